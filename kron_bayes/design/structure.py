@@ -1,0 +1,175 @@
+"""The priors. Each is one rule, 1/x = Σ 1/scale[index], with its own index map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.design.graphs import Graph, Layout, block_graph, level_graphs
+from kron_bayes.errors import DataError
+
+PRIORS = ("kronecker", "hierarchical", "sparse", "dense", "split")
+
+# The index reaches two constants after the scales: one for an edge with fewer factors than
+# the others, and one for an edge that is not allowed.
+UNUSED, FORBIDDEN = -2, -1
+CONSTANTS = np.array([np.inf, 0.0])
+# Stands in for zero, so that the rule and its derivative stay finite there.
+TINY = 1e-100
+
+
+def combine(extended: Any, index: Any) -> Any:
+    """The rule, for NumPy and PyTensor alike. `extended` is the scales followed by CONSTANTS."""
+    return 1 / (1 / (extended + TINY))[index].sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """How a flat vector of scales sets the prior variance x of every edge."""
+
+    prior: str
+    graphs: dict[str, Graph]  # what results report
+    levels: dict[str, Graph]  # what carries scales, in the order of the flat vector
+    index: Ints  # (factors, T, S): positions in the flat vector
+    allowed: Bools  # (T, S)
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """Where each level lies in the flat vector."""
+        return _slices(self.levels)
+
+    @property
+    def size(self) -> int:
+        return sum(level.size for level in self.levels.values())
+
+    @cached_property
+    def free(self) -> Bools:
+        """(size,): the scales that some allowed edge uses."""
+        return self.total(self.allowed) > 0
+
+    def edge_scale(self, scales: Floats) -> Floats:
+        """(T, S) prior variances from (size,) scales; exactly zero where any factor is."""
+        variance = combine(np.concatenate([scales, CONSTANTS]), self.index)
+        return np.where(variance > 2 * TINY, variance, 0.0)
+
+    def total(self, values: Floats | Bools) -> Floats:
+        """Sum (T, S) or (factors, T, S) values over each use of each scale."""
+        used = self.index >= 0
+        weights = np.broadcast_to(values, self.index.shape)[used]
+        return np.bincount(self.index[used], weights, self.size)
+
+    def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
+        """Cut (..., size) values into one (..., target, source) matrix a level."""
+        return {
+            name: flat[..., self.slices[name]].reshape(*flat.shape[:-1], *level.shape)
+            for name, level in self.levels.items()
+        }
+
+    def level_of(self, graph: str) -> str | None:
+        """The level whose scales switch a graph's cells, or None if it only sums up edges."""
+        if graph in self.levels:
+            return graph
+        tied = self.prior == "hierarchical" and not self.graphs[graph].from_inputs
+        return "module" if tied else None
+
+
+def build_structure(
+    layout: Layout, prior: str, allowed: Mapping[str, ArrayLike] | Bools | None = None
+) -> Structure:
+    """Lay a prior over a panel. `allowed` is a mask a graph, or one (T, S) mask."""
+    if prior not in PRIORS:
+        raise DataError(f"prior={prior!r} is unknown. Choose one of: {', '.join(PRIORS)}.")
+    graphs = level_graphs(layout)
+    if prior in ("sparse", "dense"):
+        levels = _unstructured_levels(layout, shared=prior == "dense")
+    elif prior == "hierarchical":
+        _require_equal_levels(layout)
+        levels = {name: g for name, g in graphs.items() if name == "module" or g.from_inputs}
+    elif prior == "split":
+        inside = graphs["module"].cell % (len(layout.levels[0]) + 1) == 0
+        graphs["node_within"] = graphs["node"].within(inside)
+        graphs["node_between"] = graphs["node"].within(~inside)
+        levels = {name: graph for name, graph in graphs.items() if name != "node"}
+    else:
+        levels = dict(graphs)
+
+    starts = {name: where.start for name, where in _slices(levels).items()}
+    uses = [(graph, starts[name]) for name, graph in levels.items()]
+    if prior == "hierarchical":
+        uses += [(graph, starts["module"]) for name, graph in graphs.items() if name not in levels]
+    mask = allowed if isinstance(allowed, np.ndarray) else _allowed_edges(graphs, allowed or {})
+    if mask.shape != graphs["module"].cell.shape:
+        raise DataError('allowed must be a dictionary of masks, such as {"module": mask}.')
+    return Structure(prior, graphs, levels, _index(uses, mask), mask)
+
+
+def _slices(levels: dict[str, Graph]) -> dict[str, slice]:
+    ends = np.cumsum([level.size for level in levels.values()]).tolist()
+    return dict(zip(levels, map(slice, [0, *ends], ends), strict=False))
+
+
+def _index(uses: list[tuple[Graph, int]], allowed: Bools) -> Ints:
+    """Stack, for every edge, the scales of all the graphs that cover it."""
+    factors = sum((graph.cell >= 0).astype(int) for graph, _ in uses)
+    index = np.full((int(np.max(factors)), *allowed.shape), UNUSED, dtype=np.intp)
+    depth = np.zeros(allowed.shape, dtype=int)
+    for graph, start in uses:
+        covered = graph.cell >= 0
+        index[depth[covered], *np.nonzero(covered)] = start + graph.cell[covered]
+        depth += covered
+    index[:, ~allowed] = FORBIDDEN
+    return index
+
+
+def _unstructured_levels(layout: Layout, shared: bool) -> dict[str, Graph]:
+    def axis(names: Any) -> tuple[Any, Ints]:
+        return (["all"], np.zeros(len(names), int)) if shared else (names, np.arange(len(names)))
+
+    name, rows = "shared" if shared else "series", axis(layout.targets)
+    levels = {name: block_graph(layout, *rows, *rows)}
+    if layout.inputs:
+        levels[f"input_{name}"] = block_graph(layout, *rows, *axis(layout.inputs), True)
+    return levels
+
+
+def _require_equal_levels(layout: Layout) -> None:
+    sizes = [len(labels) for labels in layout.levels]
+    if len(set(sizes)) > 1:
+        raise DataError(
+            "prior='hierarchical' ties one graph over all levels, so it needs as many modules as "
+            f"nodes (p1 = p2), but the shape is {' × '.join(map(str, sizes))}. "
+            "Use prior='kronecker', or a square shape."
+        )
+
+
+def _allowed_edges(graphs: dict[str, Graph], masks: Mapping[str, ArrayLike]) -> Bools:
+    allowed = np.ones(graphs["module"].cell.shape, dtype=bool)
+    for name, given in masks.items():
+        if name not in graphs:
+            raise DataError(f"allowed names {name!r}, but the graphs are: {', '.join(graphs)}.")
+        graph = graphs[name]
+        mask = _in_graph_order(given, graph)
+        if mask.shape != graph.shape or not np.isin(mask, (0, 1)).all():
+            raise DataError(
+                f"allowed[{name!r}] must be a (target, source) mask of True and False with the "
+                f"shape {graph.shape}; it has the shape {mask.shape}."
+            )
+        allowed &= (graph.cell < 0) | mask.astype(bool).ravel()[graph.cell]
+    return allowed
+
+
+def _in_graph_order(mask: Any, graph: Graph) -> np.ndarray:
+    """Align a mask by its labels where it has the graph's, else take it by position."""
+    if hasattr(mask, "dims") and mask.ndim == 2:
+        mask = (mask.transpose("target", ...) if "target" in mask.dims else mask).to_pandas()
+    if isinstance(mask, pd.DataFrame):
+        named = mask.rename(index=str, columns=str)
+        if set(named.index) == set(graph.targets) and set(named.columns) == set(graph.sources):
+            mask = named.loc[list(graph.targets), list(graph.sources)]
+    values = np.asarray(mask)
+    return values[:, None] if values.ndim == 1 else values

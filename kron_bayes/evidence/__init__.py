@@ -1,0 +1,1 @@
+"""The numerical core: the likelihood with the impulse responses integrated out."""
