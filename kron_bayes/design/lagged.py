@@ -1,0 +1,150 @@
+"""The regression of each series on the past of all, without ever forming its whole matrix."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import toeplitz
+
+from kron_bayes.arrays import Bools, Floats, Ints
+
+# The most numbers held at once when rows of the lagged matrix are needed.
+BLOCK_SIZE = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """N rows of T targets, each regressed on L lags of its S sources.
+
+    Sources are read from C columns. Without a period C = S. With one, each source has a second
+    column, one row ahead, through which it acts on the later phases of the same period.
+    """
+
+    values: Floats  # (C, time): the trials, parted by zeros so that no lag crosses a join
+    times: Ints  # (N,): where each row stands in `values`
+    response: Floats  # (N, T), zero where not observed
+    observed: Bools  # (N, T)
+    columns: Ints  # (T, S): the column that each target reads each source from
+    is_input: Bools  # (C,)
+    lags: int
+
+    @classmethod
+    def from_trials(
+        cls,
+        outputs: Sequence[Floats],
+        regressors: Sequence[Floats],
+        lags: int,
+        burn_in: int,
+        period: int | None = None,
+    ) -> "Design":
+        """Join trials of (rows, T) outputs, NaN where missing, and (rows, S) regressors."""
+        targets, sources = outputs[0].shape[1], regressors[0].shape[1]
+        starts = np.cumsum([lags + 1, *(len(trial) + lags + 1 for trial in outputs)])
+        values = np.zeros((sources, starts[-1]))
+        for start, trial in zip(starts, regressors, strict=False):
+            values[:, start : start + len(trial)] = trial.T
+        times = np.concatenate(
+            [at + np.arange(burn_in, len(y)) for at, y in zip(starts, outputs, strict=False)]
+        )
+        response = np.concatenate([trial[burn_in:] for trial in outputs], dtype=float)
+        observed = ~np.isnan(response)
+        response[~observed] = 0.0
+
+        columns = np.tile(np.arange(sources), (targets, 1))
+        is_input = np.arange(sources) >= targets
+        if period:
+            counts = (targets // period, (sources - targets) // period)
+            phase = np.concatenate([np.repeat(np.arange(period), count) for count in counts])
+            columns += sources * (phase < phase[:targets, None])
+            values = np.vstack([values, np.roll(values, -1, axis=1)])
+            is_input = np.tile(is_input, 2)
+        return cls(values, times, response, observed, columns, is_input, lags)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(T, S)."""
+        return self.columns.shape[0], self.columns.shape[1]
+
+    @cached_property
+    def block(self) -> Ints:
+        """(S,): 0 for a source in G, which has the kernel P, and 1 for one in F, which has R."""
+        return self.is_input[: self.shape[1]].astype(int)
+
+    @cached_property
+    def counts(self) -> Ints:
+        """(T,) observed rows."""
+        return self.observed.sum(axis=0)
+
+    @cached_property
+    def gaps(self) -> list[Ints]:
+        """Each target's unobserved rows."""
+        return [np.flatnonzero(~seen) for seen in self.observed.T]
+
+    @cached_property
+    def power(self) -> Floats:
+        """(T,) mean squares of the targets."""
+        return np.einsum("nt,nt->t", self.response, self.response) / np.maximum(self.counts, 1)
+
+    @cached_property
+    def autocovariance(self) -> Floats:
+        """(2, L, L): the lagged covariance of an average series, and of an average input."""
+        rows, means = len(self.times), []
+        for block in (0, 1):
+            values = self.values[self.is_input == block]
+            length = values.shape[1]
+            sums = [
+                np.einsum("ct,ct->", values[:, lag:], values[:, : length - lag])
+                for lag in range(self.lags)
+            ]
+            means.append(toeplitz(sums) / (rows * len(values)) if sums[0] else np.eye(self.lags))
+        return np.stack(means)
+
+    def windows(self, times: Ints, columns: Ints) -> Floats:
+        """(columns, times, L): the last L values before each time, the latest first."""
+        past = sliding_window_view(self.values, self.lags, axis=1)[..., ::-1]
+        return past[columns[:, None], times - self.lags]
+
+    def blocks(self, rows: Ints, columns: int) -> Iterator[Ints]:
+        """Cut rows into runs whose windows over so many columns stay small."""
+        step = max(1, BLOCK_SIZE // (max(columns, 1) * self.lags))
+        return (rows[start : start + step] for start in range(0, len(rows), step))
+
+    @cached_property
+    def lag_gram(self) -> Floats:
+        """(C, C, L, L) inner products of the lagged columns over the N rows.
+
+        Over all times, padding included, they depend on the difference of the lags alone. That
+        takes L products in place of L², and the few times that are not rows are subtracted.
+        """
+        (count, length), lags = self.values.shape, self.lags
+        ahead = np.stack(
+            [self.values[:, : length - lag] @ self.values[:, lag:].T for lag in range(lags)], -1
+        )
+        both_ways = np.concatenate([ahead.swapaxes(0, 1)[..., :0:-1], ahead], axis=-1)
+        gram = sliding_window_view(both_ways, lags, axis=-1)[..., ::-1].copy()
+        unused = np.ones(length, dtype=bool)
+        unused[:lags] = unused[self.times] = False
+        for times in self.blocks(np.flatnonzero(unused), count):
+            past = self.windows(times, np.arange(count))
+            for column in range(count):
+                gram[column] -= past[column].T @ past
+        return gram
+
+    @cached_property
+    def lag_cross(self) -> Floats:
+        """(C, L, T) inner products of the lagged columns with the targets."""
+        length = self.values.shape[1]
+        spread = np.zeros((length, self.shape[0]))
+        spread[self.times] = self.response
+        lags = range(1, self.lags + 1)
+        return np.stack([self.values[:, : length - lag] @ spread[lag:] for lag in lags], axis=1)
+
+    def by_lag(self, target: int, sources: Ints, responses: Floats) -> Floats:
+        """Put one target's (sources, L) responses on the lags 0 to L, as (L + 1, sources)."""
+        ahead = self.columns[target, sources] != sources
+        placed = np.zeros((self.lags + 1, len(sources)))
+        placed[1:, ~ahead] = responses[~ahead].T
+        placed[:-1, ahead] = responses[ahead].T
+        return placed

@@ -1,0 +1,127 @@
+"""The regressors in a kernel's basis, A = [Φ₁B … Φ_S B] with P = BBᵀ, and their inner products."""
+
+from functools import cached_property
+
+import numpy as np
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.lagged import Design
+
+# Limits, in numbers held. Past each, the same result is computed piecemeal.
+MAX_SHARED_GRAM = 2_000**2
+MAX_LAG_GRAM = 8_000**2
+MAX_MATRIX = 40_000_000
+MAX_REMEMBERED = 20_000_000
+
+
+class Features:
+    """A design seen through a (2, L, rank) basis: one for the series, one for the inputs."""
+
+    def __init__(self, design: Design, basis: Floats) -> None:
+        self.design, self.basis, self.rank = design, basis, basis.shape[2]
+        self._bases = basis[design.is_input.astype(int)]
+        self._all_rows = np.arange(len(design.times))
+        self._all_columns = np.arange(len(design.values))
+        self._remembered: dict[tuple[int, bytes], tuple[Floats, Floats]] = {}
+        self._remembered_size = 0
+
+        rows, columns = len(design.times), len(design.values)
+        lagged = (columns * design.lags) ** 2
+        # Projecting the lagged Gram matrix costs the same whatever N is.
+        self._from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
+        self._shares_gram = self._from_lags or (columns * self.rank) ** 2 <= MAX_SHARED_GRAM
+        self._holds_matrix = not self._from_lags and rows * columns * self.rank <= MAX_MATRIX
+
+    def __reduce__(self) -> tuple[type, tuple[Design, Floats]]:
+        return Features, (self.design, self.basis)  # the rest is cheaper to compute than to send
+
+    def matrix(self, rows: Ints, columns: Ints) -> Floats:
+        """(rows, columns × rank): a part of A."""
+        if self._holds_matrix:
+            part = self._matrix[rows[:, None], columns]
+        else:
+            part = self._filter(rows, columns)
+        return part.reshape(len(rows), len(columns) * self.rank)
+
+    def gram(self, left: Ints, right: Ints) -> Floats:
+        """(left × rank, right × rank): a part of AᵀA, over all rows."""
+        if not self._shares_gram:
+            return self.gram_over(self._all_rows, left, right)
+        part = self._gram[left[:, None], right].swapaxes(1, 2)
+        return part.reshape(len(left) * self.rank, len(right) * self.rank)
+
+    def gram_over(self, rows: Ints, left: Ints, right: Ints) -> Floats:
+        """As `gram`, over the given rows."""
+        total = np.zeros((len(left) * self.rank, len(right) * self.rank))
+        for run in self._runs(rows, len(right)):
+            first = self.matrix(run, left)
+            total += first.T @ (first if left is right else self.matrix(run, right))
+        return total
+
+    def own_gram(self, rows: Ints | None = None) -> Floats:
+        """(C, rank, rank): each column's block on the diagonal of AᵀA."""
+        columns = self._all_columns
+        if rows is None and self._shares_gram:
+            return self._gram[columns, columns]
+        total = np.zeros((len(columns), self.rank, self.rank))
+        for run in self._runs(self._all_rows if rows is None else rows, len(columns)):
+            part = self.matrix(run, columns).reshape(len(run), -1, self.rank).swapaxes(0, 1)
+            total += part.swapaxes(1, 2) @ part
+        return total
+
+    def cross(self, targets: Ints) -> Floats:
+        """(targets, C, rank): Aᵀy."""
+        if self._from_lags:
+            return np.moveaxis(self._lag_cross[..., targets], 2, 0)
+        total = np.zeros((len(targets), len(self._all_columns) * self.rank))
+        for run in self._runs(self._all_rows, len(self._all_columns)):
+            total += self.design.response[run][:, targets].T @ self.matrix(run, self._all_columns)
+        return total.reshape(len(targets), -1, self.rank)
+
+    def normal_equations(self, target: int, sources: Ints) -> tuple[Floats, Floats]:
+        """AᵀA and Aᵀy over one target's observed rows and given sources. Do not write to them."""
+        key = (target, sources.tobytes())
+        if key not in self._remembered:
+            if self._remembered_size > MAX_REMEMBERED:
+                self._remembered, self._remembered_size = {}, 0
+            self._remembered[key] = self._normal_equations(target, sources)
+            self._remembered_size += self._remembered[key][0].size
+        return self._remembered[key]
+
+    def _normal_equations(self, target: int, sources: Ints) -> tuple[Floats, Floats]:
+        columns, gaps = self.design.columns[target, sources], self.design.gaps[target]
+        gram = self.gram(columns, columns)
+        if len(gaps):
+            gram = gram - self.gram_over(gaps, columns, columns)
+        if self._from_lags:
+            return gram, self._lag_cross[columns, :, target].ravel()
+        runs = self._runs(self._all_rows, len(columns))
+        parts = [self.design.response[run, target] @ self.matrix(run, columns) for run in runs]
+        return gram, np.sum(parts, axis=0)
+
+    def _runs(self, rows: Ints, columns: int) -> list[Ints]:
+        return [rows] if self._holds_matrix else list(self.design.blocks(rows, columns))
+
+    def _filter(self, rows: Ints, columns: Ints) -> Floats:
+        design, part = self.design, np.empty((len(rows), len(columns), self.rank))
+        bases = self._bases[columns]
+        for run in design.blocks(np.arange(len(rows)), len(columns)):
+            part[run] = (design.windows(design.times[rows[run]], columns) @ bases).swapaxes(0, 1)
+        return part
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self._filter(self._all_rows, self._all_columns)
+
+    @cached_property
+    def _lag_cross(self) -> Floats:
+        return self._bases.swapaxes(1, 2) @ self.design.lag_cross
+
+    @cached_property
+    def _gram(self) -> Floats:
+        """(C, C, rank, rank)."""
+        if self._from_lags:
+            return self._bases.swapaxes(1, 2)[:, None] @ (self.design.lag_gram @ self._bases)
+        columns = self._all_columns
+        gram = self.gram_over(self._all_rows, columns, columns)
+        return gram.reshape(len(columns), self.rank, len(columns), self.rank).swapaxes(1, 2).copy()

@@ -1,0 +1,161 @@
+"""One target's Gaussian regression, in whichever of its two matrix forms is the smaller.
+
+The coefficients of a source are √x·z in the kernel's basis, so that z is standard normal a
+priori. With a sources of rank r there are d = a·r of them, and V = σ²I + A diag(x) Aᵀ.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.evidence.features import Features
+
+# A source whose x·N/σ² is below this is treated as absent. It changes no digit that counts,
+# and its gradient would be lost to rounding.
+NEGLIGIBLE = 1e-9
+
+
+class Solution(ABC):
+    """The evidence of one target, and the posterior of its z."""
+
+    def __init__(self, sources: Ints, variance: Floats, rows: int) -> None:
+        self.sources = sources  # (a,) those with a positive x
+        self.variance = variance  # (d,) x, repeated over the rank
+        self.rows = rows
+        self.log_determinant = 0.0  # of V
+        self.misfit = 0.0  # yᵀV⁻¹y
+
+    @property
+    def log_evidence(self) -> float:
+        return -0.5 * (self.log_determinant + self.misfit + self.rows * math.log(2 * math.pi))
+
+    @property
+    @abstractmethod
+    def mean(self) -> Floats:
+        """(d,) posterior mean."""
+
+    @property
+    @abstractmethod
+    def explained(self) -> Floats:
+        """(d, d): the prior covariance, I, less the posterior one."""
+
+    def explained_diagonal(self) -> Floats:
+        """(d,) the diagonal of `explained`, at less cost."""
+        return self.explained.diagonal()
+
+    def covariance(self) -> Floats:
+        """(d, d) posterior covariance."""
+        return np.eye(len(self.variance)) - self.explained
+
+
+class NoiseOnly(Solution):
+    """A target without sources."""
+
+    def __init__(self, sources: Ints, rows: int, power: float, noise: float) -> None:
+        super().__init__(sources, np.zeros(0), rows)
+        self.log_determinant, self.misfit = rows * math.log(noise), rows * power / noise
+
+    @property
+    def mean(self) -> Floats:
+        return np.zeros(0)
+
+    @property
+    def explained(self) -> Floats:
+        return np.zeros((0, 0))
+
+
+class WeightSpace(Solution):
+    """The d × d form, which factorises AᵀA + σ² diag(1/x) and never touches the rows."""
+
+    def __init__(
+        self, features: Features, target: int, sources: Ints, variance: Floats, noise: float
+    ) -> None:
+        rows = int(features.design.counts[target])
+        super().__init__(sources, variance, rows)
+        gram, cross = features.normal_equations(target, sources)
+        self._noise, self._ridge = noise, noise / variance
+        precision = gram.copy()
+        precision.ravel()[:: len(variance) + 1] += self._ridge
+        self.factor = cholesky(precision)
+        self._projection = blas.dtrsv(self.factor, cross, lower=1)
+        shrinkage = np.log(self.factor.diagonal() ** 2 / self._ridge).sum()
+        self.log_determinant = rows * math.log(noise) + shrinkage
+        total = rows * features.design.power[target]
+        self.misfit = (total - self._projection @ self._projection) / noise
+
+    @property
+    def mean(self) -> Floats:
+        return blas.dtrsv(self.factor, self._projection, lower=1, trans=1) / np.sqrt(self.variance)
+
+    @cached_property
+    def explained(self) -> Floats:
+        explained = -self.covariance()
+        explained.flat[:: len(explained) + 1] += 1
+        return explained
+
+    def explained_diagonal(self) -> Floats:
+        inverse = lapack.dtrtri(self.factor, lower=1)[0]
+        return 1 - self._ridge * np.einsum("ij,ij->j", inverse, inverse)
+
+    def covariance(self) -> Floats:
+        root = lapack.dtrtri(self.factor, lower=1)[0]
+        root *= np.sqrt(self._ridge)
+        return root.T @ root
+
+
+class FunctionSpace(Solution):
+    """The N × N form, which factorises V."""
+
+    def __init__(
+        self, features: Features, target: int, sources: Ints, variance: Floats, noise: float
+    ) -> None:
+        design = features.design
+        rows = np.flatnonzero(design.observed[:, target])
+        super().__init__(sources, variance, len(rows))
+        self._scaled = features.matrix(rows, design.columns[target, sources]) * np.sqrt(variance)
+        covariance = self._scaled @ self._scaled.T
+        covariance.ravel()[:: len(rows) + 1] += noise
+        self._factor = cholesky(covariance)
+        self._white = blas.dtrsv(self._factor, design.response[rows, target], lower=1)
+        self.log_determinant = 2 * np.log(self._factor.diagonal()).sum()
+        self.misfit = self._white @ self._white
+
+    @cached_property
+    def _whitened(self) -> Floats:
+        return blas.dtrsm(1.0, self._factor, self._scaled, lower=1)
+
+    @property
+    def mean(self) -> Floats:
+        return blas.dtrsv(self._factor, self._white, lower=1, trans=1) @ self._scaled
+
+    @cached_property
+    def explained(self) -> Floats:
+        return self._whitened.T @ self._whitened
+
+    def explained_diagonal(self) -> Floats:
+        return np.einsum("ij,ij->j", self._whitened, self._whitened)
+
+
+def solve(
+    features: Features, target: int, x: Floats, noise: float, weight_space: bool = False
+) -> Solution:
+    """Solve one target, given the (S,) prior variances of its edges and its noise variance."""
+    rows = int(features.design.counts[target])
+    sources = (x > NEGLIGIBLE * noise / max(rows, 1)).nonzero()[0]
+    if not len(sources) or not rows:
+        return NoiseOnly(sources[:0], rows, features.design.power[target], noise)
+    variance = x[sources].repeat(features.rank)
+    form = WeightSpace if weight_space or len(variance) <= rows else FunctionSpace
+    return form(features, target, sources, variance, noise)
+
+
+def cholesky(symmetric: Floats) -> Floats:
+    """The lower factor, written over its argument. It skips SciPy's checks, which cost as much."""
+    factor, failed = lapack.dpotrf(symmetric.T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("the scales are too large for the noise variance")
+    return factor
