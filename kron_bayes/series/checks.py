@@ -1,0 +1,109 @@
+"""Settings and data that cannot be used, refused before any linear algebra."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from kron_bayes.arrays import Bools, Floats
+from kron_bayes.errors import DataError
+from kron_bayes.series.transform import Recipe
+from kron_bayes.series.trials import Trial
+from kron_bayes.series.wording import counted, quoted
+
+FEWEST_ROWS = 8  # of each series, and one more for every term of its trend and season
+
+
+def is_count(value: Any, least: int) -> bool:
+    """Whether a value is a whole number of at least `least`."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def checked_shape(shape: Any) -> tuple[int, ...] | None:
+    """`shape` as a tuple of sizes."""
+    if shape is None:
+        return None
+    sizes = tuple(shape) if np.iterable(shape) else ()
+    if not sizes or not all(is_count(size, 1) for size in sizes):
+        raise DataError(f"shape must be positive whole numbers, such as (3, 4), not {shape!r}.")
+    return tuple(map(int, sizes))
+
+
+def checked_recipe(
+    period: Any, standardize: Any, detrend: Any, season: Any, difference: Any
+) -> Recipe:
+    """The arguments that shape the transform, as plain Python values."""
+    if period is not None and not is_count(period, 2):
+        raise DataError(
+            f"period must be a whole number of steps, at least 2, not {period!r}. "
+            "For a cycle of any other length, use season."
+        )
+    if detrend is not None and (
+        not isinstance(detrend, str) or detrend not in ("constant", "linear")
+    ):
+        raise DataError(f"detrend must be 'constant', 'linear' or None, not {detrend!r}.")
+    for name, value in (("standardize", standardize), ("difference", difference)):
+        if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+            raise DataError(f"{name} must be True or False, not {value!r}.")
+    lengths = [] if season is None else list(season) if np.iterable(season) else [season]
+    if not all(isinstance(length, Real) and 2 <= float(length) < np.inf for length in lengths):
+        raise DataError(
+            "season must be a cycle's length in steps, at least 2, or a list of them, such as "
+            f"365.25 or [24, 168], not {season!r}."
+        )
+    phases = None if period is None else int(period)
+    return Recipe(phases, bool(standardize), detrend, tuple(map(float, lengths)), bool(difference))
+
+
+def require_enough_rows(trials: Sequence[Trial], names: Sequence[str], recipe: Recipe) -> None:
+    """Every series needs a few observations at every phase."""
+    needed = FEWEST_ROWS + recipe.term_count - 1
+    steps = sum(len(trial.values) for trial in trials)
+    if steps < needed * recipe.phases:
+        what = f"{needed} whole periods of {recipe.period}" if recipe.period else str(needed)
+        raise DataError(
+            f"Too few rows: y has {steps:,} and these settings need at least {what}."
+            + (" Time must run down the rows: is y transposed?" if len(names) > steps else "")
+        )
+    span = max(trial.end for trial in trials) - min(trial.start for trial in trials)
+    if recipe.season and max(recipe.season) > span + 1:
+        raise DataError(
+            f"season={max(recipe.season):g} is longer than the data's {span:,} steps, so it "
+            "cannot be told from a trend. Give it in steps, or use detrend='linear'."
+        )
+    empty = np.logical_and.reduce([np.isnan(trial.values).all(axis=0) for trial in trials])
+    if empty.any():
+        raise DataError(
+            f"No values, only NaN, in {quoted(names, empty)}. Drop such columns: a table with "
+            "'module__node' names may leave out a node that a module lacks."
+        )
+    count = sum((~np.isnan(recipe.framed(trial))).sum(axis=0) for trial in trials)
+    scarce = np.min(count, axis=0) < needed
+    if scarce.any():
+        phase = trials[0].clock.phases(recipe.phases)[np.argmin(np.min(count, axis=1))]
+        raise DataError(
+            f"Too few rows are observed in {quoted(names, scarce)}: as few as "
+            f"{counted(int(np.min(count)), 'difference' if recipe.difference else 'value')}"
+            f"{f' at phase {phase}' if recipe.period else ''}, where {needed} are needed. "
+            "Drop such columns, or give more data."
+        )
+
+
+def require_variation(low: Floats, high: Floats, names: Sequence[str]) -> None:
+    """`low` and `high` are each column's extremes."""
+    if (low == high).any():
+        raise DataError(
+            f"Constant values in {quoted(names, low == high)}: such a series can neither drive "
+            "nor be driven. Drop it."
+        )
+
+
+def require_remainder(flat: Bools, names: Sequence[str], recipe: Recipe) -> None:
+    """Something must be left of each column after the transform; `flat` is (phases, columns)."""
+    if flat.all(axis=0).any():
+        raise DataError(
+            f"Nothing but a constant is left of {quoted(names, flat.all(axis=0))} after "
+            f"{recipe.describe() or 'rounding'}: it is a fixed function of time, such as a "
+            "counter or a calendar column. Drop it."
+        )

@@ -1,0 +1,91 @@
+"""Warnings about values that are probably not measurements, and about gaps."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from kron_bayes.arrays import Bools, Floats
+from kron_bayes.series.gaps import longest_run
+from kron_bayes.series.wording import listed, quoted
+
+NINES = [sign * nines for sign in (-1, 1) for nines in (99, 99.9, 999, 999.9, 9999, 99999, 999999)]
+USUAL_CODES = np.array([*NINES, -9, -200, -888, -8888, -32767, -32768, 32767, 65535])
+
+
+def missing_codes(values: Floats, low: Floats, high: Floats, names: Sequence[str]) -> Iterator[str]:
+    """An extreme value that stands apart from the rest, and recurs or is a usual code."""
+    found: dict[float, list[str]] = {}
+    for extreme in (low, high):
+        count = (values == extreme).sum(axis=0)
+        usual = (extreme[:, None] == USUAL_CODES).any(axis=1)
+        for at in np.flatnonzero(usual | (count >= 3)):
+            column = values[:, at]
+            rest = column[(column != extreme[at]) & ~np.isnan(column)]
+            apart = 0.25 if usual[at] and count[at] > 1 else 5
+            distance = np.abs(rest - extreme[at]).min()
+            if distance > apart * rest.std() and len(np.unique(rest[:1000])) > 4:
+                found.setdefault(float(extreme[at]), []).append(names[at])
+    for code, where in found.items():
+        yield (
+            f"The value {code:g} in {quoted(where)} looks like a missing-value code, but is being "
+            f"fitted as a measurement. If it is a code, replace it by NaN (--missing {code:g})."
+        )
+
+
+def spikes(values: Floats, names: Sequence[str]) -> Iterator[str]:
+    """A series that has one value nearly throughout."""
+    observed = (~np.isnan(values)).sum(axis=0)
+    suspect = (values[1:] == values[:-1]).sum(axis=0) >= observed / 4
+    for at in np.flatnonzero(suspect):
+        others = observed[at] - (values[:, at] == np.nanmedian(values[:, at])).sum()
+        suspect[at] = others <= max(2, 0.005 * observed[at])
+    if suspect.any():
+        yield (
+            f"Constant but for a spike or a few: {quoted(names, suspect)}. Every edge of such a "
+            "series rests on those few rows. Drop it, or pass it as an input."
+        )
+
+
+def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
+    """Gaps too long or too many for the past to fill; `missing` is (steps, columns) a trial."""
+    steps, absent = sum(map(len, missing)), np.sum([m.sum(axis=0) for m in missing], axis=0)
+    limit = max(10, 0.05 * steps)
+    runs = {
+        names[at]: max(longest_run(trial[:, at]) for trial in missing)
+        for at in np.flatnonzero(absent >= limit)
+    }
+    if long := [f"{name!r} ({run:,} steps)" for name, run in runs.items() if run >= limit]:
+        yield (
+            f"Long gaps in {listed(long)}. As a source, a series is taken to return to its mean "
+            "during a gap, which weakens its edges. If all the series share the gap, pass the "
+            "stretches around it as a list of trials."
+        )
+    holed = [runs.get(name, 0) < limit for name in names] & (absent > 0.3 * steps)
+    if holed.any():
+        yield (
+            f"More than 30% of the steps are missing in {quoted(names, holed)}, so gaps filled "
+            "from the past may distort its edges. Consider resampling to a longer step."
+        )
+
+
+def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
+    """Pairs that are one series in two units, over the rows that both have."""
+    seen = ~np.isnan(sample)
+    values = np.where(seen, sample, 0)
+    if seen.all():
+        shared, sums = np.array(len(values)), values.sum(axis=0)[:, None]
+        squares = np.square(values).sum(axis=0)[:, None]
+    else:
+        weight = seen.astype(float)
+        shared, sums, squares = weight.T @ weight, values.T @ weight, np.square(values).T @ weight
+    variance = shared * squares - sums**2
+    variance = np.where(variance > 1e-9 * shared * squares, variance, np.inf)
+    covariance = shared * (values.T @ values) - sums * sums.T
+    correlation = covariance / np.sqrt(variance) / np.sqrt(variance.T)
+    first, second = np.nonzero(np.triu((np.abs(correlation) > 1 - 1e-6) & (shared >= 8), 1))
+    if len(first):
+        pairs = (f"{names[a]!r} with {names[b]!r}" for a, b in zip(first, second, strict=True))
+        yield (
+            f"Some series are copies of each other, up to units: {listed(pairs)}. Their edges "
+            "cannot be told apart. Keep one of each pair."
+        )

@@ -1,0 +1,187 @@
+"""The prepared data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.errors import DataError
+from kron_bayes.series.columns import Columns, codes_of
+from kron_bayes.series.gaps import Filler
+from kron_bayes.series.spacing import time_index
+from kron_bayes.series.tables import SEPARATOR, Table, read_trials
+from kron_bayes.series.transform import Transform
+from kron_bayes.series.trials import Trial, is_positional, lay_out, paired, shared_clock
+from kron_bayes.series.wording import counted, listed, quoted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """T series and M inputs, as the model sees them and as they were given.
+
+    With a period, a row of the model is one whole period: T = period × columns of y and
+    M = period × columns of u, phase first.
+    """
+
+    y_columns: Columns
+    u_columns: Columns
+    trials: tuple[Trial, ...]  # in the data's own units and steps
+    transform: Transform
+    filler: Filler
+    messages: tuple[str, ...] = ()  # warnings, in plain words
+
+    @property
+    def period(self) -> int | None:
+        return self.transform.recipe.period
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Names of the columns of y, module by module."""
+        return self.y_columns.names
+
+    @property
+    def input_columns(self) -> tuple[str, ...]:
+        return self.u_columns.names
+
+    @cached_property
+    def targets(self) -> tuple[str, ...]:
+        return self._at_each_phase(self.columns)
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return self._at_each_phase(self.input_columns)
+
+    @cached_property
+    def levels(self) -> tuple[tuple[str, ...], ...]:
+        """Labels of each level, modules first. A flat table's modules have one node, "value"."""
+        own = self.y_columns.levels
+        if self.period:
+            return (self.trials[0].clock.phases(self.period), *own)
+        return own if len(own) > 1 else (*own, ("value",))
+
+    @cached_property
+    def codes(self) -> Ints:
+        """(T, levels): each series' position in each level."""
+        own = np.array(codes_of(self.y_columns.keys, self.y_columns.levels))
+        if self.period:
+            phase = np.repeat(np.arange(self.period), len(own))
+            return np.column_stack([phase, np.tile(own, (self.period, 1))])
+        return own if own.shape[1] > 1 else np.column_stack([own, np.zeros_like(own)])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.levels))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """(T + M,): what each series was divided by."""
+        return self.fold(self.transform.scale)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(T + M,): each transformed series' standard deviation; 1 if it never varies."""
+        return self.fold(self.transform.spread)
+
+    @property
+    def outputs(self) -> list[Floats]:
+        """One read-only (rows, T) array a trial: the transformed series, NaN where missing."""
+        return [outputs for outputs, _ in self._encoded]
+
+    @property
+    def regressors(self) -> list[Floats]:
+        """One read-only (rows, T + M) array a trial, with gaps filled from the past."""
+        return [regressors for _, regressors in self._encoded]
+
+    @cached_property
+    def _encoded(self) -> list[tuple[Floats, Floats]]:
+        return [self.encode(trial) for trial in self.trials]
+
+    def encode(self, trial: Trial) -> tuple[Floats, Floats]:
+        """The outputs and regressors of any trial. Without gaps they share their memory."""
+        framed = self.transform.apply(trial)
+        outputs = framed[..., : len(self.columns)].reshape(len(framed), -1)
+        regressors = self.fold(self.filler.fill(framed))
+        outputs.flags.writeable = regressors.flags.writeable = False
+        return outputs, regressors
+
+    def decode(self, rows: Floats, start: int) -> Floats:
+        """(rows, T) model values as (steps, columns) in the data's units, but still differenced.
+
+        The first row is the period that holds the tick `start`, and the result begins there.
+        """
+        framed = rows.reshape(len(rows), -1, len(self.columns))
+        restored = self.transform.undo(framed, start).reshape(-1, len(self.columns))
+        return restored[start % (self.period or 1) :]
+
+    def fold(self, framed: np.ndarray) -> np.ndarray:
+        """(..., phases, columns of y and u) as (..., T + M)."""
+        front = framed.shape[:-2]
+        if not (self.period and self.input_columns):
+            return framed.reshape(*front, -1)
+        parts = np.split(framed, [len(self.columns)], axis=-1)
+        return np.concatenate([part.reshape(*front, -1) for part in parts], axis=-1)
+
+    def read(self, y: Any, u: Any = None) -> list[tuple[Trial, Ints, list[int]]]:
+        """New data as trials, each with the step of every given row and where each column was."""
+        if (u is None) == bool(self.input_columns):
+            raise DataError(
+                f"The network has the inputs {quoted(self.input_columns)}: pass them as u."
+                if u is None
+                else "The network was fitted without inputs: leave out u."
+            )
+        pairs = paired(read_trials(y, "y"), None if u is None else read_trials(u, "u"))
+        return [(*self._lay_out(*pair), self.y_columns.find_in(pair[0], "y")) for pair in pairs]
+
+    def describe(self) -> str:
+        """What was read: rows, step, modules, nodes, inputs, trials and gaps."""
+        first, last = self.trials[0], self.trials[-1]
+        steps = sum(len(trial.values) for trial in self.trials)
+        extent = f"in {len(self.trials)} trials"
+        if len(self.trials) == 1:
+            ends = first.clock.labels(np.array([first.start, last.end - 1])).astype(str)
+            extent = f"from {ends[0]} to {ends[1]}"
+        lines = [f"{counted(steps, 'row')} {extent}, step {first.clock.describe()}"]
+        if self.period:
+            lines[0] += f", as {sum(map(len, self.outputs)):,} periods of {self.period}"
+        nouns = ["module", *["group"] * (len(self.levels) - 2), "node"]
+        sizes = " × ".join(map(counted, self.shape, nouns))
+        absent = int(np.prod(self.shape)) - len(self.targets)
+        lines.append(f"{len(self.targets):,} series: {sizes}" + f", {absent} absent" * bool(absent))
+        lines += [
+            f"{n}s: {listed(labels, 8)}" for n, labels in zip(nouns, self.levels, strict=True)
+        ]
+        if self.input_columns:
+            lines.append(f"inputs: {listed(self.input_columns, 8)}")
+        lines.append(f"gaps: {self._describe_gaps(steps)}")
+        if removed := self.transform.recipe.describe():
+            lines.append(f"prepared by {removed}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"<Panel of {len(self.targets)} series and {counted(len(self.inputs), 'input')}>"
+
+    def _describe_gaps(self, steps: int) -> str:
+        missing = [np.isnan(trial.values[:, : len(self.columns)]) for trial in self.trials]
+        rows = sum(int(gaps.all(axis=1).sum()) for gaps in missing)
+        cells = sum(int(np.isnan(trial.values).sum()) for trial in self.trials)
+        if not cells:
+            return "none"
+        share = cells / steps / self.trials[0].values.shape[1]
+        return f"{counted(cells, 'missing cell')} ({share:.1%}), {counted(rows, 'whole row')}"
+
+    def _at_each_phase(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not self.period:
+            return names
+        return tuple(phase + SEPARATOR + name for phase in self.levels[0] for name in names)
+
+    def _lay_out(self, y: Table, u: Table | None) -> tuple[Trial, Ints]:
+        """Times that cannot be compared with the fitted ones begin where those began."""
+        fitted, index = self.trials[0], time_index(y.index, "y")
+        columns = self.y_columns, self.u_columns
+        numbered = is_positional(index) and fitted.clock.step != 1
+        if index is None or (fitted.clock.reads(index) and not numbered):
+            return lay_out(y, u, *columns, fitted.clock, fitted.start)
+        trial, steps = lay_out(y, u, *columns, shared_clock([y], self.period))
+        return replace(trial, start=fitted.start), steps

@@ -1,0 +1,128 @@
+"""From the user's data to a Panel."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.series import checks, oddities
+from kron_bayes.series.columns import Columns, input_columns, output_columns
+from kron_bayes.series.drift import drift, level_shifts
+from kron_bayes.series.gaps import fit_filler
+from kron_bayes.series.panel import Panel
+from kron_bayes.series.spacing import time_index
+from kron_bayes.series.tables import SEPARATOR, Table, read_trials
+from kron_bayes.series.transform import Recipe, fit_transform
+from kron_bayes.series.trials import Trial, lay_out, paired, shared_clock
+from kron_bayes.series.wording import counted, quoted
+
+SCREENED_STEPS = 20_000  # Copies and drift are looked for in this many steps at most.
+
+
+def prepare(
+    y: Any,
+    u: Any = None,
+    *,
+    shape: Sequence[int] | None = None,
+    period: int | None = None,
+    standardize: bool = True,
+    detrend: str | None = "constant",
+    season: float | Sequence[float] | None = None,
+    difference: bool = False,
+) -> Panel:
+    """Check, regularise and transform series `y` and inputs `u`. The arguments are `Network`'s.
+
+    Both are differenced, then rid of their trend and season, then scaled. Raises `DataError` for
+    what cannot be fitted, and warns with `KronBayesWarning` about what is doubtful.
+
+    >>> panel = prepare(np.random.default_rng(0).normal(size=(100, 6)), shape=(3, 2))
+    >>> panel.targets[:3], panel.outputs[0].shape
+    (('m0__n0', 'm0__n1', 'm1__n0'), (100, 6))
+    """
+    recipe = checks.checked_recipe(period, standardize, detrend, season, difference)
+    ys, us = read_trials(y, "y"), None if u is None else read_trials(u, "u")
+    columns = output_columns(ys[0], checks.checked_shape(shape), recipe.period)
+    inputs = input_columns(us[0]) if us else Columns()
+    if shared := sorted(set(columns.names) & set(inputs.names)):
+        raise DataError(f"y and u both have {quoted(shared)}. Keep each series in only one.")
+    trials, notes = _trials(ys, us, columns, inputs, recipe)
+
+    names = columns.names + inputs.names
+    checks.require_enough_rows(trials, names, recipe)
+    values = trials[0].values if len(trials) == 1 else np.concatenate([t.values for t in trials])
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    checks.require_variation(low, high, names)
+    rounding = 1e-10 * (high - low) + 1e-14 * np.maximum(np.abs(low), np.abs(high))
+    transform = fit_transform(recipe, trials, rounding)
+    checks.require_remainder(transform.flat, names, recipe)
+
+    filler = fit_filler([transform.apply(trial) for trial in trials], transform.spread)
+    panel = Panel(columns, inputs, tuple(trials), transform, filler)
+    messages = (
+        *notes,
+        *oddities.missing_codes(values, low, high, names),
+        *oddities.spikes(values[:, : len(columns.names)], columns.names),
+        *oddities.long_gaps([np.isnan(trial.values) for trial in trials], names),
+        *_doubts(panel),
+    )
+    for message in messages:
+        warnings.warn(message, KronBayesWarning, stacklevel=3)
+    return replace(panel, messages=messages)
+
+
+def _trials(
+    ys: list[Table], us: list[Table] | None, columns: Columns, inputs: Columns, recipe: Recipe
+) -> tuple[list[Trial], list[str]]:
+    """The trials, and what the user should know about how they were read."""
+    clock = shared_clock(ys, recipe.period)
+    trials, notes, dropped = [], [], 0
+    for number, (y, u) in enumerate(paired(ys, us), start=1):
+        try:
+            if clock.kind != "integer" and time_index(y.index, "y") is None:
+                raise DataError("y has no time index, unlike the other trials. Give it one.")
+            trial, steps = lay_out(y, u, columns, inputs, clock)
+        except DataError as error:
+            raise DataError(f"Trial {number}: {error}" if len(ys) > 1 else str(error)) from None
+        trials.append(trial)
+        dropped += len(steps) - np.count_nonzero(np.bincount(steps))
+    if dropped:
+        notes.append(
+            f"Left out of every series: {counted(int(dropped), 'row')} at a time that came round "
+            "twice, as when daylight saving ends. To keep them, convert the index to UTC."
+        )
+    plain = [name for name in columns.names if SEPARATOR not in name]
+    if len(columns.levels) == 1 and 0 < len(plain) < len(columns.names):
+        notes.append(
+            f"Some columns are named 'module__node' but not {quoted(plain)}, so every column is "
+            "taken as a module of its own. Rename those columns, or pass them as inputs."
+        )
+    return trials, notes
+
+
+def _doubts(panel: Panel) -> Iterator[str]:
+    """Warnings about the series as the model will see them."""
+    transform, names = panel.transform, panel.columns + panel.input_columns
+    if transform.flat.any():
+        yield (
+            f"Constant at some phases: {quoted(names, transform.flat.any(axis=0))}. At those "
+            "phases such a series has no edges, and is forecast as that constant."
+        )
+
+    def steps(trial: Trial, limit: int) -> tuple[Floats, Floats]:
+        framed = transform.apply(replace(trial, values=trial.values[:limit]))
+        gappy, filled = framed / transform.spread, panel.filler.fill(framed) / transform.spread
+        return gappy.reshape(-1, len(names)), filled.reshape(-1, len(names))
+
+    longest = max(panel.trials, key=lambda trial: len(trial.values))
+    gappy, filled = steps(longest, SCREENED_STEPS)
+    yield from drift(filled, names, transform.recipe)
+    if len(panel.trials) > 1:
+        share = max(SCREENED_STEPS // len(panel.trials), 100)
+        parts = [steps(trial, share) for trial in panel.trials]
+        gappy = np.concatenate([part[0] for part in parts])
+        yield from level_shifts([part[1] for part in parts], names)
+    yield from oddities.copies(gappy, names)

@@ -1,0 +1,170 @@
+"""Differencing, trends, seasons and scaling: learned once, then applied and undone.
+
+Each (phase, column) is a series of its own. Without a period there is one phase.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.series.trials import Trial
+
+SHORT_SEASON = 24  # steps; a whole cycle up to this long is removed whatever its shape
+BLOCK = 8192  # periods handled at a time, which bounds the temporary arrays
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What the user asked for."""
+
+    period: int | None
+    standardize: bool
+    detrend: str | None
+    season: tuple[float, ...]
+    difference: bool
+
+    @property
+    def phases(self) -> int:
+        return self.period or 1
+
+    @property
+    def cycles(self) -> list[float]:
+        """The lengths, in steps, of the sinusoids to remove."""
+        lengths = []
+        for length in self.season:
+            whole = length <= SHORT_SEASON and length == int(length)
+            lengths += [length / k for k in range(1, int(length // 2) + 1 if whole else 2)]
+        return list(dict.fromkeys(lengths))
+
+    @property
+    def term_count(self) -> int:
+        return 1 + (self.detrend == "linear") + 2 * len(self.cycles)
+
+    def describe(self) -> str:
+        """What is taken out of the series, in words; empty if nothing is."""
+        removed = {"constant": ["the mean"], "linear": ["a linear trend"]}.get(
+            self.detrend or "", []
+        )
+        removed += [f"a season of {length:g} steps" for length in self.season]
+        steps = ["differencing"] if self.difference else []
+        if removed:
+            steps.append(f"removing {' and '.join(removed)}{' at each phase' * bool(self.period)}")
+        return " and ".join(steps)
+
+    def framed(self, trial: Trial) -> Floats:
+        """A new (periods, phases, columns) array: differenced, and padded to whole periods."""
+        lead, (steps, columns) = trial.start % self.phases, trial.values.shape
+        framed = np.full((-(-(lead + steps) // self.phases) * self.phases, columns), np.nan)
+        if self.difference:
+            np.subtract(trial.values[1:], trial.values[:-1], out=framed[lead + 1 : lead + steps])
+        else:
+            framed[lead : lead + steps] = trial.values
+        return framed.reshape(-1, self.phases, columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The functions of time that trends and seasons are made of."""
+
+    recipe: Recipe
+    origin: int  # the tick in the middle of the fitted data
+    reach: int  # ticks from there to either end
+
+    def terms(self, ticks: Ints) -> Floats:
+        """(*ticks.shape, terms): a constant, a slope if asked for, then sinusoids."""
+        time = ticks - self.origin
+        terms = [np.ones(time.shape)]
+        if self.recipe.detrend == "linear":
+            terms.append(time / self.reach)
+        for length in self.recipe.cycles:
+            angle = 2 * np.pi * (time % length) / length
+            terms += [np.cos(angle), np.sin(angle)]
+        return np.stack(terms, axis=-1)
+
+    def blocks(self, framed: Floats, start: int) -> Iterator[tuple[Floats, Floats]]:
+        """Views (phases, periods, columns) of a framed trial, each with its terms."""
+        phases = self.recipe.phases
+        for row in range(0, len(framed), BLOCK):
+            block = framed[row : row + BLOCK]
+            periods = start // phases + row + np.arange(len(block))
+            yield block.swapaxes(0, 1), self.terms(periods * phases + np.arange(phases)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """The map from the data's units to the model's. Arrays are (phases, columns) unless said."""
+
+    baseline: Baseline
+    trend: Floats  # (phases, terms, columns)
+    scale: Floats  # what each series is divided by
+    spread: Floats  # its standard deviation after that
+    flat: Bools  # series that never vary, and become exact zeros
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.baseline.recipe
+
+    def apply(self, trial: Trial) -> Floats:
+        """(periods, phases, columns) in the model's units, NaN where missing."""
+        framed = self.recipe.framed(trial)
+        for block, terms in self.baseline.blocks(framed, trial.start):
+            block -= terms @ self.trend
+        framed *= ~self.flat / self.scale
+        return framed
+
+    def undo(self, framed: Floats, start: int) -> Floats:
+        """Back to the data's units, but still differenced, from the period of tick `start`.
+
+        `framed` may hold only the leading columns, those of y.
+        """
+        count = framed.shape[-1]
+        restored = framed * (self.scale * ~self.flat)[:, :count]
+        for block, terms in self.baseline.blocks(restored, start):
+            block += terms @ self.trend[..., :count]
+        return restored
+
+
+def fit_transform(recipe: Recipe, trials: Sequence[Trial], resolution: Floats) -> Transform:
+    """Fit one trend and one scale to all the trials together.
+
+    A series is flat if it varies by less than its column's `resolution`.
+    """
+    first, end = min(trial.start for trial in trials), max(trial.end for trial in trials)
+    baseline = Baseline(recipe, (first + end) // 2, max((end - first) // 2, 1))
+    blocks = [pair for t in trials for pair in baseline.blocks(recipe.framed(t), t.start)]
+    trend, count = _least_squares(blocks)
+    squares = np.zeros(count.shape)
+    for block, terms in blocks:
+        residual = block - terms @ trend
+        residual[np.isnan(residual)] = 0
+        squares += np.einsum("prc,prc->pc", residual, residual)
+    deviation = np.sqrt(squares / count)
+    flat = deviation <= resolution
+    if recipe.detrend is None:
+        trend[:, 0] *= flat
+    deviation[flat] = 1
+    scale = deviation if recipe.standardize else np.ones_like(deviation)
+    return Transform(baseline, trend, scale, deviation / scale, flat)
+
+
+def _least_squares(blocks: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """Regress each series on the terms over its own observed rows; also count those rows."""
+    phases, _, columns = blocks[0][0].shape
+    size = blocks[0][1].shape[-1]
+    gram, moment = np.zeros((phases, columns, size, size)), np.zeros((phases, columns, size))
+    for block, terms in blocks:
+        missing = np.isnan(block)
+        gram += (terms.mT @ terms)[:, None]
+        moment += np.where(missing, 0, block).mT @ terms
+        for phase in np.flatnonzero(missing.any(axis=(1, 2))):
+            rows = missing[phase].any(axis=1)
+            products = np.einsum("ri,rj->rij", terms[phase, rows], terms[phase, rows])
+            gram[phase] -= np.tensordot(missing[phase, rows].astype(float), products, (0, 0))
+    count = gram[..., 0, 0]
+    if size == 1:
+        return moment.mT / count[:, None], count
+    # The pseudo-inverse drops sinusoids that a period makes constant.
+    inverse = np.linalg.pinv(gram, rcond=1e-10, hermitian=True)
+    return np.einsum("pcij,pcj->pic", inverse, moment), count

@@ -1,0 +1,34 @@
+"""Pieces of messages."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from kron_bayes.arrays import Bools
+
+
+def listed(items: Iterable[str], most: int = 5) -> str:
+    """The first few items, and how many were left out.
+
+    >>> listed("abcd", most=2)
+    'a, b and 2 more'
+    """
+    items = list(items)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def quoted(names: Iterable[str], where: Bools | None = None) -> str:
+    """Names in quotes; only those that `where` marks, if it is given."""
+    names = list(names)
+    chosen = names if where is None else [names[at] for at in np.flatnonzero(where)]
+    return listed(map(repr, chosen))
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
