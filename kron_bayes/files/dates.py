@@ -1,0 +1,175 @@
+"""Read dates, clock times and periods in their many spellings, without guessing."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from kron_bayes.errors import DataError
+from kron_bayes.files.reading import Reading, first_cell
+
+# Spelled out because the `calendar` module's names follow the locale.
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, None)
+}
+_FILLER = re.compile(
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]"
+)
+CLOCK = (
+    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
+)
+_STAMP = re.compile(
+    rf"(?P<date>.{{6,}}?)(?:(?:,?\s+|t|_)(?=\d\d?(?:[:.h]\d\d|\s*[ap]\.?m)){CLOCK})?"
+)
+_YEAR, _MONTH = r"(?P<year>[12]\d{3})", r"(?P<part>0?[1-9]|1[0-2]|[a-z]{3,9})"
+_PERIODS = [
+    ("Q", re.compile(rf"{_YEAR}[-/: ]?q(?P<part>[1-4])")),
+    ("Q", re.compile(rf"q(?P<part>[1-4])[-/ ]?{_YEAR}")),
+    ("W", re.compile(rf"{_YEAR}[- ]?w(?P<part>\d\d?)")),
+    ("M", re.compile(rf"{_YEAR}(?:[-/ ]|-?m){_MONTH}")),
+    ("M", re.compile(rf"{_MONTH}[-/ ]{_YEAR}")),
+    ("M", re.compile(r"(?P<part>[a-z]{3,9})[- ](?P<year>\d\d)")),
+]
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def looks_like_date(cell: str) -> bool:
+    """Whether a cell is a date, with or without a clock time, or a period."""
+    cell = cell.lower()
+    stamp = _STAMP.fullmatch(cell)
+    return bool(_period(cell) or (stamp and any(_date(stamp["date"], order) for order in _ORDERS)))
+
+
+def parse_dates(cells: pd.Series, reading: Reading) -> pd.Index:
+    """A column of text as a PeriodIndex, or as a DatetimeIndex in the zone that it states."""
+    if cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?").all():
+        stamps = pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601", errors="coerce"))
+        if not stamps.hasnans:
+            return stamps
+    lower = cells.str.lower()
+    if first := _period(lower.iloc[0]):
+        periods = lower.map({cell: _period(cell) for cell in lower.unique()})
+        _require(cells, [getattr(p, "freq", None) == first.freq for p in periods], "a period")
+        return pd.PeriodIndex(periods)
+    parts = _extract(lower, _STAMP)
+    _require(cells, parts["date"].notna(), "a date")
+    return _at_clock(_choose_order(parts["date"], cells, reading), parts, cells)
+
+
+def add_clock(days: pd.DatetimeIndex, cells: pd.Series) -> pd.DatetimeIndex:
+    """Add a column of clock times, such as "18:30", "18.00.00" or "6 pm", to dates."""
+    parts = _extract(cells.str.lower(), re.compile(CLOCK))
+    _require(cells, parts["hour"].notna(), "a time of day")
+    return _at_clock(days, parts, cells)
+
+
+def _extract(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
+    return cells.astype(object).str.extract(f"^{pattern.pattern}$")
+
+
+def _require(cells: pd.Series, good: object, what: str) -> None:
+    bad = cells[~np.asarray(good, dtype=bool)]
+    if len(bad):
+        raise DataError(f"{first_cell(bad)} is not {what}. Correct it, or check `time`.")
+
+
+def _full_year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 50 else 1900)
+
+
+def _period(cell: str) -> pd.Period | None:
+    for unit, pattern in _PERIODS:
+        if not (found := pattern.fullmatch(cell)):
+            continue
+        year = _full_year(found["year"])
+        try:
+            part = MONTHS.get(found["part"]) or int(found["part"])
+            if unit == "W":
+                return pd.Period(datetime.date.fromisocalendar(year, part, 1), "W")
+        except ValueError:
+            return None
+        return pd.Period(datetime.date(year, 3 * part if unit == "Q" else part, 1), unit)
+    return None
+
+
+def _date(text: str, order: str) -> datetime.date | None:
+    """One date, read in the given order unless its spelling settles the order."""
+    parts = re.split(r"[-/.,\s]+", _FILLER.sub(" ", text).strip(" ,."))
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        order = "ymd"
+    elif parts[0] in MONTHS:
+        order = "mdy"
+    elif parts[1] in MONTHS or re.fullmatch(r"\d+\.\s?\d+\.\s?\d{4}", text):
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day) > 2 or len(month) > 9:
+        return None
+    try:
+        return datetime.date(_full_year(year), MONTHS.get(month) or int(month), int(day))
+    except ValueError:
+        return None
+
+
+def _choose_order(texts: pd.Series, cells: pd.Series, reading: Reading) -> pd.DatetimeIndex:
+    """Read a whole column in the one order of day, month and year that suits it."""
+    codes, unique = pd.factorize(texts)
+    orders = {None: list(_ORDERS), True: ["dmy"], False: ["mdy"]}[reading.dayfirst]
+    read = {order: tuple(_date(text, order) for text in unique) for order in orders}
+    best = min(read.values(), key=lambda days: days.count(None))
+    _require(cells, np.array([day is not None for day in best])[codes], "a date like the others")
+    valid = {days: order for order, days in reversed(read.items()) if None not in days}
+    if len(valid) > 1:
+        best, second, *_ = sorted(valid, key=_evenness, reverse=True)
+        differs = np.array([a != b for a, b in zip(best, second, strict=True)])[codes]
+        example, code = first_cell(cells[differs]), codes[differs][0]
+        if _evenness(best) < max(0.6, 2 * _evenness(second)):
+            raise DataError(
+                f"{example} may be {best[code]} or {second[code]}. Say whether the day or the "
+                "month comes first with `dayfirst`."
+            )
+        reading.notes.append(
+            f"{example} was read as {best[code]}: only with the {_ORDERS[valid[best]]} are the "
+            "dates evenly spaced. To be explicit, set `dayfirst`."
+        )
+    return pd.DatetimeIndex(np.array(best, dtype="datetime64[us]")[codes])
+
+
+def _evenness(days: tuple[datetime.date | None, ...]) -> float:
+    """The share of a regular grid, of days or of months, that some dates fill."""
+    dates = np.unique(np.array(days, dtype="datetime64[D]"))
+    months = dates.astype("datetime64[M]")
+    steps = np.diff(months if len(np.unique(months)) == len(dates) else dates).astype(int)
+    return float(len(steps) * np.gcd.reduce(steps) / steps.sum()) if len(steps) > 1 else 0.0
+
+
+def _at_clock(days: pd.DatetimeIndex, parts: pd.DataFrame, cells: pd.Series) -> pd.DatetimeIndex:
+    hour, minute, second = (
+        parts[name].fillna("0").str.replace(",", ".").astype(float).to_numpy()
+        for name in ("hour", "minute", "second")
+    )
+    half = parts["half"].fillna("").str[:1].to_numpy()
+    _require(cells, hour <= np.where(half == "", 24, 12), "a time of day")
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    stamps = days + pd.to_timedelta(3600 * hour + 60 * minute + second, unit="s").round("us")
+    if parts["zone"].isna().all():
+        return stamps
+    _require(cells, parts["zone"].notna(), "marked with a UTC offset, as the other times are")
+    minutes = parts["zone"].map({zone: _offset(zone) for zone in parts["zone"].unique()})
+    instants = (stamps - pd.to_timedelta(minutes.to_numpy(int), unit="min")).tz_localize("UTC")
+    if minutes.nunique() > 1:
+        return instants
+    return instants.tz_convert(datetime.timezone(datetime.timedelta(minutes=int(minutes.iloc[0]))))
+
+
+def _offset(zone: str) -> int:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    return (60 * int(digits[:2]) + int(digits[2:])) * (-1 if "-" in zone else 1)

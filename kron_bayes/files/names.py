@@ -1,0 +1,64 @@
+"""Match the names that a user types to the names in a table."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+
+from kron_bayes.errors import DataError
+from kron_bayes.files.reading import listing
+
+JOIN = "__"
+
+
+def plain(name: str) -> str:
+    """A name without differences of case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts "s2" before "s10"."""
+    parts = re.findall(r"[0-9]+|[^0-9]+", name)
+    return [(int(part), part) if "0" <= part[0] <= "9" else (-1, part) for part in parts]
+
+
+def matching(pattern: str, names: Sequence[str]) -> list[str]:
+    """The names that a pattern stands for: a name, else a module or a node, else a wildcard.
+
+    >>> matching("TEMP", ["Oslo__temp", "Oslo__rain", "Rome__temp"])
+    ['Oslo__temp', 'Rome__temp']
+    """
+    if pattern in names:
+        return [pattern]
+    key = plain(pattern)
+    wildcard = key.replace("[", "[[]")  # Brackets in a name hold units, not a character class.
+    return (
+        [name for name in names if pattern in name.split(JOIN)]
+        or [name for name in names if key == plain(name)]
+        or [name for name in names if key in plain(name).split(JOIN)]
+        or [name for name in names if fnmatchcase(plain(name), wildcard)]
+    )
+
+
+def select(patterns: Iterable[str], names: Sequence[str], option: str) -> list[str]:
+    """The names that some patterns stand for, in the patterns' order. Each must match."""
+    chosen: list[str] = []
+    for pattern in patterns:
+        found = matching(pattern, names)
+        if not found:
+            close = get_close_matches(pattern, names, n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise DataError(
+                f"`{option}` asks for {pattern!r}, but there are only {listing(names, 30)}.{hint}"
+            )
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def select_one(pattern: str, names: Sequence[str], option: str) -> str:
+    """The one name that a pattern stands for."""
+    found = select([pattern], names, option)
+    if len(found) > 1:
+        raise DataError(f"`{option}` {pattern!r} could be any of {listing(found)}. Name one.")
+    return found[0]

@@ -1,0 +1,113 @@
+"""Decode a delimited text file and split it into cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import pandas as pd
+from charset_normalizer import from_bytes
+
+from kron_bayes.errors import DataError
+from kron_bayes.files.reading import TEXT, Reading, listing
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Commas and spaces also occur inside numbers and dates, so they are tried last.
+_SEPARATORS = "\t;|, "
+_SAMPLE_LINES = 200
+_BATCH_ROWS = 20_000
+
+
+def split_text(content: bytes, reading: Reading) -> pd.DataFrame:
+    """The cells of a text file, indexed by row number. Short rows are padded with NA."""
+    text = unicodedata.normalize("NFC", _decode(content, reading))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise DataError("This is not a text table. Give CSV, Excel, Parquet, netCDF or NumPy data.")
+    lines = io.StringIO(text, newline=None).readlines()
+    separator = {"tab": "\t", "\\t": "\t"}.get(reading.separator or "", reading.separator)
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
+        separator, lines[0] = separator or declared[1], ""
+    separator = separator or _find_separator(lines[:_SAMPLE_LINES])
+    if len(separator) != 1 or separator in '"\r\n':
+        raise DataError(f"`separator` must be one character or 'tab', not {separator!r}.")
+    try:
+        return grid_of(_rows(lines, separator))
+    except csv.Error as error:
+        raise DataError(f"A quotation mark is opened and not closed ({error}).") from error
+
+
+def grid_of(rows: Iterator[list[str]]) -> pd.DataFrame:
+    """Gather rows of cells in batches, since Python strings take many times Arrow's memory."""
+    batches = []
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        batches.append(pd.DataFrame(batch, dtype=object).astype(TEXT))
+    grid = pd.concat(batches, ignore_index=True) if batches else pd.DataFrame()
+    return grid.astype(TEXT).set_axis(grid.index + 1)
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+        yield [cell.strip() for cell in row]
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The first candidate that splits most of the lines, past any title."""
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    lines = lines[len(lines) // 2 :]
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines]
+    counts = Counter(mark for line in unquoted for mark in _SEPARATORS if mark in line)
+    return next((mark for mark in _SEPARATORS if 2 * counts[mark] > len(lines)), ",")
+
+
+def _decode(content: bytes, reading: Reading) -> str:
+    encoding = reading.encoding or _evident_encoding(content)
+    try:
+        return content.decode(encoding)
+    except LookupError:
+        raise DataError(f"`encoding` {encoding!r} is unknown. Try 'cp1252' or 'utf-8'.") from None
+    except UnicodeDecodeError as error:
+        if reading.encoding or encoding != "utf-8":
+            raise DataError(f"The text is not valid {encoding}. Set `encoding`.") from error
+    encoding = _guess_code_page(content)
+    text = content.decode(encoding, errors="replace")
+    example = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)[:1]
+    reading.notes.append(
+        f"The text is not UTF-8. It was read as {encoding}, which gives {listing(example)}. "
+        "If that is misspelt, set `encoding`."
+    )
+    return text
+
+
+def _evident_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Digits in UTF-16 have a zero in every other byte.
+    head = content[:4096]
+    for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+        if 4 * head[offset::2].count(0) > len(head) > 8 * head[1 - offset :: 2].count(0):
+            return encoding
+    return "utf-8"
+
+
+def _guess_code_page(content: bytes) -> str:
+    words = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:2000])
+    # A few labels are too little for the detector to tell the Latin code pages apart. Accents
+    # that stand alone among ASCII letters are taken as the most common of them.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
+        return "cp1252"
+    guess = from_bytes(words).best()
+    return guess.encoding if guess else "cp1252"
