@@ -39,7 +39,8 @@ def fit_filler(trials: Sequence[Floats], spread: Floats) -> Filler:
     """Yule-Walker estimates from (periods, phases, columns) arrays; they are always stable."""
     observed = [~np.isnan(framed) for framed in trials]
     count = sum(seen.sum(axis=0) for seen in observed)
-    centre = sum(f.sum(axis=0, where=s) for f, s in zip(trials, observed, strict=True)) / count
+    totals = [framed.sum(axis=0, where=seen) for framed, seen in zip(trials, observed, strict=True)]
+    centre = np.sum(totals, axis=0) / count
     columns = centre.shape[-1]
     covariance = np.zeros((ORDER + 1, columns))
     for framed in trials:

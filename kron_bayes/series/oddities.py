@@ -18,7 +18,7 @@ def missing_codes(values: Floats, low: Floats, high: Floats, names: Sequence[str
     for extreme in (low, high):
         count = (values == extreme).sum(axis=0)
         usual = (extreme[:, None] == USUAL_CODES).any(axis=1)
-        for at in np.flatnonzero(usual | (count >= 3)):
+        for at in np.flatnonzero(usual | (count >= 3)).tolist():
             column = values[:, at]
             rest = column[(column != extreme[at]) & ~np.isnan(column)]
             apart = 0.25 if usual[at] and count[at] > 1 else 5
@@ -52,7 +52,7 @@ def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
     limit = max(10, 0.05 * steps)
     runs = {
         names[at]: max(longest_run(trial[:, at]) for trial in missing)
-        for at in np.flatnonzero(absent >= limit)
+        for at in np.flatnonzero(absent >= limit).tolist()
     }
     if long := [f"{name!r} ({run:,} steps)" for name, run in runs.items() if run >= limit]:
         yield (
@@ -82,9 +82,8 @@ def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
     variance = np.where(variance > 1e-9 * shared * squares, variance, np.inf)
     covariance = shared * (values.T @ values) - sums * sums.T
     correlation = covariance / np.sqrt(variance) / np.sqrt(variance.T)
-    first, second = np.nonzero(np.triu((np.abs(correlation) > 1 - 1e-6) & (shared >= 8), 1))
-    if len(first):
-        pairs = (f"{names[a]!r} with {names[b]!r}" for a, b in zip(first, second, strict=True))
+    alike = np.triu((np.abs(correlation) > 1 - 1e-6) & (shared >= 8), 1)
+    if pairs := [f"{names[a]!r} with {names[b]!r}" for a, b in np.argwhere(alike).tolist()]:
         yield (
             f"Some series are copies of each other, up to units: {listed(pairs)}. Their edges "
             "cannot be told apart. Keep one of each pair."

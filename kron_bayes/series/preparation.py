@@ -88,10 +88,10 @@ def _trials(
         except DataError as error:
             raise DataError(f"Trial {number}: {error}" if len(ys) > 1 else str(error)) from None
         trials.append(trial)
-        dropped += len(steps) - np.count_nonzero(np.bincount(steps))
+        dropped += len(steps) - int(np.count_nonzero(np.bincount(steps)))
     if dropped:
         notes.append(
-            f"Left out of every series: {counted(int(dropped), 'row')} at a time that came round "
+            f"Left out of every series: {counted(dropped, 'row')} at a time that came round "
             "twice, as when daylight saving ends. To keep them, convert the index to UTC."
         )
     plain = [name for name in columns.names if SEPARATOR not in name]

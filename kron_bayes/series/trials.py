@@ -60,7 +60,7 @@ def lay_out(
     """A trial, and the step of each row of y in it. Rows without times begin at tick `start`."""
     index = time_index(y.index, "y")
     if index is None:
-        ticks = start + np.arange(len(y.values))
+        ticks: Ints = start + np.arange(len(y.values))
     elif clock.reads(index):
         clock, ticks = clock.place(index)
         _require_dense(ticks, index, clock)

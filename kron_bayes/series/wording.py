@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-
-from kron_bayes.arrays import Bools
+from numpy.typing import ArrayLike
 
 
 def listed(items: Iterable[str], most: int = 5) -> str:
@@ -18,7 +17,7 @@ def listed(items: Iterable[str], most: int = 5) -> str:
     return ", ".join(items[:most]) + rest
 
 
-def quoted(names: Iterable[str], where: Bools | None = None) -> str:
+def quoted(names: Iterable[str], where: ArrayLike | None = None) -> str:
     """Names in quotes; only those that `where` marks, if it is given."""
     names = list(names)
     chosen = names if where is None else [names[at] for at in np.flatnonzero(where)]

@@ -1,0 +1,50 @@
+"""Central intervals from a stream of posterior draws."""
+
+from collections.abc import Iterable
+from numbers import Real
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.errors import DataError
+
+HELD_NUMBERS = 10_000_000  # Beyond this, draws are summed up as they come and not kept.
+
+
+def half_width(prob: Any) -> float:
+    """Of a normal distribution's central interval, in standard deviations.
+
+    >>> round(half_width(0.9), 3)
+    1.645
+    """
+    return NormalDist().inv_cdf((1 + checked_share(prob, "prob")) / 2)
+
+
+def checked_share(value: Any, name: str) -> float:
+    """A probability that the user gave."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise DataError(f"{name} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def band(centre: Floats, draws: Iterable[Floats], count: int, prob: float) -> tuple[Floats, Floats]:
+    """The interval that holds `prob` of at most `count` draws, widened to reach `centre`.
+
+    It is read from quantiles where the draws fit in memory, and else taken to be normal.
+    """
+    width = half_width(prob)
+    if count * centre.size <= HELD_NUMBERS:
+        held = np.stack([np.array(draw) for draw in draws])
+        lower, upper = np.quantile(held, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    else:
+        seen, total, squares = 0, np.zeros(centre.shape), np.zeros(centre.shape)
+        for draw in draws:
+            away = draw - centre
+            seen += 1
+            total += away
+            squares += np.square(away, out=away)
+        reach = width * np.sqrt(np.maximum(squares - total**2 / seen, 0) / (seen - 1))
+        lower, upper = centre + total / seen - reach, centre + total / seen + reach
+    return np.minimum(lower, centre), np.maximum(upper, centre)

@@ -1,0 +1,115 @@
+"""A result in words, for a terminal and for a notebook."""
+
+from collections.abc import Iterator
+from html import escape
+
+import pandas as pd
+
+from kron_bayes.inference.estimate import Optimum
+from kron_bayes.results.edges import edge_table
+from kron_bayes.results.record import Record
+from kron_bayes.series.wording import counted
+
+SHOWN_EDGES = 6
+FORMATS = {"strength": "{:.3f}", "log_bayes_factor": "{:.1f}", "probability": "{:.3f}"}
+
+
+class Text(str):
+    """A string that shows as itself at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{escape(self)}</pre>'
+
+
+def headline(record: Record) -> str:
+    """One line: the kind of result, its size and its edges."""
+    estimate, panel = record.estimate, record.panel
+    kind = "Fit" if isinstance(estimate, Optimum) else "Posterior"
+    possible = counted(int(record.structure.allowed.sum()), "possible edge")
+    return (
+        f"{kind} of a {' × '.join(map(str, panel.shape))} network: "
+        f"{record.present.sum():,} of {possible}"
+        f"{'' if estimate.converged else ' (not converged)'}"
+    )
+
+
+def summary(record: Record) -> Text:
+    """What was read, the model, the strongest edges of each graph, and the warnings."""
+    sections = {"Data": record.panel.describe(), "Model": _model(record)}
+    sections |= {title: _as_text(table) for title, table in _tables(record)}
+    sections["Warnings"] = "\n".join(f"- {message}" for message in _messages(record))
+    lines = [headline(record)]
+    for title, body in sections.items():
+        if body or title != "Warnings":
+            lines += ["", title, *(f"  {line}" for line in body.splitlines())]
+    # Labels come from files: keep their control characters away from the terminal.
+    return Text("\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines))
+
+
+def summary_html(record: Record) -> str:
+    """The same, with tables. All text is escaped, and kept from the notebook's mathematics."""
+    facts = f"{record.panel.describe()}\n{_model(record)}"
+    warned = "".join(f"<li>{escape(message)}</li>" for message in _messages(record))
+    tables = "".join(
+        f"<div><b>{escape(title)}</b>{_as_html(table)}</div>" for title, table in _tables(record)
+    )
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(headline(record))}</h4>'
+        f"{Text(facts)._repr_html_()}{warned and f'<b>Warnings</b><ul>{warned}</ul>'}"
+        f'<div style="display: flex; flex-wrap: wrap; gap: 2em">{tables}</div></div>'
+    )
+
+
+def _messages(record: Record) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(record.panel.messages + record.estimate.messages))
+
+
+def _model(record: Record) -> str:
+    estimate = record.estimate
+    kernels = f"kernel {estimate.kernel_names[0]}"
+    if record.panel.inputs:
+        kernels += f"; for inputs, {estimate.kernel_names[1]}"
+    if isinstance(estimate, Optimum):
+        method = {"eb": "empirical Bayes", "map": "MAP"}.get(estimate.method, estimate.method)
+        outcome = f"{method}, log evidence {estimate.log_evidence:,.1f}"
+    else:
+        outcome = ", ".join(f"{name} {value:.4g}" for name, value in estimate.convergence.items())
+    return f"{record.structure.prior} prior, {counted(record.lags, 'lag')}, {kernels}\n{outcome}"
+
+
+def _tables(record: Record) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A title and the strongest rows for each graph, then for the series."""
+    graphs = {name: graph for name, graph in record.structure.graphs.items() if graph.size > 1}
+    flat = record.panel.shape[1:] == (1,) and not record.panel.period
+    for level in [None] if flat else [*graphs, None]:
+        table = edge_table(record, level).drop(columns="probability_error", errors="ignore")
+        title = f"{(level or 'series').replace('_', ' ').capitalize()} edges: {len(table):,}"
+        # Nearly everything predicts itself, which would crowd out the rest.
+        own = table["source"] == table["target"]
+        if own.any() and not (level and graphs[level].from_inputs):
+            title += f", of which {counted(int(own.sum()), 'self-loop')} (not listed)"
+            table = table[~own]
+        if len(table) > SHOWN_EDGES:
+            title += f"; the {SHOWN_EDGES} strongest"
+        shown = table.head(SHOWN_EDGES)
+        numbers = {
+            name: shown[name].map(form.format) for name, form in FORMATS.items() if name in shown
+        }
+        yield title, shown.assign(**numbers)
+
+
+def _as_html(table: pd.DataFrame) -> str:
+    return table.to_html(index=False, border=0, escape=True) if len(table) else ""
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    if not len(table):
+        return ""
+    arrows = (table["source"] + " -> " + table["target"]).tolist()
+    width = max(map(len, [*arrows, "source -> target"]))
+    rows = [["source -> target", *table.columns[2:]]]
+    rows += [[arrow, *row] for arrow, row in zip(arrows, table.to_numpy()[:, 2:], strict=True)]
+    return "\n".join(f"{a:<{width}}  {b:>8}  {c:>{len(rows[0][2])}}" for a, b, c in rows)

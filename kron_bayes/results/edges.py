@@ -1,0 +1,113 @@
+"""Edges as tables and as networkx graphs."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from kron_bayes.arrays import Bools, Floats
+from kron_bayes.inference.estimate import Optimum
+from kron_bayes.results.bands import band
+from kron_bayes.results.record import Record
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def edge_table(
+    record: Record,
+    level: str | None,
+    chosen: Bools | None = None,
+    more: Mapping[str, Floats] | None = None,
+) -> pd.DataFrame:
+    """The chosen cells of a level, by default those present, with any more matrices as columns."""
+    targets, sources = _names(record, level)
+    if chosen is None:
+        chosen = record.present if level is None else record.present_in(level)
+    strength = _strength(record, level, record.estimate.mean)
+    rows, columns = np.nonzero(chosen)
+    order = np.argsort(-strength[rows, columns], kind="stable")
+    rows, columns = rows[order], columns[order]
+    matrices = {"strength": strength, **support(record, level), **(more or {})}
+    names = {"source": pd.Index(sources)[columns], "target": pd.Index(targets)[rows]}
+    return pd.DataFrame(names | {name: values[rows, columns] for name, values in matrices.items()})
+
+
+def support(record: Record, level: str | None) -> dict[str, Floats]:
+    """What speaks for each cell of a level: its log Bayes factor, or its probability."""
+    found = record.estimate
+    if isinstance(found, Optimum):
+        factors = found.graph_log_bayes_factor[level] if level else found.edge_log_bayes_factor
+        return {"log_bayes_factor": factors}
+    return {
+        "probability": found.inclusion[level] if level else found.edge_probability,
+        "probability_error": found.inclusion_error[level]
+        if level
+        else found.edge_probability_error,
+    }
+
+
+def strength_bands(record: Record, prob: float) -> dict[str | None, dict[str, Floats]]:
+    """Intervals for the strength of every edge and of every graph's cells, from one pass."""
+    graphs = record.structure.graphs
+    shapes = {None: record.present.shape} | {name: graph.shape for name, graph in graphs.items()}
+
+    def strengths(response: Floats) -> Floats:
+        each = record.strength_of(response)
+        return np.concatenate([each, *(graph.total(each) for graph in graphs.values())], axis=None)
+
+    centre = strengths(record.estimate.mean)
+    bounds = band(centre, map(strengths, record.draws()), record.draw_count, prob)
+    ends = np.cumsum([np.prod(shape) for shape in shapes.values()])[:-1]
+    parts = np.split(np.maximum(bounds, 0), ends, axis=1)
+    return {
+        level: {"strength_lower": lower.reshape(shape), "strength_upper": upper.reshape(shape)}
+        for (level, shape), (lower, upper) in zip(shapes.items(), parts, strict=True)
+    }
+
+
+def discoveries(probability: Floats, fdr: float) -> Bools:
+    """The most edges, likeliest first, of which a share of at most `fdr` is expected to be false.
+
+    Edges of equal probability are taken together or not at all.
+
+    >>> discoveries(np.array([0.99, 0.2, 0.92]), fdr=0.05).tolist()
+    [True, False, True]
+    """
+    doubts, tied = np.unique(1 - probability[probability > 0], return_counts=True)
+    passing = doubts[np.cumsum(doubts * tied) <= fdr * np.cumsum(tied)]
+    return (probability > 0) & (1 - probability <= passing.max(initial=-1))
+
+
+def to_networkx(record: Record, level: str | None) -> "nx.DiGraph":
+    """Every series, module or node, with the edges that are present."""
+    import networkx as nx
+
+    panel, (targets, sources) = record.panel, _names(record, level)
+    from_inputs = level is not None and record.graph(level).from_inputs
+    # The phases of the inputs have the same names as the phases of the series.
+    prefix = "input " if from_inputs and set(sources) & set(targets) else ""
+    graph = nx.DiGraph(level=level or "series")
+    graph.add_nodes_from((prefix + name for name in sources), kind="input")
+    graph.add_nodes_from(targets, kind=(level or "series").removeprefix("input_"))
+    if level is None:
+        for name, codes in zip(targets, panel.codes, strict=True):
+            graph.nodes[name].update(
+                module=panel.levels[0][codes[0]], node=panel.levels[-1][codes[-1]]
+            )
+    for edge in edge_table(record, level).to_dict("records"):
+        ends = prefix + edge.pop("source"), edge.pop("target")
+        graph.add_edge(*ends, weight=edge["strength"], **edge)
+    return graph
+
+
+def _names(record: Record, level: str | None) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    if level is None:
+        return record.panel.targets, record.sources
+    return record.graph(level).targets, record.graph(level).sources
+
+
+def _strength(record: Record, level: str | None, response: Floats) -> Floats:
+    strength = record.strength_of(response)
+    return strength if level is None else record.graph(level).total(strength)

@@ -1,0 +1,151 @@
+"""Forecasts of whole paths, with bands."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kron_bayes.arrays import Floats
+from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.results.bands import band, half_width
+from kron_bayes.results.dynamics import Loop
+from kron_bayes.results.record import Record
+from kron_bayes.series.checks import is_count
+from kron_bayes.series.tables import read_trials
+from kron_bayes.series.trials import Trial, inputs_at, require_finite
+from kron_bayes.series.wording import quoted
+
+RECENT_ROWS = 100  # Gaps at the end of the data are forecast too, from at most this far back.
+PATHS_AT_ONCE = 128
+
+
+def forecast(record: Record, steps: int, u: Any, prob: float) -> xr.Dataset:
+    """Continue the last trial. The noise's share of the bands is exact; the rest is drawn."""
+    if not is_count(steps, 1):
+        raise DataError(f"steps must be a positive whole number, not {steps!r}.")
+    width, trial = half_width(prob), record.panel.trials[-1]
+    horizon = Horizon(record, _extended(record, trial, steps, u), steps)
+    loop = Loop(record.estimate.mean)
+    mean = horizon.path(loop)
+    paths = (horizon.path(Loop(draw)) for draw in record.draws())
+    # From quantiles, since one explosive draw would swamp a variance.
+    lower, upper = band(mean, paths, record.draw_count, 0.9)
+    drawn = (upper - lower) / (2 * half_width(0.9))
+    reach = width * np.sqrt(horizon.noise_variance(loop) + drawn**2)
+    values = {"mean": mean, "lower": mean - reach, "upper": mean + reach}
+    times = trial.clock.labels(trial.end + np.arange(steps))
+    return xr.Dataset(
+        {name: (("time", "target"), value) for name, value in values.items()},
+        {"time": times, "target": list(record.panel.columns)},
+        {"prob": prob},
+    )
+
+
+class Horizon:
+    """The rows to be computed: those to forecast, and the recent ones that end in a gap."""
+
+    def __init__(self, record: Record, trial: Trial, steps: int) -> None:
+        panel = record.panel
+        self.record, self.steps, self.phases = record, steps, panel.period or 1
+        self.differenced = panel.transform.recipe.difference
+        outputs, regressors = panel.encode(trial)
+        lead, columns = trial.start % self.phases, len(panel.columns)
+        levels = trial.values[:, :columns]
+        last = _last_observed(levels)
+        last_used = _last_observed(outputs.reshape(-1, columns))
+        first = max(
+            (last_used.min() + 1) // self.phases,
+            (lead + len(levels) - steps) // self.phases - RECENT_ROWS,
+            0,
+        )
+
+        self.unknown = np.isnan(outputs[first:])
+        self.state = np.zeros((record.lags + len(self.unknown), regressors.shape[1], 1))
+        recent = regressors[-len(self.state) :]
+        self.state[-len(recent) :, :, 0] = recent
+        self.state[record.lags :, : len(panel.targets)][self.unknown] = 0
+        skipped = first * self.phases - lead
+        self.start = trial.start + skipped  # the tick of the first step computed
+        self.end = len(levels) - skipped
+        # (steps computed, columns): what comes after each column's last value.
+        self.after = np.arange(len(self.unknown) * self.phases)[:, None] > last - skipped
+        self.level = np.where(last >= 0, levels[last, np.arange(columns)], np.nan)
+        self.level_variance = np.zeros(columns)
+        if self.differenced and last.min() + 1 < skipped:
+            # An older gap is crossed by the filled differences, taken to be independent.
+            bridged = np.arange(skipped)[:, None] > last
+            changes = panel.decode(regressors[:first, : len(panel.targets)], trial.start)
+            self.level += (changes * bridged).sum(axis=0)
+            deviation = record.output_unit * panel.spread[: len(panel.targets)]
+            self.level_variance = bridged.sum(axis=0) * (deviation**2).reshape(-1, columns).mean(0)
+
+    def path(self, loop: Loop) -> Floats:
+        """(steps, columns) in the data's units, without noise."""
+        rows = loop.run(self.state.copy(), self.unknown)[..., 0]
+        values = self.record.panel.decode(rows, self.start)
+        if self.differenced:
+            values = self.level + np.cumsum(values * self.after, axis=0)
+        return values[self.end - self.steps : self.end]
+
+    def noise_variance(self, loop: Loop) -> Floats:
+        """(steps, columns): what the noise in every unknown cell adds up to."""
+        estimate, rows = self.record.estimate, len(self.unknown)
+        deviation = np.sqrt(estimate.noise)
+        variance = np.zeros(self.after.shape) + self.level_variance
+        # From this row on nothing is known, so every row's noise acts alike, only later.
+        blind = rows - int(self.after.reshape(rows, -1).all(axis=1).sum())
+        for row in range(min(blind + 1, rows)):
+            cells = np.flatnonzero(self.unknown[row])
+            root = np.linalg.cholesky(estimate.correlation[np.ix_(cells, cells)])
+            for shocks in _batches(deviation[cells, None] * root):
+                state = loop.blank(rows, shocks.shape[1])
+                state[loop.lags + row, cells] = shocks
+                squares = self._squared_effect(loop.run(state, self.unknown))
+                if row == blind:
+                    squares = np.cumsum(squares.reshape(rows, -1), axis=0).reshape(squares.shape)
+                variance += squares
+        return variance[self.end - self.steps : self.end]
+
+    def _squared_effect(self, effect: Floats) -> Floats:
+        steps = (effect * self.record.output_unit[:, None]).reshape(*self.after.shape, -1)
+        if self.differenced:
+            steps = np.cumsum(steps * self.after[..., None], axis=0)
+        return np.einsum("tcp,tcp->tc", steps, steps)
+
+
+def _batches(shocks: Floats) -> Iterator[Floats]:
+    return (shocks[:, at : at + PATHS_AT_ONCE] for at in range(0, len(shocks), PATHS_AT_ONCE))
+
+
+def _last_observed(values: Floats) -> np.ndarray:
+    """Each column's last row that is not NaN, or -1."""
+    seen = ~np.isnan(values)
+    return np.where(seen.any(axis=0), len(values) - 1 - seen[::-1].argmax(axis=0), -1)
+
+
+def _extended(record: Record, trial: Trial, steps: int, u: Any) -> Trial:
+    """The trial with `steps` more rows, empty but for the inputs."""
+    panel, count = record.panel, len(record.panel.columns)
+    future = np.full((steps, trial.values.shape[1]), np.nan)
+    if u is not None:
+        if not panel.input_columns:
+            raise DataError("The network was fitted without inputs: leave out u.")
+        table = read_trials(u, "u")[-1]
+        future[:, count:] = inputs_at(table, panel.u_columns, trial.clock, trial.end, steps)
+        require_finite(future[:, count:], panel.input_columns)
+    if panel.input_columns:
+        acting = record.present[:, len(panel.targets) :].reshape(-1, len(panel.input_columns))
+        # Inputs act with a delay, so their last row is never needed.
+        guessed = np.isnan(future[:-1, count:]).any(axis=0) & acting.any(axis=0)
+        if guessed.any():
+            warnings.warn(
+                f"Future values of {quoted(panel.input_columns, guessed)} were not given, so they "
+                "are continued from their own past, and the bands leave out that uncertainty. "
+                f"Pass u with a row for each of the {steps} steps.",
+                KronBayesWarning,
+                stacklevel=4,
+            )
+    return replace(trial, values=np.concatenate([trial.values, future]))

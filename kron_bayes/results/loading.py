@@ -1,0 +1,109 @@
+"""Read a saved result."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kron_bayes.design.structure import build_structure
+from kron_bayes.errors import DataError
+from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.results.fit import Fit
+from kron_bayes.results.netcdf import decode
+from kron_bayes.results.posterior import Posterior
+from kron_bayes.results.saving import FORMAT, VERSION
+from kron_bayes.series import Panel
+from kron_bayes.series.clock import Clock
+from kron_bayes.series.columns import Columns
+from kron_bayes.series.gaps import Filler
+from kron_bayes.series.transform import Baseline, Recipe, Transform
+from kron_bayes.series.trials import Trial
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def load(path: str | os.PathLike[str]) -> Fit | Posterior:
+    """Read what `save` wrote. The file holds only data, so nothing in it is run.
+
+    Raises `DataError` if the file is damaged, is not a saved result, or is of a newer format.
+    """
+    path = Path(path).expanduser()
+    with path.open("rb") as file:
+        if not HDF5_SIGNATURE.startswith(file.read(len(HDF5_SIGNATURE))):
+            raise _foreign(path)
+    try:
+        with xr.open_dataset(path, engine="h5netcdf", phony_dims="access", decode_cf=False) as root:
+            attrs = dict(root.attrs)
+        _require_known_format(attrs, path)
+        return _read(path, attrs["kind"], json.loads(attrs["header"]))
+    except DataError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        raise DataError(
+            f"{path} is truncated or damaged, and cannot be read. Copy it or save it again."
+        ) from error
+
+
+def _foreign(path: Path) -> DataError:
+    return DataError(
+        f"{path} is not a saved kron-bayes result. Give a file that save() wrote, such as fit.nc; "
+        "to read data, use kron_bayes.read_table."
+    )
+
+
+def _require_known_format(attrs: dict[str, Any], path: Path) -> None:
+    if str(attrs.get("format")) != FORMAT:
+        raise _foreign(path)
+    if attrs["format_version"] > VERSION:
+        raise DataError(
+            f"{path} has format version {attrs['format_version']}, from a newer kron-bayes "
+            f"({attrs.get('package_version')}); this one reads version {VERSION}. Upgrade it."
+        )
+
+
+def _read(path: Path, kind: str, header: dict[str, Any]) -> Fit | Posterior:
+    def group(name: str) -> xr.Dataset:
+        with xr.open_dataset(path, engine="h5netcdf", group=name) as stored:
+            return decode(stored)
+
+    panel = _panel(header["panel"], group("panel"))
+    found = _tuples(header["estimate"])
+    for name, variable in group("estimate").data_vars.items():
+        field, _, graph = str(name).partition(".")
+        found[field] = (
+            {**found.get(field, {}), graph: variable.values} if graph else variable.values
+        )
+    structure = build_structure(panel, header["prior"], found.pop("allowed"))
+    if kind == "Fit":
+        return Fit(panel, structure, Optimum(**found), header["settings"])
+    draws = {name: group(f"idata/{name}") for name in header["idata"]}
+    return Posterior(panel, structure, Hyperposterior(**found, groups=draws), header["settings"])
+
+
+def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
+    header, arrays = _tuples(header), {name: a.values for name, a in dataset.data_vars.items()}
+    ends = np.cumsum([trial["steps"] for trial in header["trials"]])
+    trials = tuple(
+        Trial(values, Clock(**trial["clock"]), trial["start"])
+        for trial, values in zip(header["trials"], np.split(arrays["data"], ends[:-1]), strict=True)
+    )
+    recipe = Recipe(**header["baseline"].pop("recipe"))
+    baseline = Baseline(recipe, **header["baseline"])
+    return Panel(
+        Columns(**header["y_columns"]),
+        Columns(**header["u_columns"]),
+        trials,
+        Transform(baseline, arrays["trend"], arrays["scale"], arrays["spread"], arrays["flat"]),
+        Filler(arrays["fill_centre"], arrays["spread"], arrays["fill_weights"]),
+        header["messages"],
+    )
+
+
+def _tuples(value: Any) -> Any:
+    """JSON has only lists; the records hold tuples."""
+    if isinstance(value, dict):
+        return {key: _tuples(item) for key, item in value.items()}
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

@@ -1,0 +1,134 @@
+"""What a result holds, and the plain arrays that everything else is computed from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kron_bayes.arrays import Bools, Floats
+from kron_bayes.design.graphs import Graph
+from kron_bayes.design.lagged import Design
+from kron_bayes.design.structure import Structure
+from kron_bayes.errors import DataError
+from kron_bayes.evidence.draws import response_draws
+from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.series import Panel
+
+FEWEST_DRAWS, MOST_DRAWS = 20, 400
+DRAWN_NUMBERS = 100_000_000  # Large networks get fewer draws, down to the fewest.
+
+
+class Record:
+    """T targets, S = T + M sources and L lags, on the transformed series."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        structure: Structure,
+        estimate: Optimum | Hyperposterior,
+        settings: Mapping[str, Any],
+    ) -> None:
+        self.panel, self.structure, self.estimate = panel, structure, estimate
+        self.settings = dict(settings)
+
+    @property
+    def lags(self) -> int:
+        return len(self.estimate.mean) - 1
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """Names of the series, then of the inputs."""
+        return self.panel.targets + self.panel.inputs
+
+    @cached_property
+    def present(self) -> Bools:
+        """(T, S): the edges that the result reports."""
+        if isinstance(self.estimate, Optimum):
+            return self.structure.edge_scale(self.estimate.scales) > 0
+        return self.estimate.edge_probability > 0.5
+
+    def present_in(self, level: str) -> Bools:
+        """The reported cells of one graph."""
+        graph = self.graph(level)
+        if isinstance(self.estimate, Optimum):
+            return graph.total(self.present) > 0
+        return self.estimate.inclusion[level] > 0.5
+
+    def graph(self, level: str) -> Graph:
+        graphs = self.structure.graphs
+        if level not in graphs:
+            raise DataError(
+                f"level={level!r} is unknown. Choose None or one of: {', '.join(graphs)}."
+            )
+        return graphs[level]
+
+    @cached_property
+    def to_data_units(self) -> Floats:
+        """(T, S): what multiplies a coefficient to put it in the data's own units."""
+        return self.output_unit[:, None] / self.panel.scale
+
+    @cached_property
+    def output_unit(self) -> Floats:
+        """(T,): the size of a unit of each target; 0 for one that never varies."""
+        varies = ~self.panel.fold(self.panel.transform.flat)
+        return (self.panel.scale * varies)[: len(self.panel.targets)]
+
+    def strength_of(self, response: Floats) -> Floats:
+        """(T, S) ℓ1 norms of (L + 1, T, S) impulse responses, on standardised series."""
+        spread = self.panel.spread
+        return np.abs(response).sum(axis=0) * spread / spread[: response.shape[1], None]
+
+    @property
+    def draw_count(self) -> int:
+        return int(np.clip(DRAWN_NUMBERS // self.estimate.mean.size, FEWEST_DRAWS, MOST_DRAWS))
+
+    def draws(self) -> Iterator[Floats]:
+        """About `draw_count` posterior draws, each (L + 1, T, S); the same ones every time."""
+        estimate = self.estimate
+        if isinstance(estimate, Optimum):
+            scales, noise = estimate.scales[None], estimate.noise[None]
+        else:
+            scales, noise = estimate.scale_draws, estimate.noise_draws
+        chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
+        states = ((self.structure.edge_scale(scales[at]), noise[at]) for at in chosen)
+        rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
+        return response_draws(
+            self._design, estimate.basis, states, estimate.correlation, rng, repeats
+        )
+
+    @cached_property
+    def _design(self) -> Design:
+        panel, burn_in = self.panel, self.estimate.burn_in
+        return Design.from_trials(panel.outputs, panel.regressors, self.lags, burn_in, panel.period)
+
+
+def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:
+    """A copy of an array, with one dim for each keyword, in their order."""
+    labels = {
+        dim: np.asarray(given) if len(given) else np.array([], str) for dim, given in coords.items()
+    }
+    return xr.DataArray(np.array(values), labels, tuple(coords), name)
+
+
+def edge_matrix(
+    record: Record, values: np.ndarray, name: str, inputs: bool = False, **leading: np.ndarray
+) -> xr.DataArray:
+    """The (target, source) or the (target, input) part of (..., T, S) values."""
+    targets = record.panel.targets
+    if inputs:
+        part = values[..., len(targets) :]
+        return labelled(part, f"input_{name}", **leading, target=targets, input=record.panel.inputs)
+    return labelled(values[..., : len(targets)], name, **leading, target=targets, source=targets)
+
+
+def graph_matrices(
+    graphs: Mapping[str, Graph], values: Mapping[str, np.ndarray]
+) -> dict[str, xr.DataArray]:
+    """One labelled matrix a graph."""
+    matrices = {}
+    for name, graph in graphs.items():
+        sources = {"input" if graph.from_inputs else "source": graph.sources}
+        matrices[name] = labelled(values[name], name, target=graph.targets, **sources)
+    return matrices

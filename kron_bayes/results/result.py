@@ -1,0 +1,152 @@
+"""What a Fit and a Posterior have in common."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kron_bayes.arrays import Floats
+from kron_bayes.results import display, edges, prediction, responses
+from kron_bayes.results.diagnostics import Diagnostics, diagnose
+from kron_bayes.results.forecast import forecast
+from kron_bayes.results.record import Record, edge_matrix, graph_matrices, labelled
+from kron_bayes.results.saving import save
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Result(Record):
+    """A learned network. Every matrix is (target, source): a column drives the rows."""
+
+    @property
+    def coefficients(self) -> xr.DataArray:
+        """G (lag, target, source), in units of the target for a unit of the source.
+
+        `lag` starts at 1; with a period at 0, where earlier phases act within the period.
+        """
+        return self._by_lag(self.estimate.mean, "coefficients")
+
+    @property
+    def coefficients_sd(self) -> xr.DataArray:
+        """Posterior standard deviations of `coefficients`."""
+        return self._by_lag(self.estimate.sd, "coefficients_sd")
+
+    @property
+    def input_coefficients(self) -> xr.DataArray:
+        """F (lag, target, input), in units of the target for a unit of the input."""
+        return self._by_lag(self.estimate.mean, "coefficients", inputs=True)
+
+    @property
+    def input_coefficients_sd(self) -> xr.DataArray:
+        """Posterior standard deviations of `input_coefficients`."""
+        return self._by_lag(self.estimate.sd, "coefficients_sd", inputs=True)
+
+    @property
+    def adjacency(self) -> xr.DataArray:
+        """Boolean (target, source); for a Posterior, where the probability is above ½."""
+        return edge_matrix(self, self.present, "adjacency")
+
+    @property
+    def input_adjacency(self) -> xr.DataArray:
+        """Boolean (target, input)."""
+        return edge_matrix(self, self.present, "adjacency", inputs=True)
+
+    @property
+    def graphs(self) -> dict[str, xr.DataArray]:
+        """Boolean graphs: "module" and "node", and with inputs "input_module" and "input_node"."""
+        graphs = self.structure.graphs
+        return graph_matrices(graphs, {name: self.present_in(name) for name in graphs})
+
+    @property
+    def noise_variance(self) -> xr.DataArray:
+        """(target,) in the data's own units, squared."""
+        variance = self.estimate.noise * self.output_unit**2
+        return labelled(variance, "noise_variance", target=self.panel.targets)
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """(time, target) one-step errors on the fitted data; NaN where a row was not used."""
+        return prediction.residuals(self)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser, or the sampler, passed its checks."""
+        return bool(self.estimate.converged)
+
+    def edges(self, level: str | None = None) -> pd.DataFrame:
+        """The edges present, strongest first: `source`, `target`, `strength`, `log_bayes_factor`.
+
+        `level` is a key of `graphs`; None gives series to series, with inputs among the sources.
+        `strength` is the ℓ1 norm of the impulse response between standardised series, summed
+        over all the edges that a level's cell stands for.
+        """
+        return edges.edge_table(self, level)
+
+    def predict(self, y: Any, u: Any = None) -> Any:
+        """Predict each row of `y` from the rows before it; the result has the form of `y`.
+
+        The first rows have little past, so pass the fitted rows along with any new ones. Rows
+        without times are taken to begin where the fitted data began.
+        """
+        return prediction.predict(self, y, u)
+
+    def forecast(self, steps: int, u: Any = None, prob: float = 0.9) -> xr.Dataset:
+        """`mean`, `lower` and `upper` over (time, target), continuing the last trial.
+
+        `steps` counts the data's own time steps, also with a period. `u` has the inputs at those
+        times. The bands hold `prob`, and carry correlated noise and coefficient uncertainty.
+        """
+        return forecast(self, steps, u, prob)
+
+    def shock_response(self, steps: int, prob: float = 0.9) -> xr.Dataset:
+        """`mean`, `lower` and `upper` of (I − G)⁻¹ over (step, target, source), from step 0.
+
+        The shock is one unit of the source alone. With a period, a step is a whole period; with
+        `difference`, these are responses of the differences.
+        """
+        return responses.shock_response(self, steps, prob)
+
+    def frequency_response(self, source: str, target: str, prob: float = 0.9) -> xr.Dataset:
+        """An edge's `gain`, with `lower` and `upper`, and its `phase` in radians.
+
+        `frequency` runs from 0 to ½ cycles a lag. The source may be an input.
+        """
+        return responses.frequency_response(self, source, target, prob)
+
+    def diagnostics(self) -> Diagnostics:
+        """Stability, residual whiteness and correlation, whether the lags sufficed, convergence."""
+        return diagnose(self)
+
+    def summary(self) -> str:
+        """What was read, the model, the strongest edges of each graph, and the warnings."""
+        return display.summary(self)
+
+    def to_networkx(self, level: str | None = None) -> "nx.DiGraph":
+        """`edges(level)` as a directed graph from source to target, with `strength` as `weight`."""
+        return edges.to_networkx(self, level)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write one netCDF file for `kron_bayes.load`. It includes the fitted data."""
+        save(self, path)
+        return Path(path)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one self-contained HTML page."""
+        from kron_bayes.report import write_report
+
+        write_report(self, path)
+        return Path(path)
+
+    def __repr__(self) -> str:
+        return str(display.summary(self))
+
+    def _repr_html_(self) -> str:
+        return display.summary_html(self)
+
+    def _by_lag(self, values: Floats, name: str, inputs: bool = False) -> xr.DataArray:
+        lags = np.arange(0 if self.panel.period else 1, self.lags + 1)
+        return edge_matrix(self, values[lags[0] :] * self.to_data_units, name, inputs, lag=lags)

@@ -1,0 +1,109 @@
+"""A result as one netCDF file. docs/file-format.md describes it."""
+
+import os
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kron_bayes import __version__
+from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.results.atomic import replacing
+from kron_bayes.results.netcdf import encode, to_json
+from kron_bayes.results.record import Record
+from kron_bayes.series import Panel
+
+FORMAT, VERSION = "kron-bayes", 1
+DIMS = {
+    "basis": ("block", "kernel_lag", "rank"),
+    "noise": ("target",),
+    "correlation": ("target", "other_target"),
+    "mean": ("lag", "target", "source"),
+    "sd": ("lag", "target", "source"),
+    "scales": ("scale",),
+    "scale_draws": ("draw", "scale"),
+    "noise_draws": ("draw", "target"),
+    "allowed": ("target", "source"),
+    "edge_log_bayes_factor": ("target", "source"),
+    "edge_probability": ("target", "source"),
+    "edge_probability_error": ("target", "source"),
+}
+
+
+def save(record: Record, path: str | os.PathLike[str]) -> None:
+    """Write everything that a result holds, atomically."""
+    estimate = record.estimate
+    arrays, plain = _split_estimate(estimate)
+    arrays["allowed"] = record.structure.allowed
+    groups = {
+        "panel": _panel_arrays(record.panel),
+        "estimate": xr.Dataset({name: (_dims(name, a), a) for name, a in arrays.items()}),
+    }
+    draws = estimate.groups if isinstance(estimate, Hyperposterior) else {}
+    groups |= {f"idata/{name}": group for name, group in draws.items()}
+    header = {
+        "prior": record.structure.prior,
+        "settings": record.settings,
+        "panel": _panel_header(record.panel),
+        "estimate": plain,
+        "idata": list(draws),
+    }
+    attrs = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "kind": "Fit" if isinstance(estimate, Optimum) else "Posterior",
+        "package_version": __version__,
+        "header": to_json(header),
+    }
+    tree = {"/": xr.Dataset(attrs=attrs)} | {name: encode(group) for name, group in groups.items()}
+    with replacing(path) as temporary:
+        xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="h5netcdf")
+
+
+def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:
+    if graph := name.partition(".")[2]:
+        return f"{graph}_target", f"{graph}_source"
+    return DIMS.get(name, tuple(f"{name}_{axis}" for axis in range(values.ndim)))
+
+
+def _split_estimate(estimate: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Its arrays, those of a graph named "field.graph", and its other fields."""
+    arrays, plain = {}, {}
+    for name in (field.name for field in fields(estimate) if field.name != "groups"):
+        value = getattr(estimate, name)
+        if isinstance(value, np.ndarray) and value.ndim:
+            arrays[name] = value
+        elif isinstance(value, dict) and any(map(np.ndim, value.values())):
+            arrays |= {f"{name}.{graph}": matrix for graph, matrix in value.items()}
+        else:
+            plain[name] = value
+    return arrays, plain
+
+
+def _panel_arrays(panel: Panel) -> xr.Dataset:
+    transform, filler, each = panel.transform, panel.filler, ("phase", "column")
+    return xr.Dataset(
+        {
+            "data": (("step", "column"), np.concatenate([t.values for t in panel.trials])),
+            "trend": (("phase", "term", "column"), transform.trend),
+            "scale": (each, transform.scale),
+            "spread": (each, transform.spread),
+            "flat": (each, transform.flat),
+            "fill_centre": (each, filler.centre),
+            "fill_weights": (("fill_lag", "column"), filler.weights),
+        }
+    )
+
+
+def _panel_header(panel: Panel) -> dict[str, Any]:
+    return {
+        "y_columns": asdict(panel.y_columns),
+        "u_columns": asdict(panel.u_columns),
+        "trials": [
+            {"steps": len(trial.values), "start": trial.start, "clock": asdict(trial.clock)}
+            for trial in panel.trials
+        ],
+        "baseline": asdict(panel.transform.baseline),
+        "messages": panel.messages,
+    }
