@@ -73,15 +73,26 @@ def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
         )
     if is_time_axis([cell for cell in cut[start] if cell]):
         return [rows[start]], start + 1
-    while start and _filled(rows[start - 1]) and not any(map(_is_word, cut[start - 1])):
-        start -= 1  # Rows that have a time and no values yet.
-    above = rows[:start]
+    while start and _awaits_values(cut[start - 1], reading):
+        start -= 1
+    above = [row for row in rows[:start] if not _is_rule(row)]
     # pandas writes the index's name in a row of its own under a header of several rows.
     index_name = above.pop()[0] if len(above) > 2 and not any(above[-1][1:]) else ""
     if not above or 2 * _filled(above[-1]) < _filled(rows[start]):
         return ([rows[start]], start + 1) if _names_are_numbers(cut[start]) else ([], start)
     heads = _header_rows(above, reading)
     return [[index_name or head[0], *head[1:]] for head in heads], start
+
+
+def _awaits_values(row: Row, reading: Reading) -> bool:
+    """Whether a row is data although it has at most a time."""
+    words = [cell for cell in row if _is_word(cell) and cell not in reading.missing]
+    return not words and not _is_rule(row)
+
+
+def _is_rule(row: Row) -> bool:
+    """Whether a row is only dashes, as under a header or for units that there are none of."""
+    return bool(re.fullmatch("[-=]+", "".join(row)))
 
 
 def _header_rows(above: list[Row], reading: Reading) -> list[Row]:
@@ -139,7 +150,7 @@ def _repeated(names: Row) -> list[str]:
 
 def _join(heads: list[Row]) -> Row:
     """Join the header's rows to "module__node". A merged cell spans the blanks to its right."""
-    spread = [list(accumulate(head, lambda left, cell: cell or left)) for head in heads[:-1]]
+    spread = [list(accumulate(head, _cell_or_left)) for head in heads[:-1]]
     names = []
     for position, parts in enumerate(zip(*spread, heads[-1], strict=True)):
         own = [head[position] for head in heads if head[position]]
@@ -150,6 +161,10 @@ def _join(heads: list[Row]) -> Row:
         else:
             names.append(JOIN.join(filter(None, parts)))
     return [" ".join(name.split()) for name in names]
+
+
+def _cell_or_left(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _drop_footer(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:

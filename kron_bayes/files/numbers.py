@@ -14,6 +14,7 @@ _MISSING = frozenset(
 )
 _TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _SPACES = " \u00a0\u202f\u2009'’"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 # Each rewrites one way of dressing a number: typographic minus, currency, accountants' negatives.
 _UNDRESS = [
     ("[−–]", "-"),
@@ -43,6 +44,7 @@ def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     if _ANY_NUMBER.fullmatch(cell := cell.lower()):
         return True
+    cell = cell.translate(_FULL_WIDTH)
     for dress, bare in _UNDRESS:
         cell = re.sub(dress, bare, cell)
     return bool(_ANY_NUMBER.fullmatch(cell))
@@ -118,6 +120,8 @@ def _column_mark(written: pd.Series, point: pd.Series, comma: pd.Series, table: 
 
 
 def _undress(cells: pd.Series) -> pd.Series:
+    if cells.str.contains("[０-９]").any():
+        cells = cells.str.translate(_FULL_WIDTH)
     for dress, bare in _UNDRESS:
         cells = cells.str.replace(dress, bare, regex=True)
     return cells.str.lower()

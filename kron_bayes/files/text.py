@@ -5,9 +5,8 @@ import csv
 import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 
 import pandas as pd
 from charset_normalizer import from_bytes
@@ -24,6 +23,8 @@ _MARKS = {
 }
 # Commas and spaces also occur inside numbers and dates, so they are tried last.
 _SEPARATORS = "\t;|, "
+# Those of Windows, where nearly all text that is not Unicode now comes from.
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _SAMPLE_LINES = 200
 _BATCH_ROWS = 20_000
 
@@ -31,9 +32,13 @@ _BATCH_ROWS = 20_000
 def split_text(content: bytes, reading: Reading) -> pd.DataFrame:
     """The cells of a text file, indexed by row number. Short rows are padded with NA."""
     text = unicodedata.normalize("NFC", _decode(content, reading))
-    text = text.lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
-        raise DataError("This is not a text table. Give CSV, Excel, Parquet, netCDF or NumPy data.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(
+            f"Line {line} has a NUL byte, so the file is damaged or is not text. Give CSV, Excel, "
+            "Parquet, netCDF or NumPy data."
+        )
     lines = io.StringIO(text, newline=None).readlines()
     separator = {"tab": "\t", "\\t": "\t"}.get(reading.separator or "", reading.separator)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
@@ -51,7 +56,8 @@ def grid_of(rows: Iterator[list[str]]) -> pd.DataFrame:
     """Gather rows of cells in batches, since Python strings take many times Arrow's memory."""
     batches = []
     while batch := list(islice(rows, _BATCH_ROWS)):
-        batches.append(pd.DataFrame(batch, dtype=object).astype(TEXT))
+        columns = {i: pd.array(cells, TEXT) for i, cells in enumerate(zip_longest(*batch))}
+        batches.append(pd.DataFrame(columns, pd.RangeIndex(len(batch))))
     grid = pd.concat(batches, ignore_index=True) if batches else pd.DataFrame()
     return grid.astype(TEXT).set_axis(grid.index + 1)
 
@@ -66,10 +72,15 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 def _find_separator(lines: list[str]) -> str:
     """The first candidate that splits most of the lines, past any title."""
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
-    lines = lines[len(lines) // 2 :]
-    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines]
-    counts = Counter(mark for line in unquoted for mark in _SEPARATORS if mark in line)
-    return next((mark for mark in _SEPARATORS if 2 * counts[mark] > len(lines)), ",")
+    lines = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines]
+    later = lines[len(lines) // 2 :]
+    for mark in _SEPARATORS:
+        if 2 * sum(mark in line for line in later) > len(later):
+            # If commas split the table and a header above it, the mark is only part of labels.
+            first = next(i for i, line in enumerate(lines) if mark in line)
+            commas = {line.count(",") for line in lines[first - 1 :]}
+            return "," if first and len(commas) == 1 and 0 not in commas else mark
+    return ","
 
 
 def _decode(content: bytes, reading: Reading) -> str:
@@ -81,6 +92,12 @@ def _decode(content: bytes, reading: Reading) -> str:
     except UnicodeDecodeError as error:
         if reading.encoding or encoding != "utf-8":
             raise DataError(f"The text is not valid {encoding}. Set `encoding`.") from error
+        if _is_mostly_utf8(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise DataError(
+                f"Line {line} is not UTF-8, although other lines are. Correct it, or set "
+                "`encoding`."
+            ) from error
     encoding = _guess_code_page(content)
     text = content.decode(encoding, errors="replace")
     example = re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)[:1]
@@ -103,11 +120,17 @@ def _evident_encoding(content: bytes) -> str:
     return "utf-8"
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content.decode(errors="replace")
+    return len(re.findall(r"[^\0-\x7f]", text)) >= 4 * text.count("\ufffd")
+
+
 def _guess_code_page(content: bytes) -> str:
-    words = b" ".join(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", content)[:2000])
+    found = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][@-~\x80-\xff]*", content)
+    words = b" ".join(islice(dict.fromkeys(found), 500))
     # A few labels are too little for the detector to tell the Latin code pages apart. Accents
     # that stand alone among ASCII letters are taken as the most common of them.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
         return "cp1252"
-    guess = from_bytes(words).best()
+    guess = from_bytes((words + b" ") * 20, cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"

@@ -125,7 +125,8 @@ def _one_column(column: pd.Series, reading: Reading) -> pd.Index:
     numbers = _numbers(column, reading.decimal)
     if name not in ("t", "step") and text.str.fullmatch(_YEAR).all():
         return pd.PeriodIndex(text.astype(object), freq="Y")
-    if "date" in name and numbers.between(10_000, 80_000).all():
+    dated = "date" in name or ("time" in name and (numbers % 1 != 0).any())
+    if dated and numbers.between(20_000, 60_000).all():
         reading.notes.append(f"The numbers in {column.name!r} were read as Excel's dates.")
         return pd.DatetimeIndex(pd.to_datetime(numbers, unit="D", origin="1899-12-30")).round("s")
     for unit, scale in (("s", 1), ("ms", 1000)):
