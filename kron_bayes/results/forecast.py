@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.results.bands import band, half_width
 from kron_bayes.results.dynamics import Loop
@@ -27,7 +27,8 @@ def forecast(record: Record, steps: int, u: Any, prob: float) -> xr.Dataset:
     if not is_count(steps, 1):
         raise DataError(f"steps must be a positive whole number, not {steps!r}.")
     width, trial = half_width(prob), record.panel.trials[-1]
-    horizon = Horizon(record, _extended(record, trial, steps, u), steps)
+    ticks = trial.clock.following(trial.end, steps)
+    horizon = Horizon(record, _extended(record, trial, ticks, u), ticks[-1] + 1 - trial.end)
     loop = Loop(record.estimate.mean)
     mean = horizon.path(loop)
     paths = (horizon.path(Loop(draw)) for draw in record.draws())
@@ -36,10 +37,9 @@ def forecast(record: Record, steps: int, u: Any, prob: float) -> xr.Dataset:
     drawn = (upper - lower) / (2 * half_width(0.9))
     reach = width * np.sqrt(horizon.noise_variance(loop) + drawn**2)
     values = {"mean": mean, "lower": mean - reach, "upper": mean + reach}
-    times = trial.clock.labels(trial.end + np.arange(steps))
     return xr.Dataset(
-        {name: (("time", "target"), value) for name, value in values.items()},
-        {"time": times, "target": list(record.panel.columns)},
+        {name: (("time", "target"), value[ticks - trial.end]) for name, value in values.items()},
+        {"time": trial.clock.labels(ticks), "target": list(record.panel.columns)},
         {"prob": prob},
     )
 
@@ -126,25 +126,26 @@ def _last_observed(values: Floats) -> np.ndarray:
     return np.where(seen.any(axis=0), len(values) - 1 - seen[::-1].argmax(axis=0), -1)
 
 
-def _extended(record: Record, trial: Trial, steps: int, u: Any) -> Trial:
-    """The trial with `steps` more rows, empty but for the inputs."""
+def _extended(record: Record, trial: Trial, ticks: Ints, u: Any) -> Trial:
+    """The trial continued to the last of the ticks, by rows that are empty but for the inputs."""
     panel, count = record.panel, len(record.panel.columns)
-    future = np.full((steps, trial.values.shape[1]), np.nan)
+    rows = ticks - trial.end
+    future = np.full((rows[-1] + 1, trial.values.shape[1]), np.nan)
     if u is not None:
         if not panel.input_columns:
             raise DataError("The network was fitted without inputs: leave out u.")
         table = read_trials(u, "u")[-1]
-        future[:, count:] = inputs_at(table, panel.u_columns, trial.clock, trial.end, steps)
+        future[rows, count:] = inputs_at(table, panel.u_columns, trial.clock, ticks)
         require_finite(future[:, count:], panel.input_columns)
     if panel.input_columns:
         acting = record.present[:, len(panel.targets) :].reshape(-1, len(panel.input_columns))
         # Inputs act with a delay, so their last row is never needed.
-        guessed = np.isnan(future[:-1, count:]).any(axis=0) & acting.any(axis=0)
+        guessed = np.isnan(future[rows[:-1], count:]).any(axis=0) & acting.any(axis=0)
         if guessed.any():
             warnings.warn(
                 f"Future values of {quoted(panel.input_columns, guessed)} were not given, so they "
                 "are continued from their own past, and the bands leave out that uncertainty. "
-                f"Pass u with a row for each of the {steps} steps.",
+                f"Pass u with a row for each of the {len(ticks)} steps.",
                 KronBayesWarning,
                 stacklevel=4,
             )

@@ -36,11 +36,13 @@ def model_residuals(record: Record) -> list[Floats]:
 
 def residuals(record: Record) -> xr.DataArray:
     """(time, target) in the data's units, the trials one after another."""
-    panel, parts = record.panel, []
+    panel, parts, times = record.panel, [], []
     for trial, errors in zip(panel.trials, model_residuals(record), strict=True):
         steps = (errors * record.output_unit).reshape(-1, len(panel.columns))
-        parts.append(steps[trial.start % (panel.period or 1) :][: len(trial.values)])
-    first, *others = (trial.times for trial in panel.trials)
+        occurs = np.flatnonzero(trial.clock.occurs(np.arange(trial.start, trial.end)))
+        parts.append(steps[trial.start % (panel.period or 1) + occurs])
+        times.append(trial.times[occurs])
+    first, *others = times
     coords: dict[str, Any] = {"time": first.append(others), "target": list(panel.columns)}
     if others:
         coords["trial"] = "time", np.repeat(np.arange(len(parts)), list(map(len, parts)))

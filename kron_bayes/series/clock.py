@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kron_bayes.arrays import Ints
+from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.series.wording import counted
 
@@ -107,6 +107,20 @@ class Clock:
         # A repeated hour is taken the first time round; a skipped one moves to the change.
         first = np.ones(len(index), dtype=bool)
         return index.tz_localize(self.zone, ambiguous=first, nonexistent="shift_forward")
+
+    def occurs(self, ticks: Ints) -> Bools:
+        """False for the times of day that daylight saving skips."""
+        if self.kind != "wall" or self.zone is None or self.step >= self.day_length:
+            return np.ones(len(ticks), dtype=bool)
+        shown = self.labels(ticks).tz_localize(None)
+        return np.asarray(shown == self._dates(ticks * self.step + self.offset))
+
+    def following(self, tick: int, count: int) -> Ints:
+        """The next `count` ticks that occur, from `tick` on."""
+        ticks = tick + np.arange(count)
+        while (found := self.occurs(ticks)).sum() < count:
+            ticks = tick + np.arange(len(ticks) + count - found.sum())
+        return ticks[found]
 
     def _dates(self, counts: Ints) -> np.ndarray:
         if self.kind in ("instant", "wall"):

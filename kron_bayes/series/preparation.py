@@ -94,6 +94,12 @@ def _trials(
             f"Left out of every series: {counted(dropped, 'row')} at a time that came round "
             "twice, as when daylight saving ends. To keep them, convert the index to UTC."
         )
+    index = ys[0].index
+    if index is not None and index.dtype.kind == "O" and time_index(index, "y") is None:
+        notes.append(
+            f"Row labels such as {index[0]!r} were not read as times, so all the series are taken "
+            "to run down the rows in even steps. Convert the index with pandas.to_datetime."
+        )
     plain = [name for name in columns.names if SEPARATOR not in name]
     if len(columns.levels) == 1 and 0 < len(plain) < len(columns.names):
         notes.append(

@@ -104,7 +104,7 @@ def _calendar_clock(index: Any, period: int | None) -> Clock:
 
 def _skips_weekends(local: pd.DatetimeIndex, period: int | None) -> bool:
     long_enough = (local[-1] - local[0]).days >= 7
-    return bool(long_enough and period != 7 and (local.dayofweek < 5).all())
+    return bool(long_enough and period != 7 and (local.day_of_week < 5).all())
 
 
 def _anchored(clock: Clock, local: pd.DatetimeIndex) -> Clock:

@@ -79,17 +79,18 @@ def lay_out(
             _require_same_length(u, len(steps), "y")
             _put(values[:, count:], steps, inputs.take(u, "u"))
         else:
-            values[:, count:] = inputs_at(u, inputs, clock, trial.start, len(values))
+            values[:, count:] = inputs_at(u, inputs, clock, start + np.arange(len(values)))
     require_finite(values, columns.names + inputs.names)
     return trial, steps
 
 
-def inputs_at(u: Table, inputs: Columns, clock: Clock, start: int, steps: int) -> Floats:
-    """(steps, inputs) from tick `start`: picked by time where u has times, else by position."""
+def inputs_at(u: Table, inputs: Columns, clock: Clock, wanted: Ints) -> Floats:
+    """The inputs at rising ticks: picked by time where u has times, else by position."""
     index = time_index(u.index, "u")
-    if index is None or (is_positional(index) and len(index) == steps):
-        _require_same_length(u, steps, "the forecast")
+    if index is None or (is_positional(index) and len(index) == len(wanted)):
+        _require_same_length(u, len(wanted), "the forecast")
         return inputs.take(u, "u")
+    start, steps = wanted[0], wanted[-1] - wanted[0] + 1
     first, last = clock.labels(np.array([start, start + steps - 1]))
     mismatch = DataError(
         f"u runs from {index.min()} to {index.max()}, but is needed from {first} to {last} in "
@@ -105,7 +106,7 @@ def inputs_at(u: Table, inputs: Columns, clock: Clock, start: int, steps: int) -
     values = np.full((steps, len(inputs.names)), np.nan)
     inside = (ticks >= start) & (ticks < start + steps)
     _put(values, ticks[inside] - start, inputs.take(u, "u")[inside])
-    return values
+    return values[wanted - start]
 
 
 def require_finite(values: Floats, names: tuple[str, ...]) -> None:
