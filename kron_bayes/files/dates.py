@@ -57,6 +57,7 @@ def parse_dates(cells: pd.Series, reading: Reading) -> pd.Index:
     if first := _period(lower.iloc[0]):
         periods = lower.map({cell: _period(cell) for cell in lower.unique()})
         _require(cells, [getattr(p, "freq", None) == first.freq for p in periods], "a period")
+        _require_one_century(pd.PeriodIndex(periods).year, cells)
         return pd.PeriodIndex(periods)
     parts = _extract(lower, _STAMP)
     _require(cells, parts["date"].notna(), "a date")
@@ -140,7 +141,17 @@ def _choose_order(texts: pd.Series, cells: pd.Series, reading: Reading) -> pd.Da
             f"{example} was read as {best[code]}: only with the {_ORDERS[valid[best]]} are the "
             "dates evenly spaced. To be explicit, set `dayfirst`."
         )
-    return pd.DatetimeIndex(np.array(best, dtype="datetime64[us]")[codes])
+    days = pd.DatetimeIndex(np.array(best, dtype="datetime64[us]")[codes])
+    _require_one_century(days.year, cells)
+    return days
+
+
+def _require_one_century(years: pd.Index, cells: pd.Series) -> None:
+    """Two-digit years that run through 1950 would jump from 2049 back to it."""
+    if years.max() == 2049 and years.min() == 1950 and not (years == 2000).any():
+        raise DataError(
+            f"{first_cell(cells[years == 2049])} may be in 1949 or 2049. Write four-digit years."
+        )
 
 
 def _evenness(days: tuple[datetime.date | None, ...]) -> float:

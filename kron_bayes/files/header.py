@@ -23,8 +23,6 @@ def name_columns(grid: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The rows of data under their columns' names. The index keeps the file's row numbers."""
     filled = grid.fillna("").ne("").astype(bool)
     grid = grid.loc[filled.any(axis=1), filled.any(axis=0)]
-    if not grid.empty and reading.header is None:
-        grid = grid[~_is_comment(grid)]
     if grid.empty:
         raise DataError("The file is empty.")
     sample = grid.head(_SAMPLE_ROWS).fillna("")
@@ -48,14 +46,6 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or looks_like_date(cell)
 
 
-def _is_comment(grid: pd.DataFrame) -> pd.Series:
-    """Rows that begin with "#", unless they fill the table's width as a header or a label does."""
-    marked = grid.iloc[:, 0].fillna("").str.startswith("#").astype(bool)
-    return marked & (grid[marked].fillna("") == "").any(axis=1).reindex(
-        grid.index, fill_value=False
-    )
-
-
 def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
     """The rows that name the columns, and the position of the first row of data."""
     later = list(zip(*rows[len(rows) // 2 :], strict=True))
@@ -71,7 +61,8 @@ def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
             "No rows of numbers were found under a header. If there are some, set `separator` "
             "or `header`."
         )
-    if is_time_axis([cell for cell in cut[start] if cell]):
+    labelled = _filled(cut[start]) < len(rows[start])
+    if labelled and is_time_axis([cell for cell in cut[start] if cell]):
         return [rows[start]], start + 1
     while start and _awaits_values(cut[start - 1], reading):
         start -= 1
@@ -79,8 +70,12 @@ def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
     # pandas writes the index's name in a row of its own under a header of several rows.
     index_name = above.pop()[0] if len(above) > 2 and not any(above[-1][1:]) else ""
     if not above or 2 * _filled(above[-1]) < _filled(rows[start]):
-        return ([rows[start]], start + 1) if _names_are_numbers(cut[start]) else ([], start)
-    heads = _header_rows(above, reading)
+        if _names_are_numbers(cut[start]):
+            return [rows[start]], start + 1
+        reading.notes.append("No header was found, so the columns are numbered. See `header`.")
+        return [], start
+    is_pandas = index_name and all(all(row[1:]) for row in above)
+    heads = above if is_pandas else _header_rows(above, reading)
     return [[index_name or head[0], *head[1:]] for head in heads], start
 
 

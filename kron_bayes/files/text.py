@@ -5,7 +5,8 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice, zip_longest
 
 import pandas as pd
@@ -46,10 +47,7 @@ def split_text(content: bytes, reading: Reading) -> pd.DataFrame:
     separator = separator or _find_separator(lines[:_SAMPLE_LINES])
     if len(separator) != 1 or separator in '"\r\n':
         raise DataError(f"`separator` must be one character or 'tab', not {separator!r}.")
-    try:
-        return grid_of(_rows(lines, separator))
-    except csv.Error as error:
-        raise DataError(f"A quotation mark is opened and not closed ({error}).") from error
+    return grid_of(_rows(_without_comments(lines, separator), separator))
 
 
 def grid_of(rows: Iterator[list[str]]) -> pd.DataFrame:
@@ -62,11 +60,35 @@ def grid_of(rows: Iterator[list[str]]) -> pd.DataFrame:
     return grid.astype(TEXT).set_axis(grid.index + 1)
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def _rows(lines: list[str], separator: str) -> Iterator[list[str]]:
     if separator == " ":
-        lines = (line.strip() for line in lines)
-    for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
-        yield [cell.strip() for cell in row]
+        lines = [line.strip() for line in lines]
+    reader, done = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
+    with suppress(csv.Error):  # A cell of enormous length, which has the same cause.
+        for row in reader:
+            spanned = lines[done : reader.line_num]
+            if len(spanned) > 1 and "".join(spanned).count('"') % 2:
+                break
+            done = reader.line_num
+            yield [cell.strip() for cell in row]
+    if done < len(lines):
+        raise DataError(f"Line {done + 1} opens a quotation mark that is not closed. Correct it.")
+
+
+def _without_comments(lines: list[str], separator: str) -> list[str]:
+    """Blank the lines that begin with "# ", but keep one that is the header, as NumPy writes it."""
+    first = next((i for i, line in enumerate(lines) if not line.startswith("# ")), 0)
+    # Further down, a line with all its cells is data whose label happens to begin so.
+    cells = lines[-1].count(separator) if lines else 0
+    kept = [
+        "" if i < first or (line.startswith("# ") and line.count(separator) != cells) else line
+        for i, line in enumerate(lines)
+    ]
+    if first and re.match(r"\s*[-+.\d]", lines[first]):
+        header = lines[first - 1][2:]
+        if len({len(row) for row in _rows([header, lines[first]], separator)}) == 1:
+            kept[first - 1] = header
+    return kept
 
 
 def _find_separator(lines: list[str]) -> str:

@@ -52,9 +52,12 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     units = {_UNITS[plain(name)]: name for name in names if plain(name) in _UNITS}
     clock = [units[unit] for unit in _CLOCK_UNITS if unit in units and "hour" in units]
     if dated := next((name for name in names if _holds_dates(table[name])), None):
-        needs_clock = table[dated].duplicated().any()
-        clocks = [name for name in names if _holds_clock(table[name])]
-        return [dated, *(clocks[:1] or clock)] if needs_clock else [dated]
+        if any(":" in cell and "00:00:00" not in cell for cell in _sample(table[dated])):
+            return [dated]
+        clocks = [name for name in names if _holds_clock(table[name])][:1] or clock
+        # Beside dates that do not repeat, a clock time may be a measurement, such as sunrise.
+        repeats = table[dated].duplicated().any()
+        return [dated, *(name for name in clocks if repeats or plain(name) == "time")]
     if "year" in units:
         calendar = ["quarter"] if "month" not in units else ["month", "day"]
         found = [units[unit] for unit in ("year", *calendar) if unit in units]

@@ -29,6 +29,7 @@ def assert_same(table, expected=WIDE):
 def test_two_row_headers(read):
     rows = WIDE.to_csv(header=False)
     assert_same(read(STACKED.to_csv()))
+    assert_same(read(STACKED.iloc[:, ::2].to_csv()), WIDE.iloc[:, ::2])
     assert_same(read(",NA,,Oslo,\ndate,rain,temp,rain,temp\n" + rows))
     assert_same(read("A title\ndate,NA,NA,Oslo,Oslo\n,rain,temp,rain,temp\n" + rows))
     assert_same(read("x\n,NA,,Oslo,\ndate,rain,temp,rain,temp\n" + rows, header=[2, 3]))
@@ -37,10 +38,10 @@ def test_two_row_headers(read):
 def test_headers_that_are_numbers_or_absent(read):
     rows = WIDE.to_csv(header=False)
     assert list(read("date,101,205,17,4\n" + rows).columns) == ["101", "205", "17", "4"]
-    assert_same(read(rows).set_axis(WIDE.columns, axis=1))
-    numbered = pd.DataFrame(WIDE.to_numpy())
-    for content in (numbered.to_csv(), numbered.to_csv(header=False, index=False)):
-        np.testing.assert_array_equal(read(content), WIDE)
+    np.testing.assert_array_equal(read(pd.DataFrame(WIDE.to_numpy()).to_csv()), WIDE)
+    with pytest.warns(kb.KronBayesWarning, match="No header"):
+        assert_same(read(rows).set_axis(WIDE.columns, axis=1))
+    assert list(read(rows, header=0).columns) == ["column2", "column3", "column4", "column5"]
 
 
 def test_long_tables(read):
