@@ -1,0 +1,39 @@
+"""The files that a run leaves in its output folder."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from kron_bayes.results import Fit, Posterior
+
+_EDGE_TABLES = {"edges.csv": None, "module_edges.csv": "module", "node_edges.csv": "node"}
+RESULT_FILES = (*_EDGE_TABLES, "fit.nc", "report.html")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_results(result: "Fit | Posterior", folder: Path) -> None:
+    """Write all of `RESULT_FILES`."""
+    for name, level in _EDGE_TABLES.items():
+        write_csv(result.edges(level), folder / name)
+    result.save(folder / "fit.nc")
+    result.report(folder / "report.html")
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    """A table as CSV, with an apostrophe before labels that a spreadsheet would run as formulas."""
+    labels = table.select_dtypes(["object", "string", "category"]).columns
+    guarded = {name: table[name].map(_as_text) for name in labels}
+    return table.assign(**guarded).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
+    """Write UTF-8, with the byte-order mark that Excel needs if there is more than ASCII."""
+    text = csv_text(table)
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _as_text(label: object) -> object:
+    risky = isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{label}" if risky else label

@@ -1,0 +1,156 @@
+"""The options that several commands share, each declared once."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kron_bayes.errors import DataError
+
+
+def _option(metavar: str | None, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, show_default=False)
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How to read a file."""
+
+    time: Annotated[
+        str | None, _option("A,B", "The time's column, or columns such as date,hour.")
+    ] = None
+    module: Annotated[str | None, _option("COL", "Column naming each row's module.")] = None
+    node: Annotated[str | None, _option("COL", "Column naming each row's node.")] = None
+    missing: Annotated[
+        list[str] | None, _option("CODE", "A code for no value, such as -200. Repeatable.")
+    ] = None
+    timezone: Annotated[
+        str | None, _option("ZONE", "Zone of local times, such as Europe/Rome.")
+    ] = None
+    duplicates: Annotated[
+        str | None, _option("HOW", "For repeated times, keep the mean, first or last.")
+    ] = None
+    dayfirst: Annotated[
+        bool | None, _option(None, "The order in 01/02/2024.", "--dayfirst/--monthfirst")
+    ] = None
+    decimal: Annotated[str | None, _option("MARK", "Decimal mark: . or ,")] = None
+    separator: Annotated[str | None, _option("MARK", "Between cells; or 'tab'.")] = None
+    encoding: Annotated[str | None, _option("NAME", "Such as cp1252.")] = None
+    header: Annotated[
+        str | None, _option("ROWS", "Rows with the names, counted from 1; 0 for none.")
+    ] = None
+    sheet: Annotated[str | None, _option("NAME", "The Excel sheet.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """As arguments of `read_table`."""
+        return asdict(self) | {
+            "time": split_names(self.time),
+            "missing": self.missing or (),
+            "header": _numbers(self.header, int, "header", "1 or 1,2"),
+        }
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    """Which files, series and rows to use."""
+
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel, Parquet, netCDF or NumPy files."),
+    ]
+    columns: Annotated[
+        str | None, _option("A,B", "Series, modules, nodes or patterns. Default: all.")
+    ] = None
+    inputs: Annotated[
+        str | None, _option("A,B", "Series that drive the others and are not modelled.")
+    ] = None
+    exclude: Annotated[str | None, _option("A,B", "Series to leave out.")] = None
+    trial: Annotated[str | None, _option("COL", "Column naming each row's trial.")] = None
+    combine: Annotated[
+        str | None, _option("HOW", "Several files are trials, modules or columns.")
+    ] = None
+    start: Annotated[str | None, _option("T", "The first time to use.")] = None
+    end: Annotated[
+        str | None, _option("T", "The last time to use; a date includes its whole day.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """What to fit."""
+
+    shape: Annotated[str | None, _option("3x4", "Modules x nodes, if the names do not tell.")] = (
+        None
+    )
+    period: Annotated[int | None, _option("N", "Take the N phases of a cycle as the modules.")] = (
+        None
+    )
+    detrend: Annotated[str, _option("HOW", "constant (default), linear or none.")] = "constant"
+    season: Annotated[str | None, _option("N,M", "Remove cycles of these lengths, in steps.")] = (
+        None
+    )
+    difference: Annotated[
+        bool, _option(None, "Model changes instead of levels.", "--difference")
+    ] = False
+    prior: Annotated[
+        str, _option("NAME", "kronecker (default), hierarchical, sparse, dense or split.")
+    ] = "kronecker"
+    kernel: Annotated[str, _option("NAME", "auto (default), stable_spline, tc, dc or learned.")] = (
+        "auto"
+    )
+    lags: Annotated[int | None, _option("N", "Length of the responses. Default: automatic.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """As arguments of `Network`."""
+        return asdict(self) | {
+            "shape": _numbers(self.shape, int, "shape", "3x4"),
+            "season": _numbers(self.season, float, "season", "365.25 or 24,168"),
+            "detrend": None if self.detrend.lower() == "none" else self.detrend,
+        }
+
+
+def split_names(text: str | None) -> list[str] | None:
+    r"""Split at commas, except those after a backslash.
+
+    >>> split_names(r"Japan, Korea\, Rep.")
+    ['Japan', 'Korea, Rep.']
+    """
+    if text is None:
+        return None
+    names = (name.replace("\\,", ",").strip() for name in re.split(r"(?<!\\),", text))
+    return [name for name in names if name]
+
+
+def _numbers(text: str | None, kind: type, option: str, example: str) -> tuple[Any, ...] | None:
+    try:
+        return None if text is None else tuple(map(kind, re.split("[,xX×]", text)))
+    except ValueError:
+        raise DataError(f"`{option}` must look like {example}, not {text!r}.") from None
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's dataclass parameters as parameters of their own."""
+    groups = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(group := parameter.annotation) and isinstance(group, type):
+            groups[name] = group
+            flat += inspect.signature(group).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def regrouped(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{key: values.pop(key) for key in group.__dataclass_fields__})
+        command(**values)
+
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    regrouped.__signature__ = signature  # type: ignore[attr-defined]
+    regrouped.__annotations__ = {each.name: each.annotation for each in flat}
+    return regrouped
