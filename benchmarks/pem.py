@@ -59,7 +59,9 @@ def pem(y: Floats, support: Bools | None = None, max_order: int = 15, lags: int 
 
 def _fit_orders(target: Floats, sources: Floats, max_order: int) -> list[Predictor]:
     """Each order starts from the one below, so it needs few steps and never fits worse."""
-    b, c, fits = np.zeros((0, sources.shape[1])), np.ones(1), []
+    b: Floats = np.zeros((0, sources.shape[1]))
+    c: Floats = np.ones(1)
+    fits = []
     for _ in range(max_order):
         start = _evaluate(target, sources, np.pad(b, [(0, 1), (0, 0)]), np.pad(c, (0, 1)))
         fits.append(_minimise(target, sources, start))

@@ -43,7 +43,7 @@ def score(problem: Problem, estimate: Estimate) -> Record:
     if problem.edges is not None and estimate.edges is not None:
         record["err"] = metrics.err(*_by_block(problem.edges, estimate.edges))
         # As in the paper, ERR counts self-loops. The other scores are about different series.
-        between = ~np.eye(*problem.edges.shape, dtype=bool)
+        between = np.not_equal(*np.indices(problem.edges.shape))
         true, found = problem.edges[between], estimate.edges[between]
         record["precision"] = metrics.precision(true, found)
         record["recall"] = metrics.recall(true, found)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -42,7 +41,8 @@ def study_table(number: int) -> Table:
 def draw(tables: Sequence[Table], out: Path) -> Figure:
     """The paper's box plots: a row a study, with AIRF on the left and ERR on the right."""
     figure = Figure(figsize=(10, 2.5 * len(tables)), layout="constrained")
-    for table, panel in zip(tables, np.ravel(figure.subfigures(len(tables))), strict=True):
+    panels = figure.subfigures(len(tables), 1, squeeze=False).flat
+    for table, panel in zip(tables, panels, strict=True):
         panel.suptitle(table.title, fontweight="bold")
         left, right = panel.subplots(1, 2, width_ratios=[3, 2])
         _boxes(left, table, out, "airf", table.estimators)

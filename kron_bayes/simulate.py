@@ -243,7 +243,7 @@ def _radius(feedback: Any, steps: int = 800) -> float:
     The companion matrix has lags · T rows, far too many for an eigendecomposition.
     """
     count, width = feedback.shape
-    state = np.random.default_rng(0).standard_normal((width // count, count))
+    state: Floats = np.random.default_rng(0).standard_normal((width // count, count))
     silence, growth = np.zeros((max(50, len(state)), count)), []
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(steps // 50):
