@@ -82,7 +82,7 @@ class TC(Parametric):
 
     limits = ((0, 1),)
     box = ((0.001, 0.99),)
-    starts = ((0.6,), (0.2,), (0.9,))
+    starts = ((0.7,), (0.2,), (0.9,))
 
     def _covariance(self, delay: Ints) -> Floats:
         variance = float(self.decay) ** delay
@@ -98,7 +98,7 @@ class DC(Parametric):
 
     limits = ((0, 1), (-1, 1))
     box = ((0.001, 0.99), (-0.98, 0.98))
-    starts = ((0.6, 0.3), (0.2, 0.0), (0.9, 0.7))
+    starts = ((0.7, 0.3), (0.2, 0.0), (0.9, 0.7))
 
     def _covariance(self, delay: Ints) -> Floats:
         sd, memory = self.decay ** (delay / 2), float(self.correlation) ** delay

@@ -52,9 +52,35 @@ class Structure:
         """(size,): the scales that some allowed edge uses."""
         return self.total(self.allowed) > 0
 
-    def edge_scale(self, scales: Floats) -> Floats:
+    @cached_property
+    def from_inputs(self) -> Bools:
+        """(size,): the scales of F."""
+        levels = self.levels.values()
+        return np.concatenate([np.full(level.size, level.from_inputs) for level in levels])
+
+    @cached_property
+    def factors(self) -> list[list[Ints]]:
+        """For G, then for F: the scales that each factor draws on."""
+        count = len(self.allowed)
+        blocks = (self.index[..., :count], self.index[..., count:])
+        used = [[np.unique(factor[factor >= 0]) for factor in block] for block in blocks]
+        return [[positions for positions in block if len(positions)] for block in used]
+
+    def users(self, scale: int) -> Ints:
+        """The targets with an allowed edge that uses a scale."""
+        starts, targets = self._users
+        return targets[starts[scale] : starts[scale + 1]]
+
+    @cached_property
+    def _users(self) -> tuple[Ints, Ints]:
+        count = len(self.allowed)
+        pairs = self.index * count + np.arange(count)[:, None]
+        scales, targets = np.divmod(np.unique(pairs[self.index >= 0]), count)
+        return np.searchsorted(scales, np.arange(self.size + 1)), targets
+
+    def edge_scale(self, scales: Floats, targets: Ints | slice = slice(None)) -> Floats:
         """(T, S) prior variances from (size,) scales; exactly zero where any factor is."""
-        variance = combine(np.concatenate([scales, CONSTANTS]), self.index)
+        variance = combine(np.concatenate([scales, CONSTANTS]), self.index[:, targets])
         return np.where(variance > 2 * TINY, variance, 0.0)
 
     def total(self, values: Floats | Bools) -> Floats:

@@ -1,9 +1,12 @@
 """The evidence of a whole network, which is a sum over targets and so splits into jobs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
@@ -13,12 +16,29 @@ from kron_bayes.evidence.slopes import Slope, log_evidences, screenings, slopes
 Result = TypeVar("Result")
 
 
-class Evidence:
-    """log p(y | x, σ²) for one design and one (2, L, rank) kernel basis, in this process."""
+def one_blas_thread() -> AbstractContextManager:
+    """A target's matrices are small, and on them a second BLAS thread costs more than it gives."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
-    def __init__(self, design: Design, basis: Floats) -> None:
-        self.design, self.basis = design, basis
-        self.features = Features(design, basis)
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # finding the libraries takes milliseconds
+
+
+class Evidence:
+    """log p(y | x, σ²) for one design and one (2, L, rank) kernel basis, in this process.
+
+    Without a basis, every lag has its own coefficient.
+    """
+
+    def __init__(self, design: Design, basis: Floats | None = None) -> None:
+        self.design = design
+        self.basis = np.stack([np.eye(design.lags)] * 2) if basis is None else basis
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(self.design, self.basis)
 
     def with_basis(self, basis: Floats) -> "Evidence":
         """The same data under other kernels."""
@@ -53,7 +73,7 @@ class Evidence:
         return values, in_x, in_noise
 
 
-def gather(found: list[Slope], x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+def gather(found: Sequence[Slope], x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
     """Turn all targets' slopes into the arrays of `Evidence.gradient`."""
     in_x = np.zeros(x.shape)
     for row, slope in zip(in_x, found, strict=True):

@@ -30,7 +30,7 @@ class Features:
         # Projecting the lagged Gram matrix costs the same whatever N is.
         self._from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
         self._shares_gram = self._from_lags or (columns * self.rank) ** 2 <= MAX_SHARED_GRAM
-        self._holds_matrix = not self._from_lags and rows * columns * self.rank <= MAX_MATRIX
+        self._holds_matrix = rows * columns * self.rank <= MAX_MATRIX
 
     def __reduce__(self) -> tuple[type, tuple[Design, Floats]]:
         return Features, (self.design, self.basis)  # the rest is cheaper to compute than to send

@@ -10,6 +10,8 @@ from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import solutions
 from kron_bayes.evidence.solvers import cholesky
 
+MAX_ROWS = 20_000  # of residuals: enough for correlations with a standard error below 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Responses:
@@ -33,16 +35,34 @@ def responses(features: Features, targets: Ints, x: Floats, noise: Floats) -> li
     return results
 
 
-def residuals(
-    features: Features, targets: Ints, x: Floats, noise: Floats, *, rows: Ints
-) -> list[Floats]:
-    """(rows,) one-step errors a target, zero where it is not observed."""
-    design, results = features.design, []
+def residuals(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
+    """One-step errors a target, zero where unobserved, on up to MAX_ROWS rows spread evenly."""
+    design, results, rows = features.design, [], _sample_rows(features)
     for target, solution in zip(targets, solutions(features, targets, x, noise), strict=True):
         matrix = features.matrix(rows, design.columns[target, solution.sources])
         fitted = matrix @ (solution.mean * np.sqrt(solution.variance))
         results.append((design.response[rows, target] - fitted) * design.observed[rows, target])
     return results
+
+
+def residual_echoes(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
+    """(2, L) a target: the largest squared z-score of its residual against a lagged series, or input."""
+    design, rows = features.design, _sample_rows(features)
+    errors = np.array(residuals(features, targets, x, noise))
+    errors /= np.maximum(np.linalg.norm(errors, axis=1, keepdims=True), 1e-300)
+    echoes = np.zeros((len(targets), 2, design.lags))
+    for lag in range(design.lags):
+        past = design.values[:, design.times[rows] - lag - 1]
+        scores = (errors @ past.T) ** 2 / np.maximum(np.mean(past**2, axis=1), 1e-300)
+        scores = np.take_along_axis(scores, design.columns[targets], axis=1)
+        for block in (0, 1):
+            echoes[:, block, lag] = scores[:, design.block == block].max(axis=1, initial=0)
+    return list(echoes)
+
+
+def _sample_rows(features: Features) -> Ints:
+    total = len(features.design.times)
+    return np.arange(0, total, -(-total // MAX_ROWS))
 
 
 def removal_costs(

@@ -1,0 +1,130 @@
+"""Updates of a kernel from the posteriors of the edges that share it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.lagged import Design
+from kron_bayes.evidence.rank import coordinates
+from kron_bayes.evidence.responses import residual_echoes
+from kron_bayes.inference.objective import State
+from kron_bayes.kernels import DC, Custom, Kernel, Parametric
+
+PSEUDO_EDGES = 10  # the weight of the previous kernel in each step of learning
+SLOW_TAIL, SLOW_SHARE = DC(decay=0.9, correlation=0.9), 0.1
+MISSED_LAGS, MISSED_SHARE = 4, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Sums over the edges of G, or of F, in the coordinates z of the kernel's basis."""
+
+    count: int
+    informative: float  # the number of equally well seen edges that would tell as much
+    outer: Floats  # (rank, rank): Σ mean meanᵀ
+    explained: Floats  # (rank, rank): Σ (I − covariance)
+
+    @classmethod
+    def of(cls, state: State, block: int) -> "Moments":
+        sources = np.concatenate([target.sources for target in state.targets])
+        mine = state.evidence.design.block[sources] == block
+        mean = np.concatenate([target.mean for target in state.targets])[mine]
+        explained = np.concatenate([target.explained for target in state.targets])[mine]
+        seen = np.einsum("eii->e", explained)
+        informative = seen.sum() ** 2 / max(seen @ seen, 1e-300)
+        return cls(len(mean), informative, mean.T @ mean, explained.sum(axis=0))
+
+
+def learned(state: State, block: int) -> tuple[Kernel, float]:
+    """One EM step on the whole matrix. Returns the kernel and the factor for its scales."""
+    moments, basis = Moments.of(state, block), state.evidence.basis[block]
+    change = (moments.outer - moments.explained) / (moments.count + PSEUDO_EDGES)
+    covariance = state.kernels[block].matrix(len(basis)) + basis @ change @ basis.T
+    return Custom((covariance + covariance.T) / 2, "learned"), covariance.trace()
+
+
+def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
+    """Where learning starts. Responses mix time constants, and EM never revives a dead lag."""
+    fitted, tail = kernel.matrix(design.lags), SLOW_TAIL.matrix(design.lags)
+    return Custom((1 - SLOW_SHARE) * fitted + SLOW_SHARE * tail, "learned")
+
+
+def with_missed_lags(state: State) -> list[Kernel]:
+    """The kernels, with weight on the few lags at which some source still predicts a residual."""
+    design, kernels = state.evidence.design, list(state.kernels)
+    echoes = np.max(state.evidence.map(residual_echoes, state.x, state.noise), axis=0)
+    # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
+    chance = 2 * np.log(state.x.size * design.lags) + 8
+    for block, echo in enumerate(echoes):
+        loudest = np.argsort(-echo)[:MISSED_LAGS]
+        if len(missed := loudest[echo[loudest] > chance]):
+            weights = np.bincount(missed, echo[missed] / echo[missed].sum(), design.lags)
+            matrix = (1 - MISSED_SHARE) * kernels[block].matrix(design.lags)
+            name = f"{kernels[block]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"
+            kernels[block] = Custom(matrix + MISSED_SHARE * np.diag(weights), name)
+    return kernels
+
+
+class Surrogate:
+    """The evidence as a function of one kernel, as if its edges were alike and independent.
+
+    It has the evidence's gradient at the current kernel and costs one rank × rank matrix, so
+    a whole search of a family is cheaper than one pass over the targets.
+    """
+
+    def __init__(self, state: State, block: int) -> None:
+        moments, evidence = Moments.of(state, block), state.evidence
+        seen, axes = np.linalg.eigh(moments.explained)
+        self.edges = max(moments.informative, seen[-1] * (1 + 1e-9))
+        visible = seen > 1e-6 * seen[-1]
+        seen, axes = seen[visible] / self.edges, axes[:, visible]
+        self._view = (axes * np.sqrt(seen)).T @ coordinates(evidence.design, evidence.basis)[block]
+        self._blur = np.diag(1 - seen)
+        self._sample = axes.T @ moments.outer @ axes / np.sqrt(np.outer(seen, seen)) / self.edges
+        self._current = state.kernels[block]
+
+    def best(self, family: type[Parametric]) -> tuple[Parametric, float, float]:
+        """A family's best kernel, the factor for its scales, and the predicted gain in nats."""
+        low, high = np.array([*family.box, (-5.0, 5.0)]).T
+        starts = list(family.starts)
+        if isinstance(self._current, family):
+            starts.append(tuple(vars(self._current).values()))
+        points = [np.array([*start, 0.0]) for start in starts]
+        point = max(points, key=lambda point: self._value(self._covariance(family, point)))
+        covariance = self._covariance(family, point)
+        value = self._value(covariance)
+        for _ in range(12):
+            step, before = self._scoring_step(family, point, covariance, low, high), value
+            for length in (1, 0.3, 0.1, 0.02):
+                trial = np.clip(point + length * step, low, high)
+                trial_covariance = self._covariance(family, trial)
+                if (trial_value := self._value(trial_covariance)) > value:
+                    point, covariance, value = trial, trial_covariance, trial_value
+                    break
+            if value - before < 0.01:
+                break
+        gain = value - self._value(np.eye(len(self._blur)))
+        return family(*point[:-1].tolist()), float(np.exp(point[-1])), gain
+
+    def _covariance(self, family: type[Parametric], point: Floats) -> Floats:
+        kernel = family(*point[:-1]).matrix(self._view.shape[1])
+        return self._blur + np.exp(point[-1]) * (self._view @ kernel @ self._view.T)
+
+    def _value(self, covariance: Floats) -> float:
+        misfit = np.linalg.solve(covariance, self._sample).trace()
+        return -0.5 * self.edges * (np.linalg.slogdet(covariance)[1] + misfit)
+
+    def _scoring_step(
+        self, family: type[Parametric], point: Floats, covariance: Floats, low: Floats, high: Floats
+    ) -> Floats:
+        nudges = 1e-6 * np.eye(len(point))
+        slopes = [(self._covariance(family, point + nudge) - covariance) / 1e-6 for nudge in nudges]
+        inverse = np.linalg.inv(covariance)
+        relative = inverse @ np.array(slopes)
+        gradient = np.einsum("pij,ji->p", relative, inverse @ (self._sample - covariance))
+        fisher = np.einsum("pij,qji->pq", relative, relative)
+        free = np.where(gradient > 0, point < high, point > low)
+        system = fisher * np.outer(free, free) + np.diag(1e-6 * fisher.diagonal() + 1e-9)
+        step = np.linalg.solve(system, gradient * free)
+        return step / max(1, np.abs(step / (0.3 * (high - low))).max())

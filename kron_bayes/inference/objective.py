@@ -1,0 +1,75 @@
+"""What the optimiser climbs: the model's log density in the scales, with PyTensor's gradient."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import Structure
+from kron_bayes.evidence.engine import Evidence, gather
+from kron_bayes.evidence.slopes import Curvature, curvatures
+from kron_bayes.kernels import Kernel
+from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
+
+# Maps (size,) scales to each one's log prior density and its first two derivatives in log scale.
+LogPrior = Callable[[Floats], tuple[Floats, Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A point of the search, and what the evidence says there."""
+
+    scales: Floats  # (size,)
+    noise: Floats  # (T,)
+    kernels: tuple[Kernel, Kernel]  # P and R before the rank cut
+    evidence: Evidence  # holds them after it
+    x: Floats  # (T, S)
+    targets: list[Curvature]
+    log_evidence: float
+    log_prior: Floats  # (size,), zero for empirical Bayes
+    gradient: Floats  # (size,) of the objective, in the log scales
+    prior_curvature: Floats  # (size,)
+
+
+class Objective:
+    """The log evidence, plus a log prior for MAP."""
+
+    def __init__(
+        self, structure: Structure, log_prior: LogPrior | None, tick: Callable[[], None]
+    ) -> None:
+        self.structure, self.log_prior, self._tick = structure, log_prior, tick
+        scales, noise = pt.dvector("scales"), pt.dvector("noise")
+        density = LogEvidence(self._gradient)(edge_scale(structure, scales), noise)[0].sum()
+        self._density = pytensor.function(
+            [scales, noise], [density, pt.grad(density, scales)], mode=UNCOMPILED
+        )
+
+    def __call__(
+        self, scales: Floats, noise: Floats, kernels: tuple[Kernel, Kernel], evidence: Evidence
+    ) -> State:
+        x = self.structure.edge_scale(scales)
+        # A scale whose every edge is cut by another has no meaning.
+        scales = np.where(self.structure.total(x > 0) > 0, scales, 0.0)
+        self._evidence = evidence
+        self._targets: list[Curvature] = []
+        value, gradient = self._density(scales, noise)
+        prior, slope, bend = (
+            self.log_prior(scales) if self.log_prior else np.zeros((3, len(scales)))
+        )
+        self._tick()
+        gradient = gradient * scales + slope
+        return State(
+            scales, noise, kernels, evidence, x, self._targets, float(value), prior, gradient, bend
+        )
+
+    def moved(self, state: State, scales: Floats, noise: Floats | None = None) -> State:
+        """The state at other scales, under the same kernels."""
+        return self(scales, state.noise if noise is None else noise, state.kernels, state.evidence)
+
+    def _gradient(self, x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+        # The factorisation that gives PyTensor its gradient also gives the curvature: keep it.
+        self._targets = self._evidence.map(curvatures, x, noise)
+        return gather(self._targets, x, noise)

@@ -1,0 +1,93 @@
+"""The empirical-Bayes and MAP fits: which moves are made, in which order."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kron_bayes.arrays import Bools
+from kron_bayes.design.lagged import Design
+from kron_bayes.evidence.engine import Evidence
+from kron_bayes.inference.estimate import Optimum
+from kron_bayes.inference.kernel_fit import Moments
+from kron_bayes.inference.objective import LogPrior, Objective, State
+from kron_bayes.inference.paper_steps import first_steps
+from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.resolution import COARSE, FINE, WORKING
+from kron_bayes.inference.search import Search, even_scales, opening
+from kron_bayes.inference.summarise import summarise, truncated
+from kron_bayes.inference.selection import LOG_BAYES_FACTOR
+
+# Up to so much Σ sources³ over the targets the search starts from the full graph, which is the
+# safer start. Beyond, it grows from the self-loops.
+FULL_START = 2e6
+
+
+def optimise(
+    problem: Problem,
+    log_prior: LogPrior | None,
+    prune: bool,
+    refine: bool,
+    progress: Progress,
+    connect: Callable[[Design], Evidence] = Evidence,
+) -> tuple[Optimum, State]:
+    """Fit, with more lags for as long as the responses have not died away by the last."""
+    while True:
+        objective = Objective(problem.structure, log_prior, progress.tick)
+        evidence = connect(problem.design)
+        search = (_refined if refine else _three_steps)(
+            problem, objective, evidence, prune, progress
+        )
+        progress.stage("graph", 0.8)
+        converged = search.select(tolerance=0.02 if refine else 1e-4)
+        optimum = summarise(problem, search.state, converged, "map" if log_prior else "eb")
+        if problem.lags >= problem.most_lags or not truncated(problem.design, optimum):
+            return optimum, search.state
+        problem = problem.with_lags(min(2 * problem.lags, problem.most_lags))
+
+
+def _three_steps(
+    problem: Problem, objective: Objective, evidence: Evidence, prune: bool, progress: Progress
+) -> Search:
+    """The paper's estimator: the noise, then the kernels, and both fixed for the scales."""
+    given = first_steps(problem, evidence, progress)
+    progress.stage("scales", 0.4)
+    scales = even_scales(problem.structure, problem.design, _start(problem, objective, prune))
+    state = objective(scales, given.noise, given.kernels, given.evidence)
+    return Search(objective, state, fit_noise=False, prune=prune)
+
+
+def _refined(
+    problem: Problem, objective: Objective, evidence: Evidence, prune: bool, progress: Progress
+) -> Search:
+    """Scales, noise and kernels in turn. Pruning is gentle until the kernels fit."""
+    choices, on = problem.kernels, _start(problem, objective, prune)
+    noise = problem.design.power if problem.noise is None else problem.noise
+    progress.stage("scales", 0.0)
+    state = opening(objective, evidence, on, noise, choices, COARSE)
+    search = Search(objective, state, fit_noise=problem.noise is None, prune=prune)
+    grown = not np.array_equal(on, problem.structure.free)
+    search.select(tolerance=3.0, bar=LOG_BAYES_FACTOR if grown else 0.0, admit=grown)
+
+    progress.stage("kernel", 0.3)
+    search.switch(list(search.state.kernels), WORKING)
+    search.tune(choices, WORKING, tolerance=0.5)
+    search.select(tolerance=1.0, bar=1.0 + 2 * grown)
+    if all(np.isfinite(choice.edges_to_learn) for choice in choices):
+        progress.stage("lags", 0.5)
+        search.reach(WORKING, tolerance=1.0)
+    progress.stage("kernel", 0.6)
+    counts = [Moments.of(search.state, block).count for block in (0, 1)]
+    if blocks := [block for block in (0, 1) if counts[block] >= choices[block].edges_to_learn]:
+        search.learn(blocks, WORKING)
+    search.normalise(WORKING if blocks else FINE)
+    return search
+
+
+def _start(problem: Problem, objective: Objective, prune: bool) -> Bools:
+    """(size,): the scales that are positive at first."""
+    structure = problem.structure
+    affordable = (structure.allowed.sum(axis=1).astype(float) ** 3).sum() <= FULL_START
+    if affordable or (objective.log_prior and not prune):
+        return structure.free
+    return structure.total(np.eye(*structure.allowed.shape, dtype=bool)) > 0

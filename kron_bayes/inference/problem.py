@@ -1,0 +1,157 @@
+"""What is to be estimated: the data, the prior, and what the user has fixed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.lagged import Design
+from kron_bayes.design.structure import Structure, build_structure
+from kron_bayes.errors import DataError
+from kron_bayes.inference import sizes
+from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
+from kron_bayes.series import Panel
+
+LEAST_ROWS = 3  # for each series, after the burn-in
+
+FAMILIES: dict[str, tuple[type[Parametric], ...]] = {
+    "auto": (DC, TC, StableSpline),
+    "stable_spline": (StableSpline,),
+    "tc": (TC,),
+    "dc": (DC,),
+    "learned": (DC,),
+}
+
+
+@dataclass(frozen=True)
+class KernelChoice:
+    """What is known of P or of R, and what is left to the data."""
+
+    start: Kernel
+    families: tuple[type[Parametric], ...] = ()  # none: the kernel is fixed
+    edges_to_learn: float = float("inf")  # from so many edges on, the whole matrix is learned
+
+    @classmethod
+    def parse(cls, kernel: object) -> "KernelChoice":
+        if isinstance(kernel, Kernel):
+            return cls(kernel)
+        if not isinstance(kernel, str) or kernel not in FAMILIES:
+            raise DataError(
+                f"kernel={kernel!r} is unknown. Choose one of {', '.join(FAMILIES)}, or pass an "
+                "object from kb.kernels."
+            )
+        first = FAMILIES[kernel][0]
+        edges = {"auto": 10, "learned": 1}.get(kernel, float("inf"))
+        return cls(first(*first.starts[0]), FAMILIES[kernel], edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    panel: Panel
+    structure: Structure
+    kernels: tuple[KernelChoice, KernelChoice]
+    noise: Floats | None  # (T,) if known
+    burn_in: int
+    lags: int
+    most_lags: int  # the search may raise `lags` up to this
+
+    @classmethod
+    def pose(
+        cls,
+        panel: Panel,
+        prior: str,
+        kernel: object,
+        lags: int | None,
+        burn_in: int | None,
+        noise: Any,
+        allowed: Mapping[str, Any] | None,
+    ) -> "Problem":
+        """Check the arguments of `Network` against the data, and fill in the defaults."""
+        lengths = [len(trial) for trial in panel.outputs]
+        targets, sources = len(panel.targets), len(panel.targets) + len(panel.inputs)
+        if lags is None:
+            lags, most_lags = sizes.lag_range(lengths, targets * sources)
+        else:
+            lags = most_lags = whole_number("lags", lags, least=1)
+        if burn_in is None:
+            burn_in = sizes.default_burn_in(lengths, lags)
+        burn_in = whole_number("burn_in", burn_in, least=0)
+        _require_rows(panel, burn_in, lags)
+        sizes.require_memory(
+            sizes.fit_bytes(sum(lengths), targets, sources, lags),
+            f"A network of {targets:,} series, {sum(lengths):,} rows and {lags:,} lags",
+            "Use fewer series or fewer lags.",
+        )
+        pair = kernel if isinstance(kernel, tuple | list) and len(kernel) == 2 else (kernel, kernel)
+        kernels = KernelChoice.parse(pair[0]), KernelChoice.parse(pair[1])
+        structure = build_structure(panel, prior, allowed)
+        known = None if noise is None else _known_noise(panel, noise)
+        problem = cls(panel, structure, kernels, known, burn_in, lags, most_lags)
+        if prior == "dense":
+            problem.require_full_graph("prior='dense'", "Use prior='kronecker' or 'sparse'.")
+        return problem
+
+    def require_full_graph(self, what: str, remedy: str) -> None:
+        """Refuse work with every allowed edge present, if memory cannot hold it."""
+        allowed = self.structure.allowed
+        needed = sizes.full_graph_bytes(len(allowed), allowed.sum(axis=1).max(), min(self.lags, 8))
+        sizes.require_memory(needed, f"{what} on {len(allowed):,} series", remedy)
+
+    @cached_property
+    def design(self) -> Design:
+        panel = self.panel
+        return Design.from_trials(
+            panel.outputs, panel.regressors, self.lags, self.burn_in, panel.period
+        )
+
+    def with_lags(self, lags: int) -> "Problem":
+        return self if lags == self.lags else replace(self, lags=lags)
+
+    def parametric(self) -> "Problem":
+        """The same problem, with kernels kept within their families."""
+        first, second = (KernelChoice(choice.start, choice.families) for choice in self.kernels)
+        return replace(self, kernels=(first, second))
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise DataError(f"{name}={value!r} must be a whole number, {least} or more.")
+    return int(value)
+
+
+def _require_rows(panel: Panel, burn_in: int, lags: int) -> None:
+    longest, unit = max(map(len, panel.outputs)), "periods" if panel.period else "rows"
+    if lags >= longest:
+        raise DataError(
+            f"Too few rows for lags={lags}: the longest run of data has {longest} {unit}. "
+            "Lower lags, or leave it out."
+        )
+    counts = np.sum([(~np.isnan(trial[burn_in:])).sum(axis=0) for trial in panel.outputs], axis=0)
+    if counts.min() < LEAST_ROWS:
+        raise DataError(
+            f"Too few rows: {panel.targets[counts.argmin()]!r} has {counts.min()} {unit} after "
+            f"burn_in={burn_in}, and needs {LEAST_ROWS}. Lower burn_in, or leave the series out."
+        )
+
+
+def _known_noise(panel: Panel, noise: Any) -> Floats:
+    """(T,) variances of the standardised series."""
+    count = len(panel.targets)
+    labelled = noise.to_series() if hasattr(noise, "dims") and noise.ndim == 1 else noise
+    if isinstance(labelled, pd.Series | Mapping) and set(labelled.keys()) == set(panel.targets):
+        noise = [labelled[name] for name in panel.targets]
+    try:
+        given = np.asarray(noise, dtype=float).ravel()
+    except (TypeError, ValueError):
+        given = np.zeros(0)
+    if panel.period and len(given) * panel.period == count:
+        given = np.tile(given, panel.period)
+    if len(given) not in (1, count) or not (np.isfinite(given) & (given > 0)).all():
+        raise DataError(
+            f"noise must be one positive variance, or one for each of the {count} series."
+        )
+    return given / panel.scale[:count] ** 2

@@ -1,0 +1,46 @@
+"""How many directions of the kernels a stage of the search keeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.lagged import Design
+from kron_bayes.evidence import rank
+from kron_bayes.inference.scoring import scale_units
+from kron_bayes.kernels import Kernel
+
+LEAST_CAP = 6  # no budget forces the rank below this
+MAX_COLUMNS = 8_000  # of A, over all sources
+
+
+@dataclass(frozen=True)
+class Resolution:
+    faintest: float  # the least ratio of signal to noise for which a direction is kept
+    work: float  # the most Σ (sources × rank)³ over the targets, which is what a pass costs
+    frugal: bool  # judge by the edges there are, not by the strongest there could be
+
+    def basis(
+        self, design: Design, kernels: tuple[Kernel, Kernel], x: Floats, noise: Floats
+    ) -> Floats:
+        """The (2, L, rank) basis for the given (T, S) prior variances and (T,) noise."""
+        cubes = ((x > 0).sum(axis=1).astype(float) ** 3).sum()
+        most = min((self.work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
+        precision = design.counts / noise
+        signal = scale_units(design) * np.median(precision)
+        if self.frugal:
+            # Each direction adds a row to a learned kernel, and few rows of data support few.
+            most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
+            for block in (0, 1):
+                ratio = (x * precision[:, None])[:, design.block == block]
+                if ratio.any():
+                    signal[block] = np.quantile(ratio[ratio > 0], 0.9)
+        if not design.block.any():
+            signal[1] = 0
+        matrices = np.stack([kernel.matrix(design.lags) for kernel in kernels])
+        return rank.cut(design, matrices, signal, self.faintest, max(int(most), LEAST_CAP))
+
+
+COARSE = Resolution(faintest=0.1, work=0, frugal=True)
+WORKING = Resolution(faintest=0.05, work=2e9, frugal=True)
+FINE = Resolution(faintest=0.01, work=2e10, frugal=False)

@@ -1,0 +1,166 @@
+"""Damped Fisher scoring on the positive scales, with the noise variances updated alongside.
+
+Steps are taken in v ≥ 0, where scale = s₀·expm1(v) and s₀ is the least scale that the data can
+see. So they are relative for large scales, and small ones reach exactly zero.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.lagged import Design
+from kron_bayes.design.structure import CONSTANTS, Structure
+from kron_bayes.inference.objective import Objective, State
+
+LONGEST_STEP = 2.5  # in v
+DAMPINGS = (0.0, 1.0, 8.0, 64.0, 1e3, 1e5)
+LARGEST_SCALE = 1e5  # the paper's κ, for series of unit variance
+LEAST_NOISE = 1e-7  # as a share of the target's variance
+MAX_DENSE_SYSTEM = 600
+
+
+def climb(
+    objective: Objective, state: State, tolerance: float, steps: int, fit_noise: bool
+) -> tuple[State, bool]:
+    """Take steps until the next promises less than `tolerance` nats. Says whether that was met."""
+    for _ in range(steps):
+        step = Step(objective, state, fit_noise)
+        if step.promise < tolerance:
+            return state, True
+        better = step.take()
+        if better is None:  # rounding hides the gain, or the curvature misleads
+            return state, step.promise < 100 * tolerance
+        state = better
+    return state, False
+
+
+class Step:
+    """The scoring step from a state."""
+
+    def __init__(self, objective: Objective, state: State, fit_noise: bool) -> None:
+        self.objective, self.state = objective, state
+        structure, design = objective.structure, state.evidence.design
+        self.on = np.flatnonzero(state.scales)
+        unit = scale_units(design)[structure.from_inputs[self.on].astype(int)]
+        scales = state.scales[self.on]
+        self.s0 = unit * np.median(state.noise) / (len(design.times) * design.power.mean())
+        self.v, self.top = np.log1p(scales / self.s0), np.log1p(LARGEST_SCALE * unit / self.s0)
+        stretch = 1 + self.s0 / scales  # ∂ log scale / ∂v
+        self.gradient = state.gradient[self.on] * stretch
+        stretch[(self.v >= self.top - 1e-9) & (self.gradient > 0)] = 0  # held at the bound
+        self.gradient[stretch == 0] = 0
+        self._solve = _solver(structure, state, self.on, stretch, self.gradient)
+        self.direction = self._solve(0.0)
+
+        self.noise_step, self.anchor = np.zeros((2, len(state.noise)))
+        if fit_noise:
+            self.noise_step, self.anchor = _noise_step(design, state)
+        self.promise = 0.5 * self.gradient @ self.direction
+        self.promise += 0.25 * design.counts @ self.noise_step**2
+
+    def proposal(self, damping: float = 0.0) -> tuple[Floats, Floats]:
+        """The (size,) scales and (T,) noise variances that the step leads to."""
+        direction = self._solve(damping) if damping else self.direction
+        v = np.clip(self.v + np.clip(direction, -LONGEST_STEP, LONGEST_STEP), 0, self.top)
+        scales = self.state.scales.copy()
+        scales[self.on] = self.s0 * np.expm1(v)
+        if self.objective.log_prior is None:
+            scales = balance(self.objective.structure, scales)
+        return scales, self.state.noise * np.exp(self.noise_step / (1 + damping))
+
+    def take(self) -> State | None:
+        """The first state that is better, as the step is damped more and more."""
+        for damping in DAMPINGS:
+            trial = self.objective.moved(self.state, *self.proposal(damping))
+            if self._height(trial) > self._height(self.state):
+                return trial
+        return None
+
+    def _height(self, state: State) -> float:
+        power = state.evidence.design.power
+        pull = -0.5 * self.anchor @ (np.log(state.noise) + power / state.noise)
+        return state.log_evidence + state.log_prior[self.on].sum() + pull
+
+
+def scale_units(design: Design) -> Floats:
+    """(2,) the scale at which one series, or one input, would make up a whole target."""
+    return design.power.mean() / design.autocovariance[:, 0, 0]
+
+
+def least_noise(design: Design) -> Floats:
+    return LEAST_NOISE * np.where(design.power > 0, design.power, design.power.mean())
+
+
+def balance(structure: Structure, scales: Floats) -> Floats:
+    """Give every factor the same largest scale, which changes no x.
+
+    Adding c to every 1/λ and taking it from every 1/γ leaves x as it is. Left to drift, one
+    side runs off to the bound, where its gradient vanishes and the search stalls.
+    """
+    scales = scales.copy()
+    for factors in structure.factors:
+        members = [positions[scales[positions] > 0] for positions in factors]
+        if len(members) > 1 and all(len(positions) for positions in members):
+            least = [1 / scales[positions].max() for positions in members]
+            for positions, own in zip(members, least, strict=True):
+                scales[positions] = 1 / (1 / scales[positions] - own + np.mean(least))
+    return scales
+
+
+def _noise_step(design: Design, state: State) -> tuple[Floats, Floats]:
+    """The change in log σ² to the evidence's fixed point, and the weight of a pull on it.
+
+    With as many coefficients as rows the evidence barely tells noise from signal, so up to one
+    pseudo-row of the target's whole variance keeps σ² from collapsing.
+    """
+    misfit, freedom = np.array([(target.misfit, target.freedom) for target in state.targets]).T
+    anchor = (1 - freedom / np.maximum(design.counts, 1)) ** 2
+    noise = (misfit * state.noise + anchor * design.power) / (freedom + anchor)
+    return np.log(np.maximum(noise, least_noise(design)) / state.noise), anchor
+
+
+def _solver(
+    structure: Structure, state: State, on: Ints, stretch: Floats, gradient: Floats
+) -> Callable[[float], Floats]:
+    """Map a damping to the step in v."""
+    fisher = _fisher(structure, state, on, stretch)
+    # Half the gradient stands for the curvature of the change of variables. It bounds the step
+    # of a scale that matters little because another factor of its edges is much smaller.
+    ridge = 0.5 * np.abs(gradient) + state.prior_curvature[on] * stretch**2 + 1e-9
+    diagonal = fisher.diagonal() + ridge
+
+    def solve(damping: float) -> Floats:
+        extra = ridge + (damping + 1e-6) * diagonal
+        if len(on) > MAX_DENSE_SYSTEM:
+            return spsolve((fisher + sparse.diags_array(extra)).tocsc(), gradient)
+        return np.linalg.solve(fisher.toarray() + np.diag(extra), gradient)
+
+    return solve
+
+
+def _fisher(structure: Structure, state: State, on: Ints, stretch: Floats) -> sparse.csr_array:
+    """JᵀFJ, with F block diagonal over the targets and J = ∂ log x / ∂v."""
+    sizes = np.array([len(target.sources) for target in state.targets])
+    edges = (
+        np.repeat(np.arange(len(sizes)), sizes),
+        np.concatenate([target.sources for target in state.targets]),
+    )
+    count, index = len(edges[0]), structure.index[:, *edges].T
+    if not count:
+        return sparse.csr_array((len(on), len(on)))
+    column = np.searchsorted(on, index)  # an unused factor lands on column 0 with weight 0
+    share = state.x[edges][:, None] / np.concatenate([state.scales, CONSTANTS])[index]
+    jacobian = sparse.csr_array(
+        ((share * stretch[column]).ravel(), column.ravel(), np.arange(count + 1) * index.shape[1]),
+        shape=(count, len(on)),
+    )
+    widths = np.repeat(sizes, sizes)
+    starts = np.concatenate([[0], np.cumsum(widths)])
+    first = np.repeat(np.cumsum(sizes) - sizes, sizes)
+    columns = np.arange(starts[-1]) + np.repeat(first - starts[:-1], widths)
+    values = np.concatenate([target.fisher.ravel() for target in state.targets])
+    blocks = sparse.csr_array((values, columns, starts), shape=(count, count))
+    return jacobian.T @ (blocks @ jacobian)

@@ -1,0 +1,47 @@
+"""The default lags and burn-in, and the refusal of a problem too large for memory."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+from kron_bayes.errors import DataError
+
+USUAL_LAGS = 50
+MOST_LAGS = 400
+MAX_COEFFICIENTS = 20_000_000  # lags × targets × sources, for lags that the user left open
+CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def lag_range(lengths: Sequence[int], edges: int) -> tuple[int, int]:
+    """The lags to start from and the most to go to, for trials of the given lengths."""
+    most = max(1, min(MOST_LAGS, max(lengths) // 4, max(4, MAX_COEFFICIENTS // edges)))
+    return min(USUAL_LAGS, most), most
+
+
+def default_burn_in(lengths: Sequence[int], lags: int) -> int:
+    """A fiftieth of a trial. Early rows lack their past, and false edges would explain that."""
+    return max(1, min(lags, int(median(lengths)) // 50))
+
+
+def fit_bytes(rows: int, targets: int, sources: int, lags: int) -> float:
+    """What a fit of a sparse network needs: copies of the data and of the coefficients."""
+    return 8.0 * (8 * rows * sources + (5 * lags + 40) * targets * sources) + 4e8
+
+
+def full_graph_bytes(targets: int, sources: int, rank: int) -> float:
+    """What a pass needs in which every target has every source."""
+    return 8.0 * (4 * (sources * rank) ** 2 + 4 * targets * sources * (sources + rank**2))
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse at once what would end in swapping or in the process being killed."""
+    limit = psutil.virtual_memory().total
+    if CONTAINER_LIMIT.exists() and (text := CONTAINER_LIMIT.read_text().strip()).isdigit():
+        limit = min(limit, int(text))
+    if needed > limit:
+        raise DataError(
+            f"{what} would need about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{limit / 1e9:,.1f} GB. {remedy}"
+        )

@@ -1,0 +1,75 @@
+"""The priors on the scales."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import TINY, Structure
+from kron_bayes.errors import DataError
+from kron_bayes.model import names
+from kron_bayes.model.op import UNCOMPILED
+
+# A scalar PyMC `.dist()` for all levels, or a dictionary of them by level.
+Hyperpriors = Any
+
+# On standardised series, 95% of this prior lies between energies of 0.003 and 0.95.
+MEDIAN_SCALE, LOG_SD = 0.05, 1.5
+
+
+def resolve(structure: Structure, given: Hyperpriors) -> dict[str, Any]:
+    """One scalar distribution a level."""
+    by_level = given if isinstance(given, Mapping) else dict.fromkeys(structure.levels, given)
+    if unknown := set(by_level) - set(structure.levels):
+        raise DataError(
+            f"hyperpriors names {', '.join(map(repr, sorted(unknown)))}, but the levels of the "
+            f"prior {structure.prior!r} are: {', '.join(structure.levels)}."
+        )
+    return {name: _checked(name, by_level.get(name)) for name in structure.levels}
+
+
+def register(name: str, distribution: Any, structure: Structure, level: str) -> Any:
+    """Add a matrix of independent draws, one for each cell of a level, to the current model."""
+    matrix = change_dist_size(distribution, structure.levels[level].shape)
+    return pm.modelcontext(None).register_rv(
+        matrix,
+        name,
+        dims=names.dims(level),
+        default_transform=pm.distributions.transforms.log,
+    )
+
+
+class LogDensity:
+    """Each scale's log prior density, its slope in log scale, and its curvature there if concave."""
+
+    def __init__(self, structure: Structure, hyperpriors: dict[str, Any]) -> None:
+        logs = pt.dvector("log_scales")
+        density = pt.concatenate(
+            [pm.logp(hyperpriors[name], pt.exp(logs[at])) for name, at in structure.slices.items()]
+        )
+        slope = pt.grad(density.sum(), logs)
+        bend = pt.maximum(-pt.grad(slope.sum(), logs, disconnected_inputs="ignore"), 0)
+        self._function = pytensor.function([logs], [density, slope, bend], mode=UNCOMPILED)
+
+    def __call__(self, scales: Floats) -> tuple[Floats, Floats, Floats]:
+        with np.errstate(all="ignore"):
+            return tuple(self._function(np.log(scales + TINY)))
+
+
+def _checked(level: str, distribution: Any) -> Any:
+    if distribution is None:
+        return pm.LogNormal.dist(np.log(MEDIAN_SCALE), LOG_SD)
+    remedy = (
+        "Pass a scalar distribution on the positive numbers, such as pm.HalfNormal.dist(0.1). "
+        "For any other prior, build your own model around Network.add_likelihood."
+    )
+    if getattr(distribution, "ndim", None) != 0 or getattr(distribution, "owner", None) is None:
+        raise DataError(f"The hyperprior of {level!r} is not a scalar PyMC .dist(). {remedy}")
+    if pm.logp(distribution, -1e-9).eval(mode="FAST_COMPILE") > -np.inf:
+        raise DataError(f"The hyperprior of {level!r} allows negative scales. {remedy}")
+    return distribution

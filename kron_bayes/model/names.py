@@ -1,0 +1,54 @@
+"""The names of the model's variables and dims, in one place."""
+
+from typing import Any
+
+import numpy as np
+
+from kron_bayes.design.graphs import Layout
+from kron_bayes.design.lagged import Design
+from kron_bayes.design.structure import Structure
+
+NOISE = "noise_variance"
+OBSERVED = "y"
+OBSERVATION = "observation"  # the observed cells in a row, where some are missing
+ROWS = ("row", "target")
+RESPONSES = (("G", ("target", "source", "lag")), ("F", ("target", "input", "lag")))
+KERNELS = ("kernel", "input_kernel")
+
+
+def scale(level: str) -> str:
+    return f"{level}_scale"
+
+
+def slab(level: str) -> str:
+    return f"{level}_slab"
+
+
+def indicator(level: str) -> str:
+    return f"{level}_indicator"
+
+
+def density(level: str) -> str:
+    return f"{level}_density"
+
+
+def dims(level: str) -> tuple[str, str]:
+    return f"{level}_target", f"{level}_source"
+
+
+def level_coords(structure: Structure) -> dict[str, Any]:
+    return {
+        dim: list(labels)
+        for name, level in structure.levels.items()
+        for dim, labels in zip(dims(name), (level.targets, level.sources), strict=True)
+    }
+
+
+def series_coords(layout: Layout, design: Design) -> dict[str, Any]:
+    coords = {
+        "row": np.arange(len(design.times)),
+        "lag": np.arange(1, design.lags + 1),
+        "target": list(layout.targets),
+        "source": list(layout.targets),
+    }
+    return coords | ({"input": list(layout.inputs)} if layout.inputs else {})

@@ -1,0 +1,58 @@
+"""The evidence as a PyTensor Op, so that PyTensor differentiates whatever is built around it."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import CONSTANTS, Structure, combine
+from kron_bayes.model.compat import PYTENSOR_GRADIENT
+
+# Maps x (T, S), σ² (T,) and any further inputs to the three arrays of `Evidence.gradient`.
+Gradient = Callable[..., tuple[Floats, Floats, Floats]]
+
+# The graph around the Op is tiny, so the Python linker runs it about as fast as C or Numba
+# would, and is ready in milliseconds where they need many seconds.
+UNCOMPILED = Mode(linker="py", optimizer=None)
+
+
+class LogEvidence(Op):
+    """(x, σ², …) → each target's log evidence, with its gradients as two further outputs."""
+
+    def __init__(self, gradient: Gradient) -> None:
+        self.gradient = gradient
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor_variable(value).astype("float64") for value in inputs]
+        return Apply(self, tensors, [pt.dvector(), pt.dmatrix(), pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Floats], outputs: Sequence[list]) -> None:
+        x, noise = inputs[:2]
+        # A sampler or a line search that strays must get a rejection and not an exception.
+        results = np.full(noise.shape, -np.inf), np.zeros(x.shape), np.zeros(noise.shape)
+        if 0 <= x.min() <= x.max() < np.inf and 0 < noise.min() <= noise.max() < np.inf:
+            with suppress(np.linalg.LinAlgError):
+                results = self.gradient(*inputs)
+        for output, result in zip(outputs, results, strict=True):
+            output[0] = result
+
+    def _pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
+        weight, *higher = cotangents
+        missing = [grad_not_implemented(self, at, value) for at, value in enumerate(inputs)]
+        if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in higher):
+            return missing
+        return [weight[:, None] * outputs[1], weight * outputs[2], *missing[2:]]
+
+
+setattr(LogEvidence, PYTENSOR_GRADIENT, LogEvidence._pullback)
+
+
+def edge_scale(structure: Structure, scales: Any) -> Any:
+    """`Structure.edge_scale` as a graph. Where a scale is zero, x is 1e-100 at most."""
+    return combine(pt.concatenate([scales, CONSTANTS]), structure.index)

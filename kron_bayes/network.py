@@ -1,0 +1,257 @@
+"""`Network`: the data and the prior, from which fits, posteriors and PyMC models are made."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import build_structure
+from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.evidence.cluster import ClusterEvidence
+from kron_bayes.evidence.engine import Evidence, one_blas_thread
+from kron_bayes.inference import sizes
+from kron_bayes.inference.problem import KernelChoice, Problem
+from kron_bayes.inference.progress import Progress
+from kron_bayes.kernels import Kernel
+from kron_bayes.results import Fit, Posterior
+from kron_bayes.series import prepare
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# The methods import the model and the inference themselves: PyMC takes seconds to load, and a
+# mistake in the data should not have to wait for it.
+
+
+class Network:
+    """A panel of T time series, p1 modules of p2 nodes, and a prior on who drives whom.
+
+    Parameters
+    ----------
+    y, u
+        The series and any inputs: arrays, DataFrames or DataArrays with time first, or lists of
+        them for trials. NaN marks a missing cell.
+    shape
+        (p1, p2, …). By default it comes from a 3-D array, MultiIndex columns or "module__node"
+        names. A flat table is a network of one-node modules.
+    period
+        Makes the phases of a cycle of so many rows the modules, and the columns the nodes.
+    prior
+        "kronecker", "hierarchical", "split", "sparse" or "dense".
+    kernel
+        "auto", "stable_spline", "tc", "dc", "learned", or an object from `kb.kernels`, which is
+        then fixed. A pair sets the kernels of the series and of the inputs apart.
+    lags
+        The length of the impulse responses. By default, long enough for them to die away.
+    burn_in
+        Leading rows of each trial that serve only as regressors. By default a fiftieth of a trial,
+        and no more than `lags`. Samples before the first are zero.
+    noise
+        Known noise variances in the data's units: one number, or one a series.
+    standardize, detrend, season, difference
+        Scale each series to variance 1; remove a "constant", a "linear" trend or None; remove the
+        harmonics of the given periods, in rows; take first differences. Results undo them all.
+    allowed
+        A (target, source) mask a graph, such as {"node": mask}. False marks an absent edge.
+
+    Examples
+    --------
+    >>> import kron_bayes as kb
+    >>> truth = kb.simulate.paper_example(random_seed=0)
+    >>> fit = kb.Network(truth.y, truth.u, shape=(3, 4)).fit(progressbar=False)
+    >>> fit.graphs["module"].values.astype(int)
+    array([[0, 0, 0],
+           [1, 0, 0],
+           [0, 1, 0]])
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        u: Any = None,
+        shape: Sequence[int] | None = None,
+        period: int | None = None,
+        prior: str = "kronecker",
+        kernel: str | Kernel | tuple[str | Kernel, str | Kernel] = "auto",
+        lags: int | None = None,
+        burn_in: int | None = None,
+        noise: Any = None,
+        standardize: bool = True,
+        detrend: str | None = "constant",
+        season: float | Sequence[float] | None = None,
+        difference: bool = False,
+        allowed: Mapping[str, Any] | None = None,
+    ) -> None:
+        steps = {
+            "standardize": standardize,
+            "detrend": detrend,
+            "season": season,
+            "difference": difference,
+        }
+        self._panel = prepare(y, u, shape=shape, period=period, **steps)  # type: ignore[arg-type]
+        self._problem = Problem.pose(self._panel, prior, kernel, lags, burn_in, noise, allowed)
+        self._settings = _plain(
+            {
+                "shape": [len(labels) for labels in self._panel.levels],
+                "period": period,
+                "prior": prior,
+                "kernel": kernel,
+                "lags": lags,
+                "burn_in": self._problem.burn_in,
+                "noise": "estimated" if noise is None else "known",
+                **steps,
+                "allowed": None if allowed is None else list(allowed),
+            }
+        )
+
+    def summary(self) -> str:
+        """What was read: rows, step, modules, nodes and gaps."""
+        return self._panel.describe()
+
+    def __repr__(self) -> str:
+        return f"Network with the {self._problem.structure.prior} prior\n{self.summary()}"
+
+    def fit(
+        self,
+        method: str = "eb",
+        prune: bool = True,
+        refine: bool = True,
+        progressbar: bool = True,
+        *,
+        hyperpriors: Any = None,
+        client: Any = None,
+    ) -> Fit:
+        """Estimate the scales, and with them the graphs and the impulse responses.
+
+        Parameters
+        ----------
+        method
+            "eb" maximises the evidence; "map" adds the hyperpriors (see `pymc_model`).
+        prune
+            Keep only the scales whose Bayes factor is decisive.
+        refine
+            Fit the noise and the kernels along with the scales, and not once before them.
+        client
+            A `dask.distributed.Client`, over whose workers the targets are spread.
+        """
+        if method not in ("eb", "map"):
+            raise DataError(f"method={method!r} is unknown. Choose 'eb' or 'map'.")
+        if hyperpriors is not None and method == "eb":
+            raise DataError("Empirical Bayes uses no hyperpriors. Pass method='map' with them.")
+        problem, log_prior = self._problem, None
+        if not (prune and refine):
+            problem.require_full_graph("A fit without pruning or refining", "Keep the defaults.")
+        from kron_bayes.inference.optimise import optimise
+
+        if method == "map":
+            from kron_bayes.model.hyperpriors import LogDensity, resolve
+
+            log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
+        connect = Evidence if client is None else partial(ClusterEvidence, client=client)
+        with one_blas_thread(), Progress("Fitting", progressbar) as progress:
+            optimum, _ = optimise(problem, log_prior, prune, refine, progress, connect)
+        _warn(optimum.messages)
+        settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
+        return Fit(self._panel, problem.structure, optimum, settings)
+
+    def pymc_model(
+        self, marginal: bool = True, *, hyperpriors: Any = None, at: Fit | None = None
+    ) -> "pm.Model":
+        """The network as an ordinary PyMC model of the standardised series.
+
+        Parameters
+        ----------
+        marginal
+            Integrate the impulse responses out. Otherwise they are the variables `G` and `F`.
+        hyperpriors
+            A scalar PyMC `.dist()` for every scale, or a dictionary of them by level. The default
+            is LogNormal(log 0.05, 1.5).
+        at
+            A fit of this network, whose kernels and noise the model takes. By default they come
+            from the paper's first two steps, as in `fit(refine=False)`.
+        """
+        import pymc as pm
+
+        from kron_bayes.model import names
+        from kron_bayes.model.hyperpriors import register, resolve
+
+        structure = self._problem.structure
+        priors = resolve(structure, hyperpriors)
+        with pm.Model(coords=names.level_coords(structure)) as model:
+            scales = {
+                level: register(names.scale(level), prior, structure, level)
+                for level, prior in priors.items()
+            }
+            self.add_likelihood(scales, marginal=marginal, at=at)
+        return model
+
+    def add_likelihood(
+        self,
+        scales: Mapping[str, Any],
+        noise: Any = None,
+        *,
+        marginal: bool = True,
+        at: Fit | None = None,
+        name: str = "y",
+    ) -> Any:
+        """Add the network's likelihood to the PyMC model in whose context this is called.
+
+        Parameters
+        ----------
+        scales
+            A tensor for each key of `Fit.scales`, (target, source) or scalar, and not negative.
+        noise
+            The noise variances of the standardised series, (T,) or scalar. By default they are
+            fixed, as are the kernels: see `pymc_model`, also for `marginal` and `at`.
+        """
+        import pytensor.tensor as pt
+
+        from kron_bayes.model import likelihood
+
+        x = likelihood.network_edge_scale(self._problem.structure, scales)
+        evidence, fixed = self._first_steps if at is None else self._conditions_of(at)
+        noise = pt.broadcast_to(fixed if noise is None else noise, fixed.shape)
+        if marginal:
+            return likelihood.add_marginal(evidence, x, noise, name)
+        design = evidence.design
+        needed = 16.0 * design.lags * design.shape[1] * (design.lags * design.shape[0])
+        needed += (
+            16.0 * design.lags * design.shape[1] * len(design.times) * (self._panel.period or 1)
+        )
+        sizes.require_memory(needed, "The explicit model", "Use marginal=True, or fewer lags.")
+        return likelihood.add_explicit(evidence, self._panel, x, noise, name)
+
+    @cached_property
+    def _first_steps(self) -> tuple[Evidence, Floats]:
+        from kron_bayes.inference.paper_steps import first_steps
+
+        problem = self._problem
+        problem.require_full_graph("The paper's first steps", "Pass at=network.fit().")
+        with one_blas_thread():
+            given = first_steps(problem, Evidence(problem.design), Progress("", enabled=False))
+        return given.evidence, given.noise
+
+    def _conditions_of(self, fit: Fit) -> tuple[Evidence, Floats]:
+        if not isinstance(fit, Fit) or tuple(fit._panel.targets) != tuple(self._panel.targets):
+            raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
+        basis = fit._estimate.basis
+        return Evidence(self._problem.with_lags(basis.shape[1]).design, basis), fit._estimate.noise
+
+
+def _plain(value: Any) -> Any:
+    """Settings as JSON can hold them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, KronBayesWarning, stacklevel=3)
