@@ -32,7 +32,7 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
         str(name): variable.attrs for name, variable in plain.variables.items() if variable.attrs
     }
     notes = {"attrs": dataset.attrs, "variable_attrs": attrs, "labels": labels, "stacked": stacked}
-    plain = plain.drop_vars(list(labels)).drop_attrs().drop_encoding()
+    plain = _bare(plain.drop_vars(list(labels)))
     for variable in plain.data_vars.values():
         if variable.ndim and variable.size and variable.dtype.kind in "biuf":
             # The checksum turns a damaged file into an error instead of a wrong number.
@@ -44,10 +44,19 @@ def decode(stored: xr.Dataset) -> xr.Dataset:
     """The inverse of `encode`, in memory."""
     notes = json.loads(stored.attrs[NOTES])
     labels = {name: (note["dim"], _decode_labels(note)) for name, note in notes["labels"].items()}
-    dataset = stored.load().drop_attrs().drop_encoding().assign_coords(labels)
+    dataset = _bare(stored.load()).assign_coords(labels)
     for name, attrs in notes["variable_attrs"].items():
         dataset[name].attrs.update(attrs)
     return dataset.set_index(notes["stacked"]).assign_attrs(notes["attrs"])
+
+
+def _bare(dataset: xr.Dataset) -> xr.Dataset:
+    """Without attributes or encodings. xarray's own `drop_attrs` would copy the arrays."""
+    bare = dataset.copy(deep=False)
+    bare.attrs, bare.encoding = {}, {}
+    for variable in bare.variables.values():
+        variable.attrs, variable.encoding = {}, {}
+    return bare
 
 
 def _encode_labels(variable: xr.Variable) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def _wandering(series: Floats) -> Bools:
     """Still close to where it was a twentieth of the record ago, as a random walk is."""
     lag = len(series) // 20
     moved = series[lag:] - series[:-lag]
-    return np.einsum("tc,tc->c", moved, moved) / len(moved) < 0.9
+    return np.einsum("tc,tc->c", moved, moved) / len(moved) < 0.75
 
 
 def _trending(series: Floats) -> Bools:
