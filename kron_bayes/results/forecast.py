@@ -144,7 +144,7 @@ def _extended(record: Record, trial: Trial, ticks: Ints, u: Any) -> Trial:
         if guessed.any():
             warnings.warn(
                 f"Future values of {quoted(panel.input_columns, guessed)} were not given, so they "
-                "are continued from their own past, and the bands leave out that uncertainty. "
+                "are continued from the past, and the bands leave out that uncertainty. "
                 f"Pass u with a row for each of the {len(ticks)} steps.",
                 KronBayesWarning,
                 stacklevel=4,

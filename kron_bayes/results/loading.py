@@ -92,12 +92,13 @@ def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
     )
     recipe = Recipe(**header["baseline"].pop("recipe"))
     baseline = Baseline(recipe, **header["baseline"])
+    varying = arrays["spread"] * ~arrays["flat"]
     return Panel(
         Columns(**header["y_columns"]),
         Columns(**header["u_columns"]),
         trials,
         Transform(baseline, arrays["trend"], arrays["scale"], arrays["spread"], arrays["flat"]),
-        Filler(arrays["fill_centre"], arrays["spread"], arrays["fill_weights"]),
+        Filler(arrays["fill_centre"], varying, arrays["fill_own"], arrays.get("fill_joint")),
         header["messages"],
     )
 

@@ -72,8 +72,7 @@ class Record:
     @cached_property
     def output_unit(self) -> Floats:
         """(T,): the size of a unit of each target; 0 for one that never varies."""
-        varies = ~self.panel.fold(self.panel.transform.flat)
-        return (self.panel.scale * varies)[: len(self.panel.targets)]
+        return (self.panel.scale * self.panel.varies)[: len(self.panel.targets)]
 
     def strength_of(self, response: Floats) -> Floats:
         """(T, S) ℓ1 norms of (L + 1, T, S) impulse responses, on standardised series."""

@@ -83,7 +83,7 @@ def _split_estimate(estimate: Any) -> tuple[dict[str, np.ndarray], dict[str, Any
 
 def _panel_arrays(panel: Panel) -> xr.Dataset:
     transform, filler, each = panel.transform, panel.filler, ("phase", "column")
-    return xr.Dataset(
+    arrays = xr.Dataset(
         {
             "data": (("step", "column"), np.concatenate([t.values for t in panel.trials])),
             "trend": (("phase", "term", "column"), transform.trend),
@@ -91,9 +91,12 @@ def _panel_arrays(panel: Panel) -> xr.Dataset:
             "spread": (each, transform.spread),
             "flat": (each, transform.flat),
             "fill_centre": (each, filler.centre),
-            "fill_weights": (("fill_lag", "column"), filler.weights),
+            "fill_own": (("fill_lag", "column"), filler.own),
         }
     )
+    if filler.joint is not None:
+        arrays["fill_joint"] = ("lagged_column", "column"), filler.joint
+    return arrays
 
 
 def _panel_header(panel: Panel) -> dict[str, Any]:

@@ -1,42 +1,61 @@
-"""Fill gaps in regressors from the past alone: interpolation would leak the future."""
+"""Fill gaps in regressors from the past alone: interpolation would leak the future.
+
+Whatever part of a missing value the past could have predicted is otherwise picked up by false
+edges, so short gaps draw on the past of every column, not only their own.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
 from kron_bayes.arrays import Bools, Floats
 
 ORDER = 4
+JOINT_COLUMNS, JOINT_STEPS = 250, 20_000  # the most that the joint regression is fitted to
+PENALTIES = np.array([np.inf, *np.logspace(1, -4, 11)])  # of the ridge, for each row
 
 
 @dataclass(frozen=True, eq=False)
 class Filler:
-    """A short, stable autoregression for each column, over single time steps."""
+    """Autoregressions over single time steps. Lags are stored oldest first."""
 
     centre: Floats  # (phases, columns)
-    spread: Floats  # (phases, columns)
-    weights: Floats  # (ORDER, columns), from lag 1
+    spread: Floats  # (phases, columns); 0 for a series that never varies
+    own: Floats  # (ORDER, columns): each column on its own past; always stable
+    joint: Floats | None = None  # (ORDER × columns, columns): on the past of all
 
     def fill(self, framed: Floats) -> Floats:
         """(periods, phases, columns) without NaN; the same array if it had none."""
         missing = np.isnan(framed)
         if not missing.any():
             return framed
-        filled = _centred(framed, self.centre, self.spread)
-        steps = filled.reshape(-1, filled.shape[-1])
-        for column in np.flatnonzero(missing.any(axis=(0, 1))):
-            gaps = np.flatnonzero(missing[..., column])
-            steps[gaps, column] = _continue(steps[:, column], gaps, self.weights[:, column])
+        filled = self.filled_steps(framed)[ORDER:].reshape(framed.shape)
         filled *= self.spread
         filled += self.centre
         np.copyto(filled, framed, where=~missing)
         return filled
 
+    def filled_steps(self, framed: Floats) -> Floats:
+        """(ORDER + steps, columns): zeros, then the standardised series with their gaps filled."""
+        steps = _standardised(framed, self.centre, self.spread)
+        missing = (np.isnan(framed) & (self.spread > 0)).reshape(-1, steps.shape[1])
+        # Deep in a gap only the own regression is used, because it cannot run away.
+        deep = missing.copy()
+        for lag in range(1, ORDER + 1 if self.joint is not None else 0):
+            deep[lag:] &= missing[:-lag]
+        any_deep = np.asarray(deep.any(axis=1))
+        for row in np.flatnonzero(missing.any(axis=1)).tolist():
+            past, now = steps[row : row + ORDER], steps[row + ORDER]
+            if self.joint is not None:
+                np.copyto(now, past.ravel().dot(self.joint), where=missing[row])
+            if any_deep[row]:
+                np.copyto(now, (past * self.own).sum(axis=0), where=deep[row])
+        return steps
 
-def fit_filler(trials: Sequence[Floats], spread: Floats) -> Filler:
-    """Yule-Walker estimates from (periods, phases, columns) arrays; they are always stable."""
+
+def fit_filler(trials: Sequence[Floats], spread: Floats, jointly: bool) -> Filler:
+    """Learn from (periods, phases, columns) arrays. The own regressions are Yule and Walker's."""
     observed = [~np.isnan(framed) for framed in trials]
     count = sum(seen.sum(axis=0) for seen in observed)
     totals = [framed.sum(axis=0, where=seen) for framed, seen in zip(trials, observed, strict=True)]
@@ -44,13 +63,16 @@ def fit_filler(trials: Sequence[Floats], spread: Floats) -> Filler:
     columns = centre.shape[-1]
     covariance = np.zeros((ORDER + 1, columns))
     for framed in trials:
-        steps = _centred(framed, centre, spread).reshape(-1, columns)
-        for lag in range(min(ORDER + 1, len(steps))):
+        steps = _standardised(framed, centre, spread)
+        for lag in range(ORDER + 1):
             covariance[lag] += np.einsum("tc,tc->c", steps[lag:], steps[: len(steps) - lag])
     lags = np.arange(ORDER)
     toeplitz = covariance.T[:, abs(lags[:, None] - lags)] + 1e-9 * np.eye(ORDER)
-    weights = np.linalg.solve(toeplitz, covariance.T[:, 1:, None])[..., 0].T
-    return Filler(centre, spread, weights)
+    own = np.linalg.solve(toeplitz, covariance.T[:, :0:-1, None])[..., 0].T
+    filler = Filler(centre, spread, own)
+    if jointly and columns <= JOINT_COLUMNS:
+        return replace(filler, joint=_joint_weights(filler, trials))
+    return filler
 
 
 def longest_run(flags: Bools) -> int:
@@ -63,19 +85,34 @@ def longest_run(flags: Bools) -> int:
     return int((changes[1::2] - changes[::2]).max(initial=0))
 
 
-def _centred(framed: Floats, centre: Floats, spread: Floats) -> Floats:
-    centred = framed - centre
-    centred /= spread
-    centred[np.isnan(centred)] = 0
-    return centred
+def _standardised(framed: Floats, centre: Floats, spread: Floats) -> Floats:
+    """(ORDER + steps, columns), with zeros before the first step and in the gaps."""
+    steps = np.zeros((ORDER + len(framed) * len(centre), centre.shape[1]))
+    body = np.subtract(framed, centre, out=steps[ORDER:].reshape(framed.shape))
+    body /= np.where(spread > 0, spread, 1)
+    body[np.isnan(body)] = 0
+    return steps
 
 
-def _continue(series: Floats, gaps: np.ndarray, weights: Floats) -> Floats:
-    """The recursion over all gaps at once, as a banded triangular system. Gaps hold zeros."""
-    known = np.zeros(len(gaps))
-    bands = np.zeros((ORDER + 1, len(gaps)), order="F")
-    by_distance = np.concatenate([[0], weights, [0]])
-    for lag in range(1, ORDER + 1):
-        known += np.where(gaps >= lag, weights[lag - 1] * series[np.maximum(gaps - lag, 0)], 0)
-        bands[lag, :-lag] = -by_distance[np.minimum(gaps[lag:] - gaps[:-lag], ORDER + 1)]
-    return dtbtrs(bands, known, uplo="L", diag="U")[0]
+def _joint_weights(filler: Filler, trials: Sequence[Floats]) -> Floats:
+    """The own weights, plus a ridge regression of their errors on the past of every column."""
+    phases = len(filler.centre)
+    own = np.vstack([np.diag(weights) for weights in filler.own])
+    heads = [framed[: max(JOINT_STEPS // len(trials) // phases, 10)] for framed in trials]
+    filled = [filler.filled_steps(framed) for framed in heads]
+    past = np.vstack([np.hstack([s[lag : lag - ORDER] for lag in range(ORDER)]) for s in filled])
+    # A filled cell is its own prediction, so it has no error and adds nothing here.
+    errors = np.vstack([steps[ORDER:] for steps in filled]) - past @ own
+    seen = np.maximum(sum((~np.isnan(framed)).sum(axis=(0, 1)) for framed in heads), 1)
+    power, directions = np.linalg.eigh(past.T @ past)
+    along = directions.T @ (past.T @ errors)
+
+    # Each column's penalty is chosen by generalised cross-validation.
+    inverse = 1 / (power + len(past) * PENALTIES[:, None])
+    left = np.square(errors).sum(axis=0) - (inverse * (2 - inverse * power)) @ along**2
+    # Counting each degree of freedom 1.4 times curbs its habit of overfitting.
+    free = np.maximum(1 - 1.4 * (inverse @ power)[:, None] / seen, 1e-9)
+    chosen = inverse[np.argmin(left / free**2, axis=0)].T
+    # Where much is missing, guesses would feed on guesses.
+    share = seen / len(past)
+    return own + directions @ (chosen * along) * np.where(share > 0.7, 1 / share, 0)

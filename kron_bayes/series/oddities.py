@@ -6,10 +6,12 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.series.gaps import longest_run
-from kron_bayes.series.wording import listed, quoted
+from kron_bayes.series.wording import counted, listed, quoted
 
 NINES = [sign * nines for sign in (-1, 1) for nines in (99, 99.9, 999, 999.9, 9999, 99999, 999999)]
 USUAL_CODES = np.array([*NINES, -9, -200, -888, -8888, -32767, -32768, 32767, 65535])
+EXACT = 1 - 1e-6  # the correlation of a copy, allowing for rounding
+ECHO_DELAYS, ECHO_STEPS = 4, 300
 
 
 def missing_codes(values: Floats, low: Floats, high: Floats, names: Sequence[str]) -> Iterator[str]:
@@ -69,22 +71,44 @@ def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
 
 
 def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
-    """Pairs that are one series in two units, over the rows that both have."""
-    seen = ~np.isnan(sample)
-    values = np.where(seen, sample, 0)
-    if seen.all():
-        shared, sums = np.array(len(values)), values.sum(axis=0)[:, None]
-        squares = np.square(values).sum(axis=0)[:, None]
-    else:
-        weight = seen.astype(float)
-        shared, sums, squares = weight.T @ weight, values.T @ weight, np.square(values).T @ weight
-    variance = shared * squares - sums**2
-    variance = np.where(variance > 1e-9 * shared * squares, variance, np.inf)
-    covariance = shared * (values.T @ values) - sums * sums.T
-    correlation = covariance / np.sqrt(variance) / np.sqrt(variance.T)
-    alike = np.triu((np.abs(correlation) > 1 - 1e-6) & (shared >= 8), 1)
+    """Pairs that are one series in two units. `sample` is (steps, columns), standardised."""
+    alike = np.triu(_closeness(sample, sample) > EXACT, 1)
     if pairs := [f"{names[a]!r} with {names[b]!r}" for a, b in np.argwhere(alike).tolist()]:
         yield (
             f"Some series are copies of each other, up to units: {listed(pairs)}. Their edges "
             "cannot be told apart. Keep one of each pair."
         )
+
+
+def echoes(sample: Floats, names: Sequence[str], targets: int) -> Iterator[str]:
+    """Targets, the leading columns, that repeat another column a few steps later."""
+    sample, pairs = sample[:ECHO_STEPS], []
+    # Very smooth series are close at every delay.
+    distinct = _closeness(sample[:, :targets], sample) < 0.999
+    for delay in range(1, ECHO_DELAYS + 1):
+        alike = distinct & (_closeness(sample[delay:, :targets], sample[:-delay]) > EXACT)
+        pairs += [
+            f"{names[echo]!r} repeats {names[source]!r} after {counted(delay, 'step')}"
+            for echo, source in np.argwhere(alike).tolist()
+        ]
+    if pairs:
+        yield (
+            f"Exact delayed copies: {listed(pairs)}. A series without noise can get further edges "
+            "from the slightest mismatch. Drop it: the model has its own lags."
+        )
+
+
+def _closeness(left: Floats, right: Floats) -> Floats:
+    """The absolute correlation of each pair of columns, over the rows that both have."""
+    seen = ~np.isnan(left), ~np.isnan(right)
+    left, right = np.where(seen[0], left, 0), np.where(seen[1], right, 0)
+    # Without gaps, one column of weights serves every pair.
+    whole = seen[0].all() and seen[1].all()
+    on_left, on_right = (mask[:, : 1 if whole else None].astype(float) for mask in seen)
+    shared, sums = on_left.T @ on_right, (left.T @ on_right, on_left.T @ right)
+    squares = np.square(left).T @ on_right, on_left.T @ np.square(right)
+    closeness = np.abs(shared * (left.T @ right) - sums[0] * sums[1]) * (shared >= 8)
+    for total, square in zip(sums, squares, strict=True):
+        variance = shared * square - total**2
+        closeness /= np.sqrt(np.where(variance > 1e-9 * shared * square, variance, np.inf))
+    return closeness

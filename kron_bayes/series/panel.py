@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.series.columns import Columns, codes_of
 from kron_bayes.series.gaps import Filler
@@ -83,6 +83,11 @@ class Panel:
     def spread(self) -> Floats:
         """(T + M,): each transformed series' standard deviation; 1 if it never varies."""
         return self.fold(self.transform.spread)
+
+    @cached_property
+    def varies(self) -> Bools:
+        """(T + M,): False for a phase at which a column is constant, and so all zeros here."""
+        return ~self.fold(self.transform.flat)
 
     @property
     def outputs(self) -> list[Floats]:

@@ -60,13 +60,15 @@ def prepare(
     transform = fit_transform(recipe, trials, rounding)
     checks.require_remainder(transform.flat, names, recipe)
 
-    filler = fit_filler([transform.apply(trial) for trial in trials], transform.spread)
+    missing = [np.isnan(trial.values) for trial in trials]
+    spread, gappy = transform.spread * ~transform.flat, any(map(np.any, missing))
+    filler = fit_filler([transform.apply(trial) for trial in trials], spread, jointly=gappy)
     panel = Panel(columns, inputs, tuple(trials), transform, filler)
     messages = (
         *notes,
         *oddities.missing_codes(values, low, high, names),
         *oddities.spikes(values[:, : len(columns.names)], columns.names),
-        *oddities.long_gaps([np.isnan(trial.values) for trial in trials], names),
+        *oddities.long_gaps(missing, names),
         *_doubts(panel),
     )
     for message in messages:
@@ -115,7 +117,7 @@ def _doubts(panel: Panel) -> Iterator[str]:
     if transform.flat.any():
         yield (
             f"Constant at some phases: {quoted(names, transform.flat.any(axis=0))}. At those "
-            "phases such a series has no edges, and is forecast as that constant."
+            "phases such a series has no effect, and is forecast as that constant."
         )
 
     def steps(trial: Trial, limit: int) -> tuple[Floats, Floats]:
@@ -132,3 +134,4 @@ def _doubts(panel: Panel) -> Iterator[str]:
         gappy = np.concatenate([part[0] for part in parts])
         yield from level_shifts([part[1] for part in parts], names)
     yield from oddities.copies(gappy, names)
+    yield from oddities.echoes(gappy, names, len(panel.columns))

@@ -30,6 +30,14 @@ def _simulate(rows, seed=0, coefficients=VAR, correlation=0.5):
     return y[50:]
 
 
+def _continuations(y, steps, paths, seed):
+    """(paths, steps, series): futures of a record that `_simulate` made with its defaults."""
+    rng, rows = np.random.default_rng([seed, 1]), list(y[-2:])
+    for noise in rng.multivariate_normal(np.zeros(4), 0.5 + 0.5 * np.eye(4), (steps, paths)):
+        rows.append(rows[-1] @ VAR[0].T + rows[-2] @ VAR[1].T + noise)
+    return np.stack(rows[2:], axis=1)
+
+
 def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=None, **options):
     """The Fit that a flat prior gives. `scale=0` gives the empty graph."""
     with warnings.catch_warnings():
@@ -104,6 +112,11 @@ def _as_posterior(fit, groups=None):
 def simulate():
     """Rows of a VAR(2) of four series with correlated noise."""
     return _simulate
+
+
+@pytest.fixture(scope="session")
+def continuations():
+    return _continuations
 
 
 @pytest.fixture(scope="session")

@@ -118,6 +118,11 @@ def test_a_copy_in_other_units(frame, gaps):
     assert "'a__y' with 'b__x'" in only_warning(frame)
 
 
+def test_a_delayed_copy(frame):
+    message = only_warning(frame.assign(b__x=3 * frame["a__y"].shift(2)))
+    assert "'b__x' repeats 'a__y' after 2 steps" in message
+
+
 def test_long_and_many_gaps(frame):
     long = frame.assign(b__x=frame["b__x"].mask((TIME >= 50) & (TIME < 90)))
     assert "Long gaps in 'b__x' (40 steps)" in only_warning(long)
@@ -154,10 +159,12 @@ def test_stationary_panels_are_rarely_warned_about(noise, poles):
 
 def test_a_column_constant_at_some_phases_has_scale_one_there(noise):
     y = pd.DataFrame({"sun": noise(400) * (np.arange(400) % 4 > 0), "wind": noise(400)})
+    y.iloc[200] = np.nan
     with pytest.warns(KronBayesWarning, match="Constant at some phases: 'sun'"):
         panel = prepare(y, period=4)
     assert panel.scale[0] == 1
-    assert not panel.outputs[0][:, 0].any()
+    assert not panel.regressors[0][:, 0].any()
+    assert panel.varies.tolist() == [False] + [True] * 7
 
 
 def test_trials_at_different_levels(frame):

@@ -76,12 +76,13 @@ def test_a_gap_costs_only_its_own_series(gappy):
     assert_array_equal(panel.regressors[0][seen], panel.outputs[0][seen])
 
 
-def test_gaps_follow_the_autoregression_step_by_step(gappy):
+def test_without_joint_weights_gaps_follow_each_series_own_past(gappy, monkeypatch):
+    monkeypatch.setattr("kron_bayes.series.gaps.JOINT_COLUMNS", 2)
     gappy[:3, 0] = gappy[100:130, 1] = np.nan
     panel = prepare(gappy)
     expected = np.vstack([np.zeros((4, 3)), panel.outputs[0]])
     for row in range(4, len(expected)):
-        guess = (panel.filler.weights * expected[row - 4 : row][::-1]).sum(axis=0)
+        guess = (panel.filler.own * expected[row - 4 : row]).sum(axis=0)
         expected[row] = np.where(np.isnan(expected[row]), guess, expected[row])
     assert_allclose(panel.regressors[0], expected[4:], atol=1e-12)
 
@@ -92,3 +93,13 @@ def test_a_filled_cell_is_nearly_as_good_as_the_best_prediction(noise, pole):
     gaps = np.arange(8000) % 20 == 19
     filled = prepare(np.where(gaps, np.nan, y), standardize=False, detrend=None).regressors[0]
     assert np.std(filled[gaps, 0] - y[gaps]) < 1.05 * np.std((y - pole * np.roll(y, 1))[gaps])
+
+
+def test_short_gaps_draw_on_other_series_and_long_ones_die_away(noise):
+    y = noise(2000, 2)
+    y[2:, 1] = y[:-2, 0] + 0.2 * y[2:, 1]
+    gappy = y.copy()
+    gappy[19::20, 1] = gappy[1000:1060, 1] = np.nan
+    filled = prepare(gappy, standardize=False, detrend=None).regressors[0][:, 1]
+    assert np.std((filled - y[:, 1])[19:1000:20]) < 0.25
+    assert_allclose(filled[1030:1060], np.nanmean(gappy[:, 1]), atol=1e-3)
