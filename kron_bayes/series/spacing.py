@@ -20,6 +20,8 @@ def time_index(index: pd.Index | None, role: str) -> pd.Index | None:
             f"The rows of {role} have a MultiIndex. Keep time as the only index: unstack the "
             "modules into columns, and pass trials as a list of tables."
         )
+    if isinstance(index.dtype, pd.ArrowDtype | pd.CategoricalDtype):
+        index = pd.Index(index.tolist())
     if index.dtype.kind == "O" and not isinstance(index, pd.PeriodIndex):
         index = _parsed(index)
     if index is None or index.dtype.kind == "b":
@@ -57,7 +59,9 @@ def infer_clock(index: Any, period: int | None) -> Clock:
 def _parsed(index: Any) -> pd.Index | None:
     """Only ISO dates are read from text: any other spelling could be misread."""
     held = index.inferred_type
-    if held in ("integer", "floating"):
+    if held in ("integer", "floating") or (
+        held == "string" and index.str.fullmatch(r"\d{1,9}").all()
+    ):
         return pd.Index(pd.to_numeric(index))
     if held in ("date", "datetime") or (held == "string" and "-" in str(index[0])):
         for utc in (False, True):  # Offsets that change with daylight saving need UTC.

@@ -109,3 +109,12 @@ def test_ragged_trials_with_a_spike_and_a_missing_node(simulate, tmp_path, few_d
     fit = fitted([y[:400], y[400:498], y[498:]])
     assert fit.adjacency.sel(source="a__x", target="a__y")
     assert use_in_every_way(fit, tmp_path)["time"][0] == 500
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_bands_are_drawn_from_the_reported_posterior(simulate, correlation):
+    fit = fitted(simulate(600, correlation=correlation), prior="sparse")
+    first = fit.shock_response(1).sel(step=1)
+    mean, sd = fit.coefficients.sel(lag=1), fit.coefficients_sd.sel(lag=1)
+    assert (abs((first["lower"] + first["upper"]) / 2 - mean) <= 0.4 * sd).all()
+    assert_allclose(first["upper"] - first["lower"], 2 * 1.645 * sd, rtol=0.2)

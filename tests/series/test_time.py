@@ -89,7 +89,9 @@ def test_phases_follow_the_wall_clock_through_daylight_saving(noise):
 def test_iso_text_dates_and_rounded_numbers_are_times(frame):
     gappy = frame.drop(frame.index[10])
     thirds = np.delete(np.arange(200) / 3, 10).round(2)
-    for index in (gappy.index.astype(str), gappy.index.date, thirds):
+    years = np.delete(1800 + np.arange(200), 10).astype(str)
+    arrow = gappy.index.astype("timestamp[us][pyarrow]")
+    for index in (gappy.index.astype(str), gappy.index.date, thirds, years, arrow):
         assert np.isnan(prepare(gappy.set_axis(index)).outputs[0][10]).all()
 
 
