@@ -15,6 +15,7 @@ from kron_bayes.errors import DataError, KronBayesWarning
 _OPTIONS = "|".join(
     field.name for group in (FileOptions, SeriesOptions, ModelOptions) for field in fields(group)
 )
+_SETTINGS = "|".join(field.name for field in fields(ModelOptions))
 
 
 def in_flags(message: str) -> str:
@@ -22,11 +23,15 @@ def in_flags(message: str) -> str:
 
     >>> in_flags("Set `timezone`, or use detrend='linear' or difference=True.")
     'Set --timezone, or use --detrend linear or --difference.'
+    >>> in_flags("Cannot open runs/season=2/a.csv")
+    'Cannot open runs/season=2/a.csv'
     """
     message = message.replace("`dayfirst`", "--dayfirst or --monthfirst")
     message = re.sub(rf"`({_OPTIONS})`", r"--\1", message)
-    message = re.sub(rf"`?\b({_OPTIONS})=True`?", r"--\1", message)
-    return re.sub(rf"""`?\b({_OPTIONS})=['"]?(\w+(?:\.\d+)?)['"]?`?""", r"--\1 \2", message)
+    # Only a model's settings, and only as words of their own: paths and labels have "=" too.
+    setting = rf"(?<![^\s(])`?({_SETTINGS})="
+    message = re.sub(rf"{setting}True`?", r"--\1", message)
+    return re.sub(rf"""{setting}['"]?(\w+(?:\.\d+)?)['"]?`?""", r"--\1 \2", message)
 
 
 def printable(text: str) -> str:
