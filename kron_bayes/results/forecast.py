@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.results.bands import band, half_width
 from kron_bayes.results.dynamics import Loop
@@ -48,39 +48,39 @@ class Horizon:
     """The rows to be computed: those to forecast, and the recent ones that end in a gap."""
 
     def __init__(self, record: Record, trial: Trial, steps: int) -> None:
-        panel = record.panel
-        self.record, self.steps, self.phases = record, steps, panel.period or 1
-        self.differenced = panel.transform.recipe.difference
+        """The last `steps` rows of `trial` are the future."""
+        panel, phases = record.panel, record.panel.period or 1
+        self.record, self.differenced = record, panel.transform.recipe.difference
         outputs, regressors = panel.encode(trial)
-        lead, columns = trial.start % self.phases, len(panel.columns)
+        lead, columns = trial.start % phases, len(panel.columns)
         levels = trial.values[:, :columns]
-        last = _last_observed(levels)
-        last_used = _last_observed(outputs.reshape(-1, columns))
-        first = max(
-            (last_used.min() + 1) // self.phases,
-            (lead + len(levels) - steps) // self.phases - RECENT_ROWS,
-            0,
-        )
+        first_gap = (_last_observed(outputs.reshape(-1, columns)).min() + 1) // phases
+        first_row = max(first_gap, (lead + len(levels) - steps) // phases - RECENT_ROWS)
 
-        self.unknown = np.isnan(outputs[first:])
+        self.unknown = np.isnan(outputs[first_row:])
         self.state = np.zeros((record.lags + len(self.unknown), regressors.shape[1], 1))
         recent = regressors[-len(self.state) :]
         self.state[-len(recent) :, :, 0] = recent
         self.state[record.lags :, : len(panel.targets)][self.unknown] = 0
-        skipped = first * self.phases - lead
-        self.start = trial.start + skipped  # the tick of the first step computed
-        self.end = len(levels) - skipped
+
+        skipped = first_row * phases - lead  # steps of the trial before the first one computed
+        self.start = trial.start + skipped
+        self.future = slice(len(levels) - skipped - steps, len(levels) - skipped)
+        last = _last_observed(levels)
         # (steps computed, columns): what comes after each column's last value.
-        self.after = np.arange(len(self.unknown) * self.phases)[:, None] > last - skipped
-        self.level = np.where(last >= 0, levels[last, np.arange(columns)], np.nan)
-        self.level_variance = np.zeros(columns)
+        self.after = np.arange(len(self.unknown) * phases)[:, None] > last - skipped
+        # What the differences are added to, and its variance.
+        self.level, self.level_variance = levels[last, np.arange(columns)], np.zeros(columns)
         if self.differenced and last.min() + 1 < skipped:
-            # An older gap is crossed by the filled differences, taken to be independent.
-            bridged = np.arange(skipped)[:, None] > last
-            changes = panel.decode(regressors[:first, : len(panel.targets)], trial.start)
-            self.level += (changes * bridged).sum(axis=0)
-            deviation = record.output_unit * panel.spread[: len(panel.targets)]
-            self.level_variance = bridged.sum(axis=0) * (deviation**2).reshape(-1, columns).mean(0)
+            filled = panel.decode(regressors[:first_row, : len(panel.targets)], trial.start)
+            self._cross(filled, gap=np.arange(skipped)[:, None] > last)
+
+    def _cross(self, changes: Floats, gap: Bools) -> None:
+        """Carry the level over an older gap by the filled differences, taken as independent."""
+        unit = self.record.output_unit
+        variance = (unit * self.record.panel.spread[: len(unit)]) ** 2
+        self.level += (changes * gap).sum(axis=0)
+        self.level_variance = gap.sum(axis=0) * variance.reshape(-1, len(self.level)).mean(axis=0)
 
     def path(self, loop: Loop) -> Floats:
         """(steps, columns) in the data's units, without noise."""
@@ -88,7 +88,7 @@ class Horizon:
         values = self.record.panel.decode(rows, self.start)
         if self.differenced:
             values = self.level + np.cumsum(values * self.after, axis=0)
-        return values[self.end - self.steps : self.end]
+        return values[self.future]
 
     def noise_variance(self, loop: Loop) -> Floats:
         """(steps, columns): what the noise in every unknown cell adds up to."""
@@ -107,7 +107,7 @@ class Horizon:
                 if row == blind:
                     squares = np.cumsum(squares.reshape(rows, -1), axis=0).reshape(squares.shape)
                 variance += squares
-        return variance[self.end - self.steps : self.end]
+        return variance[self.future]
 
     def _squared_effect(self, effect: Floats) -> Floats:
         steps = (effect * self.record.output_unit[:, None]).reshape(*self.after.shape, -1)
