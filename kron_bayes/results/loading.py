@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -78,9 +79,16 @@ def _read(path: Path, kind: str, header: dict[str, Any]) -> Fit | Posterior:
         )
     structure = build_structure(panel, header["prior"], found.pop("allowed"))
     if kind == "Fit":
-        return Fit(panel, structure, Optimum(**found), header["settings"])
+        return Fit(panel, structure, _estimate(Optimum, found), header["settings"])
     draws = {name: group(f"idata/{name}") for name in header["idata"]}
-    return Posterior(panel, structure, Hyperposterior(**found, groups=draws), header["settings"])
+    estimate = _estimate(Hyperposterior, found | {"groups": draws})
+    return Posterior(panel, structure, estimate, header["settings"])
+
+
+def _estimate(kind: type, found: dict[str, Any]) -> Any:
+    """Unknown fields are skipped, so that one can be added without a new format version."""
+    known = {field.name for field in fields(kind)}
+    return kind(**{name: value for name, value in found.items() if name in known})
 
 
 def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:

@@ -91,21 +91,16 @@ class Record:
         else:
             scales, noise = estimate.scale_draws, estimate.noise_draws
         chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
-        own = noise * estimate.own_share
-        states = ((self.structure.edge_scale(scales[at]), own[at]) for at in chosen)
+        states = ((self.structure.edge_scale(scales[at]), noise[at]) for at in chosen)
         rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
         return response_draws(
-            self._design, estimate.basis, states, estimate.shared_noise, rng, repeats
+            self._design, estimate.basis, states, estimate.correlation, rng, repeats
         )
 
     @cached_property
     def _design(self) -> Design:
-        """The regression as it was fitted, which may be conditioned on the shared noise."""
-        panel, estimate, shared = self.panel, self.estimate, self.estimate.shared_noise
-        design = Design.from_trials(
-            panel.outputs, panel.regressors, self.lags, estimate.burn_in, panel.period
-        )
-        return shared.own_part(design, estimate.mean) if shared.conditioned else design
+        panel, burn_in = self.panel, self.estimate.burn_in
+        return Design.from_trials(panel.outputs, panel.regressors, self.lags, burn_in, panel.period)
 
 
 def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:

@@ -18,7 +18,6 @@ FORMAT, VERSION = "kron-bayes", 1
 DIMS = {
     "basis": ("block", "kernel_lag", "rank"),
     "noise": ("target",),
-    "own_share": ("target",),
     "correlation": ("target", "other_target"),
     "mean": ("lag", "target", "source"),
     "sd": ("lag", "target", "source"),

@@ -72,7 +72,6 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         kernel_names=("flat", "flat"),
         noise=noise,
         correlation=covariance / np.sqrt(np.outer(noise, noise)),
-        own_share=np.ones(len(noise)),
         mean=mean,
         sd=0.01 * (mean != 0),
         messages=(),
