@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.draws import response_draws
+from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.series import Panel
 
@@ -91,16 +94,21 @@ class Record:
         else:
             scales, noise = estimate.scale_draws, estimate.noise_draws
         chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
-        states = ((self.structure.edge_scale(scales[at]), noise[at]) for at in chosen)
         rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
-        return response_draws(
-            self._design, estimate.basis, states, estimate.correlation, rng, repeats
-        )
+        joint_mean = estimate.mean if estimate.joint else None
+        for at in chosen:
+            x = self.structure.edge_scale(scales[at])
+            shared = SharedNoise(estimate.correlation, noise[at])
+            endless = response_draws(self._features, x, noise[at], shared, joint_mean, rng)
+            yield from islice(endless, repeats)
 
     @cached_property
-    def _design(self) -> Design:
-        panel, burn_in = self.panel, self.estimate.burn_in
-        return Design.from_trials(panel.outputs, panel.regressors, self.lags, burn_in, panel.period)
+    def _features(self) -> Features:
+        panel, estimate = self.panel, self.estimate
+        design = Design.from_trials(
+            panel.outputs, panel.regressors, self.lags, estimate.burn_in, panel.period
+        )
+        return Features(design, estimate.basis)
 
 
 def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:
