@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.inference import sizes
 from kron_bayes.inference.problem import KernelChoice, Problem
 from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
 from kron_bayes.series import prepare
@@ -147,6 +149,7 @@ class Network:
         from kron_bayes.inference.optimise import optimise
 
         if method == "map":
+            _import_pymc()
             from kron_bayes.model.hyperpriors import LogDensity, resolve
 
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
@@ -156,6 +159,80 @@ class Network:
         _warn(optimum.messages)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
         return Fit(self._panel, problem.structure, optimum, settings)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        tune: int = 500,
+        chains: int = 4,
+        random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
+        *,
+        hyperpriors: Any = None,
+        density: Any = None,
+        indicators: bool = True,
+        sample_noise: bool = False,
+        sample_kernel: bool = False,
+        prior: bool = False,
+        posterior_predictive: bool = False,
+        log_likelihood: bool = False,
+        target_accept: float = 0.85,
+        cores: int | None = None,
+        mp_ctx: Any = None,
+        client: Any = None,
+    ) -> Posterior:
+        """Give every edge a probability, by NUTS on the slabs and Gibbs on the indicators.
+
+        Ctrl-C keeps the draws made so far.
+
+        Parameters
+        ----------
+        hyperpriors
+            The slab, which is the prior of a scale that is not zero: see `pymc_model`.
+        density
+            The (alpha, beta) of the Beta prior on the share of a graph's cells that are edges, or
+            a dictionary of such pairs by level. The default, (1, 1), is uniform.
+        indicators
+            False leaves pure NUTS, in which every edge is present.
+        sample_noise, sample_kernel
+            Also sample the noise variances, and the parameters of the best parametric kernel.
+            Otherwise they stay at the values of `fit()`.
+        prior, posterior_predictive, log_likelihood
+            Add these groups to `idata`.
+        target_accept, cores, mp_ctx
+            As in `pm.sample`.
+        client
+            A `dask.distributed.Client`, whose workers each run a chain at a time.
+        """
+        groups = {
+            "prior": prior,
+            "posterior_predictive": posterior_predictive,
+            "log_likelihood": log_likelihood,
+        }
+        choices = {
+            "indicators": indicators,
+            "sample_noise": sample_noise,
+            "sample_kernel": sample_kernel,
+        }
+        counts = {"draws": draws, "tune": tune, "chains": chains}
+        options = Options(
+            **counts,
+            **choices,
+            progressbar=progressbar,
+            extras=tuple(name for name, wanted in groups.items() if wanted),
+            target_accept=target_accept,
+            cores=cores,
+            mp_ctx=mp_ctx,
+        )
+        options.check(self._problem, random_seed)
+        _import_pymc()
+        from kron_bayes.inference.sampling.hyperposterior import sample
+
+        with one_blas_thread():
+            found = sample(self._problem, options, hyperpriors, density, random_seed, client)
+        _warn(found.messages)
+        settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
+        return Posterior(self._panel, self._problem.structure, found, self._settings | settings)
 
     def pymc_model(
         self, marginal: bool = True, *, hyperpriors: Any = None, at: Fit | None = None
@@ -173,6 +250,7 @@ class Network:
             A fit of this network, whose kernels and noise the model takes. By default they come
             from the paper's first two steps, as in `fit(refine=False)`.
         """
+        _import_pymc()
         import pymc as pm
 
         from kron_bayes.model import names
@@ -182,7 +260,9 @@ class Network:
         priors = resolve(structure, hyperpriors)
         with pm.Model(coords=names.level_coords(structure)) as model:
             scales = {
-                level: register(names.scale(level), prior, structure, level)
+                level: register(
+                    names.scale(level), prior, structure.levels[level].shape, names.dims(level)
+                )
                 for level, prior in priors.items()
             }
             self.add_likelihood(scales, marginal=marginal, at=at)
@@ -235,10 +315,17 @@ class Network:
         return given.evidence, given.noise
 
     def _conditions_of(self, fit: Fit) -> tuple[Evidence, Floats]:
-        if not isinstance(fit, Fit) or tuple(fit._panel.targets) != tuple(self._panel.targets):
+        if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        basis = fit._estimate.basis
-        return Evidence(self._problem.with_lags(basis.shape[1]).design, basis), fit._estimate.noise
+        basis = fit.estimate.basis
+        return Evidence(self._problem.with_lags(basis.shape[1]).design, basis), fit.estimate.noise
+
+
+def _import_pymc() -> None:
+    """Without ArviZ's notice of its next version, which users of this package cannot act on."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import_module("pymc")
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The regression of each series on the past of all, without ever forming its whole matrix."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -73,6 +73,12 @@ class Design:
         return self.is_input[: self.shape[1]].astype(int)
 
     @cached_property
+    def phase(self) -> Ints:
+        """(T,) each target's phase, 0 without a period. Targets of one phase share regressors."""
+        ahead = (self.columns >= self.shape[1]).sum(axis=1)
+        return np.unique(ahead, return_inverse=True)[1]
+
+    @cached_property
     def counts(self) -> Ints:
         """(T,) observed rows."""
         return self.observed.sum(axis=0)
@@ -141,10 +147,31 @@ class Design:
         lags = range(1, self.lags + 1)
         return np.stack([self.values[:, : length - lag] @ spread[lag:] for lag in lags], axis=1)
 
-    def by_lag(self, target: int, sources: Ints, responses: Floats) -> Floats:
-        """Put one target's (sources, L) responses on the lags 0 to L, as (L + 1, sources)."""
-        ahead = self.columns[target, sources] != sources
-        placed = np.zeros((self.lags + 1, len(sources)))
-        placed[1:, ~ahead] = responses[~ahead].T
-        placed[:-1, ahead] = responses[ahead].T
+    def lagged(self, lag: int) -> Floats:
+        """(S, time − L): the sources so many steps before each time, from time L on."""
+        return self.values[: self.shape[1], self.lags - lag : self.values.shape[1] - lag]
+
+    def predict(self, responses: Floats) -> Floats:
+        """(N, T) one-step predictions from (L + 1, T, S) responses that start at lag 0."""
+        total = responses[0] @ self.lagged(0)
+        for lag in range(1, self.lags + 1):
+            total += responses[lag] @ self.lagged(lag)
+        return total.T[self.times - self.lags]
+
+    def residuals(self, responses: Floats) -> Floats:
+        """(N, T) one-step errors, zero where a target is not observed."""
+        return (self.response - self.predict(responses)) * self.observed
+
+    def with_response(self, response: Floats) -> "Design":
+        """Other (N, T) targets on the same regressors, whose products are not computed again."""
+        other = replace(self, response=response)
+        known = {"lag_gram", "autocovariance", "gaps", "counts"} & set(vars(self))
+        vars(other).update({name: vars(self)[name] for name in known})
+        return other
+
+    def by_lag(self, targets: Ints, sources: Ints, responses: Floats) -> Floats:
+        """Put the (E, L) responses of E edges in an (L + 1, T, S) array that starts at lag 0."""
+        first = (self.columns[targets, sources] == sources).astype(int)
+        placed = np.zeros((self.lags + 1, *self.shape))
+        placed[first + np.arange(self.lags)[:, None], targets, sources] = responses.T
         return placed

@@ -66,6 +66,13 @@ class Structure:
         used = [[np.unique(factor[factor >= 0]) for factor in block] for block in blocks]
         return [[positions for positions in block if len(positions)] for block in used]
 
+    @cached_property
+    def distinct_index(self) -> Ints:
+        """`index`, in which a tied scale that an edge uses twice counts once."""
+        index = np.sort(self.index, axis=0)
+        index[1:][index[1:] == index[:-1]] = UNUSED
+        return index
+
     def users(self, scale: int) -> Ints:
         """The targets with an allowed edge that uses a scale."""
         starts, targets = self._users

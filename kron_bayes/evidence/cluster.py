@@ -1,9 +1,8 @@
 """The evidence on a Dask cluster. Each worker keeps the data and serves a run of the targets."""
 
-import copy
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence, Result, one_blas_thread
 from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.shared_noise import SharedNoise
 
 
 def upload(client: Any, data: object) -> Any:
@@ -33,13 +33,15 @@ class ClusterEvidence(Evidence):
         self._workers = list(client.nthreads())
         if not self._workers:
             raise DataError("The Dask cluster has no workers. Start some, or leave out the client.")
-        self._data = upload(client, design)
+        self._data = self._observed = upload(client, design)
         self._shards: dict[int, Any] = {}
 
-    def with_basis(self, basis: Floats) -> "ClusterEvidence":
-        other = copy.copy(self)
-        other.basis, other._shards = basis, {}
-        return other
+    def with_basis(self, basis: Floats) -> Self:
+        return self._with(basis=basis, _shards={})
+
+    def conditioned(self, shared: SharedNoise, responses: Floats) -> Self:
+        data = self._client.submit(shared.own_part, self._observed, responses, pure=False)
+        return super().conditioned(shared, responses)._with(_data=data, _shards={})
 
     def map(
         self, job: Callable[..., list[Result]], *rows: np.ndarray, targets: Ints | None = None

@@ -1,58 +1,56 @@
 """Draws of the impulse responses from their posterior given the scales."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.joint import JointPosterior
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import solutions
 
 
 def response_draws(
-    design: Design,
-    basis: Floats,
-    states: Iterable[tuple[Floats, Floats]],
-    correlation: Floats,
+    features: Features,
+    x: Floats,
+    noise: Floats,
+    shared: SharedNoise,
+    joint_mean: Floats | None,
     rng: np.random.Generator,
-    repeats: int = 1,
 ) -> Iterator[Floats]:
-    """Yield `repeats` draws, each (L + 1, T, S), for every state of (T, S) x and (T,) noise.
+    """Yield draws without end, each (L + 1, T, S), given (T, S) x and (T,) noise variances.
 
-    Each target's draw is from its exact posterior. Targets that share noise also share errors
-    of estimation, so their standard normal numbers are given the noise's (T, T) `correlation`.
-    That is exact for targets with the same sources and a flat prior.
+    With the responses' `joint_mean`, they come from the joint posterior. Otherwise each target's
+    comes from its own. Targets that share noise also share errors of estimation, so their normal
+    numbers are correlated like the noise, which is exact for equal sources and a flat prior.
     """
-    features, rank = Features(design, basis), basis.shape[2]
-    (count, width), mixing = design.shape, np.linalg.cholesky(correlation)
-    for x, noise in states:
-        posteriors = [
-            (solution.sources, solution.mean, _root(solution.covariance()))
-            for solution in solutions(features, np.arange(count), x, noise)
-        ]
-        users = [np.flatnonzero(column) for column in x.T]
-        mixers = [_restrict(mixing, correlation, targets) for targets in users]
-        for _ in range(repeats):
-            normal = np.zeros((count, width, rank))
-            for source, (targets, mixer) in enumerate(zip(users, mixers, strict=True)):
-                normal[targets, source] = mixer @ rng.standard_normal((len(targets), rank))
-            draw = np.zeros((design.lags + 1, count, width))
-            for target, (sources, mean, root) in enumerate(posteriors):
-                z = (mean + root @ normal[target, sources].ravel()).reshape(-1, rank)
-                weights = z * np.sqrt(x[target, sources, None])
-                response = np.einsum("alr,ar->al", basis[design.block[sources]], weights)
-                draw[:, target, sources] = design.by_lag(target, sources, response)
-            yield draw
+    if joint_mean is not None and x.any():
+        joint = JointPosterior(features, shared, x, joint_mean)
+        while True:
+            yield joint.draw(rng)
 
-
-def _restrict(mixing: Floats, correlation: Floats, targets: np.ndarray) -> Floats:
-    if len(targets) == len(correlation):
-        return mixing
-    return np.linalg.cholesky(correlation[targets[:, None], targets])
+    design, rank = features.design, features.rank
+    fits = list(solutions(features, np.arange(len(x)), x, noise))
+    means, roots = [fit.mean for fit in fits], [_root(fit.covariance()) for fit in fits]
+    counts = [len(fit.sources) for fit in fits]
+    targets, sources = (
+        np.repeat(np.arange(len(x)), counts),
+        np.concatenate([f.sources for f in fits]),
+    )
+    bases = features.basis[design.block[sources]] * np.sqrt(x[targets, sources])[:, None, None]
+    siblings = [np.flatnonzero(sources == source) for source in np.unique(sources)]
+    mixers = [_root(shared.correlation[np.ix_(targets[at], targets[at])]) for at in siblings]
+    while True:
+        normal = rng.standard_normal((len(sources), rank))
+        for at, mixer in zip(siblings, mixers, strict=True):
+            normal[at] = mixer @ normal[at]
+        parts = zip(means, roots, np.split(normal, np.cumsum(counts)[:-1]), strict=True)
+        z = np.concatenate([mean + root @ part.ravel() for mean, root, part in parts])
+        yield design.by_lag(targets, sources, np.einsum("elr,er->el", bases, z.reshape(-1, rank)))
 
 
 def _root(covariance: Floats) -> Floats:
-    """The symmetric root, which unlike Cholesky's does not depend on the order of the sources."""
+    """The symmetric root, which unlike Cholesky's does not depend on the order of the rows."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

@@ -1,9 +1,10 @@
 """The evidence of a whole network, which is a sum over targets and so splits into jobs."""
 
+import copy
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, cached_property
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -11,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import Slope, log_evidences, screenings, slopes
 
 Result = TypeVar("Result")
@@ -33,16 +35,26 @@ class Evidence:
     """
 
     def __init__(self, design: Design, basis: Floats | None = None) -> None:
-        self.design = design
+        self.design = self.observed = design  # they differ after `conditioned`
         self.basis = np.stack([np.eye(design.lags)] * 2) if basis is None else basis
 
     @cached_property
     def features(self) -> Features:
         return Features(self.design, self.basis)
 
-    def with_basis(self, basis: Floats) -> "Evidence":
+    def with_basis(self, basis: Floats) -> Self:
         """The same data under other kernels."""
-        return Evidence(self.design, basis)
+        return self._with(basis=basis)
+
+    def conditioned(self, shared: SharedNoise, responses: Floats) -> Self:
+        """The evidence of the targets less their shared noise: see `SharedNoise.own_part`."""
+        return self._with(design=shared.own_part(self.observed, responses))
+
+    def _with(self, **changes: object) -> Self:
+        other = copy.copy(self)
+        vars(other).update(changes)
+        vars(other).pop("features", None)
+        return other
 
     def map(
         self, job: Callable[..., list[Result]], *rows: np.ndarray, targets: Ints | None = None

@@ -1,68 +1,38 @@
-"""The posterior of the impulse responses given the scales. These too are jobs for `Evidence.map`."""
-
-from dataclasses import dataclass
+"""The posterior of the impulse responses given the scales, one target at a time."""
 
 import numpy as np
 from scipy.linalg import blas
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import solutions
 from kron_bayes.evidence.solvers import cholesky
 
-MAX_ROWS = 20_000  # of residuals: enough for correlations with a standard error below 0.01
+
+def response_moments(evidence: Evidence, x: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of all responses, each (L + 1, T, S) from lag 0."""
+    sources, means, variances = zip(*evidence.map(_moments, x, noise), strict=True)
+    targets = np.repeat(np.arange(len(x)), [len(part) for part in sources])
+    mean, variance = (
+        evidence.design.by_lag(targets, np.concatenate(sources), np.concatenate(moment))
+        for moment in (means, variances)
+    )
+    return mean, variance
 
 
-@dataclass(frozen=True, eq=False)
-class Responses:
-    """One target's responses to its a sources with a positive x."""
-
-    sources: Ints  # (a,)
-    mean: Floats  # (L + 1, a), from lag 0
-    variance: Floats  # (L + 1, a)
-
-
-def responses(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Responses]:
-    design, rank, results = features.design, features.rank, []
-    for target, solution in zip(targets, solutions(features, targets, x, noise), strict=True):
+def _moments(
+    features: Features, targets: Ints, x: Floats, noise: Floats
+) -> list[tuple[Ints, Floats, Floats]]:
+    rank, results = features.rank, []
+    for solution in solutions(features, targets, x, noise):
         sources, count = solution.sources, len(solution.sources)
-        bases = features.basis[design.block[sources]] * solution.variance[::rank, None, None] ** 0.5
+        sd = np.sqrt(solution.variance[::rank, None, None])
+        bases = features.basis[features.design.block[sources]] * sd
         own = np.einsum("aiaj->aij", solution.covariance().reshape(count, rank, count, rank))
         mean = np.einsum("alr,ar->al", bases, solution.mean.reshape(count, rank))
-        variance = np.maximum(((bases @ own) * bases).sum(axis=2), 0)
-        placed = (design.by_lag(target, sources, moment) for moment in (mean, variance))
-        results.append(Responses(sources, *placed))
+        results.append((sources, mean, np.maximum(((bases @ own) * bases).sum(axis=2), 0)))
     return results
-
-
-def residuals(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
-    """One-step errors a target, zero where unobserved, on up to MAX_ROWS rows spread evenly."""
-    design, results, rows = features.design, [], _sample_rows(features)
-    for target, solution in zip(targets, solutions(features, targets, x, noise), strict=True):
-        matrix = features.matrix(rows, design.columns[target, solution.sources])
-        fitted = matrix @ (solution.mean * np.sqrt(solution.variance))
-        results.append((design.response[rows, target] - fitted) * design.observed[rows, target])
-    return results
-
-
-def residual_echoes(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
-    """(2, L) a target: the largest squared z-score of its residual against a lagged series, or input."""
-    design, rows = features.design, _sample_rows(features)
-    errors = np.array(residuals(features, targets, x, noise))
-    errors /= np.maximum(np.linalg.norm(errors, axis=1, keepdims=True), 1e-300)
-    echoes = np.zeros((len(targets), 2, design.lags))
-    for lag in range(design.lags):
-        past = design.values[:, design.times[rows] - lag - 1]
-        scores = (errors @ past.T) ** 2 / np.maximum(np.mean(past**2, axis=1), 1e-300)
-        scores = np.take_along_axis(scores, design.columns[targets], axis=1)
-        for block in (0, 1):
-            echoes[:, block, lag] = scores[:, design.block == block].max(axis=1, initial=0)
-    return list(echoes)
-
-
-def _sample_rows(features: Features) -> Ints:
-    total = len(features.design.times)
-    return np.arange(0, total, -(-total // MAX_ROWS))
 
 
 def removal_costs(

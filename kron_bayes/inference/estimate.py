@@ -3,11 +3,12 @@
 There are T targets, S sources (the series, then the inputs) and L lags.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import xarray as xr
 
 from kron_bayes.arrays import Floats
+from kron_bayes.evidence.shared_noise import SharedNoise
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +20,17 @@ class Estimate:
     kernel_names: tuple[str, str]  # P and R in words
     noise: Floats  # (T,) variances
     correlation: Floats  # (T, T) of the noise; positive definite
+    own_share: Floats = field(default=None, kw_only=True)
+    joint: bool = field(
+        default=False, kw_only=True
+    )  # the responses were estimated under `correlation`
     mean: Floats  # (L + 1, T, S) impulse responses from lag 0, which is zero without a period
     sd: Floats  # (L + 1, T, S)
     messages: tuple[str, ...]  # warnings, in plain words
+
+    @property
+    def shared_noise(self) -> SharedNoise:
+        return SharedNoise(self.correlation, self.noise)
 
 
 @dataclass(frozen=True, eq=False)

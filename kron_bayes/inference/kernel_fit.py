@@ -7,12 +7,11 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.rank import coordinates
-from kron_bayes.evidence.responses import residual_echoes
 from kron_bayes.inference.objective import State
 from kron_bayes.kernels import DC, Custom, Kernel, Parametric
 
 PSEUDO_EDGES = 10  # the weight of the previous kernel in each step of learning
-SLOW_TAIL, SLOW_SHARE = DC(decay=0.9, correlation=0.9), 0.1
+SLOW_TAILS, SLOW_SHARE = (DC(decay=0.9, correlation=0.9), DC(decay=0.9, correlation=0)), 0.1
 MISSED_LAGS, MISSED_SHARE = 4, 0.3
 
 
@@ -27,8 +26,7 @@ class Moments:
 
     @classmethod
     def of(cls, state: State, block: int) -> "Moments":
-        sources = np.concatenate([target.sources for target in state.targets])
-        mine = state.evidence.design.block[sources] == block
+        mine = state.evidence.design.block[state.edges[1]] == block
         mean = np.concatenate([target.mean for target in state.targets])[mine]
         explained = np.concatenate([target.explained for target in state.targets])[mine]
         seen = np.einsum("eii->e", explained)
@@ -37,23 +35,31 @@ class Moments:
 
 
 def learned(state: State, block: int) -> tuple[Kernel, float]:
-    """One EM step on the whole matrix. Returns the kernel and the factor for its scales."""
+    """One step on the whole matrix. Returns the kernel and the factor for its scales.
+
+    It has EM's fixed point. But it divides by the information in each direction and not by the
+    number of edges, so the faint directions, where EM crawls, move as well.
+    """
     moments, basis = Moments.of(state, block), state.evidence.basis[block]
-    change = (moments.outer - moments.explained) / (moments.count + PSEUDO_EDGES)
+    identity = np.eye(len(moments.outer))
+    seen, axes = np.linalg.eigh(moments.explained + PSEUDO_EDGES * identity)
+    whiten = (axes / np.sqrt(seen)) @ axes.T
+    change = whiten @ (moments.outer - moments.explained) @ whiten
     covariance = state.kernels[block].matrix(len(basis)) + basis @ change @ basis.T
     return Custom((covariance + covariance.T) / 2, "learned"), covariance.trace()
 
 
 def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
-    """Where learning starts. Responses mix time constants, and EM never revives a dead lag."""
-    fitted, tail = kernel.matrix(design.lags), SLOW_TAIL.matrix(design.lags)
+    """Where learning starts. Responses mix time constants, and no step revives a dead lag."""
+    fitted = kernel.matrix(design.lags)
+    tail = np.mean([slow.matrix(design.lags) for slow in SLOW_TAILS], axis=0)
     return Custom((1 - SLOW_SHARE) * fitted + SLOW_SHARE * tail, "learned")
 
 
 def with_missed_lags(state: State) -> list[Kernel]:
     """The kernels, with weight on the few lags at which some source still predicts a residual."""
     design, kernels = state.evidence.design, list(state.kernels)
-    echoes = np.max(state.evidence.map(residual_echoes, state.x, state.noise), axis=0)
+    echoes = _echoes(design, design.residuals(state.responses()))
     # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
     chance = 2 * np.log(state.x.size * design.lags) + 8
     for block, echo in enumerate(echoes):
@@ -64,6 +70,17 @@ def with_missed_lags(state: State) -> list[Kernel]:
             name = f"{kernels[block]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"
             kernels[block] = Custom(matrix + MISSED_SHARE * np.diag(weights), name)
     return kernels
+
+
+def _echoes(design: Design, residuals: Floats) -> Floats:
+    """(2, L): the largest squared z-score of a residual against a lagged series, and an input."""
+    errors = np.zeros(design.lagged(0).shape[1:] + residuals.shape[1:])
+    errors[design.times - design.lags] = residuals / (np.linalg.norm(residuals, axis=0) + 1e-300)
+    power = (design.lagged(0) ** 2).sum(axis=1) / len(design.times) + 1e-300
+    scores = np.array(
+        [((design.lagged(lag) @ errors) ** 2).max(axis=1) for lag in range(1, design.lags + 1)]
+    )
+    return np.stack([(scores / power * (design.block == block)).max(axis=1) for block in (0, 1)])
 
 
 class Surrogate:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence, gather
 from kron_bayes.evidence.slopes import Curvature, curvatures
@@ -32,6 +33,22 @@ class State:
     log_prior: Floats  # (size,), zero for empirical Bayes
     gradient: Floats  # (size,) of the objective, in the log scales
     prior_curvature: Floats  # (size,)
+
+    @cached_property
+    def edges(self) -> tuple[Ints, Ints]:
+        """The target and the source of each edge in `targets`, in order."""
+        sources = [target.sources for target in self.targets]
+        return np.repeat(np.arange(len(sources)), list(map(len, sources))), np.concatenate(sources)
+
+    def responses(self) -> Floats:
+        """(L + 1, T, S) posterior means, from lag 0."""
+        design, basis = self.evidence.design, self.evidence.basis
+        z = np.concatenate([target.mean for target in self.targets])
+        weights = z * np.sqrt(self.x[self.edges])[:, None]
+        in_f = design.block[self.edges[1], None] == 1
+        return design.by_lag(
+            *self.edges, np.where(in_f, weights @ basis[1].T, weights @ basis[0].T)
+        )
 
 
 class Objective:

@@ -21,6 +21,9 @@ from kron_bayes.inference.selection import LOG_BAYES_FACTOR
 # Up to so much Σ sources³ over the targets the search starts from the full graph, which is the
 # safer start. Beyond, it grows from the self-loops.
 FULL_START = 2e6
+# The noise's correlation is modelled if the other series reveal this share of an average noise,
+# the rows suffice and the joint posterior is small enough. Otherwise it is discounted.
+MUCH_SHARED, ROWS_PER_SERIES, MAX_JOINT_EDGES = 0.25, 5, 250
 
 
 def optimise(
@@ -40,7 +43,7 @@ def optimise(
         )
         progress.stage("graph", 0.8)
         converged = search.select(tolerance=0.02 if refine else 1e-4)
-        optimum = summarise(problem, search.state, converged, "map" if log_prior else "eb")
+        optimum = summarise(problem, search, converged, "map" if log_prior else "eb")
         if problem.lags >= problem.most_lags or not truncated(problem.design, optimum):
             return optimum, search.state
         problem = problem.with_lags(min(2 * problem.lags, problem.most_lags))
@@ -68,11 +71,16 @@ def _refined(
     search = Search(objective, state, fit_noise=problem.noise is None, prune=prune)
     grown = not np.array_equal(on, problem.structure.free)
     search.select(tolerance=3.0, bar=LOG_BAYES_FACTOR if grown else 0.0, admit=grown)
+    if search.fit_noise and prune and _shares_much_noise(search):
+        progress.stage("shared noise", 0.2)
+        search.select(tolerance=3.0, admit=False)
+        if 0 < np.count_nonzero(search.state.x) <= MAX_JOINT_EDGES:
+            search.condition()
 
     progress.stage("kernel", 0.3)
     search.switch(list(search.state.kernels), WORKING)
     search.tune(choices, WORKING, tolerance=0.5)
-    search.select(tolerance=1.0, bar=1.0 + 2 * grown)
+    search.select(tolerance=1.0, bar=LOG_BAYES_FACTOR if grown or search.conditioned else 1.0)
     if all(np.isfinite(choice.edges_to_learn) for choice in choices):
         progress.stage("lags", 0.5)
         search.reach(WORKING, tolerance=1.0)
@@ -82,6 +90,14 @@ def _refined(
         search.learn(blocks, WORKING)
     search.normalise(WORKING if blocks else FINE)
     return search
+
+
+def _shares_much_noise(search: Search) -> bool:
+    """Whether modelling the correlation would pay, and the rows suffice to estimate it."""
+    design = search.state.evidence.design
+    enough = design.counts.min() >= ROWS_PER_SERIES * np.bincount(design.phase).max()
+    whole = design.counts.min() >= 0.8 * design.counts.max()
+    return bool(enough and whole and search.shared_noise().own_share.mean() < 1 - MUCH_SHARED)
 
 
 def _start(problem: Problem, objective: Objective, prune: bool) -> Bools:

@@ -11,6 +11,7 @@ from kron_bayes.inference.scoring import scale_units
 from kron_bayes.kernels import Kernel
 
 LEAST_CAP = 6  # no budget forces the rank below this
+MAX_JOINT = 4_000  # rows of the matrix over all edges, where noise is modelled as shared
 MAX_COLUMNS = 8_000  # of A, over all sources
 
 
@@ -21,16 +22,23 @@ class Resolution:
     frugal: bool  # judge by the edges there are, not by the strongest there could be
 
     def basis(
-        self, design: Design, kernels: tuple[Kernel, Kernel], x: Floats, noise: Floats
+        self,
+        design: Design,
+        kernels: tuple[Kernel, Kernel],
+        x: Floats,
+        noise: Floats,
+        joint: bool = False,
     ) -> Floats:
         """The (2, L, rank) basis for the given (T, S) prior variances and (T,) noise."""
         cubes = ((x > 0).sum(axis=1).astype(float) ** 3).sum()
         most = min((self.work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
+        if joint:
+            most = min(most, MAX_JOINT / max(np.count_nonzero(x), 1))
         precision = design.counts / noise
         signal = scale_units(design) * np.median(precision)
         if self.frugal:
             # Each direction adds a row to a learned kernel, and few rows of data support few.
-            most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
+            most = most if joint else min(most, 0.7 * np.sqrt(len(design.times)), 24)
             for block in (0, 1):
                 ratio = (x * precision[:, None])[:, design.block == block]
                 if ratio.any():

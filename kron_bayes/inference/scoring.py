@@ -144,10 +144,7 @@ def _solver(
 def _fisher(structure: Structure, state: State, on: Ints, stretch: Floats) -> sparse.csr_array:
     """JᵀFJ, with F block diagonal over the targets and J = ∂ log x / ∂v."""
     sizes = np.array([len(target.sources) for target in state.targets])
-    edges = (
-        np.repeat(np.arange(len(sizes)), sizes),
-        np.concatenate([target.sources for target in state.targets]),
-    )
+    edges = state.edges
     count, index = len(edges[0]), structure.index[:, *edges].T
     if not count:
         return sparse.csr_array((len(on), len(on)))

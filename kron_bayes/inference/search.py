@@ -6,6 +6,9 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.joint import JointPosterior
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference import kernel_fit
 from kron_bayes.inference.kernel_fit import Moments, Surrogate
 from kron_bayes.inference.objective import Objective, State
@@ -13,12 +16,11 @@ from kron_bayes.inference.problem import KernelChoice
 from kron_bayes.inference.resolution import Resolution
 from kron_bayes.inference.scoring import Step, climb, least_noise, scale_units
 from kron_bayes.inference.selection import LOG_BAYES_FACTOR, Selection
-from kron_bayes.inference.shared_noise import noise_correlation
 from kron_bayes.kernels import Kernel, Parametric
 
 MAX_STEPS = 200  # of one climb
 MAX_ROUNDS = 30  # of pruning and admitting
-LEARNING_STEPS = 8  # more fit the noise, and gain nothing on fresh simulations
+LEARNING_STEPS, LEARNING_GAIN = 8, 2.0  # further steps, or smaller ones, only fit the noise
 
 
 def even_scales(structure: Structure, design: Design, on: Bools) -> Floats:
@@ -52,6 +54,27 @@ class Search:
     ) -> None:
         self.objective, self.state = objective, state
         self.fit_noise, self.prune = fit_noise, prune
+        self.conditioned = False
+
+    def shared_noise(self) -> SharedNoise:
+        return SharedNoise.of(self.state.evidence.observed, self.state.responses())
+
+    def joint(self) -> JointPosterior:
+        state = self.state
+        features = Features(state.evidence.observed, state.evidence.basis)
+        return JointPosterior(features, self.shared_noise(), state.x, state.responses())
+
+    def condition(self) -> JointPosterior:
+        """Take from each target the noise that the other targets reveal.
+
+        The targets then stay apart, so every other move works as before, and sees far weaker edges.
+        """
+        state, shared, joint = self.state, self.shared_noise(), self.joint()
+        noise = state.noise if self.conditioned else state.noise * shared.own_share
+        evidence = state.evidence.conditioned(shared, joint.mean())
+        self.state = self.objective(state.scales, noise, state.kernels, evidence)
+        self.conditioned = True
+        return joint
 
     def climb(self, tolerance: float, steps: int | None = None) -> bool:
         """Fit the positive scales. Says whether they converged."""
@@ -68,9 +91,7 @@ class Search:
         graphs = set()
         for _ in range(MAX_ROUNDS):
             converged = self.climb(tolerance)
-            state = self.state
-            shared = noise_correlation(state.evidence, state.x, state.noise) if self.prune else None
-            while (selection := self._selection(shared, bar)).prune():
+            while (selection := self._pruned(bar)).changed:
                 self.state = self.objective.moved(self.state, selection.scales)
                 converged = self.climb(tolerance)
             graph = (self.state.scales > 0).tobytes()
@@ -105,18 +126,20 @@ class Search:
                 return
 
     def learn(self, blocks: list[int], resolution: Resolution) -> None:
-        """Learn the whole matrix of the given kernels, by EM steps beside the scales' steps."""
+        """Learn the whole matrix of the given kernels, by steps taken beside the scales' steps."""
         kernels = list(self.state.kernels)
         for block in blocks:
             kernels[block] = kernel_fit.with_slow_tail(kernels[block], self.state.evidence.design)
         self.switch(kernels, resolution)
         for _ in range(LEARNING_STEPS):
-            factors = np.ones(2)
+            before, factors = self.state.log_evidence, np.ones(2)
             for block in blocks:
                 kernels[block], factors[block] = kernel_fit.learned(self.state, block)
             # Damped, because the kernel's step takes up part of the same slack.
             scales, noise = Step(self.objective, self.state, self.fit_noise).proposal(damping=1.0)
             self.switch(kernels, resolution, factors, scales, noise)
+            if self.state.log_evidence - before < LEARNING_GAIN:
+                return
 
     def reach(self, resolution: Resolution, tolerance: float) -> bool:
         """Give the kernels weight at lags where the residuals show an effect, if that pays.
@@ -130,7 +153,7 @@ class Search:
         self.switch(kernels, resolution)
         self.select(tolerance)
         entrants = np.count_nonzero(self.state.scales) - np.count_nonzero(before.scales)
-        if self.state.log_evidence - before.log_evidence > LOG_BAYES_FACTOR * (3 + entrants):
+        if self._gain_since(before) > LOG_BAYES_FACTOR * (3 + entrants):
             return True
         self.state = before
         return False
@@ -152,11 +175,18 @@ class Search:
     def normalise(self, resolution: Resolution) -> None:
         """Cut the kernels for good, and give what is left of them the trace 1."""
         state = self.state
-        basis = resolution.basis(state.evidence.design, state.kernels, state.x, state.noise)
+        basis = resolution.basis(
+            state.evidence.design, state.kernels, state.x, state.noise, self.conditioned
+        )
         traces = (basis**2).sum(axis=(1, 2))
         evidence = state.evidence.with_basis(basis / np.sqrt(traces)[:, None, None])
         scales = self._rescaled(state.scales, traces)
         self.state = self.objective(scales, state.noise, state.kernels, evidence)
+
+    def _gain_since(self, before: State) -> float:
+        """In log evidence, on the same targets: conditioning may have moved them since."""
+        evidence = self.state.evidence.with_basis(before.evidence.basis)
+        return self.state.log_evidence - evidence.values(before.x, before.noise).sum()
 
     def _best(
         self, block: int, families: tuple[type[Parametric], ...], resolution: Resolution
@@ -175,8 +205,18 @@ class Search:
 
         return max(proposals, key=merit) if len(proposals) > 1 else proposals[0]
 
-    def _selection(self, correlation: Floats | None, bar: float) -> Selection:
-        return Selection(self.objective.structure, self.state, correlation, bar)
+    def _pruned(self, bar: float) -> Selection:
+        structure = self.objective.structure
+        if not self.prune:
+            return Selection(structure, self.state, bar=None)
+        if not (self.conditioned and self.state.x.any()):
+            selection = Selection(structure, self.state, bar, self.shared_noise())
+            selection.prune()
+            return selection
+        joint = self.condition()
+        selection = Selection(structure, self.state, bar)
+        selection.prune_jointly(joint)
+        return selection
 
     def _rescaled(self, scales: Floats, factors: Floats | None) -> Floats:
         from_inputs = self.objective.structure.from_inputs.astype(int)
@@ -186,5 +226,7 @@ class Search:
         self, kernels: list[Kernel], scales: Floats, noise: Floats, resolution: Resolution
     ) -> Evidence:
         evidence, x = self.state.evidence, self.objective.structure.edge_scale(scales)
-        basis = resolution.basis(evidence.design, (kernels[0], kernels[1]), x, noise)
+        basis = resolution.basis(
+            evidence.design, (kernels[0], kernels[1]), x, noise, self.conditioned
+        )
         return evidence.with_basis(basis)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
+from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import removal_costs
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import screenings
 from kron_bayes.inference.objective import State
-from kron_bayes.inference.shared_noise import overcount
 
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
@@ -18,34 +19,61 @@ CANDIDATES_PER_ROW = 4  # the most scales tried in one round, for each row of a 
 class Selection:
     """Trial changes to a state's scales. Each is judged exactly, on the targets it touches.
 
-    With the noise's (T, T) `correlation`, scales must earn their place: a log Bayes factor of
-    `bar` or more. Without, any gain counts.
+    A scale must earn a log Bayes factor of `bar`, after the discount for any `shared` noise.
+    Without a bar, any gain counts.
     """
 
     def __init__(
-        self, structure: Structure, state: State, correlation: Floats | None, bar: float
+        self,
+        structure: Structure,
+        state: State,
+        bar: float | None,
+        shared: SharedNoise | None = None,
     ) -> None:
-        self.structure, self.state, self.correlation, self.bar = structure, state, correlation, bar
+        self.structure, self.state, self.bar, self.shared = structure, state, bar, shared
         self.scales, self.x = state.scales.copy(), state.x.copy()
         self.values = np.array([target.log_evidence for target in state.targets])
         self._kind = _kinds(structure)
         self._possible = np.bincount(self._kind, structure.free)
         self._present = np.bincount(self._kind, self.scales > 0)
 
-    def prune(self) -> bool:
-        """Zero the scales that do not earn their place, weakest first. Says whether any went."""
-        if self.correlation is None or not self.scales.any():
-            return False
+    @property
+    def changed(self) -> bool:
+        return not np.array_equal(self.scales, self.state.scales)
+
+    def prune(self) -> None:
+        """Zero the scales that do not earn their place, weakest first."""
         state, index = self.state, self.structure.index
         labels = index.swapaxes(0, 1)
         costs = np.array(state.evidence.map(removal_costs, self.x, state.noise, labels))
         on = np.flatnonzero(self.scales)
         worth = self.structure.total(costs.swapaxes(0, 1))[on]
-        worth /= [self._overcount(self._active_users(scale)) for scale in on]
+        if self.shared:
+            worth /= discounts(self.structure, self.shared, self.x > 0, on)
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
         order = np.argsort(worth)
         weak = on[order][worth[order] < self._price(on[order]) + SLACK]
-        return sum(self._try(np.array([scale]), 0.0) for scale in weak) > 0
+        for scale in weak:
+            self._try(np.array([scale]), 0.0)
+
+    def prune_jointly(self, joint: JointPosterior) -> None:
+        """As `prune`, by the exact Bayes factors under correlated noise."""
+        index = self.structure.index[:, joint.targets, joint.sources]
+        alive = np.ones(index.shape[1], dtype=bool)
+
+        def edges(scale: int) -> Bools:
+            return alive & (index == scale).any(axis=0)
+
+        def margin(scale: int) -> float:
+            return joint.log_bayes_factor(edges(scale)) - self._price(np.array([scale]))[0]
+
+        margins = {scale: margin(scale) for scale in np.flatnonzero(self.scales).tolist()}
+        for scale in sorted(margins, key=margins.__getitem__):
+            if margins[scale] < SLACK and margin(scale) < 0 and edges(scale).any():
+                joint.remove(edges(scale))
+                alive &= ~edges(scale)
+                self.scales[scale] = 0
+                self._present[self._kind[scale]] -= 1
 
     def admit(self) -> bool:
         """Switch on the absent scales that would earn their place. Says whether any came."""
@@ -96,9 +124,10 @@ class Selection:
         changed = (x != self.x[targets]).any(axis=1)
         targets, x = targets[changed], x[changed]
         values = self.state.evidence.values(x, self.state.noise[targets], targets)
-        gain = (values - self.values[targets]).sum() / self._overcount(targets)
+        gain = (values - self.values[targets]).sum()
+        gain /= self.shared.discount(targets) if self.shared else 1
         price = self._price(chosen).sum()
-        if value and self.correlation is not None:
+        if value and self.bar is not None:
             price = max(price - SLACK, LEAST_GAIN)
         if gain <= (price if value else -price):
             return False
@@ -112,20 +141,22 @@ class Selection:
         In a sparse graph it rises by the prior odds against one more edge, under a uniform
         density. So many candidate edges do not mean many false ones.
         """
-        if self.correlation is None:
+        if self.bar is None:
             return np.full(len(chosen), LEAST_GAIN)
         kind = self._kind[chosen]
         others = self._present[kind] - (self.scales[chosen] > 0)
         odds = (self._possible[kind] - others) / (others + 1)
         return self.bar + np.log(np.maximum(odds, 1))
 
-    def _active_users(self, scale: int) -> Ints:
-        targets = self.structure.users(scale)
-        uses = (self.structure.index[:, targets] == scale).any(axis=0)
-        return targets[(uses & (self.x[targets] > 0)).any(axis=1)]
 
-    def _overcount(self, targets: Ints) -> float:
-        return 1.0 if self.correlation is None else overcount(self.correlation, targets)
+def discounts(structure: Structure, shared: SharedNoise, present: Bools, scales: Ints) -> Floats:
+    """The discount on the log Bayes factor of each given scale, with (T, S) edges present."""
+    factors = []
+    for scale in scales:
+        targets = structure.users(scale)
+        uses = (structure.index[:, targets] == scale).any(axis=0)
+        factors.append(shared.discount(targets[(uses & present[targets]).any(axis=1)]))
+    return np.array(factors)
 
 
 def _kinds(structure: Structure) -> Ints:

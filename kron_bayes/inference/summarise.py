@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.responses import removal_costs, responses
+from kron_bayes.evidence.joint import JointPosterior
+from kron_bayes.evidence.responses import removal_costs, response_moments
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference.estimate import Estimate, Optimum
-from kron_bayes.inference.objective import State
 from kron_bayes.inference.problem import Problem
-from kron_bayes.inference.shared_noise import noise_correlation, overcount
+from kron_bayes.inference.search import Search
 
 NOT_CONVERGED = (
     "The optimiser stopped before it converged, so weak edges may be wrong. Look for series that "
@@ -18,42 +19,44 @@ NOT_CONVERGED = (
 )
 
 
-def summarise(problem: Problem, state: State, converged: bool, method: str) -> Optimum:
-    evidence, graphs, x = state.evidence, problem.structure.graphs, state.x
-    correlation = noise_correlation(evidence, x, state.noise)
-    mean, variance = response_moments(evidence, x, state.noise)
+def summarise(problem: Problem, search: Search, converged: bool, method: str) -> Optimum:
+    state, graphs, shared = search.state, problem.structure.graphs, search.shared_noise()
+    evidence, x, noise, log_evidence = state.evidence, state.x, state.noise, state.log_evidence
     singly = np.broadcast_to(np.arange(x.shape[1], dtype=np.int32), x.shape)
-    labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
-    costs = np.array(evidence.map(removal_costs, x, state.noise, labels)).swapaxes(0, 1)
+    if is_joint := bool(search.conditioned and x.any()):
+        joint = search.joint()
+        mean, variance = joint.mean(), joint.variance()
+        edge_factors = _joint_factors(joint, np.arange(x.size).reshape(x.shape), x.shape)
+        graph_factors = {name: _joint_factors(joint, g.cell, g.shape) for name, g in graphs.items()}
+    else:
+        mean, variance = response_moments(evidence, x, noise)
+        labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
+        edge_factors, *costs = np.stack(evidence.map(removal_costs, x, noise, labels), axis=1)
+        graph_factors = {
+            name: graph.total(cost) / _discounts(graph, x > 0, shared)
+            for (name, graph), cost in zip(graphs.items(), costs, strict=True)
+        }
+    if search.conditioned:  # both are reported for the series as they were observed
+        noise = np.maximum(shared.variance, noise)
+        log_evidence = float(Evidence(problem.design, evidence.basis).values(x, noise).sum())
     return Optimum(
         burn_in=problem.burn_in,
         basis=evidence.basis,
         kernel_names=(str(state.kernels[0]), str(state.kernels[1])),
-        noise=state.noise,
-        correlation=correlation,
+        noise=noise,
+        correlation=shared.correlation,
+        joint=is_joint,
+        own_share=np.ones(len(noise)),
         mean=mean,
         sd=np.sqrt(variance, out=variance),
         messages=() if converged else (NOT_CONVERGED,),
         method=method,
         scales=state.scales,
-        log_evidence=state.log_evidence,
+        log_evidence=log_evidence,
         converged=converged,
-        edge_log_bayes_factor=costs[0].copy(),
-        graph_log_bayes_factor={
-            name: graph.total(cost) / _overcounts(graph, x, correlation)
-            for (name, graph), cost in zip(graphs.items(), costs[1:], strict=True)
-        },
+        edge_log_bayes_factor=edge_factors,
+        graph_log_bayes_factor=graph_factors,
     )
-
-
-def response_moments(evidence: Evidence, x: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """The posterior mean and variance of all responses, each (L + 1, T, S)."""
-    shape = (evidence.design.lags + 1, *x.shape)
-    mean, variance = np.zeros(shape), np.zeros(shape)
-    for target, found in enumerate(evidence.map(responses, x, noise)):
-        mean[:, target, found.sources] = found.mean
-        variance[:, target, found.sources] = found.variance
-    return mean, variance
 
 
 def truncated(design: Design, estimate: Estimate) -> bool:
@@ -63,9 +66,16 @@ def truncated(design: Design, estimate: Estimate) -> bool:
     return bool((design.counts * explained / estimate.noise > 10).any())
 
 
-def _overcounts(graph: Graph, x: Floats, correlation: Floats) -> Floats:
-    targets, sources = np.nonzero((x > 0) & (graph.cell >= 0))
+def _joint_factors(joint: JointPosterior, cell: Ints, shape: tuple[int, ...]) -> Floats:
+    cells, factors = cell[joint.targets, joint.sources], np.zeros(shape)
+    for at in np.unique(cells[cells >= 0]):
+        factors.flat[at] = joint.log_bayes_factor(cells == at)
+    return factors
+
+
+def _discounts(graph: Graph, present: Bools, shared: SharedNoise) -> Floats:
+    targets, sources = np.nonzero(present & (graph.cell >= 0))
     cells, factors = graph.cell[targets, sources], np.ones(graph.size)
     for cell in np.unique(cells):
-        factors[cell] = overcount(correlation, np.unique(targets[cells == cell]))
+        factors[cell] = shared.discount(np.unique(targets[cells == cell]))
     return factors.reshape(graph.shape)

@@ -12,7 +12,6 @@ from pymc.distributions.shape_utils import change_dist_size
 from kron_bayes.arrays import Floats
 from kron_bayes.design.structure import TINY, Structure
 from kron_bayes.errors import DataError
-from kron_bayes.model import names
 from kron_bayes.model.op import UNCOMPILED
 
 # A scalar PyMC `.dist()` for all levels, or a dictionary of them by level.
@@ -30,18 +29,18 @@ def resolve(structure: Structure, given: Hyperpriors) -> dict[str, Any]:
             f"hyperpriors names {', '.join(map(repr, sorted(unknown)))}, but the levels of the "
             f"prior {structure.prior!r} are: {', '.join(structure.levels)}."
         )
-    return {name: _checked(name, by_level.get(name)) for name in structure.levels}
+    default = pm.LogNormal.dist(np.log(MEDIAN_SCALE), LOG_SD)
+    return {
+        name: default if by_level.get(name) is None else _checked(name, by_level[name])
+        for name in structure.levels
+    }
 
 
-def register(name: str, distribution: Any, structure: Structure, level: str) -> Any:
-    """Add a matrix of independent draws, one for each cell of a level, to the current model."""
-    matrix = change_dist_size(distribution, structure.levels[level].shape)
-    return pm.modelcontext(None).register_rv(
-        matrix,
-        name,
-        dims=names.dims(level),
-        default_transform=pm.distributions.transforms.log,
-    )
+def register(name: str, distribution: Any, shape: tuple[int, ...], dims: Any = None) -> Any:
+    """Add an array of independent draws to the current model, to be sampled on the log scale."""
+    log = pm.distributions.transforms.log
+    variable = change_dist_size(distribution, shape)
+    return pm.modelcontext(None).register_rv(variable, name, dims=dims, default_transform=log)
 
 
 class LogDensity:
@@ -62,8 +61,6 @@ class LogDensity:
 
 
 def _checked(level: str, distribution: Any) -> Any:
-    if distribution is None:
-        return pm.LogNormal.dist(np.log(MEDIAN_SCALE), LOG_SD)
     remedy = (
         "Pass a scalar distribution on the positive numbers, such as pm.HalfNormal.dist(0.1). "
         "For any other prior, build your own model around Network.add_likelihood."

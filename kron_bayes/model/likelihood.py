@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from kron_bayes.design.graphs import Layout
-from kron_bayes.design.structure import CONSTANTS, UNUSED, Structure
+from kron_bayes.design.structure import CONSTANTS, Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.model import names
@@ -33,9 +33,7 @@ def network_edge_scale(structure: Structure, scales: Mapping[str, Any]) -> Any:
         parts.append(pt.broadcast_to(scale, level.shape).ravel())
     flat = pt.concatenate(parts)
     # Where two different factors are zero, neither moves x alone: both derivatives are zero.
-    index = np.sort(structure.index, axis=0)
-    index[1:][index[1:] == index[:-1]] = UNUSED
-    zeros = pt.eq(pt.concatenate([flat, CONSTANTS]), 0)[index].sum(axis=0)
+    zeros = pt.eq(pt.concatenate([flat, CONSTANTS]), 0)[structure.distinct_index].sum(axis=0)
     return pt.where(zeros > 1, 0.0, edge_scale(structure, flat))
 
 

@@ -8,6 +8,8 @@ from kron_bayes.design.graphs import Layout
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 
+INDICATOR, DENSITY = "indicator", "density"
+SCALE, LEVEL = "scale", "level"  # dims: all levels' cells in a row, and the levels
 NOISE = "noise_variance"
 OBSERVED = "y"
 OBSERVATION = "observation"  # the observed cells in a row, where some are missing
@@ -20,16 +22,8 @@ def scale(level: str) -> str:
     return f"{level}_scale"
 
 
-def slab(level: str) -> str:
-    return f"{level}_slab"
-
-
-def indicator(level: str) -> str:
-    return f"{level}_indicator"
-
-
-def density(level: str) -> str:
-    return f"{level}_density"
+def probability(level: str) -> str:
+    return f"{level}_probability"
 
 
 def dims(level: str) -> tuple[str, str]:
@@ -42,6 +36,16 @@ def level_coords(structure: Structure) -> dict[str, Any]:
         for name, level in structure.levels.items()
         for dim, labels in zip(dims(name), (level.targets, level.sources), strict=True)
     }
+
+
+def flat_coords(structure: Structure) -> dict[str, Any]:
+    cells = [
+        f"{name}: {source} → {target}"
+        for name, level in structure.levels.items()
+        for target in level.targets
+        for source in level.sources
+    ]
+    return {SCALE: cells, LEVEL: list(structure.levels)}
 
 
 def series_coords(layout: Layout, design: Design) -> dict[str, Any]:

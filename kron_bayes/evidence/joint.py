@@ -1,0 +1,86 @@
+"""The posterior of all responses together, under noise that is correlated between targets.
+
+It needs one matrix over every present edge, so it serves networks of a few hundred edges.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, cho_solve, lapack
+
+from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.shared_noise import SharedNoise
+from kron_bayes.evidence.solvers import cholesky
+
+
+class JointPosterior:
+    """The Gaussian over z (see `solvers`) of all E edges with a positive x.
+
+    `guess` (L + 1, T, S) matters only where cells are missing: they are imputed from it, as in
+    one step of EM.
+    """
+
+    def __init__(self, features: Features, shared: SharedNoise, x: Floats, guess: Floats) -> None:
+        self._design, self._rank, design = features.design, features.rank, features.design
+        self.targets, self.sources = np.nonzero(x)
+        columns, sd = design.columns[self.targets, self.sources], np.sqrt(x[x > 0])
+        self._bases = features.basis[design.block[self.sources]] * sd[:, None, None]
+
+        # Rows that no target has are left out by share, which is exact if there are none.
+        used = design.observed.any(axis=1)
+        coupling = shared.precision[self.targets[:, None], self.targets] * np.outer(sd, sd)
+        precision = features.gram(columns, columns).reshape(
+            len(sd), self._rank, len(sd), self._rank
+        )
+        precision = (precision * coupling[:, None, :, None]).reshape(len(sd) * self._rank, -1)
+        self._factor = cholesky(precision * used.mean() + np.eye(len(precision)))
+
+        working = shared.weighted_residuals(design, guess)
+        working += design.predict(guess) @ shared.precision * used.mean()
+        cross = Features(design.with_response(working), features.basis).cross(np.arange(len(x)))
+        score = cross[self.targets, columns] * sd[:, None]
+        self._mean = cho_solve((self._factor, True), score.ravel(), check_finite=False)
+
+    def mean(self) -> Floats:
+        """(L + 1, T, S), from lag 0."""
+        return self._responses(self._mean)
+
+    def variance(self) -> Floats:
+        """(L + 1, T, S), from lag 0."""
+        shape = (len(self.targets), self._rank)
+        own = np.einsum("eiej->eij", self._covariance.reshape(*shape, *shape))
+        return self._place(((self._bases @ own) * self._bases).sum(axis=2))
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """(L + 1, T, S), from lag 0."""
+        normal = rng.standard_normal(len(self._mean))
+        return self._responses(self._mean + blas.dtrsv(self._factor, normal, lower=1, trans=1))
+
+    def log_bayes_factor(self, edges: Bools) -> float:
+        """For the (E,) chosen edges against their absence: the Savage-Dickey ratio."""
+        return self._test(np.flatnonzero(edges.repeat(self._rank)))[0] if edges.any() else 0.0
+
+    def remove(self, edges: Bools) -> None:
+        """Condition on the (E,) chosen edges being zero, for the Bayes factors of the others."""
+        at = np.flatnonzero(edges.repeat(self._rank))
+        _, factor, distance = self._test(at)
+        gain = blas.dtrsm(1.0, factor, self._covariance[at], lower=1)
+        self._mean = self._mean - distance @ gain
+        self._covariance -= gain.T @ gain
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        root = lapack.dtrtri(self._factor, lower=1)[0]
+        return root.T @ root
+
+    def _test(self, at: Ints) -> tuple[float, Floats, Floats]:
+        factor = cholesky(self._covariance[at[:, None], at])
+        distance = blas.dtrsv(factor, self._mean[at], lower=1)
+        return np.log(factor.diagonal()).sum() + 0.5 * distance @ distance, factor, distance
+
+    def _responses(self, z: Floats) -> Floats:
+        return self._place(np.einsum("elr,er->el", self._bases, z.reshape(-1, self._rank)))
+
+    def _place(self, values: Floats) -> Floats:
+        return self._design.by_lag(self.targets, self.sources, values)

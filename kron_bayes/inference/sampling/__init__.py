@@ -1,0 +1,1 @@
+"""NUTS over the hyperposterior, with a Gibbs step on the indicators."""

@@ -1,0 +1,200 @@
+"""Running the chains: in parallel processes, or one a task on a Dask cluster."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from typing import Any
+import sys
+
+import numpy as np
+import psutil
+import pymc as pm
+import pytensor
+import xarray as xr
+from pymc.model.core import ValueGradFunction
+from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import Structure
+from kron_bayes.evidence.cluster import upload
+from kron_bayes.evidence.engine import one_blas_thread
+from kron_bayes.inference.sampling.gibbs import PROBABILITY, IndicatorGibbs
+from kron_bayes.inference.sampling.options import Options
+from kron_bayes.model import names
+from kron_bayes.model.compat import to_groups
+from kron_bayes.model.hyperpriors import MEDIAN_SCALE
+from kron_bayes.model.inclusion import Likelihood, inclusion_model
+
+FLIPPED_AT_START = 0.3  # the share of the fit's edges without which a chain starts
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """All that a process needs to run some of the chains."""
+
+    structure: Structure
+    likelihood: Likelihood
+    slabs: dict[str, tuple[slice, Any]]
+    densities: dict[str, tuple[float, float]] | None
+    targets: list[str]
+    fitted: Floats  # (size,) the scales of the fit, around which the chains start
+    options: Options
+    entropy: int
+
+    def model(self) -> pm.Model:
+        return inclusion_model(
+            self.structure,
+            self.likelihood,
+            self.slabs,
+            self.densities,
+            self.options.sample_noise,
+            self.targets,
+        )
+
+    def run(self, client: Any = None) -> dict[str, xr.Dataset]:
+        """The `posterior` and `sample_stats` of all chains, or of those before an interruption."""
+        count = self.options.chains
+        if client is None:
+            return self._run(range(count), self.options.progressbar)
+        shipped = upload(client, self)
+        futures = [client.submit(Chains._run, shipped, range(at, at + 1)) for at in range(count)]
+        try:
+            parts = client.gather(futures)
+        except KeyboardInterrupt:
+            parts = [future.result() for future in futures if future.status == "finished"]
+            client.cancel(futures)
+            if not parts:
+                raise
+        return {
+            name: xr.concat([part[name] for part in parts], "chain").assign_coords(
+                chain=np.arange(len(parts))
+            )
+            for name in parts[0]
+        }
+
+    def _run(self, chains: range, progressbar: bool = False) -> dict[str, xr.Dataset]:
+        options = self.options
+        # PyMC spawns a generator for each chain. So each has the same one wherever it runs.
+        seed = np.random.SeedSequence(self.entropy, n_children_spawned=chains.start)
+        with quiet_pymc(), one_blas_thread(), self.model() as model:
+            model.check_bounds = False  # no step leaves a parameter's range
+            try:
+                idata = pm.sample(
+                    options.draws,
+                    tune=options.tune,
+                    chains=len(chains),
+                    cores=min(len(chains), options.cores or _cores()),
+                    blas_cores=min(len(chains), options.cores or _cores()),
+                    mp_ctx=options.mp_ctx,
+                    step=self._steps(model),
+                    initvals=[self._start(chain) for chain in chains],
+                    random_seed=np.random.default_rng(seed),
+                    progressbar=progressbar,
+                    nuts_sampler="pymc",
+                    compute_convergence_checks=False,
+                )
+            except ValueError as error:
+                if "Not enough samples" in str(error):  # interrupted while tuning
+                    raise KeyboardInterrupt from None
+                raise
+        groups = to_groups(idata)
+        stats = groups["sample_stats"]
+        if PROBABILITY in stats:
+            flat = np.array(stats[PROBABILITY].values.tolist(), dtype=float)
+            stats = stats.drop_vars(PROBABILITY).assign_coords(names.level_coords(self.structure))
+            for level, values in self.structure.split(flat).items():
+                stats[names.probability(level)] = (("chain", "draw", *names.dims(level)), values)
+        return {"posterior": groups["posterior"], "sample_stats": stats}
+
+    def _steps(self, model: pm.Model) -> list[Any]:
+        def values(keys: Any) -> list[Any]:
+            return [model.rvs_to_values[model[key]] for key in keys]
+
+        steps = []
+        smooth = [*self.slabs, *([names.NOISE] if self.options.sample_noise else [])]
+        if self.densities:
+            discrete = [names.INDICATOR, names.DENSITY]
+            steps.append(
+                IndicatorGibbs(
+                    values(discrete), self.structure, self.likelihood, self.slabs, self.densities
+                )
+            )
+        if parameters := values(self.likelihood.parameters):
+            steps.append(pm.Slice(parameters, w=0.1, blocked=True))
+
+        # The indicators' own prior is constant along a trajectory, so NUTS is spared it.
+        density = model.logp([*(model[name] for name in smooth), *model.potentials])
+        point, moving = model.initial_point(), values(smooth)
+        needed = [*values([names.INDICATOR] if self.densities else []), *parameters]
+        held = {value: np.asarray(point[value.name]) for value in needed}
+        function = ValueGradFunction(
+            [density], moving, held, model=model, initial_point=point, ravel_inputs=True, mode=LEAN
+        )
+        function.trust_input = True
+        nuts = pm.NUTS(moving, logp_dlogp_func=function, target_accept=self.options.target_accept)
+        return [*steps, nuts]
+
+    def _start(self, chain: int) -> dict[str, Any]:
+        """A point far enough from the fit, and from the other chains', for R-hat to mean something."""
+        structure, rng = self.structure, np.random.default_rng([self.entropy, chain])
+        present = self.fitted > 0
+        sizes = np.where(present, np.minimum(self.fitted, 1.0), MEDIAN_SCALE)
+        slabs = sizes * rng.lognormal(size=structure.size)
+        # As many edges come as go, so that a chain of a large, sparse network starts sparse.
+        extra = FLIPPED_AT_START * min(1, max(present.sum(), 1) / max((~present).sum(), 1))
+        flipped = rng.random(structure.size) < np.where(present, FLIPPED_AT_START, extra)
+
+        start = {name: _within_support(p, slabs[at], rng) for name, (at, p) in self.slabs.items()}
+        if self.densities:
+            start[names.INDICATOR] = ((present ^ flipped) & structure.free).astype("int64")
+        if self.options.sample_noise:
+            noise = self.likelihood.noise
+            start[names.NOISE] = noise * rng.lognormal(sigma=0.3, size=len(noise))
+        for name, (value, box) in self.likelihood.parameters.items():
+            start[name] = np.array(0.7 * value + 0.3 * rng.uniform(*box))
+        return start
+
+
+LEAN = Mode(
+    linker="py",
+    optimizer=RewriteDatabaseQuery(
+        include=["fast_run"], exclude=["cxx_only", "fusion", "inplace", "BlasOpt", "numba"]
+    ),
+)
+
+
+@contextmanager
+def quiet_pymc() -> Iterator[None]:
+    """Keep PyMC from compiling for seconds, and from printing what our own warning says better."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    flags = pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
+    try:
+        with (
+            flags,
+            warnings.catch_warnings(),
+            np.errstate(all="ignore"),
+            redirect_stdout(sys.stderr),
+        ):
+            warnings.filterwarnings("ignore", module="pymc|arviz|pytensor")
+            warnings.filterwarnings("ignore", ".*[Pp]otentials.*|.*fork.*")
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def _within_support(prior: Any, slab: Floats, rng: np.random.Generator) -> Floats:
+    """Replace the values that a bounded prior rules out by a draw from it."""
+    possible = np.isfinite(pm.logp(prior, slab).eval())
+    if possible.all():
+        return slab
+    return np.where(possible, slab, pm.draw(prior, slab.size, random_seed=rng))
+
+
+def _cores() -> int:
+    process = psutil.Process()
+    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()

@@ -1,0 +1,175 @@
+"""From a fit, through the chains, to the record that a `Posterior` is made of."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import Structure
+from kron_bayes.errors import DataError
+from kron_bayes.evidence.draws import response_draws
+from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.joint import JointPosterior
+from kron_bayes.evidence.responses import response_moments
+from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.inference.objective import State
+from kron_bayes.inference.optimise import optimise
+from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.sampling import convergence, pointwise
+from kron_bayes.inference.sampling.chains import Chains, quiet_pymc
+from kron_bayes.inference.sampling.options import Options
+from kron_bayes.inference.sampling.probabilities import probabilities
+from kron_bayes.inference.selection import discounts
+from kron_bayes.model import hyperpriors, names
+from kron_bayes.model.compat import to_groups
+from kron_bayes.model.inclusion import Likelihood, resolve_densities, slab_groups
+
+KEPT_DRAWS = 400  # over which the responses are averaged; a tenth as many where they are joint
+
+
+def sample(
+    problem: Problem, options: Options, slab: Any, density: Any, seed: Any, client: Any
+) -> Hyperposterior:
+    structure, targets = problem.structure, list(problem.panel.targets)
+    slabs = slab_groups(structure, hyperpriors.resolve(structure, slab))
+    densities = resolve_densities(structure, density) if options.indicators else None
+    rng = np.random.default_rng(seed)
+    with Progress("Starting point", options.progressbar) as progress:
+        posed = problem.parametric() if options.sample_kernel else problem
+        fit, state = optimise(posed, None, prune=True, refine=True, progress=progress)
+    likelihood = _likelihood(problem, fit, state, options)
+    entropy = int(rng.integers(2**62))
+    chains = Chains(structure, likelihood, slabs, densities, targets, fit.scales, options, entropy)
+    groups = chains.run(client)
+
+    draws = _Draws(structure, likelihood, fit, groups["posterior"])
+    on = draws.scales.reshape(*draws.shape, -1) > 0
+    conditional = _flat(structure, groups["sample_stats"], names.probability) if densities else on
+    edges, graphs = probabilities(structure, on, conditional)
+    figures = convergence.measure(groups, conditional)
+    complaint = convergence.complaint(figures, draws.shape[0])
+    messages = [complaint] if complaint else []
+    if draws.shape != (options.chains, options.draws):
+        kept = f"{draws.shape[0]} × {draws.shape[1]}"
+        messages = [
+            f"Sampling was interrupted, and {kept} draws were kept. {complaint or ''}".strip()
+        ]
+
+    design = state.evidence.observed
+    groups["observed_data"] = pointwise.observed_data(design, targets)
+    if wanted := [name for name in options.extras if name != "prior"]:
+        groups |= pointwise.predictive_groups(
+            design, targets, draws.responses(rng), draws.shape, fit.correlation, wanted, rng
+        )
+    if "prior" in options.extras:
+        with quiet_pymc():
+            prior = pm.sample_prior_predictive(options.draws, chains.model(), random_seed=rng)
+        groups["prior"] = to_groups(prior)["prior"]
+
+    thinned = draws.evenly(KEPT_DRAWS)
+    with Progress("Averaging", options.progressbar) as progress:
+        mean, sd = draws.average(draws.evenly(KEPT_DRAWS // 10) if fit.joint else thinned, progress)
+    return Hyperposterior(
+        burn_in=fit.burn_in,
+        basis=likelihood.at(*draws.parameters.mean(axis=0)).basis,
+        kernel_names=fit.kernel_names,
+        noise=draws.noise.mean(axis=0),
+        correlation=fit.correlation,
+        joint=fit.joint,
+        own_share=fit.own_share,
+        mean=mean,
+        sd=sd,
+        messages=tuple(messages),
+        groups=groups,
+        scale_draws=draws.scales[thinned],
+        noise_draws=draws.noise[thinned],
+        edge_probability=edges.mean,
+        edge_probability_error=edges.error,
+        inclusion={name: found.mean for name, found in graphs.items()},
+        inclusion_error={name: found.error for name, found in graphs.items()},
+        convergence=figures,
+        converged=complaint is None,
+    )
+
+
+def _likelihood(problem: Problem, fit: Optimum, state: State, options: Options) -> Likelihood:
+    structure, weights = problem.structure, np.ones(len(fit.noise))
+    if not fit.joint:
+        # One weight a target, the mean discount of its scales, keeps the model a coherent one.
+        free, total = np.flatnonzero(structure.free), np.zeros((2, len(weights)))
+        factors = discounts(structure, fit.shared_noise, structure.allowed, free)
+        for level in structure.slices.values():
+            mine = (free >= level.start) & (free < level.stop)
+            for scale, factor in zip(free[mine], factors[mine], strict=True):
+                total[:, structure.users(scale)] += np.array([[1.0], [factor]]) / mine.sum()
+        np.divide(total[0], total[1], out=weights, where=total[1] > 0)
+    blocks = range(2 if problem.panel.inputs else 1) if options.sample_kernel else ()
+    sampled = tuple(block for block in blocks if problem.kernels[block].families)
+    return Likelihood(state.evidence, weights, state.noise, state.kernels, sampled)
+
+
+def _flat(structure: Structure, group: xr.Dataset, name: Any) -> Floats:
+    """(chains, draws, size) from one variable a level."""
+    parts = [group[name(level)].values for level in structure.levels]
+    return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
+
+
+class _Draws:
+    """The hyperparameters of all chains, one draw a row."""
+
+    def __init__(
+        self, structure: Structure, likelihood: Likelihood, fit: Optimum, posterior: xr.Dataset
+    ) -> None:
+        self._structure, self._likelihood, self._fit = structure, likelihood, fit
+        self.shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        count = self.shape[0] * self.shape[1]
+        self.scales = _flat(structure, posterior, names.scale).reshape(count, -1)
+        values = [posterior[name].values.ravel() for name in likelihood.parameters]
+        self.parameters = np.reshape(values, (len(values), count)).T
+        self.noise = np.broadcast_to(fit.noise, (count, len(fit.noise)))
+        if names.NOISE in posterior:  # of a conditioned target, only its own part is sampled
+            self.noise = (
+                self.noise * posterior[names.NOISE].values.reshape(count, -1) / likelihood.noise
+            )
+
+    def evenly(self, most: int) -> np.ndarray:
+        return np.unique(np.linspace(0, len(self.scales) - 1, most).astype(int))
+
+    def average(self, chosen: np.ndarray, progress: Progress) -> tuple[Floats, Floats]:
+        """The mean and sd of the responses, one draw of the hyperparameters at a time."""
+        mean, scatter = np.zeros((2, *self._fit.mean.shape))
+        for count, at in enumerate(chosen, start=1):
+            progress.stage("responses", count / len(chosen))
+            evidence, x = self._given(at)
+            if self._fit.joint and x.any():
+                joint = self._joint(evidence, x)
+                own, variance = joint.mean(), joint.variance()
+            else:
+                own, variance = response_moments(evidence, x, self.noise[at])
+            change = own - mean
+            mean += change / count
+            scatter += variance + change * (own - mean)
+        return mean, np.sqrt(np.maximum(scatter, 0) / len(chosen))
+
+    def responses(self, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+        """One draw of the responses, with the noise variances, for each draw of the chains."""
+        guess = self._fit.mean if self._fit.joint else None
+        for at, noise in enumerate(self.noise):
+            evidence, x = self._given(at)
+            draws = response_draws(evidence.features, x, noise, self._fit.shared_noise, guess, rng)
+            yield next(draws), noise
+
+    def _given(self, at: int) -> tuple[Evidence, Floats]:
+        evidence = self._likelihood.at(*self.parameters[at])
+        if self._fit.joint:
+            evidence = Evidence(evidence.observed, evidence.basis)
+        return evidence, self._structure.edge_scale(self.scales[at])
+
+    def _joint(self, evidence: Evidence, x: Floats) -> JointPosterior:
+        return JointPosterior(evidence.features, self._fit.shared_noise, x, self._fit.mean)
