@@ -45,6 +45,7 @@ def coverage(
     y = truth.y.cumsum(axis=0) if summed else truth.y
     past, future = (None, None) if truth.u is None else np.split(truth.u, [rows])
     net = kb.Network(y[:rows], past, shape=truth.shape, difference=summed)
+    result: kb.Fit | kb.Posterior
     if sample:
         result = net.sample(draws=200, tune=200, chains=1, random_seed=seed, progressbar=False)
     else:
