@@ -1,0 +1,20 @@
+"""Pictures of a `Fit` or a `Posterior`, on matplotlib.
+
+Every function takes `ax=` and returns the Axes that it drew on. One that draws several panels
+takes as many Axes, or an empty Figure to divide, and returns a flat array of Axes.
+"""
+
+from kron_bayes.plot.checks import residuals
+from kron_bayes.plot.curves import forecast, responses, shock_response
+from kron_bayes.plot.diagrams import graph
+from kron_bayes.plot.heatmaps import factors, matrix
+
+__all__ = [
+    "factors",
+    "forecast",
+    "graph",
+    "matrix",
+    "residuals",
+    "responses",
+    "shock_response",
+]

@@ -1,0 +1,85 @@
+"""Axes to draw on, and the colours that all the pictures share."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import FigureBase
+
+from kron_bayes.errors import DataError
+from kron_bayes.series.checks import is_count
+from kron_bayes.series.wording import counted
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE = "#0072B2", "#D55E00"
+INK, GREY = "#222222", "#8a8a8a"
+# Lightness alone carries the value. The palest shades are cut, so that no edge passes for none.
+SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.15, 1, 256))).with_extremes(bad="white")
+SMALL, TITLE = 8.5, 10.5  # font sizes
+
+
+def panels(
+    ax: Any,
+    count: int,
+    size: tuple[float, float],
+    columns: int = 3,
+    widths: Sequence[float] | None = None,
+) -> np.ndarray:
+    """`count` Axes: those given, or new ones of `size` inches each in a given or a new figure."""
+    if ax is not None and not isinstance(ax, FigureBase):
+        axes = np.ravel(np.array(ax, dtype=object))
+        if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
+            raise DataError(
+                f"This plot has {counted(count, 'panel')}. As ax, pass {count} matplotlib Axes "
+                "or an empty Figure, or leave it out."
+            )
+        return axes
+    rows = ceil(count / columns)
+    columns = ceil(count / rows)
+    if ax is None:
+        import matplotlib.pyplot as plt  # Only here, so that a report never starts a backend.
+
+        width = size[0] * (sum(widths) if widths else columns)
+        ax = plt.figure(figsize=(width, size[1] * rows), layout="constrained")
+    grid = ax.add_gridspec(rows, columns, width_ratios=widths)
+    return np.array([ax.add_subplot(grid[at]) for at in range(count)], dtype=object)
+
+
+def panel_count(ax: Any, default: int) -> int:
+    """As many panels as there are Axes, if any were given."""
+    return default if ax is None or isinstance(ax, FigureBase) else max(np.size(ax), 1)
+
+
+def checked_count(value: Any, name: str) -> int:
+    """A number of things to draw that the user gave."""
+    if not is_count(value, 1):
+        raise DataError(f"{name} must be a positive whole number, not {value!r}.")
+    return int(value)
+
+
+def size_in_points(ax: Axes) -> np.ndarray:
+    """The width and height of the room that the Axes have."""
+    assert ax.figure is not None
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return box.size * 72 / ax.figure.dpi
+
+
+def frame(ax: Axes, title: str, x: str = "", y: str = "") -> None:
+    """The title, axis labels and plain frame of a panel of curves."""
+    ax.set_title(title, fontsize=TITLE)
+    ax.set_xlabel(x, fontsize=SMALL)
+    ax.set_ylabel(y, fontsize=SMALL)
+    ax.tick_params(labelsize=SMALL)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def say(ax: Axes, message: str) -> None:
+    """Words in the middle of a panel that has nothing to show."""
+    box = {"facecolor": "white", "edgecolor": "none"}
+    ax.text(
+        0.5, 0.5, message, color=GREY, ha="center", va="center", transform=ax.transAxes, bbox=box
+    )

@@ -1,0 +1,227 @@
+"""Graphs as heat maps, in which a column drives the rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from kron_bayes.arrays import Floats
+from kron_bayes.errors import DataError
+from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say
+from kron_bayes.plot.cells import Cells, cells_of, telling_levels
+from kron_bayes.plot.labels import arrow, literal, name_ticks, position, room_for_ticks
+from kron_bayes.results.result import Result
+from kron_bayes.series.wording import listed
+
+MOST_CELLS = 250  # along a side; smaller cells would fall between the pixels
+MOST_BORDERS = 60
+MOST_NUMBERS = 8  # along a side, for probabilities to be written in their cells
+
+
+def matrix(
+    result: Result,
+    level: str | None = None,
+    *,
+    value: str | None = None,
+    nodes: tuple[str, str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One graph as a heat map. White cells are not edges.
+
+    Parameters
+    ----------
+    level
+        A key of `graphs`. None shows series to series, with borders between the modules.
+    value
+        "strength", the default for a Fit, or "probability", the default for a Posterior.
+    nodes
+        A (source, target) pair of nodes, to show from module to module the edges between just
+        these. With a period this is the paper's hour-to-hour matrix.
+    """
+    cells = cells_of(result, level)
+    if nodes is not None:
+        if level is not None:
+            raise DataError("nodes picks edges between series. Leave out level.")
+        cells = _between(result, cells, nodes)
+    values, value = _values(cells, value)
+    whole = level is None and nodes is None
+    (axes,) = panels(ax, 1, (7.5, 6.6) if max(values.shape) > 16 else (5.2, 4.4))
+    heat(axes, values, value, SHADES, 0, 1 if value == "probability" else None)
+    if whole:
+        mark_series(axes, result, inputs=True)
+    else:
+        name_ticks(axes, "x", range(len(cells.sources)), cells.sources)
+        name_ticks(axes, "y", range(len(cells.targets)), cells.targets)
+        draw_borders(axes, *(np.arange(1, size) for size in values.shape), colour="#e4e4e4")
+    if value == "probability" and max(values.shape) <= min(
+        MOST_NUMBERS, room_for_ticks(axes) / 2.5
+    ):
+        _write_numbers(axes, values)
+    elif np.isnan(values).all():
+        say(axes, "no edges")
+    axes.set_title(cells.title, fontsize=TITLE)
+    axes.set_xlabel("from (source)" + _block_order(axes, result) * whole, fontsize=SMALL)
+    axes.set_ylabel("to (target)", fontsize=SMALL)
+    return axes
+
+
+def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.ndarray:
+    """Heat maps of the module graph, the node graph and their product, side by side.
+
+    There is a panel for each level and one for the series; a flat table has only the last.
+    `value` is as in `matrix`.
+    """
+    levels = [level for level in telling_levels(result) if not result.graph(level).from_inputs]
+    if "node_within" in levels:
+        levels.remove("node")  # It is only the union of the two that follow it.
+    shown: list[str | None] = [*levels, None]
+    widths = [1 if level and max(result.graph(level).shape) <= 8 else 1.4 for level in shown]
+    _values(cells_of(result, "module"), value)  # Refuse a wrong value before a figure opens.
+    axes = panels(ax, len(shown), (3.9, 5.0), len(shown), widths)
+    for each, level in zip(axes, shown, strict=True):
+        matrix(result, level, value=value, ax=each)
+    return axes
+
+
+def heat(ax: Axes, values: Floats, name: str, shades: Any, low: float, high: float | None) -> None:
+    """An image of a matrix with its colour bar. NaN is left white."""
+    rows, columns = values.shape
+    pooled, step = _pooled(values)
+    if high is None:
+        high = float(np.nanmax(pooled, initial=0)) or 1
+    height, width = np.multiply(pooled.shape, step) - 0.5
+    extent = (-0.5, width, height, -0.5)
+    image = ax.imshow(pooled, shades, vmin=low, vmax=high, interpolation="none", extent=extent)
+    ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="auto")
+    shape = float(np.clip(rows / columns, 0.4, 2.5))
+    ax.set_box_aspect(shape)
+    ax.grid(False)
+    ax.spines[:].set(color=GREY, visible=True)
+    # An inset keeps the bar as tall as the matrix, whatever its shape.
+    thickness = 0.04 * max(shape, 1)
+    inset = ax.inset_axes((1 + 0.8 * thickness, 0, thickness, 1))
+    bar = inset.figure.colorbar(image, cax=inset, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]))
+    bar.set_label(name + f" (largest of {step} × {step} cells)" * (step > 1), fontsize=SMALL)
+    inset.tick_params(labelsize=SMALL, length=2)
+    inset.spines[:].set_visible(False)
+
+
+def mark_series(ax: Axes, result: Result, inputs: bool) -> None:
+    """Draw the modules' borders, and name the series; or the modules, where there is no room."""
+    panel, count = result.panel, len(result.panel.targets)
+    starts = np.flatnonzero(np.diff(panel.codes[:, 0], prepend=-1))
+    extra = panel.inputs if inputs else ()
+    draw_borders(ax, starts[1:], starts[1:], colour="#bbbbbb")
+    if extra:
+        ax.axvline(count - 0.5, color=INK, linewidth=1)
+    places: Sequence[float] = range(count)
+    names: Sequence[str] = panel.targets
+    beyond: Sequence[float] = range(count, count + len(extra))
+    if not _names_fit(ax, result):
+        places = ((starts + np.append(starts[1:], count) - 1) / 2).tolist()
+        names = [panel.levels[0][code] for code in panel.codes[starts, 0]]
+        beyond, extra = (), ()
+        if inputs and panel.inputs:
+            right = ax.get_xlim()[1]
+            ax.annotate(
+                "inputs",
+                (right, -0.5),
+                (0, 2),
+                textcoords="offset points",
+                ha="right",
+                fontsize=SMALL,
+                annotation_clip=False,
+            )
+    name_ticks(ax, "x", [*places, *beyond], [*names, *extra])
+    name_ticks(ax, "y", places, names)
+
+
+def draw_borders(ax: Axes, rows: np.ndarray, columns: np.ndarray, colour: str) -> None:
+    """Lines before the given rows and columns, unless they would hide the cells."""
+    if max(len(rows), len(columns)) < MOST_BORDERS:
+        style: dict[str, Any] = {"color": colour, "linewidth": 0.5}
+        ax.hlines(rows - 0.5, *ax.get_xlim(), **style)
+        ax.vlines(columns - 0.5, *ax.get_ylim(), **style)
+
+
+def _names_fit(ax: Axes, result: Result) -> bool:
+    return len(result.sources) <= room_for_ticks(ax)
+
+
+def _block_order(ax: Axes, result: Result) -> str:
+    """A line that says what is inside a module's block, where only the modules are named."""
+    nodes = result.panel.levels[-1]
+    if _names_fit(ax, result) or len(nodes) == 1:
+        return ""
+    most = 5 if len(nodes) == 5 else 4
+    return f"\nin each block: {listed((literal(node, 16) for node in nodes), most)}"
+
+
+def _values(cells: Cells, value: str | None) -> tuple[Floats, str]:
+    if value is None:
+        value = "strength" if cells.probability is None else "probability"
+    if value == "strength":
+        return np.where(cells.present, cells.strength, np.nan), value
+    if value != "probability":
+        raise DataError(f"value={value!r} is unknown. Choose 'strength' or 'probability'.")
+    if cells.probability is None:
+        raise DataError("A Fit has no probabilities. Use Network.sample(), or value='strength'.")
+    return np.where(cells.probability >= 0.005, cells.probability, np.nan), value
+
+
+def _between(result: Result, cells: Cells, nodes: tuple[str, str]) -> Cells:
+    """The edges from one node to another, labelled by the rest of their series' names."""
+    if not isinstance(nodes, tuple | list) or len(nodes) != 2:
+        raise DataError(f"nodes must be a (source, target) pair of names, not {nodes!r}.")
+    panel = result.panel
+    columns, rows = (
+        np.flatnonzero(panel.codes[:, -1] == position(node, panel.levels[-1], "node"))
+        for node in nodes
+    )
+
+    def names(series: np.ndarray) -> tuple[str, ...]:
+        return tuple(
+            " ".join(level[code] for level, code in zip(panel.levels, codes[:-1], strict=False))
+            for codes in panel.codes[series]
+        )
+
+    at = np.ix_(rows, columns)
+    return replace(
+        cells,
+        title=arrow(*map(str, nodes)),
+        targets=names(rows),
+        sources=names(columns),
+        present=cells.present[at],
+        strength=cells.strength[at],
+        probability=None if cells.probability is None else cells.probability[at],
+    )
+
+
+def _pooled(values: Floats) -> tuple[Floats, int]:
+    """The value of largest size in each step × step block: an average would erase lone edges."""
+    step = ceil(max(values.shape) / MOST_CELLS)
+    low = high = values
+    for axis, size in enumerate(values.shape):
+        starts = np.arange(0, size, step)
+        low, high = np.fmin.reduceat(low, starts, axis), np.fmax.reduceat(high, starts, axis)
+    return np.where(-low > high, low, high), step
+
+
+def _write_numbers(ax: Axes, values: Floats) -> None:
+    for row, column in np.argwhere(~np.isnan(values)):
+        share = values[row, column]
+        colour = "white" if share > 0.5 else INK
+        ax.text(
+            column,
+            row,
+            f"{share:.2f}",
+            color=colour,
+            fontsize=SMALL,
+            ha="center",
+            va="center",
+            in_layout=False,
+        )
