@@ -9,16 +9,22 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import FigureBase
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from kron_bayes.errors import DataError
 from kron_bayes.series.checks import is_count
 from kron_bayes.series.wording import counted
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE = "#0072B2", "#D55E00"
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+BLUE, ORANGE = PALETTE[:2]
 INK, GREY = "#222222", "#8a8a8a"
-# Lightness alone carries the value. The palest shades are cut, so that no edge passes for none.
-SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.15, 1, 256))).with_extremes(bad="white")
+# Lightness carries the value. Strength starts at a clear tint, so that no edge passes for none.
+SHADES = {
+    "strength": ListedColormap(colormaps["YlGnBu"](np.linspace(0.2, 1, 256))),
+    "probability": colormaps["Blues"],
+    "correlation": colormaps["RdBu_r"],
+}
 SMALL, TITLE = 8.5, 10.5  # font sizes
 
 
@@ -44,9 +50,14 @@ def panels(
         import matplotlib.pyplot as plt  # Only here, so that a report never starts a backend.
 
         width = size[0] * (sum(widths) if widths else columns)
-        ax = plt.figure(figsize=(width, size[1] * rows), layout="constrained")
+        ax = plt.figure(figsize=(width, size[1] * rows), layout=layout())
     grid = ax.add_gridspec(rows, columns, width_ratios=widths)
     return np.array([ax.add_subplot(grid[at]) for at in range(count)], dtype=object)
+
+
+def layout() -> ConstrainedLayoutEngine:
+    """With a wide rim, since the engine misjudges the labels of square panels by a little."""
+    return ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
 
 
 def panel_count(ax: Any, default: int) -> int:
@@ -65,7 +76,7 @@ def size_in_points(ax: Axes) -> np.ndarray:
     """The width and height of the room that the Axes have."""
     assert ax.figure is not None
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    return box.size * 72 / ax.figure.dpi
+    return np.array(box.size) * 72 / ax.figure.dpi
 
 
 def frame(ax: Axes, title: str, x: str = "", y: str = "") -> None:

@@ -10,6 +10,8 @@ from kron_bayes.errors import DataError
 from kron_bayes.results.edges import support
 from kron_bayes.results.result import Result
 
+SURE = 0.9  # the probability from which an edge is not marked as doubtful
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr, ndtri
@@ -44,7 +43,7 @@ def _standardised(result: Result) -> list[Floats]:
 
 def _autocorrelation(ax: Axes, trials: list[Floats], unit: str) -> None:
     lags = np.arange(1, np.clip(max(map(len, trials)) // 4, 2, LAGS) + 1)
-    counts = sum((~np.isnan(trial)).sum(axis=0) for trial in trials)
+    counts = np.sum([(~np.isnan(trial)).sum(axis=0) for trial in trials], axis=0)
     filled = [np.nan_to_num(trial[:, counts > 0]) for trial in trials]
     counts = counts[counts > 0]
     sums = [sum(np.einsum("nt,nt->t", e[lag:], e[:-lag]) for e in filled) for lag in lags]
@@ -56,7 +55,7 @@ def _autocorrelation(ax: Axes, trials: list[Floats], unit: str) -> None:
     chance = ndtri(1 - 0.025 / len(counts) / len(lags)) / np.sqrt(np.median(counts))
     ax.axhspan(-chance, chance, color="#e8e8e8", zorder=0, label="95% limit for white noise")
     reach = max(chance, most.max(), -least.min())
-    ax.set_ylim(-1.1 * reach, 1.75 * reach)  # with room for the legend
+    ax.set_ylim(-1.1 * reach, 2.1 * reach)  # with room for the legend
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.legend(fontsize=SMALL, frameon=False, loc="upper right")
@@ -78,6 +77,6 @@ def _correlation(ax: Axes, result: Result, errors: Floats) -> None:
     norms = np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
     correlation = (errors / norms).T @ (errors / norms)
     np.fill_diagonal(correlation, np.nan)
-    heat(ax, correlation, "correlation of the residuals", colormaps["RdBu_r"], -1, 1)
+    heat(ax, correlation, "correlation", -1, 1)
     mark_series(ax, result, inputs=False)
-    ax.set_title("Shared noise", fontsize=TITLE)
+    ax.set_title("Noise shared between series", fontsize=TITLE)

@@ -94,8 +94,8 @@ def shock_response(
     found = result.shock_response(steps, prob).isel(source=column)
     if chosen is None:
         spread = (result.panel.scale * result.panel.spread)[: len(names)]
-        moved = np.abs(found["mean"].values).sum(axis=0) / spread
-        count = min(panel_count(ax, min(PANELS, np.count_nonzero(moved) or 1)), len(names))
+        moved = np.abs(found["mean"].values[0 if result.panel.period else 1 :]).sum(axis=0) / spread
+        count = min(panel_count(ax, min(PANELS, int(np.count_nonzero(moved)) or 1)), len(names))
         chosen = np.argsort(-moved, kind="stable")[:count].tolist()
     axes = panels(ax, len(chosen), PANEL_SIZE)
     for each, row in zip(axes, chosen, strict=True):
@@ -170,7 +170,7 @@ def _curve(ax: Axes, x: np.ndarray, mean: Floats, lower: Floats, upper: Floats) 
     ax.fill_between(x, lower, upper, color=BLUE, alpha=0.22, linewidth=0)
     if len(x) == 1:  # A band over one point has no width.
         ax.vlines(x, lower, upper, color=BLUE, alpha=0.22, linewidth=8)
-    ax.plot(x, mean, color=BLUE, linewidth=1.5, marker="o" if len(x) <= 25 else "", markersize=3)
+    ax.plot(x, mean, color=BLUE, linewidth=1.5, marker="o" if len(x) <= 12 else "", markersize=3)
 
 
 def _response(ax: Axes, x: np.ndarray, mean: Floats, lower: Floats, upper: Floats) -> None:

@@ -1,32 +1,21 @@
-"""Graphs as directed diagrams."""
+"""Graphs as directed diagrams: which vertices and arrows are shown, and where."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import FancyArrowPatch
 
-from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.plot import layouts
-from kron_bayes.plot.canvas import (
-    BLUE,
-    INK,
-    ORANGE,
-    SMALL,
-    TITLE,
-    checked_count,
-    panels,
-    size_in_points,
-)
-from kron_bayes.plot.cells import Cells, cells_of
+from kron_bayes.plot.canvas import SMALL, TITLE, checked_count, panels, size_in_points
+from kron_bayes.plot.cells import SURE, Cells, cells_of
 from kron_bayes.plot.labels import LETTER, literal
+from kron_bayes.plot.sketch import Sketch
 from kron_bayes.results.result import Result
 
 MOST_VERTICES = 48  # whose names fit around a circle
 MOST_LEVEL_NAMES = 14  # around a circle; more are turned like spokes
-SHORT_NAME = 3  # letters that fit inside a vertex
-SURE = 0.9
 
 
 def graph(
@@ -52,64 +41,63 @@ def graph(
         Draw only so many edges, the strongest. The figure says how many there are in all.
     """
     cells = cells_of(result, level)
-    count = len(cells.targets)
     names = cells.targets + cells.sources[cells.first_input :]
-    rows, columns = cells.strongest(loops=False)
-    total, most = len(rows), checked_count(most, "most")
-    # Vertices are the targets, then the inputs.
-    ends = np.column_stack([columns + count - cells.first_input, rows])[:most]
-    kept, ends = _thinned(len(names), ends, len(names) if positions else MOST_VERTICES)
-    rows, columns = rows[: len(ends)], columns[: len(ends)]
-    is_input, labels = kept >= count, [literal(names[at], 22) for at in kept]
-    looped = np.isin(kept, np.flatnonzero(cells.present[:, : cells.first_input].diagonal()))
+    placed = None if positions is None else layouts.given(positions, names)
+    room = MOST_VERTICES if placed is None else len(names)
+    sketch = _choose(cells, names, checked_count(most, "most"), room)
+    count = len(sketch.labels)
+    # Short names go inside their vertices, if the circle has room for vertices that large.
+    inside = max(map(len, sketch.labels)) <= (3 if count <= 14 else 2) and count <= 30
+    inches = 4.6 if count <= 8 else 6.4 if inside else 8
+    (axes,) = panels(ax, 1, (inches, inches))
 
-    if positions is not None:
-        points = layouts.given(positions, names)
+    in_circle = placed is None and cells.first_input > 0
+    bends = np.full(len(sketch.ends), layouts.BEND)
+    if in_circle:
+        points = layouts.circle(count)
+        bends = layouts.inward_bends(points[sketch.ends], count)
     else:
-        points = layouts.circle(len(kept)) if cells.first_input else layouts.two_columns(is_input)
-    (axes,) = panels(ax, 1, (4.6, 4.6) if len(kept) <= 8 else (6.4, 6.4))
-    room = size_in_points(axes)
-    inside = max(map(len, labels)) <= SHORT_NAME and len(kept) <= 30
-    radius = float(np.clip(0.6 * room.min() / len(kept), 8, 14)) if inside else 4.5
-    sizes = np.array([[len(label) * LETTER, 1.2 * SMALL] for label in labels]) * (not inside)
-    spokes = positions is None and cells.first_input > 0 and len(kept) > MOST_LEVEL_NAMES
-    margin = np.full(2, sizes.max()) if spokes else sizes.max(axis=0)
-    scale = _fit_in(axes, points, room, margin + radius + 6)
+        points = layouts.two_columns(sketch.is_input) if placed is None else placed
 
-    _draw_vertices(axes, points, radius, is_input, looped)
-    _draw_arrows(axes, cells, rows, columns, points[ends], radius)
     if inside:
-        for point, label, filled in zip(points, labels, looped, strict=True):
-            colour = "white" if filled else INK
-            axes.text(
-                *point,
-                label,
-                color=colour,
-                fontsize=SMALL,
-                ha="center",
-                va="center_baseline",
-                zorder=4,
-                in_layout=False,
-            )
+        radius = float(np.clip(0.6 * size_in_points(axes).min() / count, 8, 14))
+        _fit_in(axes, points, np.full(2, radius + 6))
+        sketch.name_inside(axes, points)
     else:
-        sides = points if cells.first_input else np.sign(points) * [1, 0]
-        if positions is not None:
-            sides = layouts.free_sides(points * scale, sizes, radius + 3, ends)
-        for point, label, side in zip(points, labels, sides, strict=True):
-            _name_beside(axes, label, point, side, radius + 3, spokes)
-
-    keys = ["arrow: source → target, wider if stronger" if total else "no arrows to draw"]
-    marks = ["filled: drives itself"] * bool(looped.any()) + ["square: input"] * bool(
-        is_input.any()
-    )
-    if cells.probability is not None and (cells.probability[rows, columns] < SURE).any():
-        marks.append(f"dashed: probability < {SURE}")
-    cuts = [f"the {len(ends)} strongest of {total:,} arrows"] * (len(ends) < total)
-    cuts += [f"{len(kept)} of {len(names):,} names"] * (len(kept) < len(names))
+        radius, spokes = 4.5, in_circle and count > MOST_LEVEL_NAMES
+        gap = radius + 3
+        sizes = np.array([[len(label) * LETTER, 1.2 * SMALL] for label in sketch.labels])
+        reach = sizes[:, :1] * np.abs(points) if spokes else sizes
+        if placed is not None:  # Such names mostly stand centred above or below.
+            reach = sizes * [0.5, 1]
+        scale = _fit_in(axes, points, gap + reach)
+        sides = points if in_circle else np.sign(points) * [1, 0]
+        if placed is not None:
+            sides = layouts.free_sides(points * scale, sizes, gap, sketch.ends)
+        sketch.name_beside(axes, points, sides * gap, spokes)
+    sketch.draw_vertices(axes, points, radius)
+    sketch.draw_arrows(axes, points, radius, bends)
     axes.set_title(cells.title, fontsize=TITLE)
-    lines = ("; ".join(line) for line in (keys, marks, cuts) if line)
-    axes.set_xlabel("\n".join(lines), fontsize=SMALL, color="#555555")
+    axes.set_xlabel(_key(sketch, cells, len(names)), fontsize=SMALL, color="#555555")
     return axes
+
+
+def _choose(cells: Cells, names: tuple[str, ...], arrows: int, vertices: int) -> Sketch:
+    """At most so many arrows and vertices. The vertices are the targets, then the inputs."""
+    rows, columns = cells.strongest(loops=False)
+    ends = np.column_stack([columns + len(cells.targets) - cells.first_input, rows])[:arrows]
+    kept, ends = _thinned(len(names), ends, vertices)
+    shown = rows[: len(ends)], columns[: len(ends)]
+    loops = np.flatnonzero(cells.present[:, : cells.first_input].diagonal())
+    probability = np.ones(len(ends)) if cells.probability is None else cells.probability[shown]
+    return Sketch(
+        labels=[literal(names[at], 22) for at in kept],
+        is_input=kept >= len(cells.targets),
+        looped=np.isin(kept, loops),
+        ends=ends,
+        strength=cells.strength[shown],
+        doubtful=probability < SURE,
+    )
 
 
 def _thinned(count: int, ends: Ints, most: int) -> tuple[Ints, Ints]:
@@ -123,81 +111,27 @@ def _thinned(count: int, ends: Ints, most: int) -> tuple[Ints, Ints]:
     return kept, np.searchsorted(kept, ends)
 
 
-def _fit_in(ax: Axes, points: Floats, room: Floats, margin: Floats) -> float:
-    """Set the limits so that the margins, in points, stay free. Returns the points to a unit."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    span = np.maximum(high - low, (high - low).max() / 100 or 1)
-    scale = float((np.maximum(room - 2 * margin, 0.35 * room) / span).min())
+def _fit_in(ax: Axes, points: Floats, margin: Floats) -> float:
+    """Set limits that leave each vertex its margin, in points. Returns the points to a unit."""
+    low, high, room = points.min(axis=0), points.max(axis=0), size_in_points(ax)
+    away = np.maximum(np.abs(points - (low + high) / 2), (high - low).max() / 100 or 1)
+    scale = float((np.maximum(room / 2 - margin, room / 6) / away).min())
     x, y = (low + high)[:, None] / 2 + room[:, None] / scale * [-0.5, 0.5]
     ax.set(xlim=x, ylim=y, aspect="equal", xticks=[], yticks=[], frame_on=False)
     return scale
 
 
-def _draw_vertices(ax: Axes, points: Floats, radius: float, is_input: Bools, looped: Bools) -> None:
-    for chosen, marker, size, colour in (~is_input, "o", 2, INK), (is_input, "s", 1.7, ORANGE):
-        faces = np.where(looped[chosen], INK, "white").tolist()
-        ax.scatter(
-            *points[chosen].T,
-            s=(size * radius) ** 2,
-            marker=marker,
-            facecolors=faces,
-            edgecolors=colour,
-            linewidths=1.2,
-            zorder=3,
-            clip_on=False,
-        )
-
-
-def _draw_arrows(
-    ax: Axes, cells: Cells, rows: Ints, columns: Ints, ends: Floats, radius: float
-) -> None:
-    strength = cells.strength[rows, columns]
-    shares = strength / (strength.max(initial=0) or 1)
-    # The weakest first, so that the strongest lie on top.
-    for row, column, (start, end), share in [*zip(rows, columns, ends, shares, strict=True)][::-1]:
-        doubtful = cells.probability is not None and cells.probability[row, column] < SURE
-        patch = FancyArrowPatch(
-            tuple(start),
-            tuple(end),
-            arrowstyle="-|>",
-            connectionstyle="arc3,rad=0.13",  # so that the two directions do not coincide
-            mutation_scale=9 + 5 * share,
-            shrinkA=radius + 1,
-            shrinkB=radius + 2,
-            linewidth=0.6 + 2 * share,
-            linestyle=(0, (3, 2)) if doubtful else "-",
-            color=ORANGE if column >= cells.first_input else BLUE,
-            alpha=0.45 + 0.55 * share,
-            joinstyle="miter",
-            capstyle="butt",
-            clip_on=False,
-            in_layout=False,
-        )
-        ax.add_artist(patch)
-
-
-def _name_beside(
-    ax: Axes, label: str, point: Floats, side: Floats, gap: float, spoke: bool
-) -> None:
-    x, y = np.sign(side.round(1)).astype(int)
-    style: dict[str, Any] = {
-        "ha": ("center", "left", "right")[x],
-        "va": ("center", "bottom", "top")[y],
-    }
-    if spoke:
-        left = side[0] < -1e-9
-        angle = np.degrees(np.arctan2(side[1], side[0])) + 180 * left
-        style = {"ha": "right" if left else "left", "va": "center", "rotation": angle}
-    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
-    ax.annotate(
-        label,
-        tuple(point),
-        tuple(side * gap),
-        textcoords="offset points",
-        color=INK,
-        fontsize=SMALL,
-        rotation_mode="anchor",
-        bbox=backing,
-        zorder=4,
-        **style,
-    )
+def _key(sketch: Sketch, cells: Cells, names: int) -> str:
+    """What the marks mean, and what was left out."""
+    total, drawn = len(cells.strongest(loops=False)[0]), len(sketch.ends)
+    lines: list[dict[str, Any]] = [
+        {"source → target; wider if stronger": total > 0, "no arrows to draw": total == 0},
+        {"filled: self-loop": sketch.looped.any(), "square: input": sketch.is_input.any()},
+        {f"dashed: probability below {SURE}": sketch.doubtful.any()},
+        {
+            f"the {drawn} strongest of {total:,} arrows": drawn < total,
+            f"{len(sketch.labels)} of {names:,} names": len(sketch.labels) < names,
+        },
+    ]
+    joined = ("; ".join(text for text, applies in line.items() if applies) for line in lines)
+    return "\n".join(filter(None, joined))

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
-from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say
+from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say, size_in_points
 from kron_bayes.plot.cells import Cells, cells_of, telling_levels
 from kron_bayes.plot.labels import arrow, literal, name_ticks, position, room_for_ticks
 from kron_bayes.results.result import Result
@@ -36,11 +36,11 @@ def matrix(
     ----------
     level
         A key of `graphs`. None shows series to series, with borders between the modules.
+        With a period, "module" is the paper's hour-to-hour matrix.
     value
         "strength", the default for a Fit, or "probability", the default for a Posterior.
     nodes
-        A (source, target) pair of nodes, to show from module to module the edges between just
-        these. With a period this is the paper's hour-to-hour matrix.
+        A (source, target) pair of nodes, to show only their edges, from module to module.
     """
     cells = cells_of(result, level)
     if nodes is not None:
@@ -50,13 +50,14 @@ def matrix(
     values, value = _values(cells, value)
     whole = level is None and nodes is None
     (axes,) = panels(ax, 1, (7.5, 6.6) if max(values.shape) > 16 else (5.2, 4.4))
-    heat(axes, values, value, SHADES, 0, 1 if value == "probability" else None)
+    heat(axes, values, value, 0, 1 if value == "probability" else None)
     if whole:
         mark_series(axes, result, inputs=True)
     else:
         name_ticks(axes, "x", range(len(cells.sources)), cells.sources)
         name_ticks(axes, "y", range(len(cells.targets)), cells.targets)
-        draw_borders(axes, *(np.arange(1, size) for size in values.shape), colour="#e4e4e4")
+        rows, columns = values.shape
+        draw_borders(axes, np.arange(1, rows), np.arange(1, columns), colour="#e4e4e4")
     if value == "probability" and max(values.shape) <= min(
         MOST_NUMBERS, room_for_ticks(axes) / 2.5
     ):
@@ -87,7 +88,7 @@ def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.n
     return axes
 
 
-def heat(ax: Axes, values: Floats, name: str, shades: Any, low: float, high: float | None) -> None:
+def heat(ax: Axes, values: Floats, name: str, low: float, high: float | None) -> None:
     """An image of a matrix with its colour bar. NaN is left white."""
     rows, columns = values.shape
     pooled, step = _pooled(values)
@@ -95,6 +96,7 @@ def heat(ax: Axes, values: Floats, name: str, shades: Any, low: float, high: flo
         high = float(np.nanmax(pooled, initial=0)) or 1
     height, width = np.multiply(pooled.shape, step) - 0.5
     extent = (-0.5, width, height, -0.5)
+    shades = SHADES[name].with_extremes(bad="white")
     image = ax.imshow(pooled, shades, vmin=low, vmax=high, interpolation="none", extent=extent)
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="auto")
     shape = float(np.clip(rows / columns, 0.4, 2.5))
@@ -102,9 +104,9 @@ def heat(ax: Axes, values: Floats, name: str, shades: Any, low: float, high: flo
     ax.grid(False)
     ax.spines[:].set(color=GREY, visible=True)
     # An inset keeps the bar as tall as the matrix, whatever its shape.
-    thickness = 0.04 * max(shape, 1)
+    thickness = min(0.04, 11 / size_in_points(ax).min()) * max(shape, 1)
     inset = ax.inset_axes((1 + 0.8 * thickness, 0, thickness, 1))
-    bar = inset.figure.colorbar(image, cax=inset, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]))
+    bar = inset.figure.colorbar(image, cax=inset, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]))
     bar.set_label(name + f" (largest of {step} × {step} cells)" * (step > 1), fontsize=SMALL)
     inset.tick_params(labelsize=SMALL, length=2)
     inset.spines[:].set_visible(False)
@@ -170,7 +172,7 @@ def _values(cells: Cells, value: str | None) -> tuple[Floats, str]:
         raise DataError(f"value={value!r} is unknown. Choose 'strength' or 'probability'.")
     if cells.probability is None:
         raise DataError("A Fit has no probabilities. Use Network.sample(), or value='strength'.")
-    return np.where(cells.probability >= 0.005, cells.probability, np.nan), value
+    return cells.probability, value
 
 
 def _between(result: Result, cells: Cells, nodes: tuple[str, str]) -> Cells:
@@ -212,9 +214,8 @@ def _pooled(values: Floats) -> tuple[Floats, int]:
 
 
 def _write_numbers(ax: Axes, values: Floats) -> None:
-    for row, column in np.argwhere(~np.isnan(values)):
-        share = values[row, column]
-        colour = "white" if share > 0.5 else INK
+    for (row, column), share in np.ndenumerate(values):
+        colour = "white" if share > 0.6 else INK
         ax.text(
             column,
             row,

@@ -52,7 +52,7 @@ def name_ticks(ax: Axes, side: str, places: Sequence[float], names: Sequence[str
     step = ceil(len(names) / room)
     shown = [literal(name) for name in names[::step]]
     longest = max(map(len, shown))
-    upright = side == "x" and (longest + 0.5) * LETTER * len(shown) > room * SMALL
+    upright = side == "x" and (longest + 0.5) * LETTER * len(shown) > room * 1.15 * SMALL
     axis = ax.xaxis if side == "x" else ax.yaxis
     axis.set_tick_params(length=0, labelsize=SMALL, labelrotation=90 * upright)
     axis.set_ticks(np.asarray(places)[::step], shown)

@@ -9,6 +9,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
 from kron_bayes.series.wording import quoted
 
+BEND = 0.12  # of every arrow to its right, so that the two directions do not coincide
 _ANGLES = np.pi / 4 * np.array([2, 6, 0, 4, 1, 3, 7, 5])
 SIDES = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])  # in order of preference
 
@@ -29,6 +30,16 @@ def two_columns(is_input: np.ndarray) -> Floats:
             ((count - 1) / 2 - np.arange(count)) * 2 / max(count, 1),
         )
     return points
+
+
+def inward_bends(ends: Floats, vertices: int) -> Floats:
+    """The bends of (arrows, 2, 2) chords of the circle, clear of the vertices that they skip."""
+    start, end = ends[:, 0], ends[:, 1]
+    clockwise = start[:, 0] * end[:, 1] - start[:, 1] * end[:, 0] < 1e-9
+    length = np.linalg.norm(end - start, axis=1)
+    skips = length > 2.01 * np.sin(np.pi / vertices)
+    inward = skips * 0.65 * (1 - length / 2) ** 2
+    return BEND + np.where(clockwise, inward, -inward)
 
 
 def given(positions: Mapping[Any, Any], names: Sequence[str]) -> Floats:

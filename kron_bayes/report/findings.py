@@ -5,36 +5,30 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from kron_bayes.plot.cells import SURE, telling_levels
 from kron_bayes.results import Posterior
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted, listed
 
 NAMED = 3  # edges in a sentence
-WEAK_LOG_BAYES_FACTOR, SURE = 5, 0.9
+WEAK_LOG_BAYES_FACTOR = 3
 
 
 def findings(result: Result, tables: Mapping[str | None, pd.DataFrame]) -> Iterator[str]:
-    """Sentences about the edge tables: the series', then those of any levels."""
+    """Sentences about the edge tables, which are the series' and those of any levels."""
     series, panel = tables[None], result.panel
-    if series.empty and all(table.empty for table in tables.values()):
+    if all(table.empty for table in tables.values()):
         yield (
             "No edge was found: in these data no series is better predicted from the past, its own "
             "or another's. Weak edges need more rows to show."
         )
     else:
-        from_input = series["source"].isin(panel.inputs)
-        nouns = {"module": "phase" if panel.period else "module", "node": "node"}
+        nouns = {"module": "phases" if panel.period else "modules", "node": "nodes"}
+        nouns |= {f"level{at}": f"groups of level {at}" for at in range(2, len(panel.shape))}
         for level, table in tables.items():
-            if (
-                level is not None
-                and level not in ("node_within", "node_between")
-                and not result.graph(level).from_inputs
-            ):
-                yield _between(
-                    table,
-                    nouns.get(level, f"{level} group") + "s",
-                    len(result.graph(level).targets),
-                )
+            if level in nouns:
+                yield _between(table, nouns[level], len(result.graph(level).targets))
+        from_input = series["source"].isin(panel.inputs)
         yield _between(series[~from_input], "series", len(panel.targets))
         if panel.inputs:
             yield _inputs(tables.get("input_node", series[from_input]))
@@ -55,9 +49,9 @@ def _between(table: pd.DataFrame, nouns: str, count: int) -> str:
         )
         reach = others["source"].value_counts()
         if reach.iloc[0] > reach.iloc[1:].to_numpy().max(initial=1):
-            sentence += f" “{reach.index[0]}” helps to predict the most others, {reach.iloc[0]}."
+            sentence += f" “{reach.index[0]}” helps to predict the most others ({reach.iloc[0]})."
     if own.any():
-        sentence += f" The own past matters for {own.sum():,} of the {count:,}."
+        sentence += f" Self-loops: {own.sum():,} of {count:,}."
     return sentence
 
 
@@ -82,11 +76,15 @@ def _doubt(result: Result, series: pd.DataFrame) -> str | None:
         return (
             f"Of the {counted(len(series), 'edge')} with a probability above ½, "
             f"{(1 - series['probability']).sum():,.1f} are expected to be false. The data leave "
-            f"{counted(open_cases, 'edge')} open, with a probability between {1 - SURE:.1f} and {SURE}."
+            f"{counted(open_cases, 'edge')} open, with a probability between "
+            f"{1 - SURE:.1f} and {SURE}."
         )
+    factored = result.structure.prior not in ("sparse", "dense") and bool(telling_levels(result))
     if weak := int((series["log_bayes_factor"] < WEAK_LOG_BAYES_FACTOR).sum()):
         return (
-            f"Taken one at a time, {weak:,} of the {len(series):,} edges of the series have a log "
-            f"Bayes factor below {WEAK_LOG_BAYES_FACTOR}: treat those as weakly supported."
+            f"Little evidence of its own (a log Bayes factor below {WEAK_LOG_BAYES_FACTOR}) stands "
+            f"behind {weak:,} of the {counted(len(series), 'edge')} of the series."
+            + " Such an edge is listed because its modules and its nodes are linked."
+            * factored
         )
     return None

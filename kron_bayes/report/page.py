@@ -11,6 +11,7 @@ from kron_bayes.report import pictures
 from kron_bayes.report.findings import findings
 from kron_bayes.results import Fit, Posterior, display
 from kron_bayes.results.atomic import replacing
+from kron_bayes.results.diagnostics import Diagnostics
 from kron_bayes.results.edges import edge_table
 from kron_bayes.results.result import Result
 
@@ -41,9 +42,7 @@ def _content(result: Result) -> dict[str, Any]:
         "headline": display.headline(result),
         "sampled": sampled,
         "findings": list(findings(result, tables)),
-        "warnings": dict.fromkeys(
-            result.panel.messages + result.estimate.messages + checks.messages
-        ),
+        "warnings": _warnings(result, checks),
         "pictures": pictures.draw_all(result),
         "tables": [
             {
@@ -59,6 +58,18 @@ def _content(result: Result) -> dict[str, Any]:
         "settings": _settings(result),
         "version": __version__,
     }
+
+
+def _warnings(result: Result, checks: Diagnostics) -> list[str]:
+    """Those of the data, of the fit and of the diagnostics, each once."""
+    own = result.estimate.messages
+    failed = [
+        f"{found} {advice}"
+        for name, passed, found, advice in checks.checks()
+        # A fit that did not converge has said so, and more precisely.
+        if not passed and not (name == "convergence" and own)
+    ]
+    return list(dict.fromkeys([*result.panel.messages, *own, *failed]))
 
 
 def _settings(result: Result) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from kron_bayes import plot
+from kron_bayes.plot.canvas import layout
 from kron_bayes.plot.cells import telling_levels, title_of
 from kron_bayes.plot.curves import PANELS
 from kron_bayes.results.result import Result
@@ -67,7 +68,7 @@ def _graphs(result: Result) -> list[Picture]:
 
 
 def _draw(description: str, paint: Callable[..., Any], width: float, height: float) -> Picture:
-    figure, file = Figure((width, height), layout="constrained"), BytesIO()
+    figure, file = Figure((width, height), layout=layout()), BytesIO()
     paint(ax=figure)
     figure.savefig(
         file, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
