@@ -176,7 +176,7 @@ class Network:
         prior: bool = False,
         posterior_predictive: bool = False,
         log_likelihood: bool = False,
-        target_accept: float = 0.85,
+        target_accept: float = 0.8,
         cores: int | None = None,
         mp_ctx: Any = None,
         client: Any = None,

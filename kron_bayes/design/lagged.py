@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
 from scipy.linalg import toeplitz
 
 from kron_bayes.arrays import Bools, Floats, Ints
 
 # The most numbers held at once when rows of the lagged matrix are needed.
 BLOCK_SIZE = 4_000_000
+CACHED_TIMES = 2_048
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,22 +143,33 @@ class Design:
     @cached_property
     def lag_cross(self) -> Floats:
         """(C, L, T) inner products of the lagged columns with the targets."""
-        length = self.values.shape[1]
-        spread = np.zeros((length, self.shape[0]))
-        spread[self.times] = self.response
-        lags = range(1, self.lags + 1)
-        return np.stack([self.values[:, : length - lag] @ spread[lag:] for lag in lags], axis=1)
-
-    def lagged(self, lag: int) -> Floats:
-        """(S, time − L): the sources so many steps before each time, from time L on."""
-        return self.values[: self.shape[1], self.lags - lag : self.values.shape[1] - lag]
+        return self.cross(self.response, len(self.values))
 
     def predict(self, responses: Floats) -> Floats:
         """(N, T) one-step predictions from (L + 1, T, S) responses that start at lag 0."""
-        total = responses[0] @ self.lagged(0)
-        for lag in range(1, self.lags + 1):
-            total += responses[lag] @ self.lagged(lag)
-        return total.T[self.times - self.lags]
+        few = np.count_nonzero(responses[1]) < 0.03 * responses[1].size
+        matrices = [sparse.csr_array(matrix) for matrix in responses] if few else responses
+        total = np.zeros((self.shape[0], self.values.shape[1]))
+        for now, lag, past in self._delayed(range(self.lags + 1), self.shape[1]):
+            total[:, now] += matrices[lag] @ past
+        return total.T[self.times]
+
+    def cross(self, rows: Floats, columns: int) -> Floats:
+        """(columns, L, n): inner products of the first columns' lags with (N, n) values."""
+        spread = np.zeros((self.values.shape[1], rows.shape[1]))
+        spread[self.times] = rows
+        total = np.zeros((self.lags, columns, rows.shape[1]))
+        for now, lag, past in self._delayed(range(1, self.lags + 1), columns):
+            total[lag - 1] += past @ spread[now]
+        return total.swapaxes(0, 1)
+
+    def _delayed(self, lags: range, columns: int) -> Iterator[tuple[slice, int, Floats]]:
+        """Runs of time that fit the cache, each with its (columns, run) values at every lag."""
+        end = self.values.shape[1]
+        for start in range(self.lags, end, CACHED_TIMES):
+            stop = min(start + CACHED_TIMES, end)
+            for lag in lags:
+                yield slice(start, stop), lag, self.values[:columns, start - lag : stop - lag]
 
     def residuals(self, responses: Floats) -> Floats:
         """(N, T) one-step errors, zero where a target is not observed."""

@@ -21,7 +21,7 @@ class Features:
         self.design, self.basis, self.rank = design, basis, basis.shape[2]
         self._bases = basis[design.is_input.astype(int)]
         self._all_rows = np.arange(len(design.times))
-        self._all_columns = np.arange(len(design.values))
+        self.all_columns = np.arange(len(design.values))
         self._remembered: dict[tuple[int, bytes], tuple[Floats, Floats]] = {}
         self._remembered_size = 0
 
@@ -36,12 +36,14 @@ class Features:
         return Features, (self.design, self.basis)  # the rest is cheaper to compute than to send
 
     def matrix(self, rows: Ints, columns: Ints) -> Floats:
-        """(rows, columns × rank): a part of A."""
-        if self._holds_matrix:
-            part = self._matrix[rows[:, None], columns]
-        else:
+        """(rows, columns × rank): a part of A, for rows in ascending order. Do not write to it."""
+        if not self._holds_matrix:
             part = self._filter(rows, columns)
-        return part.reshape(len(rows), len(columns) * self.rank)
+        elif len(rows) < len(self._all_rows):
+            part = self._matrix[np.ix_(columns, np.arange(self.rank), rows)]
+        else:
+            part = self._matrix if columns is self.all_columns else self._matrix[columns]
+        return part.reshape(len(columns) * self.rank, len(rows)).T
 
     def gram(self, left: Ints, right: Ints) -> Floats:
         """(left × rank, right × rank): a part of AᵀA, over all rows."""
@@ -60,22 +62,22 @@ class Features:
 
     def own_gram(self, rows: Ints | None = None) -> Floats:
         """(C, rank, rank): each column's block on the diagonal of AᵀA."""
-        columns = self._all_columns
+        columns = self.all_columns
         if rows is None and self._shares_gram:
             return self._gram[columns, columns]
         total = np.zeros((len(columns), self.rank, self.rank))
         for run in self._runs(self._all_rows if rows is None else rows, len(columns)):
-            part = self.matrix(run, columns).reshape(len(run), -1, self.rank).swapaxes(0, 1)
-            total += part.swapaxes(1, 2) @ part
+            part = self.matrix(run, columns).T.reshape(-1, self.rank, len(run))
+            total += part @ part.swapaxes(1, 2)
         return total
 
     def cross(self, targets: Ints) -> Floats:
         """(targets, C, rank): Aᵀy."""
         if self._from_lags:
             return np.moveaxis(self._lag_cross[..., targets], 2, 0)
-        total = np.zeros((len(targets), len(self._all_columns) * self.rank))
-        for run in self._runs(self._all_rows, len(self._all_columns)):
-            total += self.design.response[run][:, targets].T @ self.matrix(run, self._all_columns)
+        total = np.zeros((len(targets), len(self.all_columns) * self.rank))
+        for run in self._runs(self._all_rows, len(self.all_columns)):
+            total += self.design.response[run][:, targets].T @ self.matrix(run, self.all_columns)
         return total.reshape(len(targets), -1, self.rank)
 
     def normal_equations(self, target: int, sources: Ints) -> tuple[Floats, Floats]:
@@ -103,15 +105,17 @@ class Features:
         return [rows] if self._holds_matrix else list(self.design.blocks(rows, columns))
 
     def _filter(self, rows: Ints, columns: Ints) -> Floats:
-        design, part = self.design, np.empty((len(rows), len(columns), self.rank))
-        bases = self._bases[columns]
+        """(columns, rank, rows), in which a column's part is contiguous."""
+        design, part = self.design, np.empty((len(columns), self.rank, len(rows)))
+        bases = self._bases[columns].swapaxes(1, 2)
         for run in design.blocks(np.arange(len(rows)), len(columns)):
-            part[run] = (design.windows(design.times[rows[run]], columns) @ bases).swapaxes(0, 1)
+            past = design.windows(design.times[rows[run]], columns)
+            part[..., run[0] : run[-1] + 1] = bases @ past.swapaxes(1, 2)
         return part
 
     @cached_property
     def _matrix(self) -> Floats:
-        return self._filter(self._all_rows, self._all_columns)
+        return self._filter(self._all_rows, self.all_columns)
 
     @cached_property
     def _lag_cross(self) -> Floats:
@@ -122,6 +126,6 @@ class Features:
         """(C, C, rank, rank)."""
         if self._from_lags:
             return self._bases.swapaxes(1, 2)[:, None] @ (self.design.lag_gram @ self._bases)
-        columns = self._all_columns
+        columns = self.all_columns
         gram = self.gram_over(self._all_rows, columns, columns)
         return gram.reshape(len(columns), self.rank, len(columns), self.rank).swapaxes(1, 2).copy()

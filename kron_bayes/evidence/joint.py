@@ -6,12 +6,12 @@ It needs one matrix over every present edge, so it serves networks of a few hund
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, lapack
+from scipy.linalg import blas, cho_solve
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.shared_noise import SharedNoise
-from kron_bayes.evidence.solvers import cholesky
+from kron_bayes.evidence.solvers import cholesky, inverse_root
 
 
 class JointPosterior:
@@ -71,8 +71,8 @@ class JointPosterior:
 
     @cached_property
     def _covariance(self) -> Floats:
-        root = lapack.dtrtri(self._factor, lower=1)[0]
-        return root.T @ root
+        root = inverse_root(self._factor)
+        return root @ root.T
 
     def _test(self, at: Ints) -> tuple[float, Floats, Floats]:
         factor = cholesky(self._covariance[at[:, None], at])

@@ -80,7 +80,7 @@ def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> l
     They are ½(‖AₛᵀV⁻¹y‖² − tr AₛᵀV⁻¹Aₛ) and ½‖AₛᵀV⁻¹Aₛ‖².
     """
     design, rank, results = features.design, features.rank, []
-    everything, own = np.arange(len(design.values)), features.own_gram()
+    everything, own = features.all_columns, features.own_gram()
     for start in range(0, len(targets), SCREENING_BATCH):
         batch = slice(start, start + SCREENING_BATCH)
         used = np.unique(design.columns[targets[batch]][x[batch] > 0])

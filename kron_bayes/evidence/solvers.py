@@ -98,13 +98,13 @@ class WeightSpace(Solution):
         return explained
 
     def explained_diagonal(self) -> Floats:
-        inverse = lapack.dtrtri(self.factor, lower=1)[0]
-        return 1 - self._ridge * np.einsum("ij,ij->j", inverse, inverse)
+        root = inverse_root(self.factor)
+        return 1 - self._ridge * np.einsum("ij,ij->i", root, root)
 
     def covariance(self) -> Floats:
-        root = lapack.dtrtri(self.factor, lower=1)[0]
-        root *= np.sqrt(self._ridge)
-        return root.T @ root
+        root = inverse_root(self.factor)
+        root *= np.sqrt(self._ridge)[:, None]
+        return root @ root.T
 
 
 class FunctionSpace(Solution):
@@ -151,6 +151,15 @@ def solve(
     variance = x[sources].repeat(features.rank)
     form = WeightSpace if weight_space or len(variance) <= rows else FunctionSpace
     return form(features, target, sources, variance, noise)
+
+
+def inverse_root(factor: Floats) -> Floats:
+    """L⁻ᵀ from the lower factor L of a matrix, whose inverse is then L⁻ᵀ L⁻¹."""
+    if len(factor) > 240:
+        return lapack.dtrtri(factor, lower=1)[0].T
+    # Three times the arithmetic, but in a kernel that is faster still on small matrices.
+    identity = np.eye(len(factor), order="F")
+    return blas.dtrsm(1.0, factor, identity, side=1, lower=1, trans_a=1, overwrite_b=1)
 
 
 def cholesky(symmetric: Floats) -> Floats:

@@ -3,7 +3,7 @@
 There are T targets, S sources (the series, then the inputs) and L lags.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import xarray as xr
 
@@ -20,10 +20,7 @@ class Estimate:
     kernel_names: tuple[str, str]  # P and R in words
     noise: Floats  # (T,) variances
     correlation: Floats  # (T, T) of the noise; positive definite
-    own_share: Floats = field(default=None, kw_only=True)
-    joint: bool = field(
-        default=False, kw_only=True
-    )  # the responses were estimated under `correlation`
+    joint: bool  # the responses were estimated together, under that correlation
     mean: Floats  # (L + 1, T, S) impulse responses from lag 0, which is zero without a period
     sd: Floats  # (L + 1, T, S)
     messages: tuple[str, ...]  # warnings, in plain words

@@ -74,13 +74,10 @@ def with_missed_lags(state: State) -> list[Kernel]:
 
 def _echoes(design: Design, residuals: Floats) -> Floats:
     """(2, L): the largest squared z-score of a residual against a lagged series, and an input."""
-    errors = np.zeros(design.lagged(0).shape[1:] + residuals.shape[1:])
-    errors[design.times - design.lags] = residuals / (np.linalg.norm(residuals, axis=0) + 1e-300)
-    power = (design.lagged(0) ** 2).sum(axis=1) / len(design.times) + 1e-300
-    scores = np.array(
-        [((design.lagged(lag) @ errors) ** 2).max(axis=1) for lag in range(1, design.lags + 1)]
-    )
-    return np.stack([(scores / power * (design.block == block)).max(axis=1) for block in (0, 1)])
+    errors, sources = residuals / (np.linalg.norm(residuals, axis=0) + 1e-300), design.shape[1]
+    power = np.einsum("ct,ct->c", design.values, design.values)[:sources] / len(design.times)
+    scores = (design.cross(errors, sources) ** 2).max(axis=2) / (power[:, None] + 1e-300)
+    return np.stack([scores[design.block == block].max(axis=0, initial=0) for block in (0, 1)])
 
 
 class Surrogate:

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence, gather
+from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import Curvature, curvatures
 from kron_bayes.kernels import Kernel
 from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
@@ -39,6 +40,10 @@ class State:
         """The target and the source of each edge in `targets`, in order."""
         sources = [target.sources for target in self.targets]
         return np.repeat(np.arange(len(sources)), list(map(len, sources))), np.concatenate(sources)
+
+    @cached_property
+    def shared_noise(self) -> SharedNoise:
+        return SharedNoise.of(self.evidence.observed, self.responses())
 
     def responses(self) -> Floats:
         """(L + 1, T, S) posterior means, from lag 0."""

@@ -97,7 +97,7 @@ def _shares_much_noise(search: Search) -> bool:
     design = search.state.evidence.design
     enough = design.counts.min() >= ROWS_PER_SERIES * np.bincount(design.phase).max()
     whole = design.counts.min() >= 0.8 * design.counts.max()
-    return bool(enough and whole and search.shared_noise().own_share.mean() < 1 - MUCH_SHARED)
+    return bool(enough and whole and search.state.shared_noise.own_share.mean() < 1 - MUCH_SHARED)
 
 
 def _start(problem: Problem, objective: Objective, prune: bool) -> Bools:

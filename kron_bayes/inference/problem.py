@@ -89,6 +89,9 @@ class Problem:
         pair = kernel if isinstance(kernel, tuple | list) and len(kernel) == 2 else (kernel, kernel)
         kernels = KernelChoice.parse(pair[0]), KernelChoice.parse(pair[1])
         structure = build_structure(panel, prior, allowed)
+        if not panel.varies.all():  # a phase that never changes would pull shared scales to zero
+            mask = structure.allowed & panel.varies[:targets, None] & panel.varies
+            structure = build_structure(panel, prior, mask)
         known = None if noise is None else _known_noise(panel, noise)
         problem = cls(panel, structure, kernels, known, burn_in, lags, most_lags)
         if prior == "dense":

@@ -34,19 +34,23 @@ class Resolution:
         most = min((self.work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
         if joint:
             most = min(most, MAX_JOINT / max(np.count_nonzero(x), 1))
-        precision = design.counts / noise
-        signal = scale_units(design) * np.median(precision)
+        signal = scale_units(design) * np.median(design.counts / noise) * [1, design.block.any()]
         if self.frugal:
-            # Each direction adds a row to a learned kernel, and few rows of data support few.
-            most = most if joint else min(most, 0.7 * np.sqrt(len(design.times)), 24)
-            for block in (0, 1):
-                ratio = (x * precision[:, None])[:, design.block == block]
-                if ratio.any():
-                    signal[block] = np.quantile(ratio[ratio > 0], 0.9)
-        if not design.block.any():
-            signal[1] = 0
+            signal = strong_signal(design, x, noise, signal)
+            if not joint:  # there far fainter responses show, and would pass for edges
+                # Each direction adds a row to a learned kernel, and few rows of data support few.
+                most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
         matrices = np.stack([kernel.matrix(design.lags) for kernel in kernels])
         return rank.cut(design, matrices, signal, self.faintest, max(int(most), LEAST_CAP))
+
+
+def strong_signal(design: Design, x: Floats, noise: Floats, otherwise: Floats) -> Floats:
+    """(2,) the x·N/σ² of a strong edge of G and of F, or `otherwise` where there is none."""
+    ratio, signal = x * (design.counts / noise)[:, None], otherwise.copy()
+    for block in (0, 1):
+        if (present := (x > 0) & (design.block == block)).any():
+            signal[block] = np.quantile(ratio[present], 0.9)
+    return signal
 
 
 COARSE = Resolution(faintest=0.1, work=0, frugal=True)

@@ -18,7 +18,7 @@ from kron_bayes.inference.objective import Objective, State
 LONGEST_STEP = 2.5  # in v
 DAMPINGS = (0.0, 1.0, 8.0, 64.0, 1e3, 1e5)
 LARGEST_SCALE = 1e5  # the paper's κ, for series of unit variance
-LEAST_NOISE = 1e-7  # as a share of the target's variance
+LEAST_NOISE = (1e-7, 5e-4)  # the range of the floor, as a share of the target's variance
 MAX_DENSE_SYSTEM = 600
 
 
@@ -91,7 +91,9 @@ def scale_units(design: Design) -> Floats:
 
 
 def least_noise(design: Design) -> Floats:
-    return LEAST_NOISE * np.where(design.power > 0, design.power, design.power.mean())
+    """(T,). A sample mean is off by about 1/N, and below that false edges would make up for it."""
+    share = np.clip((10 / len(design.times)) ** 2, *LEAST_NOISE)
+    return share * np.where(design.power > 0, design.power, design.power.mean())
 
 
 def balance(structure: Structure, scales: Floats) -> Floats:

@@ -8,7 +8,6 @@ from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import JointPosterior
-from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference import kernel_fit
 from kron_bayes.inference.kernel_fit import Moments, Surrogate
 from kron_bayes.inference.objective import Objective, State
@@ -56,20 +55,17 @@ class Search:
         self.fit_noise, self.prune = fit_noise, prune
         self.conditioned = False
 
-    def shared_noise(self) -> SharedNoise:
-        return SharedNoise.of(self.state.evidence.observed, self.state.responses())
-
     def joint(self) -> JointPosterior:
         state = self.state
         features = Features(state.evidence.observed, state.evidence.basis)
-        return JointPosterior(features, self.shared_noise(), state.x, state.responses())
+        return JointPosterior(features, self.state.shared_noise, state.x, state.responses())
 
     def condition(self) -> JointPosterior:
         """Take from each target the noise that the other targets reveal.
 
         The targets then stay apart, so every other move works as before, and sees far weaker edges.
         """
-        state, shared, joint = self.state, self.shared_noise(), self.joint()
+        state, shared, joint = self.state, self.state.shared_noise, self.joint()
         noise = state.noise if self.conditioned else state.noise * shared.own_share
         evidence = state.evidence.conditioned(shared, joint.mean())
         self.state = self.objective(state.scales, noise, state.kernels, evidence)
@@ -210,7 +206,7 @@ class Search:
         if not self.prune:
             return Selection(structure, self.state, bar=None)
         if not (self.conditioned and self.state.x.any()):
-            selection = Selection(structure, self.state, bar, self.shared_noise())
+            selection = Selection(structure, self.state, bar, self.state.shared_noise)
             selection.prune()
             return selection
         joint = self.condition()

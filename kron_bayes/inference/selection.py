@@ -109,7 +109,7 @@ class Selection:
         """Edges with two or more zero factors, where no single scale has a gradient."""
         gain, value = _predict(gradient.ravel(), fisher.ravel())
         index, entrants = self.structure.index.reshape(len(self.structure.index), -1), []
-        for edge in _largest(gain, len(gradient)):
+        for edge in _largest(gain, sum(level.shape[0] for level in self.structure.levels.values())):
             scales = np.unique(index[index[:, edge] >= 0, edge])
             if gain[edge] > 0.5 * self._price(scales[self.scales[scales] == 0]).sum():
                 entrants.append((gain[edge], scales, len(scales) * value[edge]))

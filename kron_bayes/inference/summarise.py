@@ -20,7 +20,7 @@ NOT_CONVERGED = (
 
 
 def summarise(problem: Problem, search: Search, converged: bool, method: str) -> Optimum:
-    state, graphs, shared = search.state, problem.structure.graphs, search.shared_noise()
+    state, graphs, shared = search.state, problem.structure.graphs, search.state.shared_noise
     evidence, x, noise, log_evidence = state.evidence, state.x, state.noise, state.log_evidence
     singly = np.broadcast_to(np.arange(x.shape[1], dtype=np.int32), x.shape)
     if is_joint := bool(search.conditioned and x.any()):
@@ -46,7 +46,6 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
         noise=noise,
         correlation=shared.correlation,
         joint=is_joint,
-        own_share=np.ones(len(noise)),
         mean=mean,
         sd=np.sqrt(variance, out=variance),
         messages=() if converged else (NOT_CONVERGED,),

@@ -31,7 +31,7 @@ class Likelihood:
     noise: Floats  # (T,)
     kernels: tuple[Kernel, Kernel]
     sampled: tuple[int, ...] = ()  # of P (0) and R (1), those whose parameters are sampled
-    _latest: tuple[tuple[float, ...], Evidence] | None = field(default=None, repr=False)
+    _latest: tuple[tuple[float, ...], Evidence] | None = field(default=None, init=False, repr=False)
 
     @property
     def parameters(self) -> dict[str, tuple[float, tuple[float, float]]]:

@@ -72,6 +72,7 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         kernel_names=("flat", "flat"),
         noise=noise,
         correlation=covariance / np.sqrt(np.outer(noise, noise)),
+        joint=False,
         mean=mean,
         sd=0.01 * (mean != 0),
         messages=(),

@@ -134,7 +134,12 @@ class Chains:
             [density], moving, held, model=model, initial_point=point, ravel_inputs=True, mode=LEAN
         )
         function.trust_input = True
-        nuts = pm.NUTS(moving, logp_dlogp_func=function, target_accept=self.options.target_accept)
+        nuts = pm.NUTS(
+            moving,
+            logp_dlogp_func=function,
+            target_accept=self.options.target_accept,
+            early_max_treedepth=4,
+        )
         return [*steps, nuts]
 
     def _start(self, chain: int) -> dict[str, Any]:

@@ -16,9 +16,9 @@ from kron_bayes.model import names
 from kron_bayes.model.inclusion import Likelihood
 
 PROBABILITY = "inclusion_probability"  # the statistic: P(indicator = 1 | the rest), flat
-TRIES = 4  # slabs over which a doubtful scale's Bayes factor is averaged
+TRIES = 3  # slabs over which a doubtful scale's Bayes factor is averaged
 DOUBT = 0.02  # a scale is doubtful while its probability is further than this from 0 and 1
-VISITS = 0.2  # the share of sweeps in which a scale that is not doubtful is tried
+LEAST_RATE = 0.15  # the share of sweeps in which even a settled scale is tried
 MEMORY = 0.98  # of the running mean of the probabilities, for each sweep of tuning
 POOL = 50_000  # draws from a slab's prior that are made at once
 
@@ -60,8 +60,8 @@ class IndicatorGibbs(BlockedStep):
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         structure = self._structure
         sweep = _Sweep(structure, self._likelihood, self._slabs, point)
-        doubtful = np.abs(self._usual - 0.5) < 0.5 - DOUBT
-        rate = np.where(doubtful, 1.0, VISITS)
+        doubt = np.minimum(self._usual, 1 - self._usual)
+        doubtful, rate = doubt > DOUBT, np.minimum(LEAST_RATE + 4 * doubt, 1)
         due = structure.free & (self.rng.random(structure.size) < rate)
         unusual = structure.free & (sweep.on != (self._usual > 0.5))
 

@@ -1,7 +1,7 @@
 """From a fit, through the chains, to the record that a `Posterior` is made of."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,14 @@ from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import JointPosterior
+from kron_bayes.evidence.rank import shorten
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.inference.objective import State
 from kron_bayes.inference.optimise import optimise
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.resolution import strong_signal
 from kron_bayes.inference.sampling import convergence, pointwise
 from kron_bayes.inference.sampling.chains import Chains, quiet_pymc
 from kron_bayes.inference.sampling.options import Options
@@ -30,6 +32,9 @@ from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import Likelihood, resolve_densities, slab_groups
 
+# Directions of the kernels that show less than this, as a ratio of signal to noise, tell at most
+# 0.02 nats about an edge. The chains do without them; the responses have them all.
+FAINTEST = 0.3
 KEPT_DRAWS = 400  # over which the responses are averaged; a tenth as many where they are joint
 
 
@@ -77,12 +82,11 @@ def sample(
         mean, sd = draws.average(draws.evenly(KEPT_DRAWS // 10) if fit.joint else thinned, progress)
     return Hyperposterior(
         burn_in=fit.burn_in,
-        basis=likelihood.at(*draws.parameters.mean(axis=0)).basis,
+        basis=draws.full.at(*draws.parameters.mean(axis=0)).basis,
         kernel_names=fit.kernel_names,
         noise=draws.noise.mean(axis=0),
         correlation=fit.correlation,
         joint=fit.joint,
-        own_share=fit.own_share,
         mean=mean,
         sd=sd,
         messages=tuple(messages),
@@ -111,7 +115,12 @@ def _likelihood(problem: Problem, fit: Optimum, state: State, options: Options) 
         np.divide(total[0], total[1], out=weights, where=total[1] > 0)
     blocks = range(2 if problem.panel.inputs else 1) if options.sample_kernel else ()
     sampled = tuple(block for block in blocks if problem.kernels[block].families)
-    return Likelihood(state.evidence, weights, state.noise, state.kernels, sampled)
+    design = state.evidence.design
+    typical = hyperpriors.MEDIAN_SCALE * np.median(design.counts / state.noise)
+    least = typical * np.array([1, design.block.any()])
+    signal = np.maximum(strong_signal(design, state.x, state.noise, least), least)
+    evidence = state.evidence.with_basis(shorten(design, fit.basis, signal, FAINTEST))
+    return Likelihood(evidence, weights, state.noise, state.kernels, sampled)
 
 
 def _flat(structure: Structure, group: xr.Dataset, name: Any) -> Floats:
@@ -126,7 +135,8 @@ class _Draws:
     def __init__(
         self, structure: Structure, likelihood: Likelihood, fit: Optimum, posterior: xr.Dataset
     ) -> None:
-        self._structure, self._likelihood, self._fit = structure, likelihood, fit
+        self._structure, self._fit = structure, fit
+        self.full = replace(likelihood, evidence=Evidence(likelihood.evidence.observed, fit.basis))
         self.shape = posterior.sizes["chain"], posterior.sizes["draw"]
         count = self.shape[0] * self.shape[1]
         self.scales = _flat(structure, posterior, names.scale).reshape(count, -1)
@@ -166,10 +176,7 @@ class _Draws:
             yield next(draws), noise
 
     def _given(self, at: int) -> tuple[Evidence, Floats]:
-        evidence = self._likelihood.at(*self.parameters[at])
-        if self._fit.joint:
-            evidence = Evidence(evidence.observed, evidence.basis)
-        return evidence, self._structure.edge_scale(self.scales[at])
+        return self.full.at(*self.parameters[at]), self._structure.edge_scale(self.scales[at])
 
     def _joint(self, evidence: Evidence, x: Floats) -> JointPosterior:
         return JointPosterior(evidence.features, self._fit.shared_noise, x, self._fit.mean)
