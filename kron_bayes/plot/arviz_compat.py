@@ -4,7 +4,8 @@ Each function has ArviZ draw on one given Axes. Draws are (chain, draw), or (cha
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,24 @@ from kron_bayes.arrays import Floats
 from kron_bayes.model.compat import PYMC_6, to_inference_data
 from kron_bayes.plot.canvas import BLUE, ORANGE, SMALL
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0 announces its next version.
-    import arviz as az
-
 VALUE = "value"
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Without ArviZ's notices about its own future, or about a density that is not shown."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.filterwarnings("ignore", "Your data appears to have a single value")
+        yield
+
+
+with _quietly():
+    import arviz as az
+
+
+@_quietly()
 def trace(ax: Axes, draws: Floats, stats: xr.Dataset, colours: Sequence[str]) -> None:
     """A line for each chain, and a mark for each divergence."""
     data = _data(draws, stats)
@@ -40,19 +52,19 @@ def trace(ax: Axes, draws: Floats, stats: xr.Dataset, colours: Sequence[str]) ->
         )
 
 
+@_quietly()
 def rank(ax: Axes, draws: Floats, colours: Sequence[str]) -> tuple[str, str]:
     """Returns the labels of x and y, since the generations draw different things."""
     data = _data(draws)
     if PYMC_6:
         collection = _collection(data["posterior"], _one(ax), "chain", color=colours)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Dataset.to_array")  # from inside ArviZ
-            az.plot_rank(data, plot_collection=collection, visuals={"remove_axis": False})
+        az.plot_rank(data, plot_collection=collection, visuals={"remove_axis": False})
         return "fractional rank among all chains", "ECDF − uniform"
     az.plot_rank(data, ax=ax, colors=list(colours), show=False)
     return "rank among all chains", "chain"
 
 
+@_quietly()
 def energy(ax: Axes, stats: xr.Dataset) -> None:
     """The densities of the energy and of its changes."""
     data = to_inference_data({"sample_stats": stats[["energy"]]})
@@ -66,6 +78,7 @@ def energy(ax: Axes, stats: xr.Dataset) -> None:
     ax.legend(ax.lines[:2], [f"{kind} energy" for kind in kinds], fontsize=SMALL, frameon=False)
 
 
+@_quietly()
 def forest(ax: Axes, draws: Floats, prob: float) -> Floats:
     """Medians, with the intervals that hold half and `prob`. Returns each row's height."""
     data = _data(draws)

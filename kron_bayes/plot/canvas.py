@@ -57,7 +57,7 @@ def panels(
 
 def layout() -> ConstrainedLayoutEngine:
     """With a wide rim, since the engine misjudges the labels of square panels by a little."""
-    return ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
+    return ConstrainedLayoutEngine(w_pad=0.14, h_pad=0.08)
 
 
 def panel_count(ax: Any, default: int) -> int:

@@ -1,0 +1,103 @@
+"""Small results of every kind, made once, for the tests of the plots and of the report."""
+
+import warnings
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import kron_bayes as kb
+from kron_bayes.design.structure import build_structure
+from kron_bayes.series import prepare
+
+HOSTILE = ["<script>window.ran=1</script>", "$a_b$", "$\\nonsense{$", "_温度\x07"]
+
+
+def _fit(y, u=None, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kb.KronBayesWarning)
+        return kb.Network(y, u, **{"lags": 5, "kernel": "tc"} | options).fit(progressbar=False)
+
+
+def chain(columns, rows=300):
+    """Each column drives the next, and more weakly than the one before."""
+    gains = np.diag(np.linspace(0.9, 0.5, len(columns) - 1), k=-1)
+    y = kb.simulate.series(gains[None], rows=rows, random_seed=0).y
+    return pd.DataFrame(y, pd.date_range("2024-01-01", periods=rows, freq="D"), columns)
+
+
+@cache
+def paper():
+    truth = kb.simulate.paper_example(random_seed=0)
+    return _fit(truth.y, truth.u, shape=(3, 4), lags=15)
+
+
+@cache
+def flat():
+    return _fit(chain(["rain", "river", "lake"]))
+
+
+@cache
+def hostile():
+    return _fit(chain(HOSTILE))
+
+
+@cache
+def periodic():
+    table = chain(["rain", "river", "lake"], rows=700)
+    return _fit(table[["river", "lake"]], table[["rain"]], period=7, lags=2)
+
+
+@cache
+def three_levels():
+    truth = kb.simulate.random_network((2, 2, 2), rows=300, random_seed=0)
+    return _fit(truth.y, shape=truth.shape)
+
+
+@cache
+def ragged_trials():
+    """A module that lacks a node, a gap, two trials, and the prior with two node graphs."""
+    table = chain(["a__x", "a__y", "b__x", "b__y", "c__y"])
+    table.iloc[200:204, 1] = np.nan
+    return _fit([table[:120], table[120:]], prior="split")
+
+
+@cache
+def empty():
+    return _fit(np.random.default_rng(1).standard_normal((200, 2, 2)))
+
+
+@cache
+def posterior():
+    network = kb.Network(chain(["$a_b$__x", "$a_b$__y", "c__x", "c__y"], 60), lags=2, kernel="tc")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kb.KronBayesWarning)  # The chains are far too short.
+        return network.sample(60, 30, chains=2, random_seed=0, progressbar=False, cores=1)
+
+
+@cache
+def thousand_series():
+    """40 × 25, with made-up responses, since a fit of that size takes minutes."""
+    rng = np.random.default_rng(0)
+    panel = prepare(rng.standard_normal((60, 40, 25)))
+    structure = build_structure(panel, "kronecker")
+    scales = 0.01 * (rng.random(structure.size) < 0.15)
+    present = structure.edge_scale(scales) > 0
+    mean = present * rng.normal(0, 0.03, (3, 1000, 1000)) * np.array([0, 1, 0.5])[:, None, None]
+    estimate = replace(
+        flat().estimate,
+        burn_in=2,
+        basis=np.stack([np.eye(2)] * 2),
+        noise=np.ones(1000),
+        correlation=np.eye(1000),
+        mean=mean,
+        sd=np.abs(mean) / 4,
+        scales=scales,
+        edge_log_bayes_factor=4.0 * present,
+        graph_log_bayes_factor={k: g.total(present) for k, g in structure.graphs.items()},
+    )
+    return kb.Fit(panel, structure, estimate, {})
+
+
+KINDS = [paper, periodic, three_levels, ragged_trials, hostile, empty, posterior]

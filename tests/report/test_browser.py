@@ -1,0 +1,103 @@
+"""The report in headless Chromium, offline."""
+
+import shutil
+
+import pytest
+
+from tests.plot import examples
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    program = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if program is None:
+        pytest.skip("Chromium is not on PATH")
+    with api.sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a result's report. Any error in the page, or request from it, fails the test."""
+    page, faults, file = browser.new_page(offline=True), [], tmp_path / "report.html"
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("request", lambda asked: asked.url == file.as_uri() or faults.append(asked.url))
+
+    def opened(result):
+        page.goto(result.report(file).as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert not faults
+
+
+def rows(page):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return page.locator("#edge-table tbody tr").evaluate_all(cells)
+
+
+def pairs(edges):
+    return edges[["source", "target"]].to_numpy().tolist()
+
+
+def test_names_stay_text(show):
+    fit = examples.hostile()
+    page = show(fit)
+    assert [row[:2] for row in rows(page)] == pairs(fit.edges())
+    assert f"{examples.HOSTILE[0]} → $a_b$" in page.inner_text("#findings")
+    assert page.evaluate("[window.ran, document.scripts.length]") == [None, 1]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    for typed, source in ("<SCRIPT>", examples.HOSTILE[0]), ("$a_b$", "$a_b$"):
+        page.fill("#source", typed)
+        assert [row[0] for row in rows(page)] == [source]
+
+
+def test_the_table_sorts_and_filters(show):
+    fit = examples.paper()
+    page, edges = show(fit), fit.edges()
+    factors = sorted(float(f"{value:.1f}") for value in edges["log_bayes_factor"])
+    for expected in factors[::-1], factors:
+        page.get_by_role("button", name="Log Bayes factor").click()
+        assert [float(row[3]) for row in rows(page)] == pytest.approx(expected, abs=0.11)
+    page.get_by_role("button", name="Target").click()
+    assert [row[1] for row in rows(page)] == sorted(edges["target"])
+
+    page.fill("#source", "u0")
+    page.fill("#target", "m2")
+    assert [row[:2] for row in rows(page)] == [["u0", "m2__n1"]]
+    page.fill("#target", "nothing")
+    assert (rows(page), page.inner_text("#count")) == ([], "No edges")
+
+    page.fill("#source", "")
+    page.fill("#target", "")
+    page.select_option("#level", label="Node graph")
+    page.uncheck("#loops")
+    between = fit.edges("node").query("source != target")
+    assert sorted(row[:2] for row in rows(page)) == sorted(pairs(between))
+
+    page.set_viewport_size({"width": 400, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_a_posterior_lists_probabilities(show):
+    posterior = examples.posterior()
+    page = show(posterior)
+    assert page.get_by_role("button", name="Probability").is_visible()
+    listed = [float(row[3]) for row in rows(page)]
+    assert listed == pytest.approx(posterior.edges()["probability"].tolist(), abs=0.001)
+
+
+def test_a_thousand_series_make_a_small_page(show, tmp_path):
+    fit = examples.thousand_series()
+    page, edges = show(fit), fit.edges()
+    assert (tmp_path / "report.html").stat().st_size < 2_000_000
+    assert f"5,000 strongest of {len(edges):,} edges" in page.inner_text("#count")
+    page.click("#next")
+    assert [row[:2] for row in rows(page)] == pairs(edges[20:40])

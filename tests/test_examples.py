@@ -1,0 +1,87 @@
+"""The notebooks and the worked models run, and find what they say that they find."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+pytestmark = pytest.mark.examples
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+@pytest.fixture
+def run_model(monkeypatch, capsys, tmp_path):
+    """Runs a model as a script, and returns what it printed."""
+
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "models" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def number(pattern, text):
+    return float(re.search(pattern, text)[1])
+
+
+def pictures(notebook):
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+    return sum("image/png" in output.get("data", ()) for output in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_is_saved_with_its_pictures(path, request, monkeypatch):
+    pytest.importorskip("nbclient")
+    import nbformat
+
+    from notebooks.refresh import executed
+
+    text = path.read_text(encoding="utf-8")
+    assert len(text) < 800_000
+    assert not re.search(r"site-packages|ipykernel_|[\s\"'](/home|/tmp|/Users)/", text)
+    if "KRON_BAYES_DATA" in text:
+        monkeypatch.setenv("KRON_BAYES_DATA", str(request.getfixturevalue("data_dir").resolve()))
+    assert pictures(executed(path)) == pictures(nbformat.reads(text, as_version=4)) > 0
+
+
+def test_paper_example(run_model):
+    printed = run_model("paper_example.py")
+    assert "With the defaults: 10 of 10 true edges found; false edges: 0" in printed
+
+
+def test_tasks_fitted_together_find_more_edges(run_model):
+    printed = run_model("multi_task.py")
+    assert number(r"together: (\d+)", printed) > number(r"one by one: (\d+)", printed)
+
+
+def test_the_hierarchical_prior_beats_the_sparse_one_on_its_own_kind(run_model):
+    printed = run_model("hierarchical.py")
+    assert number(r"hierarchical +16 +(\d+)", printed) < number(r"sparse +256 +(\d+)", printed)
+
+
+def test_bike_sharing(data_dir, run_model):
+    printed = run_model("bike_sharing.py", data_dir.resolve() / "bike" / "hour.csv")
+    assert re.search(r"atemp +cnt", printed)
+    assert number(r"strongest source of (\d+)", printed) >= 22
+
+
+def test_economic_panel(data_dir, run_model, monkeypatch, tmp_path):
+    monkeypatch.setenv("KRON_BAYES_DATA", str(data_dir.resolve()))
+    printed = run_model("economic_panel.py", "--report", "panel.html")
+    assert number(r"RMSE is ([\d.]+)", printed) < 1.1
+    assert "18 × 5 network" in (tmp_path / "panel.html").read_text(encoding="utf-8")
+
+
+def test_the_readmes_picture_shows_the_simulated_network(run_model, tmp_path):
+    plt.switch_backend("agg")
+    printed = run_model("network_picture.py", "network.png")
+    plt.close("all")
+    assert "30 of 144 possible edges" in printed
+    assert plt.imread(tmp_path / "network.png").std() > 0
