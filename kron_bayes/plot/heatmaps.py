@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
 from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say, size_in_points
 from kron_bayes.plot.cells import Cells, cells_of, telling_levels
-from kron_bayes.plot.labels import arrow, literal, name_ticks, position, room_for_ticks
+from kron_bayes.plot.labels import LONGEST, arrow, literal, name_ticks, position, room_for_ticks
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import listed
 
@@ -151,7 +152,9 @@ def draw_borders(ax: Axes, rows: np.ndarray, columns: np.ndarray, colour: str) -
 
 
 def _names_fit(ax: Axes, result: Result) -> bool:
-    return len(result.sources) <= room_for_ticks(ax)
+    # Cut in the middle, a series' name could lose what tells its module from the others.
+    whole = len(result.panel.levels[-1]) == 1 or max(map(len, result.panel.targets)) <= LONGEST
+    return whole and len(result.sources) <= room_for_ticks(ax)
 
 
 def _block_order(ax: Axes, result: Result) -> str:
@@ -159,8 +162,8 @@ def _block_order(ax: Axes, result: Result) -> str:
     nodes = result.panel.levels[-1]
     if _names_fit(ax, result) or len(nodes) == 1:
         return ""
-    most = 5 if len(nodes) == 5 else 4
-    return f"\nin each block: {listed((literal(node, 16) for node in nodes), most)}"
+    order = listed(literal(node, 16) for node in nodes)
+    return "\n" + fill(f"in each block: {order}", 2 * room_for_ticks(ax) + 15)
 
 
 def _values(cells: Cells, value: str | None) -> tuple[Floats, str]:

@@ -11,9 +11,10 @@ from kron_bayes.plot.canvas import SMALL, size_in_points
 from kron_bayes.series.wording import quoted
 
 LETTER = 0.65 * SMALL  # a generous width of one letter, in points
+LONGEST = 28  # letters of a name
 
 
-def literal(name: object, longest: int = 28) -> str:
+def literal(name: object, longest: int = LONGEST) -> str:
     r"""A name that matplotlib shows as it is, cut in the middle if it is long.
 
     Escaping outlasts `parse_math=False`, which is lost when ticks are made anew.
@@ -30,7 +31,7 @@ def literal(name: object, longest: int = 28) -> str:
 
 def arrow(source: str, target: str) -> str:
     """An edge as a panel's title, on two lines if one would be too long."""
-    gap = "\n" if len(source) + len(target) > 28 else " "
+    gap = "\n" if len(source) + len(target) > LONGEST else " "
     return f"{literal(source)}{gap}→ {literal(target)}"
 
 

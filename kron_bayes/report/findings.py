@@ -82,8 +82,8 @@ def _doubt(result: Result, series: pd.DataFrame) -> str | None:
     factored = result.structure.prior not in ("sparse", "dense") and bool(telling_levels(result))
     if weak := int((series["log_bayes_factor"] < WEAK_LOG_BAYES_FACTOR).sum()):
         return (
-            f"Little evidence of its own (a log Bayes factor below {WEAK_LOG_BAYES_FACTOR}) stands "
-            f"behind {weak:,} of the {counted(len(series), 'edge')} of the series."
+            f"Taken one at a time, the evidence is weak (a log Bayes factor below "
+            f"{WEAK_LOG_BAYES_FACTOR}) for {weak:,} of the series' {counted(len(series), 'edge')}."
             + " Such an edge is listed because its modules and its nodes are linked."
             * factored
         )

@@ -120,3 +120,11 @@ def test_a_large_matrix_loses_no_edge():
 )
 def test_there_is_a_panel_for_each_factor(kind, titles):
     assert [ax.get_title().removesuffix(" graph") for ax in kb.plot.factors(kind())] == titles
+
+
+def test_long_series_names_give_way_to_their_modules():
+    columns = [f"weather station {m}__mean daily {n}" for m in "AB" for n in ("rain", "wind")]
+    fit = kb.Network(examples.chain(columns), lags=2, kernel="tc").fit(progressbar=False)
+    ax = kb.plot.matrix(fit)
+    assert names(ax.get_yticklabels()) == ["weather station A", "weather station B"]
+    assert "mean daily rain" in ax.get_xlabel()
