@@ -19,7 +19,7 @@ from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
-from kron_bayes.series import prepare
+from kron_bayes.series.preparation import head, prepare
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -94,7 +94,8 @@ class Network:
             "difference": difference,
         }
         self._panel = prepare(y, u, shape=shape, period=period, **steps)  # type: ignore[arg-type]
-        self._problem = Problem.pose(self._panel, prior, kernel, lags, burn_in, noise, allowed)
+        self._choices = prior, kernel, lags, burn_in, noise, allowed
+        self._problem = Problem.pose(self._panel, *self._choices)
         self._settings = _plain(
             {
                 "shape": [len(labels) for labels in self._panel.levels],
@@ -303,6 +304,13 @@ class Network:
         )
         sizes.require_memory(needed, "The explicit model", "Use marginal=True, or fewer lags.")
         return likelihood.add_explicit(evidence, self._panel, x, noise, name)
+
+    def _head(self, lengths: Sequence[int]) -> "Network":
+        """The same network on so many first rows of each trial, knowing nothing of the rest."""
+        other = Network.__new__(Network)
+        other._panel, other._settings = head(self._panel, lengths), self._settings
+        other._problem = Problem.pose(other._panel, *self._choices)
+        return other
 
     @cached_property
     def _first_steps(self) -> tuple[Evidence, Floats]:

@@ -16,3 +16,12 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip("the public data sets are absent: set KRON_BAYES_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def uncompiled():
+    """PyTensor's Python linker, which spares each small model many seconds of compiling."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        yield

@@ -75,10 +75,14 @@ class Features:
         """(targets, C, rank): Aᵀy."""
         if self._from_lags:
             return np.moveaxis(self._lag_cross[..., targets], 2, 0)
-        total = np.zeros((len(targets), len(self.all_columns) * self.rank))
+        return self.project(self.design.response[:, targets])
+
+    def project(self, values: Floats) -> Floats:
+        """(n, C, rank): Aᵀ times (N, n) values."""
+        total = np.zeros((values.shape[1], len(self.all_columns) * self.rank))
         for run in self._runs(self._all_rows, len(self.all_columns)):
-            total += self.design.response[run][:, targets].T @ self.matrix(run, self.all_columns)
-        return total.reshape(len(targets), -1, self.rank)
+            total += values[run].T @ self.matrix(run, self.all_columns)
+        return total.reshape(len(total), -1, self.rank)
 
     def normal_equations(self, target: int, sources: Ints) -> tuple[Floats, Floats]:
         """AᵀA and Aᵀy over one target's observed rows and given sources. Do not write to them."""

@@ -27,14 +27,13 @@ class JointPosterior:
         columns, sd = design.columns[self.targets, self.sources], np.sqrt(x[x > 0])
         self._bases = features.basis[design.block[self.sources]] * sd[:, None, None]
 
-        # Rows that no target has are left out by share, which is exact if there are none.
-        used = design.observed.any(axis=1)
-        coupling = shared.precision[self.targets[:, None], self.targets] * np.outer(sd, sd)
-        precision = features.gram(columns, columns).reshape(
-            len(sd), self._rank, len(sd), self._rank
-        )
-        precision = (precision * coupling[:, None, :, None]).reshape(len(sd) * self._rank, -1)
-        self._factor = cholesky(precision * used.mean() + np.eye(len(precision)))
+        used = design.observed.any(axis=1)  # rows that no target has are left out by their share
+        size, coupling = len(sd) * self._rank, shared.precision[np.ix_(self.targets, self.targets)]
+        precision = features.gram(columns, columns).reshape(2 * (len(sd), self._rank))
+        precision = precision * (used.mean() * coupling * np.outer(sd, sd))[:, None, :, None]
+        precision = precision.reshape(size, size)
+        precision.flat[:: size + 1] += 1
+        self._factor = cholesky(precision)
 
         working = shared.weighted_residuals(design, guess)
         working += design.predict(guess) @ shared.precision * used.mean()

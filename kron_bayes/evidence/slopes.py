@@ -74,6 +74,25 @@ def _first_order(
     return solution.log_evidence, solution.sources, gradient, misfit, freedom
 
 
+def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
+    """As `screenings`, but as if an absent source overlapped the present ones only by chance.
+
+    That spares the products of all sources with one another, which large networks cannot afford.
+    """
+    design, rows = features.design, np.arange(len(features.design.times))
+    residuals, shares = design.response[:, targets], []
+    for at, solution in enumerate(solutions(features, targets, x, noise)):
+        matrix = features.matrix(rows, design.columns[targets[at], solution.sources])
+        residuals[:, at] -= matrix @ (solution.mean * np.sqrt(solution.variance))
+        shares.append((solution.rows - solution.explained_diagonal().sum()) / len(rows))
+    scores = features.project(residuals * design.observed[:, targets])
+    own, weights = features.own_gram(), np.array(shares)[:, None] / noise[:, None]
+    gradient = np.einsum("tcr,tcr->tc", scores, scores) / noise[:, None] ** 2
+    gradient -= weights * np.einsum("cii->c", own)
+    both = 0.5 * np.stack([gradient, weights**2 * np.einsum("cij,cij->c", own, own)], axis=1)
+    return list(np.take_along_axis(both, design.columns[targets, None], axis=2))
+
+
 def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
     """(2, S) a target: the gradient and the Fisher information in each x itself, zeros included.
 

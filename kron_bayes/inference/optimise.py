@@ -14,6 +14,7 @@ from kron_bayes.inference.paper_steps import first_steps
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.resolution import COARSE, FINE, WORKING
+from kron_bayes.inference.scoring import whole_noise
 from kron_bayes.inference.search import Search, even_scales, opening
 from kron_bayes.inference.summarise import summarise, truncated
 from kron_bayes.inference.selection import LOG_BAYES_FACTOR
@@ -65,22 +66,24 @@ def _refined(
 ) -> Search:
     """Scales, noise and kernels in turn. Pruning is gentle until the kernels fit."""
     choices, on = problem.kernels, _start(problem, objective, prune)
-    noise = problem.design.power if problem.noise is None else problem.noise
+    noise = whole_noise(problem.design) if problem.noise is None else problem.noise
     progress.stage("scales", 0.0)
     state = opening(objective, evidence, on, noise, choices, COARSE)
     search = Search(objective, state, fit_noise=problem.noise is None, prune=prune)
     grown = not np.array_equal(on, problem.structure.free)
-    search.select(tolerance=3.0, bar=LOG_BAYES_FACTOR if grown else 0.0, admit=grown)
+    search.select(tolerance=3.0, bar=LOG_BAYES_FACTOR if grown else 0.0, rounds=3 * grown)
     if search.fit_noise and prune and _shares_much_noise(search):
         progress.stage("shared noise", 0.2)
-        search.select(tolerance=3.0, admit=False)
-        if 0 < np.count_nonzero(search.state.x) <= MAX_JOINT_EDGES:
+        search.select(tolerance=3.0, rounds=0)
+        if np.count_nonzero(search.state.x) <= MAX_JOINT_EDGES:
             search.condition()
 
     progress.stage("kernel", 0.3)
     search.switch(list(search.state.kernels), WORKING)
     search.tune(choices, WORKING, tolerance=0.5)
-    search.select(tolerance=1.0, bar=LOG_BAYES_FACTOR if grown or search.conditioned else 1.0)
+    search.select(
+        tolerance=1.0, bar=LOG_BAYES_FACTOR if grown or search.conditioned else 1.0, rounds=3
+    )
     if all(np.isfinite(choice.edges_to_learn) for choice in choices):
         progress.stage("lags", 0.5)
         search.reach(WORKING, tolerance=1.0)
@@ -96,7 +99,7 @@ def _shares_much_noise(search: Search) -> bool:
     """Whether modelling the correlation would pay, and the rows suffice to estimate it."""
     design = search.state.evidence.design
     enough = design.counts.min() >= ROWS_PER_SERIES * np.bincount(design.phase).max()
-    whole = design.counts.min() >= 0.8 * design.counts.max()
+    whole = design.counts.min() >= 0.8 * design.counts.max()  # gaps are imputed, so must be few
     return bool(enough and whole and search.state.shared_noise.own_share.mean() < 1 - MUCH_SHARED)
 
 

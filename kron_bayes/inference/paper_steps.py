@@ -12,7 +12,7 @@ from kron_bayes.inference.objective import Objective
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.resolution import COARSE, FINE, Resolution
-from kron_bayes.inference.scoring import least_noise, scale_units
+from kron_bayes.inference.scoring import least_noise, scale_units, whole_noise
 from kron_bayes.inference.search import Search, opening
 from kron_bayes.kernels import Kernel
 
@@ -38,7 +38,7 @@ def first_steps(problem: Problem, evidence: Evidence, progress: Progress) -> Con
     noise = arx_noise(evidence, allowed) if problem.noise is None else problem.noise
     if noise is None:
         # With too few rows for least squares, the unstructured model's prior stands in for them.
-        search = _unstructured(problem, evidence, allowed, design.power, COARSE, progress)
+        search = _unstructured(problem, evidence, allowed, whole_noise(design), COARSE, progress)
         search.fit_noise = True
         search.climb(1.0)
         search.tune(problem.kernels, COARSE, 1.0)
@@ -70,7 +70,7 @@ def arx_noise(evidence: Evidence, allowed: Bools) -> Floats | None:
     if order < 1:
         return None
     flat = 1e3 * scale_units(design)[design.block] * allowed
-    start = np.maximum(design.power, least_noise(design))
+    start = whole_noise(design)
     lags = np.stack([np.eye(design.lags, order)] * 2)
     found = evidence.with_basis(lags).map(slopes, flat, start)
     return np.maximum(start * [fit.misfit / fit.freedom for fit in found], least_noise(design))

@@ -12,13 +12,13 @@ from kron_bayes.kernels import Kernel
 
 LEAST_CAP = 6  # no budget forces the rank below this
 MAX_JOINT = 4_000  # rows of the matrix over all edges, where noise is modelled as shared
-MAX_COLUMNS = 8_000  # of A, over all sources
+MAX_COLUMNS = 16_000  # of A, over all sources
 
 
 @dataclass(frozen=True)
 class Resolution:
     faintest: float  # the least ratio of signal to noise for which a direction is kept
-    work: float  # the most Σ (sources × rank)³ over the targets, which is what a pass costs
+    work: float  # the most Σ (sources × rank)³, the cost of a pass, for every 200 targets
     frugal: bool  # judge by the edges there are, not by the strongest there could be
 
     def basis(
@@ -31,7 +31,8 @@ class Resolution:
     ) -> Floats:
         """The (2, L, rank) basis for the given (T, S) prior variances and (T,) noise."""
         cubes = ((x > 0).sum(axis=1).astype(float) ** 3).sum()
-        most = min((self.work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
+        work = self.work * max(1, len(x) / 200)
+        most = min((work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
         if joint:
             most = min(most, MAX_JOINT / max(np.count_nonzero(x), 1))
         signal = scale_units(design) * np.median(design.counts / noise) * [1, design.block.any()]

@@ -96,6 +96,11 @@ def least_noise(design: Design) -> Floats:
     return share * np.where(design.power > 0, design.power, design.power.mean())
 
 
+def whole_noise(design: Design) -> Floats:
+    """(T,) the noise of targets that nothing explains."""
+    return np.maximum(design.power, least_noise(design))
+
+
 def balance(structure: Structure, scales: Floats) -> Floats:
     """Give every factor the same largest scale, which changes no x.
 

@@ -13,7 +13,7 @@ from kron_bayes.inference.kernel_fit import Moments, Surrogate
 from kron_bayes.inference.objective import Objective, State
 from kron_bayes.inference.problem import KernelChoice
 from kron_bayes.inference.resolution import Resolution
-from kron_bayes.inference.scoring import Step, climb, least_noise, scale_units
+from kron_bayes.inference.scoring import Step, climb, scale_units
 from kron_bayes.inference.selection import LOG_BAYES_FACTOR, Selection
 from kron_bayes.kernels import Kernel, Parametric
 
@@ -40,7 +40,6 @@ def opening(
     """The state from which a search begins."""
     design, kernels = evidence.design, (choices[0].start, choices[1].start)
     scales = even_scales(objective.structure, design, on)
-    noise = np.maximum(noise, least_noise(design))
     basis = resolution.basis(design, kernels, objective.structure.edge_scale(scales), noise)
     return objective(scales, noise, kernels, evidence.with_basis(basis))
 
@@ -79,23 +78,26 @@ class Search:
         )
         return converged
 
-    def select(self, tolerance: float, bar: float = LOG_BAYES_FACTOR, admit: bool = True) -> bool:
-        """Climb, prune and admit until the graph recurs. Says whether all of it converged.
+    def select(
+        self, tolerance: float, bar: float = LOG_BAYES_FACTOR, rounds: int = MAX_ROUNDS
+    ) -> bool:
+        """Climb, prune and admit until the graph recurs. Says whether all of it converged in time.
 
         An entrant can make an incumbent redundant, so this also swaps a proxy for its cause.
         """
         graphs = set()
-        for _ in range(MAX_ROUNDS):
+        while True:
             converged = self.climb(tolerance)
             while (selection := self._pruned(bar)).changed:
                 self.state = self.objective.moved(self.state, selection.scales)
                 converged = self.climb(tolerance)
             graph = (self.state.scales > 0).tobytes()
-            if graph in graphs or not admit or not selection.admit():
+            if len(graphs) == rounds and graph not in graphs:
+                return False
+            if graph in graphs or not selection.admit():
                 return converged
             graphs.add(graph)
             self.state = self.objective.moved(self.state, selection.scales)
-        return False
 
     def tune(
         self, choices: tuple[KernelChoice, ...], resolution: Resolution, tolerance: float
@@ -147,7 +149,7 @@ class Search:
         if kernels == list(before.kernels):
             return False
         self.switch(kernels, resolution)
-        self.select(tolerance)
+        self.select(tolerance, rounds=3)
         entrants = np.count_nonzero(self.state.scales) - np.count_nonzero(before.scales)
         if self._gain_since(before) > LOG_BAYES_FACTOR * (3 + entrants):
             return True
@@ -205,7 +207,7 @@ class Search:
         structure = self.objective.structure
         if not self.prune:
             return Selection(structure, self.state, bar=None)
-        if not (self.conditioned and self.state.x.any()):
+        if not self.conditioned:
             selection = Selection(structure, self.state, bar, self.state.shared_noise)
             selection.prune()
             return selection

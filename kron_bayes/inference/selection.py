@@ -7,12 +7,13 @@ from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
 from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import removal_costs
 from kron_bayes.evidence.shared_noise import SharedNoise
-from kron_bayes.evidence.slopes import screenings
+from kron_bayes.evidence.slopes import rough_screenings, screenings
 from kron_bayes.inference.objective import State
 
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
 SLACK = 1.0  # an entrant gains about this much more once the other scales make room
+MAX_EXACT_SCREENING = 3_000  # columns of A
 CANDIDATES_PER_ROW = 4  # the most scales tried in one round, for each row of a graph
 
 
@@ -49,38 +50,42 @@ class Selection:
         on = np.flatnonzero(self.scales)
         worth = self.structure.total(costs.swapaxes(0, 1))[on]
         if self.shared:
-            worth /= discounts(self.structure, self.shared, self.x > 0, on)
+            worth = worth / discounts(self.structure, self.shared, self.x > 0, on)
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
-        order = np.argsort(worth)
-        weak = on[order][worth[order] < self._price(on[order]) + SLACK]
-        for scale in weak:
-            self._try(np.array([scale]), 0.0)
+        edges = index[:, self.x > 0]
+        for at in np.argsort(worth):
+            doomed, gone = _with_dependents(edges, on[at])
+            if (
+                worth[at] < self._price(doomed).sum() + SLACK
+                and gone.any()
+                and self._try(doomed, 0)
+            ):
+                edges = edges[:, ~gone]
 
     def prune_jointly(self, joint: JointPosterior) -> None:
         """As `prune`, by the exact Bayes factors under correlated noise."""
-        index = self.structure.index[:, joint.targets, joint.sources]
-        alive = np.ones(index.shape[1], dtype=bool)
-
-        def edges(scale: int) -> Bools:
-            return alive & (index == scale).any(axis=0)
+        edges = self.structure.index[:, joint.targets, joint.sources]
 
         def margin(scale: int) -> float:
-            return joint.log_bayes_factor(edges(scale)) - self._price(np.array([scale]))[0]
+            doomed, gone = _with_dependents(edges, scale)
+            return joint.log_bayes_factor(gone) - self._price(doomed).sum()
 
         margins = {scale: margin(scale) for scale in np.flatnonzero(self.scales).tolist()}
         for scale in sorted(margins, key=margins.__getitem__):
-            if margins[scale] < SLACK and margin(scale) < 0 and edges(scale).any():
-                joint.remove(edges(scale))
-                alive &= ~edges(scale)
-                self.scales[scale] = 0
-                self._present[self._kind[scale]] -= 1
+            if self.scales[scale] and margins[scale] < SLACK and margin(scale) < 0:
+                doomed, gone = _with_dependents(edges, scale)
+                joint.remove(gone)
+                edges[:, gone] = FORBIDDEN
+                self._set(doomed, 0.0)
 
     def admit(self) -> bool:
         """Switch on the absent scales that would earn their place. Says whether any came."""
         state, structure = self.state, self.structure
         if not (structure.free & (self.scales == 0)).any():
             return False
-        found = np.array(state.evidence.map(screenings, self.x, state.noise))
+        columns = len(state.evidence.design.values) * state.evidence.basis.shape[2]
+        screen = screenings if columns <= MAX_EXACT_SCREENING else rough_screenings
+        found = np.array(state.evidence.map(screen, self.x, state.noise))
         gradient, fisher = found[:, 0], found[:, 1]
         missing = np.concatenate([self.scales, CONSTANTS])[structure.index] == 0
         missing &= structure.index != FORBIDDEN
@@ -131,9 +136,13 @@ class Selection:
             price = max(price - SLACK, LEAST_GAIN)
         if gain <= (price if value else -price):
             return False
-        self.scales, self.x[targets], self.values[targets] = trial, x, values
-        np.add.at(self._present, self._kind[chosen], 1 if value else -1)
+        self.x[targets], self.values[targets] = x, values
+        self._set(chosen, value)
         return True
+
+    def _set(self, chosen: Ints, value: float) -> None:
+        self.scales[chosen] = value
+        np.add.at(self._present, self._kind[chosen], 1 if value else -1)
 
     def _price(self, chosen: Ints) -> Floats:
         """The log Bayes factor that each scale must reach, given the others.
@@ -157,6 +166,16 @@ def discounts(structure: Structure, shared: SharedNoise, present: Bools, scales:
         uses = (structure.index[:, targets] == scale).any(axis=0)
         factors.append(shared.discount(targets[(uses & present[targets]).any(axis=1)]))
     return np.array(factors)
+
+
+def _with_dependents(edges: Ints, scale: int) -> tuple[Ints, Bools]:
+    """The scales that are left without an edge if one is zeroed, and which edges go.
+
+    `edges` is the (factors, E) index of the present edges. A lone edge pays for all its factors.
+    """
+    gone = (edges == scale).any(axis=0)
+    touched = np.unique(edges[:, gone])
+    return touched[(touched >= 0) & ~np.isin(touched, edges[:, ~gone], kind="table")], gone
 
 
 def _kinds(structure: Structure) -> Ints:

@@ -10,7 +10,7 @@ from kron_bayes.errors import DataError
 
 USUAL_LAGS = 50
 MOST_LAGS = 400
-MAX_COEFFICIENTS = 20_000_000  # lags × targets × sources, for lags that the user left open
+MAX_COEFFICIENTS = 50_000_000  # lags × targets × sources, for lags that the user left open
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 

@@ -22,14 +22,14 @@ NOT_CONVERGED = (
 def summarise(problem: Problem, search: Search, converged: bool, method: str) -> Optimum:
     state, graphs, shared = search.state, problem.structure.graphs, search.state.shared_noise
     evidence, x, noise, log_evidence = state.evidence, state.x, state.noise, state.log_evidence
-    singly = np.broadcast_to(np.arange(x.shape[1], dtype=np.int32), x.shape)
-    if is_joint := bool(search.conditioned and x.any()):
+    if search.conditioned and x.any():
         joint = search.joint()
         mean, variance = joint.mean(), joint.variance()
         edge_factors = _joint_factors(joint, np.arange(x.size).reshape(x.shape), x.shape)
         graph_factors = {name: _joint_factors(joint, g.cell, g.shape) for name, g in graphs.items()}
     else:
         mean, variance = response_moments(evidence, x, noise)
+        singly = np.broadcast_to(np.arange(x.shape[1], dtype=np.int32), x.shape)
         labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
         edge_factors, *costs = np.stack(evidence.map(removal_costs, x, noise, labels), axis=1)
         graph_factors = {
@@ -45,7 +45,7 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
         kernel_names=(str(state.kernels[0]), str(state.kernels[1])),
         noise=noise,
         correlation=shared.correlation,
-        joint=is_joint,
+        joint=search.conditioned,
         mean=mean,
         sd=np.sqrt(variance, out=variance),
         messages=() if converged else (NOT_CONVERGED,),

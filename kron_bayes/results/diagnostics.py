@@ -1,5 +1,6 @@
 """Whether the model's assumptions hold for the data that it was fitted to."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from scipy.special import chdtrc, ndtr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.inference.estimate import Hyperposterior
+from kron_bayes.errors import KronBayesWarning
 from kron_bayes.results.display import Text
 from kron_bayes.results.dynamics import spectral_radius
 from kron_bayes.results.prediction import model_residuals
@@ -18,6 +20,20 @@ from kron_bayes.series.wording import counted, quoted
 FALSE_ALARM = 0.01  # for each check, over all the series together
 TESTED_LAGS = 10
 SHARED_NOISE = 0.2  # the mean absolute correlation, beyond chance, that is worth a remark
+
+
+UNSTABLE = (
+    "Forecasts and shock responses grow without bound. For trends, try difference=True or "
+    "detrend='linear'; for series that nearly repeat one another, prior='sparse'."
+)
+EXPLOSIVE = 1.05  # a spectral radius that ruins a forecast within a few dozen steps
+
+
+def warn_if_explosive(record: Record, steps: int) -> None:
+    """One step ahead does not feed back, so is sound even then."""
+    if steps > 1 and (radius := spectral_radius(record.estimate.mean)) > EXPLOSIVE:
+        message = f"The fitted network is unstable (spectral radius {radius:.2f}). {UNSTABLE}"
+        warnings.warn(message, KronBayesWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +75,7 @@ class Diagnostics:
             "stability",
             self.stable,
             f"The closed loop's spectral radius is {self.spectral_radius:.3f}.",
-            "Forecasts and shock responses grow without bound: try difference=True or "
-            "detrend='linear'.",
+            UNSTABLE,
         )
         yield (
             "whiteness",

@@ -20,7 +20,7 @@ def predict(record: Record, y: Any, u: Any) -> Any:
     for given, (trial, steps, columns) in zip(
         y if several else [y], record.panel.read(y, u), strict=True
     ):
-        predicted = _predict_trial(record, trial)
+        predicted = predict_trial(record, trial)
         predictions.append(like(given, predicted[steps][:, np.argsort(columns)]))
     return predictions if several else predictions[0]
 
@@ -49,7 +49,8 @@ def residuals(record: Record) -> xr.DataArray:
     return xr.DataArray(np.concatenate(parts), coords, ("time", "target"), "residuals")
 
 
-def _predict_trial(record: Record, trial: Trial) -> Floats:
+def predict_trial(record: Record, trial: Trial) -> Floats:
+    """(steps, columns) one-step predictions in the data's units."""
     panel = record.panel
     _, regressors = panel.encode(trial)
     predicted = panel.decode(one_step(record.estimate.mean, regressors), trial.start)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.results import display, edges, prediction, responses
-from kron_bayes.results.diagnostics import Diagnostics, diagnose
+from kron_bayes.results.diagnostics import Diagnostics, diagnose, warn_if_explosive
 from kron_bayes.results.forecast import forecast
 from kron_bayes.results.record import Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.results.saving import save
@@ -100,7 +100,9 @@ class Result(Record):
         `steps` counts the data's own time steps, also with a period. `u` has the inputs at those
         times. The bands hold `prob`, and carry correlated noise and coefficient uncertainty.
         """
-        return forecast(self, steps, u, prob)
+        path = forecast(self, steps, u, prob)
+        warn_if_explosive(self, steps)
+        return path
 
     def shock_response(self, steps: int, prob: float = 0.9) -> xr.Dataset:
         """`mean`, `lower` and `upper` of (I − G)⁻¹ over (step, target, source), from step 0.
@@ -108,7 +110,9 @@ class Result(Record):
         The shock is one unit of the source alone. With a period, a step is a whole period; with
         `difference`, these are responses of the differences.
         """
-        return responses.shock_response(self, steps, prob)
+        response = responses.shock_response(self, steps, prob)
+        warn_if_explosive(self, steps)
+        return response
 
     def frequency_response(self, source: str, target: str, prob: float = 0.9) -> xr.Dataset:
         """An edge's `gain`, with `lower` and `upper`, and its `phase` in radians.

@@ -51,6 +51,31 @@ def prepare(
         raise DataError(f"y and u both have {quoted(shared)}. Keep each series in only one.")
     trials, notes = _trials(ys, us, columns, inputs, recipe)
 
+    panel, values = _fitted_panel(columns, inputs, trials, recipe)
+    names, missing = columns.names + inputs.names, [np.isnan(trial.values) for trial in trials]
+    messages = (
+        *notes,
+        *oddities.missing_codes(values, np.fmin.reduce(values), np.fmax.reduce(values), names),
+        *oddities.spikes(values[:, : len(columns.names)], columns.names),
+        *oddities.long_gaps(missing, names),
+        *_doubts(panel),
+    )
+    for message in messages:
+        warnings.warn(message, KronBayesWarning, stacklevel=3)
+    return replace(panel, messages=messages)
+
+
+def head(panel: Panel, lengths: Sequence[int]) -> Panel:
+    """The panel as it would have been prepared from so many first steps of each trial."""
+    pairs = zip(panel.trials, lengths, strict=True)
+    trials = [replace(trial, values=trial.values[:length]) for trial, length in pairs]
+    return _fitted_panel(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)[0]
+
+
+def _fitted_panel(
+    columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe
+) -> tuple[Panel, Floats]:
+    """The panel, and the values of all its trials in one array."""
     names = columns.names + inputs.names
     checks.require_enough_rows(trials, names, recipe)
     values = trials[0].values if len(trials) == 1 else np.concatenate([t.values for t in trials])
@@ -59,21 +84,9 @@ def prepare(
     rounding = 1e-10 * (high - low) + 1e-14 * np.maximum(np.abs(low), np.abs(high))
     transform = fit_transform(recipe, trials, rounding)
     checks.require_remainder(transform.flat, names, recipe)
-
-    missing = [np.isnan(trial.values) for trial in trials]
-    spread, gappy = transform.spread * ~transform.flat, any(map(np.any, missing))
+    spread, gappy = transform.spread * ~transform.flat, bool(np.isnan(values).any())
     filler = fit_filler([transform.apply(trial) for trial in trials], spread, jointly=gappy)
-    panel = Panel(columns, inputs, tuple(trials), transform, filler)
-    messages = (
-        *notes,
-        *oddities.missing_codes(values, low, high, names),
-        *oddities.spikes(values[:, : len(columns.names)], columns.names),
-        *oddities.long_gaps(missing, names),
-        *_doubts(panel),
-    )
-    for message in messages:
-        warnings.warn(message, KronBayesWarning, stacklevel=3)
-    return replace(panel, messages=messages)
+    return Panel(columns, inputs, tuple(trials), transform, filler), values
 
 
 def _trials(

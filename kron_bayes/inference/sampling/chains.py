@@ -77,6 +77,7 @@ class Chains:
 
     def _run(self, chains: range, progressbar: bool = False) -> dict[str, xr.Dataset]:
         options = self.options
+        cores = min(len(chains), options.cores or _cores())
         # PyMC spawns a generator for each chain. So each has the same one wherever it runs.
         seed = np.random.SeedSequence(self.entropy, n_children_spawned=chains.start)
         with quiet_pymc(), one_blas_thread(), self.model() as model:
@@ -86,13 +87,14 @@ class Chains:
                     options.draws,
                     tune=options.tune,
                     chains=len(chains),
-                    cores=min(len(chains), options.cores or _cores()),
-                    blas_cores=min(len(chains), options.cores or _cores()),
+                    cores=cores,
+                    blas_cores=cores,
                     mp_ctx=options.mp_ctx,
                     step=self._steps(model),
                     initvals=[self._start(chain) for chain in chains],
                     random_seed=np.random.default_rng(seed),
                     progressbar=progressbar,
+                    callback=_StopAll() if cores == 1 else None,
                     nuts_sampler="pymc",
                     compute_convergence_checks=False,
                 )
@@ -169,6 +171,18 @@ LEAN = Mode(
         include=["fast_run"], exclude=["cxx_only", "fusion", "inplace", "BlasOpt", "numba"]
     ),
 )
+
+
+class _StopAll:
+    """In one process, PyMC lets Ctrl-C end only the running chain. This ends the later ones."""
+
+    def __init__(self) -> None:
+        self._unfinished: int | None = None
+
+    def __call__(self, trace: Any, draw: Any) -> None:
+        if self._unfinished not in (None, draw.chain):
+            raise KeyboardInterrupt
+        self._unfinished = None if len(trace) == trace.draws else draw.chain
 
 
 @contextmanager
