@@ -13,7 +13,7 @@ from benchmarks.studies import study_cases, study_title
 
 PEERS = ["VAR", "PCMCI", "lasso"]
 RECOVERY = ["airf", "err", "precision", "recall"]
-RANKING = ["average_precision", "precision", "recall"]
+RANKING = ["average_precision", "by_edge_scale", "precision", "recall"]
 
 
 def stored() -> list[Table]:

@@ -19,6 +19,7 @@ class Estimate:
     responses: Floats | None = None  # (lag from 1, T, S), in the data's units
     predict: Callable[[Floats], Floats] | None = None  # (rows, S) to (rows, T), one step ahead
     graphs: dict[str, Bools] = field(default_factory=dict)  # the factor graphs
+    edge_scale: Floats | None = None  # (T, S): our prior variances, a second ranking
 
 
 def source_trials(y: Trials, u: Trials | None) -> tuple[list[Floats], int]:

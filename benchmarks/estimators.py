@@ -40,6 +40,7 @@ def _as_estimate(fit: Any, problem: Problem) -> Estimate:
         predict=lambda rows: fit.predict(
             rows[:, : len(targets)], None if problem.u is None else rows[:, len(targets) :]
         ),
+        edge_scale=np.hstack([fit.edge_scale, fit.input_edge_scale]),
         graphs={name: np.asarray(graph) for name, graph in fit.graphs.items()},
     )
 

@@ -25,6 +25,7 @@ COLUMNS = {
     "precision": Column("Precision", np.mean, ".2f"),
     "recall": Column("Recall", np.mean, ".2f"),
     "average_precision": Column("Average precision", np.mean, ".3f"),
+    "by_edge_scale": Column("Ranked by `edge_scale`", np.mean, ".3f"),
     "any_edge": Column("Runs with any edge", np.mean, ".0%"),
     "false": Column("Absent edges reported", np.mean, ".1%"),
     "missed": Column("True edges missed", np.mean, ".1%"),
@@ -52,6 +53,8 @@ def score(problem: Problem, estimate: Estimate) -> Record:
         if estimate.strength is not None:
             ranking = estimate.strength[between]
             record["average_precision"] = metrics.average_precision(true, ranking)
+        if estimate.edge_scale is not None:
+            record["by_edge_scale"] = metrics.average_precision(true, estimate.edge_scale[between])
     if problem.graphs and estimate.graphs:
         true, found = (
             np.concatenate([graphs[name].ravel() for name in problem.graphs])

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.structure import build_structure
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.evidence.cluster import ClusterEvidence
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.inference import sizes
-from kron_bayes.inference.problem import KernelChoice, Problem
+from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
@@ -215,9 +214,10 @@ class Network:
             "sample_noise": sample_noise,
             "sample_kernel": sample_kernel,
         }
-        counts = {"draws": draws, "tune": tune, "chains": chains}
         options = Options(
-            **counts,
+            draws,
+            tune,
+            chains,
             **choices,
             progressbar=progressbar,
             extras=tuple(name for name, wanted in groups.items() if wanted),
@@ -232,6 +232,7 @@ class Network:
         with one_blas_thread():
             found = sample(self._problem, options, hyperpriors, density, random_seed, client)
         _warn(found.messages)
+        counts = {"draws": draws, "tune": tune, "chains": chains}
         settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
         return Posterior(self._panel, self._problem.structure, found, self._settings | settings)
 

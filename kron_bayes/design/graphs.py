@@ -61,7 +61,8 @@ class Graph:
     def total(self, values: Floats | Bools) -> Floats:
         """Sum (T, S) values over each cell."""
         inside = self.cell >= 0
-        return np.bincount(self.cell[inside], values[inside], self.size).reshape(self.shape)
+        sums = np.bincount(self.cell[inside], values[inside], self.size)
+        return sums.astype(float).reshape(self.shape)
 
     def within(self, edges: Bools) -> "Graph":
         """The same graph over only the given (T, S) edges."""

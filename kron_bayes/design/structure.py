@@ -94,7 +94,7 @@ class Structure:
         """Sum (T, S) or (factors, T, S) values over each use of each scale."""
         used = self.index >= 0
         weights = np.broadcast_to(values, self.index.shape)[used]
-        return np.bincount(self.index[used], weights, self.size)
+        return np.bincount(self.index[used], weights, self.size).astype(float)
 
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Cut (..., size) values into one (..., target, source) matrix a level."""

@@ -129,7 +129,14 @@ class Features:
     def _gram(self) -> Floats:
         """(C, C, rank, rank)."""
         if self._from_lags:
-            return self._bases.swapaxes(1, 2)[:, None] @ (self.design.lag_gram @ self._bases)
+            count = len(self._bases)
+            gram = np.empty((count, count, self.rank, self.rank))
+            for at, (basis, lagged) in enumerate(
+                zip(self._bases, self.design.lag_gram, strict=True)
+            ):
+                gram[at, at:] = basis.T @ lagged[at:] @ self._bases[at:]
+                gram[at:, at] = gram[at, at:].swapaxes(1, 2)
+            return gram
         columns = self.all_columns
         gram = self.gram_over(self._all_rows, columns, columns)
         return gram.reshape(len(columns), self.rank, len(columns), self.rank).swapaxes(1, 2).copy()

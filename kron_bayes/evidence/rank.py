@@ -1,6 +1,7 @@
 """Low-rank bases for the kernels, cut by what the data can see and not by prior mass."""
 
 import numpy as np
+from scipy.linalg import eigh, solve_triangular
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
@@ -21,10 +22,17 @@ def directions(design: Design, kernels: Floats) -> tuple[Floats, Floats]:
     Returns the (2, L, L) factors and the (2, L) variance of a typical source filtered by each
     column. Times x·N/σ², that is the direction's ratio of signal to noise.
     """
-    root = np.linalg.cholesky(_metric(design)).swapaxes(1, 2)
-    power, vectors = np.linalg.eigh(root @ kernels @ root.swapaxes(1, 2))
-    power, vectors = np.maximum(power[:, ::-1], 0), vectors[..., ::-1]
-    return np.linalg.solve(root, vectors * np.sqrt(power)[:, None]), power
+    factors, power = np.zeros(kernels.shape), np.zeros(kernels.shape[:2])
+    for block, metric in enumerate(_metric(design)):
+        if block and not design.block.any():
+            factors[1], power[1] = factors[0], power[0]  # R is not used
+            break
+        root = np.linalg.cholesky(metric)
+        values, vectors = eigh(root.T @ kernels[block] @ root, driver="evd", check_finite=False)
+        power[block] = np.maximum(values[::-1], 0)
+        scaled = vectors[:, ::-1] * np.sqrt(power[block])
+        factors[block] = solve_triangular(root, scaled, trans=1, lower=True, check_finite=False)
+    return factors, power
 
 
 def cut(design: Design, kernels: Floats, signal: Floats, faintest: float, most: int) -> Floats:

@@ -71,7 +71,7 @@ def _first_order(
 ) -> tuple[float, Ints, Floats, float, float]:
     gradient = 0.5 * (mean * mean - explained).reshape(-1, rank).sum(axis=1)
     misfit, freedom = solution.misfit - mean @ mean, solution.rows - explained.sum()
-    return solution.log_evidence, solution.sources, gradient, misfit, freedom
+    return solution.log_evidence, solution.sources, gradient, float(misfit), freedom
 
 
 def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:

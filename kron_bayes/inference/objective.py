@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from threading import get_ident
 
 import numpy as np
 import pytensor
@@ -63,11 +64,6 @@ class Objective:
         self, structure: Structure, log_prior: LogPrior | None, tick: Callable[[], None]
     ) -> None:
         self.structure, self.log_prior, self._tick = structure, log_prior, tick
-        scales, noise = pt.dvector("scales"), pt.dvector("noise")
-        density = LogEvidence(self._gradient)(edge_scale(structure, scales), noise)[0].sum()
-        self._density = pytensor.function(
-            [scales, noise], [density, pt.grad(density, scales)], mode=UNCOMPILED
-        )
 
     def __call__(
         self, scales: Floats, noise: Floats, kernels: tuple[Kernel, Kernel], evidence: Evidence
@@ -75,23 +71,49 @@ class Objective:
         x = self.structure.edge_scale(scales)
         # A scale whose every edge is cut by another has no meaning.
         scales = np.where(self.structure.total(x > 0) > 0, scales, 0.0)
-        self._evidence = evidence
-        self._targets: list[Curvature] = []
-        value, gradient = self._density(scales, noise)
+        value, gradient, targets = _density(get_ident())(self.structure, evidence, scales, noise)
         prior, slope, bend = (
             self.log_prior(scales) if self.log_prior else np.zeros((3, len(scales)))
         )
         self._tick()
         gradient = gradient * scales + slope
-        return State(
-            scales, noise, kernels, evidence, x, self._targets, float(value), prior, gradient, bend
-        )
+        return State(scales, noise, kernels, evidence, x, targets, value, prior, gradient, bend)
 
     def moved(self, state: State, scales: Floats, noise: Floats | None = None) -> State:
         """The state at other scales, under the same kernels."""
         return self(scales, state.noise if noise is None else noise, state.kernels, state.evidence)
 
+
+class _Density:
+    """The model's likelihood and PyTensor's gradient of it, linked once for networks of any shape."""
+
+    def __init__(self) -> None:
+        scales, noise, index = pt.dvector("scales"), pt.dvector("noise"), pt.ltensor3("index")
+        density = LogEvidence(self._gradient)(edge_scale(index, scales), noise)[0].sum()
+        outputs = [density, pt.grad(density, scales)]
+        self._function = pytensor.function([scales, noise, index], outputs, mode=UNCOMPILED)
+        self._function.trust_input = True
+        self._evidence: Evidence | None = None
+        self._targets: list[Curvature] = []
+
+    def __call__(
+        self, structure: Structure, evidence: Evidence, scales: Floats, noise: Floats
+    ) -> tuple[float, Floats, list[Curvature]]:
+        self._evidence = evidence
+        try:
+            value, gradient = self._function(scales, noise, structure.index)
+            return float(value), gradient, self._targets
+        finally:
+            self._evidence, self._targets = None, []
+
     def _gradient(self, x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
         # The factorisation that gives PyTensor its gradient also gives the curvature: keep it.
+        assert self._evidence is not None
         self._targets = self._evidence.map(curvatures, x, noise)
         return gather(self._targets, x, noise)
+
+
+@cache
+def _density(thread: int) -> _Density:
+    """One a thread, as a linked function is not re-entrant."""
+    return _Density()

@@ -8,7 +8,6 @@ from kron_bayes.arrays import Bools
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.inference.kernel_fit import Moments
 from kron_bayes.inference.objective import LogPrior, Objective, State
 from kron_bayes.inference.paper_steps import first_steps
 from kron_bayes.inference.problem import Problem
@@ -16,8 +15,8 @@ from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.resolution import COARSE, FINE, WORKING
 from kron_bayes.inference.scoring import whole_noise
 from kron_bayes.inference.search import Search, even_scales, opening
-from kron_bayes.inference.summarise import summarise, truncated
 from kron_bayes.inference.selection import LOG_BAYES_FACTOR
+from kron_bayes.inference.summarise import summarise, truncated
 
 # Up to so much Σ sources³ over the targets the search starts from the full graph, which is the
 # safer start. Beyond, it grows from the self-loops.
@@ -81,17 +80,15 @@ def _refined(
     progress.stage("kernel", 0.3)
     search.switch(list(search.state.kernels), WORKING)
     search.tune(choices, WORKING, tolerance=0.5)
-    search.select(
-        tolerance=1.0, bar=LOG_BAYES_FACTOR if grown or search.conditioned else 1.0, rounds=3
-    )
+    bar = LOG_BAYES_FACTOR if grown or search.conditioned else 1.0
+    search.select(tolerance=1.0, bar=bar, rounds=2 if search.conditioned else 1)
+    progress.stage("kernel", 0.5)
+    learned = search.learn(choices, WORKING)
     if all(np.isfinite(choice.edges_to_learn) for choice in choices):
-        progress.stage("lags", 0.5)
-        search.reach(WORKING, tolerance=1.0)
-    progress.stage("kernel", 0.6)
-    counts = [Moments.of(search.state, block).count for block in (0, 1)]
-    if blocks := [block for block in (0, 1) if counts[block] >= choices[block].edges_to_learn]:
-        search.learn(blocks, WORKING)
-    search.normalise(WORKING if blocks else FINE)
+        progress.stage("lags", 0.7)
+        if search.reach(WORKING, tolerance=1.0):
+            learned |= search.learn(choices, WORKING)
+    search.normalise(WORKING if learned else FINE)
     return search
 
 
@@ -109,4 +106,4 @@ def _start(problem: Problem, objective: Objective, prune: bool) -> Bools:
     affordable = (structure.allowed.sum(axis=1).astype(float) ** 3).sum() <= FULL_START
     if affordable or (objective.log_prior and not prune):
         return structure.free
-    return structure.total(np.eye(*structure.allowed.shape, dtype=bool)) > 0
+    return structure.total(np.eye(*problem.design.shape)) > 0

@@ -1,4 +1,4 @@
-"""The paper's first two steps: noise from a low-bias ARX model, kernels from an unstructured one."""
+"""The paper's first two steps: noise from an ARX model, kernels from an unstructured one."""
 
 from dataclasses import dataclass
 
@@ -52,10 +52,8 @@ def first_steps(problem: Problem, evidence: Evidence, progress: Progress) -> Con
         search = _unstructured(problem, evidence, allowed & chosen, noise, UNSTRUCTURED, progress)
         search.climb(0.5)
         search.tune(problem.kernels, UNSTRUCTURED, 0.1)
-        if blocks := [
-            at for at, choice in enumerate(problem.kernels) if choice.edges_to_learn == 1
-        ]:
-            search.learn(blocks, UNSTRUCTURED)
+        if any(choice.edges_to_learn == 1 for choice in problem.kernels):  # kernel="learned"
+            search.learn(problem.kernels, UNSTRUCTURED)
         kernels = search.state.kernels
     basis = FINE.basis(design, kernels, allowed.astype(float), noise)
     basis /= np.linalg.norm(basis, axis=(1, 2), keepdims=True)

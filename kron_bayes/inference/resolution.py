@@ -30,12 +30,13 @@ class Resolution:
         joint: bool = False,
     ) -> Floats:
         """The (2, L, rank) basis for the given (T, S) prior variances and (T,) noise."""
-        cubes = ((x > 0).sum(axis=1).astype(float) ** 3).sum()
+        cubes = float((np.count_nonzero(x, axis=1) ** 3.0).sum())
         work = self.work * max(1, len(x) / 200)
         most = min((work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
         if joint:
-            most = min(most, MAX_JOINT / max(np.count_nonzero(x), 1))
-        signal = scale_units(design) * np.median(design.counts / noise) * [1, design.block.any()]
+            most = min(most, MAX_JOINT / max(int(np.count_nonzero(x)), 1))
+        signal: Floats = scale_units(design) * np.median(design.counts / noise)
+        signal[1] *= design.block.any()
         if self.frugal:
             signal = strong_signal(design, x, noise, signal)
             if not joint:  # there far fainter responses show, and would pass for edges

@@ -5,6 +5,7 @@ see. So they are relative for large scales, and small ones reach exactly zero.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +20,7 @@ LONGEST_STEP = 2.5  # in v
 DAMPINGS = (0.0, 1.0, 8.0, 64.0, 1e3, 1e5)
 LARGEST_SCALE = 1e5  # the paper's κ, for series of unit variance
 LEAST_NOISE = (1e-7, 5e-4)  # the range of the floor, as a share of the target's variance
-MAX_DENSE_SYSTEM = 600
+MAX_DENSE_SYSTEM, MAX_DENSE_JACOBIAN = 600, 50_000  # below these, sparse matrices only cost time
 
 
 def climb(
@@ -55,9 +56,10 @@ class Step:
         self._solve = _solver(structure, state, self.on, stretch, self.gradient)
         self.direction = self._solve(0.0)
 
-        self.noise_step, self.anchor = np.zeros((2, len(state.noise)))
-        if fit_noise:
-            self.noise_step, self.anchor = _noise_step(design, state)
+        self.noise_step: Floats
+        self.anchor: Floats
+        still = np.zeros(len(state.noise))
+        self.noise_step, self.anchor = _noise_step(design, state) if fit_noise else (still, still)
         self.promise = 0.5 * self.gradient @ self.direction
         self.promise += 0.25 * design.counts @ self.noise_step**2
 
@@ -141,30 +143,27 @@ def _solver(
 
     def solve(damping: float) -> Floats:
         extra = ridge + (damping + 1e-6) * diagonal
-        if len(on) > MAX_DENSE_SYSTEM:
+        if sparse.issparse(fisher):
             return spsolve((fisher + sparse.diags_array(extra)).tocsc(), gradient)
-        return np.linalg.solve(fisher.toarray() + np.diag(extra), gradient)
+        return np.linalg.solve(fisher + np.diag(extra), gradient)
 
     return solve
 
 
-def _fisher(structure: Structure, state: State, on: Ints, stretch: Floats) -> sparse.csr_array:
-    """JᵀFJ, with F block diagonal over the targets and J = ∂ log x / ∂v."""
-    sizes = np.array([len(target.sources) for target in state.targets])
-    edges = state.edges
-    count, index = len(edges[0]), structure.index[:, *edges].T
-    if not count:
-        return sparse.csr_array((len(on), len(on)))
-    column = np.searchsorted(on, index)  # an unused factor lands on column 0 with weight 0
-    share = state.x[edges][:, None] / np.concatenate([state.scales, CONSTANTS])[index]
-    jacobian = sparse.csr_array(
-        ((share * stretch[column]).ravel(), column.ravel(), np.arange(count + 1) * index.shape[1]),
-        shape=(count, len(on)),
+def _fisher(structure: Structure, state: State, on: Ints, stretch: Floats) -> Any:
+    """JᵀFJ, with F block diagonal over the targets and J = ∂ log x / ∂v. Sparse if large."""
+    index = structure.index[:, *state.edges]
+    columns = np.searchsorted(on, index)  # an unused factor lands on column 0 with weight 0
+    slopes = (
+        state.x[state.edges] / np.concatenate([state.scales, CONSTANTS])[index] * stretch[columns]
     )
-    widths = np.repeat(sizes, sizes)
-    starts = np.concatenate([[0], np.cumsum(widths)])
-    first = np.repeat(np.cumsum(sizes) - sizes, sizes)
-    columns = np.arange(starts[-1]) + np.repeat(first - starts[:-1], widths)
-    values = np.concatenate([target.fisher.ravel() for target in state.targets])
-    blocks = sparse.csr_array((values, columns, starts), shape=(count, count))
-    return jacobian.T @ (blocks @ jacobian)
+    blocks, shape = [target.fisher for target in state.targets], (index.shape[1], len(on))
+    rows = np.broadcast_to(np.arange(shape[0]), index.shape)
+    if shape[0] * shape[1] <= MAX_DENSE_JACOBIAN:
+        jacobian = np.zeros(shape)
+        np.add.at(jacobian, (rows, columns), slopes)
+        parts = np.split(jacobian, np.cumsum([len(block) for block in blocks])[:-1])
+        return jacobian.T @ np.concatenate(list(map(np.matmul, blocks, parts)))
+    scattered = sparse.csr_array((slopes.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+    fisher = scattered.T @ (sparse.block_diag(blocks, format="csr") @ scattered)
+    return fisher if len(on) > MAX_DENSE_SYSTEM else fisher.toarray()

@@ -18,6 +18,7 @@ from kron_bayes.inference.selection import LOG_BAYES_FACTOR, Selection
 from kron_bayes.kernels import Kernel, Parametric
 
 MAX_STEPS = 200  # of one climb
+CLOSE_CALL = 3.0  # nats within which the surrogate cannot tell two families apart
 MAX_ROUNDS = 30  # of pruning and admitting
 LEARNING_STEPS, LEARNING_GAIN = 8, 2.0  # further steps, or smaller ones, only fit the noise
 
@@ -85,7 +86,7 @@ class Search:
 
         An entrant can make an incumbent redundant, so this also swaps a proxy for its cause.
         """
-        graphs = set()
+        graphs: set[bytes] = set()
         while True:
             converged = self.climb(tolerance)
             while (selection := self._pruned(bar)).changed:
@@ -123,8 +124,12 @@ class Search:
                 self.state = previous
                 return
 
-    def learn(self, blocks: list[int], resolution: Resolution) -> None:
-        """Learn the whole matrix of the given kernels, by steps taken beside the scales' steps."""
+    def learn(self, choices: tuple[KernelChoice, ...], resolution: Resolution) -> bool:
+        """Learn the whole matrix of each kernel that has enough edges. Says whether any has."""
+        counts = np.bincount(self.state.evidence.design.block[self.state.edges[1]], minlength=2)
+        blocks = [block for block in (0, 1) if counts[block] >= choices[block].edges_to_learn]
+        if not blocks:
+            return False
         kernels = list(self.state.kernels)
         for block in blocks:
             kernels[block] = kernel_fit.with_slow_tail(kernels[block], self.state.evidence.design)
@@ -137,7 +142,8 @@ class Search:
             scales, noise = Step(self.objective, self.state, self.fit_noise).proposal(damping=1.0)
             self.switch(kernels, resolution, factors, scales, noise)
             if self.state.log_evidence - before < LEARNING_GAIN:
-                return
+                break
+        return True
 
     def reach(self, resolution: Resolution, tolerance: float) -> bool:
         """Give the kernels weight at lags where the residuals show an effect, if that pays.
@@ -192,6 +198,8 @@ class Search:
         """The surrogate proposes a kernel of each family, and the evidence itself picks one."""
         surrogate = Surrogate(self.state, block)
         proposals = [surrogate.best(family) for family in families]
+        most = max(gain for _, _, gain in proposals)
+        proposals = [found for found in proposals if found[2] > most - max(CLOSE_CALL, 0.3 * most)]
 
         def merit(proposal: tuple[Parametric, float, float]) -> float:
             kernels, factors = list(self.state.kernels), np.ones(2)

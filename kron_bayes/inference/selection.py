@@ -5,7 +5,6 @@ import numpy as np
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
 from kron_bayes.evidence.joint import JointPosterior
-from kron_bayes.evidence.responses import removal_costs
 from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import rough_screenings, screenings
 from kron_bayes.inference.objective import State
@@ -44,22 +43,18 @@ class Selection:
 
     def prune(self) -> None:
         """Zero the scales that do not earn their place, weakest first."""
-        state, index = self.state, self.structure.index
-        labels = index.swapaxes(0, 1)
-        costs = np.array(state.evidence.map(removal_costs, self.x, state.noise, labels))
         on = np.flatnonzero(self.scales)
-        worth = self.structure.total(costs.swapaxes(0, 1))[on]
+        worth = self.structure.total(_single_costs(self.state))[on]
         if self.shared:
-            worth = worth / discounts(self.structure, self.shared, self.x > 0, on)
+            worth /= discounts(self.structure, self.shared, self.x > 0, on)
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
-        edges = index[:, self.x > 0]
-        for at in np.argsort(worth):
+        edges = self.structure.index[:, self.x > 0]
+        # The sum over single edges only ranks the scales. It can be off by a factor, so be generous.
+        doubtful = worth < 2 * len(edges) * (self._price(on) + SLACK)
+        for at in np.flatnonzero(doubtful)[np.argsort(worth[doubtful])]:
             doomed, gone = _with_dependents(edges, on[at])
-            if (
-                worth[at] < self._price(doomed).sum() + SLACK
-                and gone.any()
-                and self._try(doomed, 0)
-            ):
+            safe = worth[at] > 2 * (self._price(doomed).sum() + SLACK)
+            if gone.any() and not safe and self._try(doomed, 0.0):
                 edges = edges[:, ~gone]
 
     def prune_jointly(self, joint: JointPosterior) -> None:
@@ -166,6 +161,16 @@ def discounts(structure: Structure, shared: SharedNoise, present: Bools, scales:
         uses = (structure.index[:, targets] == scale).any(axis=0)
         factors.append(shared.discount(targets[(uses & present[targets]).any(axis=1)]))
     return np.array(factors)
+
+
+def _single_costs(state: State) -> Floats:
+    """(T, S) each edge's log Bayes factor with all the others kept, by the Savage-Dickey ratio."""
+    mean = np.concatenate([target.mean for target in state.targets])[..., None]
+    covariance = np.eye(mean.shape[1]) - np.concatenate([t.explained for t in state.targets])
+    distance = (mean * np.linalg.solve(covariance, mean)).sum(axis=(1, 2))
+    costs = np.zeros(state.x.shape)
+    costs[state.edges] = 0.5 * (np.linalg.slogdet(covariance)[1] + distance)
+    return costs
 
 
 def _with_dependents(edges: Ints, scale: int) -> tuple[Ints, Bools]:

@@ -44,7 +44,7 @@ def register(name: str, distribution: Any, shape: tuple[int, ...], dims: Any = N
 
 
 class LogDensity:
-    """Each scale's log prior density, its slope in log scale, and its curvature there if concave."""
+    """Each scale's log prior density, with its slope and any concavity in the log scale."""
 
     def __init__(self, structure: Structure, hyperpriors: dict[str, Any]) -> None:
         logs = pt.dvector("log_scales")

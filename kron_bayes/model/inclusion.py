@@ -123,7 +123,7 @@ def inclusion_model(
             pm.Uniform(name, *box, default_transform=None)
             for name, (_, box) in likelihood.parameters.items()
         ]
-        x = edge_scale(structure, scales)
+        x = edge_scale(structure.index, scales)
         evidences = LogEvidence(likelihood)(x, noise, *parameters)[0]
         pm.Potential("evidence", (likelihood.weights * evidences).sum())
     return model

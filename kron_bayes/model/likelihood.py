@@ -34,7 +34,7 @@ def network_edge_scale(structure: Structure, scales: Mapping[str, Any]) -> Any:
     flat = pt.concatenate(parts)
     # Where two different factors are zero, neither moves x alone: both derivatives are zero.
     zeros = pt.eq(pt.concatenate([flat, CONSTANTS]), 0)[structure.distinct_index].sum(axis=0)
-    return pt.where(zeros > 1, 0.0, edge_scale(structure, flat))
+    return pt.where(zeros > 1, 0.0, edge_scale(structure.index, flat))
 
 
 def add_marginal(evidence: Evidence, x: Any, noise: Any, name: str) -> Any:

@@ -11,7 +11,7 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.structure import CONSTANTS, Structure, combine
+from kron_bayes.design.structure import CONSTANTS, combine
 from kron_bayes.model.compat import PYTENSOR_GRADIENT
 
 # Maps x (T, S), σ² (T,) and any further inputs to the three arrays of `Evidence.gradient`.
@@ -35,6 +35,7 @@ class LogEvidence(Op):
     def perform(self, node: Apply, inputs: Sequence[Floats], outputs: Sequence[list]) -> None:
         x, noise = inputs[:2]
         # A sampler or a line search that strays must get a rejection and not an exception.
+        results: tuple[Floats, ...]
         results = np.full(noise.shape, -np.inf), np.zeros(x.shape), np.zeros(noise.shape)
         if 0 <= x.min() <= x.max() < np.inf and 0 < noise.min() <= noise.max() < np.inf:
             with suppress(np.linalg.LinAlgError):
@@ -53,6 +54,6 @@ class LogEvidence(Op):
 setattr(LogEvidence, PYTENSOR_GRADIENT, LogEvidence._pullback)
 
 
-def edge_scale(structure: Structure, scales: Any) -> Any:
+def edge_scale(index: Any, scales: Any) -> Any:
     """`Structure.edge_scale` as a graph. Where a scale is zero, x is 1e-100 at most."""
-    return combine(pt.concatenate([scales, CONSTANTS]), structure.index)
+    return combine(pt.concatenate([scales, CONSTANTS]), index)

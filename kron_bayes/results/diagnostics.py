@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.special import chdtrc, ndtr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.errors import KronBayesWarning
+from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.results.display import Text
 from kron_bayes.results.dynamics import spectral_radius
 from kron_bayes.results.prediction import model_residuals

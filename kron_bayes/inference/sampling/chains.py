@@ -1,12 +1,12 @@
 """Running the chains: in parallel processes, or one a task on a Dask cluster."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
-import sys
 
 import numpy as np
 import psutil
@@ -145,7 +145,7 @@ class Chains:
         return [*steps, nuts]
 
     def _start(self, chain: int) -> dict[str, Any]:
-        """A point far enough from the fit, and from the other chains', for R-hat to mean something."""
+        """A point far enough from the other chains' starts for R-hat to mean something."""
         structure, rng = self.structure, np.random.default_rng([self.entropy, chain])
         present = self.fitted > 0
         sizes = np.where(present, np.minimum(self.fitted, 1.0), MEDIAN_SCALE)

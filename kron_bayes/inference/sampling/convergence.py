@@ -62,4 +62,5 @@ def complaint(figures: dict[str, float], chains: int) -> str | None:
         remedies.append("sample with target_accept=0.99")
     if not faults:
         return None
-    return f"The probabilities may be unreliable: {'; '.join(faults)}. To mend it, {', and '.join(remedies)}."
+    wrong, advice = "; ".join(faults), ", and ".join(remedies)
+    return f"The probabilities may be unreliable: {wrong}. To mend it, {advice}."

@@ -10,10 +10,8 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.structure import Structure
-from kron_bayes.errors import DataError
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.rank import shorten
 from kron_bayes.evidence.responses import response_moments
@@ -55,7 +53,8 @@ def sample(
 
     draws = _Draws(structure, likelihood, fit, groups["posterior"])
     on = draws.scales.reshape(*draws.shape, -1) > 0
-    conditional = _flat(structure, groups["sample_stats"], names.probability) if densities else on
+    stats = groups["sample_stats"]
+    conditional = _flat(structure, stats, names.probability) if densities else 1.0 * on
     edges, graphs = probabilities(structure, on, conditional)
     figures = convergence.measure(groups, conditional)
     complaint = convergence.complaint(figures, draws.shape[0])

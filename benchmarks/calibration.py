@@ -1,0 +1,133 @@
+"""Whether the sampler's probabilities and bands mean what they say.
+
+`prior` draws networks from the model's own prior, where they must. `paper` uses the paper's
+generator, for which the prior is wrong, and `stored` its stored runs of study 5.
+"""
+
+import argparse
+import os
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtri
+
+import kron_bayes as kb
+from benchmarks import problems
+from kron_bayes.arrays import Floats
+from kron_bayes.model.hyperpriors import LOG_SD, MEDIAN_SCALE
+
+SHAPE, ROWS, LAGS = (3, 3), 150, 6
+KERNEL = kb.kernels.DC(decay=0.6, correlation=0.3)
+LEVELS = ("module", "node")
+RANKED_DRAWS, BINS = 49, 10
+SHORT: dict[str, Any] = {"draws": 300, "tune": 200, "chains": 1, "progressbar": False}
+
+
+def from_prior(run: int) -> dict[str, Floats]:
+    rng = np.random.default_rng([1, run])
+    while True:
+        scales = [
+            rng.lognormal(np.log(MEDIAN_SCALE), LOG_SD, (size, size))
+            * (rng.random((size, size)) < rng.uniform())
+            for size in SHAPE
+        ]
+        y, G = _simulate(scales, rng)
+        # Setting data aside by a rule on the data alone leaves each posterior what it was.
+        if np.abs(y).max() < 1e3:
+            break
+    exact: dict[str, Any] = {"noise": 1.0, "burn_in": 0, "standardize": False, "detrend": None}
+    network = kb.Network(y, shape=SHAPE, kernel=KERNEL, lags=LAGS, **exact)
+    post = network.sample(random_seed=run, **SHORT)
+    truth = np.concatenate([scale.ravel() for scale in scales])
+    draws = post.estimate.scale_draws
+    draws = draws[np.linspace(0, len(draws) - 1, RANKED_DRAWS).astype(int)]
+    # Zeros tie, and take a random place among themselves.
+    ranks = (draws < truth).sum(axis=0) + rng.integers((draws == truth).sum(axis=0) + 1)
+    return _record(post, truth > 0, G) | {"ranks": ranks}
+
+
+def _simulate(scales: Sequence[Floats], rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """By the model's own equations: stable or not, and from a past of zeros."""
+    lam, gam = np.kron(scales[0], np.ones(scales[1].shape)), np.tile(scales[1], scales[0].shape)
+    x = lam * gam / np.maximum(lam + gam, 1e-300)
+    G = np.moveaxis(rng.multivariate_normal(np.zeros(LAGS), KERNEL.matrix(LAGS), x.shape), 2, 0)
+    G = G * np.sqrt(x)
+    y = np.vstack([np.zeros((LAGS, len(x))), rng.standard_normal((ROWS, len(x)))])
+    for time in range(LAGS, len(y)):
+        y[time] += np.einsum("lts,ls->t", G, y[time - LAGS : time][::-1])
+    return y[LAGS:], G
+
+
+def from_paper(run: int) -> dict[str, Floats]:
+    truth = kb.simulate.random_network(SHAPE, random_seed=np.random.default_rng([2, run]))
+    post = kb.Network(truth.y, shape=SHAPE).sample(random_seed=run, **SHORT)
+    return _record(post, np.concatenate([truth.graphs[level].ravel() for level in LEVELS]), truth.G)
+
+
+def from_file(run: int) -> dict[str, Floats]:
+    data = np.load(problems.data_folder() / "simulated" / f"study5_{run:02}.npz")
+    post = kb.Network(data["y"], shape=(4, 4)).sample(random_seed=run, **SHORT)
+    return _record(post, np.concatenate([data["E1"].ravel(), data["E2"].ravel()]) > 0, data["G"])
+
+
+def _record(post: Any, present: np.ndarray, G: Floats) -> dict[str, Floats]:
+    """Coverage is over the first lags of the edges that the posterior reports."""
+    error = np.abs(post.coefficients.values[:LAGS] - G[:LAGS])
+    covered = error <= ndtri(0.95) * post.coefficients_sd.values[:LAGS]
+    return {
+        "probability": np.concatenate([post.inclusion[level].values.ravel() for level in LEVELS]),
+        "present": present,
+        "covered": covered[:, post.adjacency.values].ravel(),
+        "covered_all": covered.ravel(),
+    }
+
+
+def calibration_error(probability: Floats, present: Floats) -> float:
+    """The mean gap between probability and frequency, over equal bins weighted by their size."""
+    bins = np.minimum((probability * BINS).astype(int), BINS - 1)
+    return float(np.abs(np.bincount(bins, probability - present)).sum() / len(bins))
+
+
+def report(name: str, records: list[dict[str, Floats]]) -> None:
+    pooled = {key: np.concatenate([record[key] for record in records]) for key in records[0]}
+    probability, present = pooled["probability"], pooled["present"]
+    print(f"{name}: {len(records)} networks, {len(present)} factor edges")
+    print(f"  expected calibration error {calibration_error(probability, present):.3f}")
+    print(f"  Brier score {np.mean((probability - present) ** 2):.3f}")
+    print(f"  90% bands cover {pooled['covered'].mean():.1%} of reported edges' coefficients")
+    print(f"  and {pooled['covered_all'].mean():.1%} of all, the zeros of absent edges included")
+    if "ranks" in pooled:
+        bins = np.array([record["ranks"] for record in records]) * BINS // (RANKED_DRAWS + 1)
+        # A network's scales depend on one another, so each scale is tested on its own.
+        tests = [stats.chisquare(np.bincount(own, minlength=BINS)).pvalue for own in bins.T]
+        print(f"  ranks by tenth: {np.bincount(bins.ravel(), minlength=BINS).tolist()}")
+        print(f"  uniformity: least p of {len(tests)} scales {min(tests):.3f}, ", end="")
+        print(f"or {min(1, min(tests) * len(tests)):.2f} after Bonferroni's correction")
+
+
+SECTIONS = {"prior": (from_prior, 200), "paper": (from_paper, 40), "stored": (from_file, 8)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--runs", type=int, help="at most this many networks a section")
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    options = parser.parse_args()
+    quiet: dict[str, Any] = {
+        "initializer": warnings.simplefilter,
+        "initargs": ("ignore", kb.KronBayesWarning),
+    }
+    with ProcessPoolExecutor(options.workers, get_context("spawn"), **quiet) as pool:
+        for name in options.sections or SECTIONS:
+            job, runs = SECTIONS[name]
+            report(name, list(pool.map(job, range(runs)[: options.runs])))
+
+
+if __name__ == "__main__":
+    main()
