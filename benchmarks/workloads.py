@@ -118,8 +118,9 @@ def _study5() -> kb.Network:
 
 def _sampling(network: kb.Network, **options: Any) -> Timing:
     start = time.perf_counter()
-    figures = network.sample(random_seed=0, progressbar=False, **options).diagnostics().convergence
-    seconds, ess = time.perf_counter() - start, figures["min_ess_bulk"]
+    post = network.sample(random_seed=0, progressbar=False, **options)
+    seconds, figures = time.perf_counter() - start, post.diagnostics().convergence
+    ess = figures["min_ess_bulk"]
     return seconds, (
         f"least ESS {ess:.0f}, or {ess / seconds:.3g} a second; R-hat {figures['max_r_hat']:.3f}; "
         f"{figures['divergences']:.0f} divergences; "

@@ -86,13 +86,13 @@ class Network:
         difference: bool = False,
         allowed: Mapping[str, Any] | None = None,
     ) -> None:
-        steps = {
+        steps: dict[str, Any] = {
             "standardize": standardize,
             "detrend": detrend,
             "season": season,
             "difference": difference,
         }
-        self._panel = prepare(y, u, shape=shape, period=period, **steps)  # type: ignore[arg-type]
+        self._panel = prepare(y, u, shape=shape, period=period, **steps)
         self._choices = prior, kernel, lags, burn_in, noise, allowed
         self._problem = Problem.pose(self._panel, *self._choices)
         self._settings = _plain(
@@ -298,11 +298,7 @@ class Network:
         noise = pt.broadcast_to(fixed if noise is None else noise, fixed.shape)
         if marginal:
             return likelihood.add_marginal(evidence, x, noise, name)
-        design = evidence.design
-        needed = 16.0 * design.lags * design.shape[1] * (design.lags * design.shape[0])
-        needed += (
-            16.0 * design.lags * design.shape[1] * len(design.times) * (self._panel.period or 1)
-        )
+        needed = sizes.explicit_bytes(evidence.design)
         sizes.require_memory(needed, "The explicit model", "Use marginal=True, or fewer lags.")
         return likelihood.add_explicit(evidence, self._panel, x, noise, name)
 

@@ -8,7 +8,7 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
 
 # Limits, in numbers held. Past each, the same result is computed piecemeal.
-MAX_SHARED_GRAM = 2_000**2
+MAX_SHARED_GRAM = 5_000**2
 MAX_LAG_GRAM = 8_000**2
 MAX_MATRIX = 40_000_000
 MAX_REMEMBERED = 20_000_000
@@ -29,7 +29,8 @@ class Features:
         lagged = (columns * design.lags) ** 2
         # Projecting the lagged Gram matrix costs the same whatever N is.
         self._from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
-        self._shares_gram = self._from_lags or (columns * self.rank) ** 2 <= MAX_SHARED_GRAM
+        self._shares_gram = self._from_lags
+        self._gram_size, self._piecemeal = (columns * self.rank) ** 2, 0
         self._holds_matrix = rows * columns * self.rank <= MAX_MATRIX
 
     def __reduce__(self) -> tuple[type, tuple[Design, Floats]]:
@@ -47,6 +48,10 @@ class Features:
 
     def gram(self, left: Ints, right: Ints) -> Floats:
         """(left × rank, right × rank): a part of AᵀA, over all rows."""
+        if not self._shares_gram:
+            # Form the whole matrix once its parts have cost as much as it would.
+            self._piecemeal += len(left) * len(right) * self.rank**2
+            self._shares_gram = self._gram_size <= min(self._piecemeal, MAX_SHARED_GRAM)
         if not self._shares_gram:
             return self.gram_over(self._all_rows, left, right)
         part = self._gram[left[:, None], right].swapaxes(1, 2)

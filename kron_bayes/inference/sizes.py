@@ -6,6 +6,7 @@ from statistics import median
 
 import psutil
 
+from kron_bayes.design.lagged import Design
 from kron_bayes.errors import DataError
 
 USUAL_LAGS = 50
@@ -33,6 +34,12 @@ def fit_bytes(rows: int, targets: int, sources: int, lags: int) -> float:
 def full_graph_bytes(targets: int, sources: int, rank: int) -> float:
     """What a pass needs in which every target has every source."""
     return 8.0 * (4 * (sources * rank) ** 2 + 4 * targets * sources * (sources + rank**2))
+
+
+def explicit_bytes(design: Design) -> float:
+    """The lagged matrix of each phase and a Cholesky factor an edge, with their gradients."""
+    (targets, sources), phases = design.shape, design.phase.max() + 1
+    return 16.0 * design.lags * sources * (phases * len(design.times) + design.lags * targets)
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:

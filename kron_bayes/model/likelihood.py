@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 
+from kron_bayes.arrays import Floats
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.structure import CONSTANTS, Structure
 from kron_bayes.errors import DataError
@@ -53,7 +55,8 @@ def add_explicit(evidence: Evidence, layout: Layout, x: Any, noise: Any, name: s
             root = np.linalg.cholesky(basis @ basis.T + JITTER * np.eye(design.lags))
             sd = pt.sqrt(pt.maximum(x[:, np.flatnonzero(sources)], JITTER**2))
             chol = sd[:, :, None, None] * root
-            responses.append(pm.MvNormal(variable, np.zeros(design.lags), chol=chol, dims=dims))
+            mean, whiten = np.zeros(design.lags), _Whiten(root)
+            responses.append(pm.MvNormal(variable, mean, chol=chol, dims=dims, transform=whiten))
     stacked = pt.concatenate(responses, axis=1)
 
     # The targets of one phase read the same columns.
@@ -73,12 +76,31 @@ def add_explicit(evidence: Evidence, layout: Layout, x: Any, noise: Any, name: s
     )
 
 
+class _Whiten(Transform):
+    """Lets samplers move in the kernel's own axes. Over the lags it is far too ill-conditioned."""
+
+    name = "whitened"
+    ndim_supp = 1
+
+    def __init__(self, root: Floats) -> None:
+        self.root = root
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value @ np.linalg.inv(self.root).T
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value @ self.root.T
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value[..., 0]) + np.log(self.root.diagonal()).sum()
+
+
 class _Gradient:
     """The evidence's gradient, also at zero scales, whatever BLAS threads the caller runs with."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
 
-    def __call__(self, x: np.ndarray, noise: np.ndarray) -> tuple:
+    def __call__(self, x: Floats, noise: Floats) -> tuple:
         with one_blas_thread():
             return self.evidence.gradient(x, noise)

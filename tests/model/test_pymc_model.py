@@ -85,8 +85,16 @@ def test_the_explicit_and_marginal_models_agree(prior, period):
         prior_cov = block_diag(*(v * KERNELS[s >= 4].matrix(3) for s, v in enumerate(row)))
         cov = np.linalg.inv(np.linalg.inv(prior_cov) + phi.T @ phi / 0.9)
         conditional += multivariate_normal(cov @ phi.T @ y / 0.9, cov).logpdf(theta[target].ravel())
-    joint = explicit.compile_logp()(point | {"G": theta[:, :4], "F": theta[:, 4:]})
-    assert joint == pytest.approx(marginal.compile_logp()(point) + conditional, rel=1e-8)
+    roots = [np.linalg.cholesky(kernel.matrix(3)) for kernel in KERNELS]
+    parts = {"G": theta[:, :4], "F": theta[:, 4:]}
+    whitened = {
+        f"{name}_whitened__": part @ np.linalg.inv(root).T
+        for (name, part), root in zip(parts.items(), roots, strict=True)
+    }
+    joint = explicit.compile_logp(jacobian=False)(point | whitened)
+    assert joint == pytest.approx(
+        marginal.compile_logp(jacobian=False)(point) + conditional, rel=1e-8
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
