@@ -50,6 +50,11 @@ class Evidence:
         """The evidence of the targets less their shared noise: see `SharedNoise.own_part`."""
         return self._with(design=shared.own_part(self.observed, responses))
 
+    def less(self, responses: Floats) -> "Evidence":
+        """The evidence, in this process, of what (L + 1, T, S) responses leave unexplained."""
+        rest = Evidence(self.design.with_response(self.design.residuals(responses)), self.basis)
+        return rest._with(observed=self.observed)
+
     def _with(self, **changes: object) -> Self:
         other = copy.copy(self)
         vars(other).update(changes)

@@ -135,7 +135,7 @@ class Features:
         """(C, C, rank, rank)."""
         if self._from_lags:
             count = len(self._bases)
-            gram = np.empty((count, count, self.rank, self.rank))
+            gram: Floats = np.empty((count, count, self.rank, self.rank))
             for at, (basis, lagged) in enumerate(
                 zip(self._bases, self.design.lag_gram, strict=True)
             ):

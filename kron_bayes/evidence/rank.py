@@ -45,11 +45,6 @@ def cut(design: Design, kernels: Floats, signal: Floats, faintest: float, most: 
     return factors[..., : np.clip(visible.sum(axis=1).max(), 1, most)].copy()
 
 
-def shorten(design: Design, basis: Floats, signal: Floats, faintest: float) -> Floats:
-    """The leading columns of a basis that `cut` would keep."""
-    return cut(design, basis @ basis.swapaxes(1, 2), signal, faintest, most=basis.shape[2])
-
-
 def coordinates(design: Design, basis: Floats) -> Floats:
     """(2, rank, L): the map from a response to the nearest z, as the data measures distance."""
     weighted = basis.swapaxes(1, 2) @ _metric(design)

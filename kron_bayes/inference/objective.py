@@ -46,10 +46,10 @@ class State:
     def shared_noise(self) -> SharedNoise:
         return SharedNoise.of(self.evidence.observed, self.responses())
 
-    def responses(self) -> Floats:
-        """(L + 1, T, S) posterior means, from lag 0."""
-        design, basis = self.evidence.design, self.evidence.basis
-        z = np.concatenate([target.mean for target in self.targets])
+    def responses(self, first: int = 0) -> Floats:
+        """(L + 1, T, S) posterior means from lag 0, in the basis' directions from `first` on."""
+        design, basis = self.evidence.design, self.evidence.basis[..., first:]
+        z = np.concatenate([target.mean for target in self.targets])[:, first:]
         weights = z * np.sqrt(self.x[self.edges])[:, None]
         in_f = design.block[self.edges[1], None] == 1
         return design.by_lag(
@@ -85,7 +85,7 @@ class Objective:
 
 
 class _Density:
-    """The model's likelihood and PyTensor's gradient of it, linked once for networks of any shape."""
+    """The model's likelihood with PyTensor's gradient, linked once for networks of any shape."""
 
     def __init__(self) -> None:
         scales, noise, index = pt.dvector("scales"), pt.dvector("noise"), pt.ltensor3("index")

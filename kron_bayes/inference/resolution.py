@@ -30,9 +30,7 @@ class Resolution:
         joint: bool = False,
     ) -> Floats:
         """The (2, L, rank) basis for the given (T, S) prior variances and (T,) noise."""
-        cubes = float((np.count_nonzero(x, axis=1) ** 3.0).sum())
-        work = self.work * max(1, len(x) / 200)
-        most = min((work / max(cubes, 1)) ** (1 / 3), MAX_COLUMNS / len(design.values))
+        most: float = min(affordable_rank(self.work, x), MAX_COLUMNS / len(design.values))
         if joint:
             most = min(most, MAX_JOINT / max(int(np.count_nonzero(x)), 1))
         signal: Floats = scale_units(design) * np.median(design.counts / noise)
@@ -44,6 +42,11 @@ class Resolution:
                 most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
         matrices = np.stack([kernel.matrix(design.lags) for kernel in kernels])
         return rank.cut(design, matrices, signal, self.faintest, max(int(most), LEAST_CAP))
+
+
+def affordable_rank(work: float, x: Floats) -> int:
+    cubes = float((np.count_nonzero(x, axis=1) ** 3.0).sum())
+    return max(int((work * max(1, len(x) / 200) / max(cubes, 1)) ** (1 / 3)), LEAST_CAP)
 
 
 def strong_signal(design: Design, x: Floats, noise: Floats, otherwise: Floats) -> Floats:

@@ -49,7 +49,7 @@ class Selection:
             worth /= discounts(self.structure, self.shared, self.x > 0, on)
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
         edges = self.structure.index[:, self.x > 0]
-        # The sum over single edges only ranks the scales. It can be off by a factor, so be generous.
+        # A sum over single edges only ranks the scales, and can be off by a factor.
         doubtful = worth < 2 * len(edges) * (self._price(on) + SLACK)
         for at in np.flatnonzero(doubtful)[np.argsort(worth[doubtful])]:
             doomed, gone = _with_dependents(edges, on[at])

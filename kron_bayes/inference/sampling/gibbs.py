@@ -19,7 +19,7 @@ PROBABILITY = "inclusion_probability"  # the statistic: P(indicator = 1 | the re
 TRIES = 3  # slabs over which a doubtful scale's Bayes factor is averaged
 DOUBT = 0.02  # a scale is doubtful while its probability is further than this from 0 and 1
 LEAST_RATE = 0.15  # the share of sweeps in which even a settled scale is tried
-MEMORY = 0.98  # of the running mean of the probabilities, for each sweep of tuning
+MEMORY = 50  # sweeps of tuning, over which the usual probabilities are averaged
 POOL = 50_000  # draws from a slab's prior that are made at once
 
 
@@ -52,7 +52,7 @@ class IndicatorGibbs(BlockedStep):
 
     def reset_tuning(self) -> None:
         """Forget the previous chain."""
-        self.tune = True
+        self.tune, self._sweeps = True, 0
         self._usual = np.full(self._structure.size, 0.5)
         self._probability = np.where(self._structure.free, np.nan, 0.0)
         self._pools = {name: np.zeros(0) for name in self._slabs}
@@ -84,7 +84,8 @@ class IndicatorGibbs(BlockedStep):
 
         probability = np.where(np.isnan(self._probability), sweep.on, self._probability)
         if self.tune:
-            self._usual = MEMORY * self._usual + (1 - MEMORY) * probability
+            self._sweeps += 1
+            self._usual += (probability - self._usual) / min(1 + self._sweeps / 4, MEMORY)
         slabs = {f"{name}_log__": sweep.log_slab[at] for name, (at, _) in self._slabs.items()}
         rest = {
             names.INDICATOR: sweep.on.astype("int64"),

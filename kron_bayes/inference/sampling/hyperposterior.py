@@ -13,26 +13,20 @@ from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.joint import JointPosterior
-from kron_bayes.evidence.rank import shorten
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
-from kron_bayes.inference.objective import State
 from kron_bayes.inference.optimise import optimise
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
-from kron_bayes.inference.resolution import strong_signal
 from kron_bayes.inference.sampling import convergence, pointwise
 from kron_bayes.inference.sampling.chains import Chains, quiet_pymc
+from kron_bayes.inference.sampling.conditions import likelihood_at
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.inference.sampling.probabilities import probabilities
-from kron_bayes.inference.selection import discounts
 from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import Likelihood, resolve_densities, slab_groups
 
-# Directions of the kernels that show less than this, as a ratio of signal to noise, tell at most
-# 0.02 nats about an edge. The chains do without them; the responses have them all.
-FAINTEST = 0.3
 KEPT_DRAWS = 400  # over which the responses are averaged; a tenth as many where they are joint
 
 
@@ -46,7 +40,7 @@ def sample(
     with Progress("Starting point", options.progressbar) as progress:
         posed = problem.parametric() if options.sample_kernel else problem
         fit, state = optimise(posed, None, prune=True, refine=True, progress=progress)
-    likelihood = _likelihood(problem, fit, state, options)
+    likelihood = likelihood_at(problem, fit, state, options.sample_kernel)
     entropy = int(rng.integers(2**62))
     chains = Chains(structure, likelihood, slabs, densities, targets, fit.scales, options, entropy)
     groups = chains.run(client)
@@ -99,27 +93,6 @@ def sample(
         convergence=figures,
         converged=complaint is None,
     )
-
-
-def _likelihood(problem: Problem, fit: Optimum, state: State, options: Options) -> Likelihood:
-    structure, weights = problem.structure, np.ones(len(fit.noise))
-    if not fit.joint:
-        # One weight a target, the mean discount of its scales, keeps the model a coherent one.
-        free, total = np.flatnonzero(structure.free), np.zeros((2, len(weights)))
-        factors = discounts(structure, fit.shared_noise, structure.allowed, free)
-        for level in structure.slices.values():
-            mine = (free >= level.start) & (free < level.stop)
-            for scale, factor in zip(free[mine], factors[mine], strict=True):
-                total[:, structure.users(scale)] += np.array([[1.0], [factor]]) / mine.sum()
-        np.divide(total[0], total[1], out=weights, where=total[1] > 0)
-    blocks = range(2 if problem.panel.inputs else 1) if options.sample_kernel else ()
-    sampled = tuple(block for block in blocks if problem.kernels[block].families)
-    design = state.evidence.design
-    typical = hyperpriors.MEDIAN_SCALE * np.median(design.counts / state.noise)
-    least = typical * np.array([1, design.block.any()])
-    signal = np.maximum(strong_signal(design, state.x, state.noise, least), least)
-    evidence = state.evidence.with_basis(shorten(design, fit.basis, signal, FAINTEST))
-    return Likelihood(evidence, weights, state.noise, state.kernels, sampled)
 
 
 def _flat(structure: Structure, group: xr.Dataset, name: Any) -> Floats:

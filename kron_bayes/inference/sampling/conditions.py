@@ -1,0 +1,58 @@
+"""What the chains take from the fit as given: the kernels, the noise and its sharing."""
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.structure import Structure
+from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.rank import cut
+from kron_bayes.evidence.shared_noise import SharedNoise
+from kron_bayes.inference.estimate import Optimum
+from kron_bayes.inference.objective import State
+from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.resolution import affordable_rank, strong_signal
+from kron_bayes.inference.selection import discounts
+from kron_bayes.model.hyperpriors import MEDIAN_SCALE
+from kron_bayes.model.inclusion import Likelihood
+
+# A direction of a kernel with a lower ratio of signal to noise tells about 0.02 nats an edge.
+FAINTEST = 0.3
+WORK = 6e7  # of one pass, as in `Resolution`; a chain makes ten thousand
+
+
+def likelihood_at(problem: Problem, fit: Optimum, state: State, sample_kernel: bool) -> Likelihood:
+    weights: Floats = np.ones(len(fit.noise))
+    if not fit.joint:  # otherwise the state's targets have already lost the shared noise
+        weights = _weights(problem.structure, fit.shared_noise)
+    if not sample_kernel:
+        return Likelihood(_leading_directions(state), weights, state.noise, state.kernels)
+    blocks = range(2 if problem.panel.inputs else 1)
+    sampled = tuple(block for block in blocks if problem.kernels[block].families)
+    return Likelihood(state.evidence, weights, state.noise, state.kernels, sampled)
+
+
+def _weights(structure: Structure, shared: SharedNoise) -> Floats:
+    """(T,) powers of the targets' evidences: 1 over the mean discount of the scales that each uses.
+
+    A discount for each scale, as in pruning, would not make one coherent posterior.
+    """
+    shares, total = np.zeros((2, len(shared.variance)))
+    for level in structure.slices.values():
+        scales = level.start + np.flatnonzero(structure.free[level])
+        factors = discounts(structure, shared, structure.allowed, scales)
+        for scale, factor in zip(scales, factors, strict=True):
+            shares[structure.users(scale)] += 1 / len(scales)
+            total[structure.users(scale)] += factor / len(scales)
+    return np.divide(shares, total, out=np.ones(len(total)), where=total > 0)
+
+
+def _leading_directions(state: State) -> Evidence:
+    """The evidence in the kernels' most telling directions, with the others held as fitted."""
+    evidence, design, basis = state.evidence, state.evidence.design, state.evidence.basis
+    typical = (
+        MEDIAN_SCALE * np.median(design.counts / state.noise) * np.array([1, design.block.any()])
+    )
+    signal = np.maximum(strong_signal(design, state.x, state.noise, typical), typical)
+    most = min(affordable_rank(WORK, state.x), basis.shape[2])
+    rank = cut(design, basis @ basis.swapaxes(1, 2), signal, FAINTEST, most).shape[2]
+    return evidence.less(state.responses(first=rank)).with_basis(basis[..., :rank].copy())
