@@ -124,7 +124,7 @@ class Custom(Kernel):
             )
 
     def __repr__(self) -> str:
-        return f"{self.name} over {len(self.covariance)} lags"
+        return self.name
 
     def _covariance(self, delay: Ints) -> Floats:
         kept = self.covariance[: len(delay), : len(delay)]

@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 
 def one_blas_thread() -> AbstractContextManager:
-    """A target's matrices are small, and on them a second BLAS thread costs more than it gives."""
+    """On a target's small matrices more threads gain nothing, and on a busy machine they crawl."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 

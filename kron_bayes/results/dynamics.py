@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from kron_bayes.arrays import Bools, Floats
+from kron_bayes.evidence.engine import one_blas_thread
 
 EXACT_ORDER = 500  # The largest companion matrix whose eigenvalues are computed outright.
 
@@ -76,7 +77,8 @@ def spectral_radius(response: Floats) -> float:
     state = loop.blank(1, order * count)
     state[:order] = np.eye(order * count).reshape(order, count, -1)
     loop.run(state)
-    return float(np.abs(np.linalg.eigvals(state[1:].reshape(order * count, -1))).max())
+    with one_blas_thread():
+        return float(np.abs(np.linalg.eigvals(state[1:].reshape(order * count, -1))).max())
 
 
 def _growth_rate(loop: Loop, rounds: int = 60, rows: int = 20) -> float:

@@ -14,6 +14,7 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.draws import response_draws
+from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
@@ -96,11 +97,12 @@ class Record:
         chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
         rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
         joint_mean = estimate.mean if estimate.joint else None
-        for at in chosen:
-            x = self.structure.edge_scale(scales[at])
-            shared = SharedNoise(estimate.correlation, noise[at])
-            endless = response_draws(self._features, x, noise[at], shared, joint_mean, rng)
-            yield from islice(endless, repeats)
+        with one_blas_thread():
+            for at in chosen:
+                x = self.structure.edge_scale(scales[at])
+                shared = SharedNoise(estimate.correlation, noise[at])
+                endless = response_draws(self._features, x, noise[at], shared, joint_mean, rng)
+                yield from islice(endless, repeats)
 
     @cached_property
     def _features(self) -> Features:

@@ -44,7 +44,7 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe) -> Iterator[str]
         remedy = (
             "It is already differenced, so consider logarithms, or difference it again yourself."
             if recipe.difference
-            else "Use difference=True, or season if it follows a long cycle."
+            else "Use difference=True, or `season` if it follows a long cycle."
         )
         yield (
             f"A unit root or slow drift in {quoted(names, wandering)}: it does not return to its "

@@ -1,5 +1,7 @@
 """Awkward data all the way through the public interface."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,3 +120,16 @@ def test_bands_are_drawn_from_the_reported_posterior(simulate, correlation):
     mean, sd = fit.coefficients.sel(lag=1), fit.coefficients_sd.sel(lag=1)
     assert (abs((first["lower"] + first["upper"]) / 2 - mean) <= 0.4 * sd).all()
     assert_allclose(first["upper"] - first["lower"], 2 * 1.645 * sd, rtol=0.2)
+
+
+def test_a_forecast_from_an_explosive_fit_warns_beyond_one_step():
+    y = np.random.default_rng(0).normal(size=(60, 2))
+    for time in range(1, 60):
+        y[time, 0] -= 1.15 * y[time - 1, 0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kb.KronBayesWarning)
+        fit = kb.Network(y, lags=1).fit()
+        warnings.simplefilter("error", kb.KronBayesWarning)
+        fit.forecast(1)
+    with pytest.warns(kb.KronBayesWarning, match="unstable.*spectral radius 1.1"):
+        fit.forecast(2)
