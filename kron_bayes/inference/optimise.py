@@ -84,7 +84,7 @@ def _refined(
     search.select(tolerance=1.0, bar=bar, rounds=2 if search.conditioned else 1)
     progress.stage("kernel", 0.5)
     learned = search.learn(choices, WORKING)
-    if all(np.isfinite(choice.edges_to_learn) for choice in choices):
+    if all(choice.learning != "never" for choice in choices):
         progress.stage("lags", 0.7)
         if search.reach(WORKING, tolerance=1.0):
             learned |= search.learn(choices, WORKING)

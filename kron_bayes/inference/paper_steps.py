@@ -52,7 +52,7 @@ def first_steps(problem: Problem, evidence: Evidence, progress: Progress) -> Con
         search = _unstructured(problem, evidence, allowed & chosen, noise, UNSTRUCTURED, progress)
         search.climb(0.5)
         search.tune(problem.kernels, UNSTRUCTURED, 0.1)
-        if any(choice.edges_to_learn == 1 for choice in problem.kernels):  # kernel="learned"
+        if any(choice.learning == "always" for choice in problem.kernels):
             search.learn(problem.kernels, UNSTRUCTURED)
         kernels = search.state.kernels
     basis = FINE.basis(design, kernels, allowed.astype(float), noise)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from kron_bayes.inference import sizes
 from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
 from kron_bayes.series import Panel
 
+# A kernel learned from fewer or weaker edges fits their noise, and so confirms them.
+EDGES_TO_LEARN, NATS_TO_LEARN = 10, 40.0
 LEAST_ROWS = 3  # for each series, after the burn-in
 
 FAMILIES: dict[str, tuple[type[Parametric], ...]] = {
@@ -33,7 +35,13 @@ class KernelChoice:
 
     start: Kernel
     families: tuple[type[Parametric], ...] = ()  # none: the kernel is fixed
-    edges_to_learn: float = float("inf")  # from so many edges on, the whole matrix is learned
+    learning: Literal["never", "if supported", "always"] = "never"  # of the whole matrix
+
+    def learns(self, worth: Floats) -> bool:
+        """Whether to learn the matrix from the edges that have these log Bayes factors."""
+        if self.learning == "if supported":
+            return len(worth) >= EDGES_TO_LEARN and worth.sum() >= NATS_TO_LEARN
+        return self.learning == "always" and len(worth) > 0
 
     @classmethod
     def parse(cls, kernel: object) -> "KernelChoice":
@@ -45,8 +53,10 @@ class KernelChoice:
                 "object from kb.kernels."
             )
         first = FAMILIES[kernel][0]
-        edges = {"auto": 10, "learned": 1}.get(kernel, float("inf"))
-        return cls(first(*first.starts[0]), FAMILIES[kernel], edges)
+        start, families = first(*first.starts[0]), FAMILIES[kernel]
+        if kernel == "auto":
+            return cls(start, families, "if supported")
+        return cls(start, families, "always" if kernel == "learned" else "never")
 
 
 @dataclass(frozen=True, eq=False)

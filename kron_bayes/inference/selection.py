@@ -44,7 +44,7 @@ class Selection:
     def prune(self) -> None:
         """Zero the scales that do not earn their place, weakest first."""
         on = np.flatnonzero(self.scales)
-        worth = self.structure.total(_single_costs(self.state))[on]
+        worth = self.structure.total(self.state.edge_worth())[on]
         if self.shared:
             worth /= discounts(self.structure, self.shared, self.x > 0, on)
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
@@ -161,16 +161,6 @@ def discounts(structure: Structure, shared: SharedNoise, present: Bools, scales:
         uses = (structure.index[:, targets] == scale).any(axis=0)
         factors.append(shared.discount(targets[(uses & present[targets]).any(axis=1)]))
     return np.array(factors)
-
-
-def _single_costs(state: State) -> Floats:
-    """(T, S) each edge's log Bayes factor with all the others kept, by the Savage-Dickey ratio."""
-    mean = np.concatenate([target.mean for target in state.targets])[..., None]
-    covariance = np.eye(mean.shape[1]) - np.concatenate([t.explained for t in state.targets])
-    distance = (mean * np.linalg.solve(covariance, mean)).sum(axis=(1, 2))
-    costs = np.zeros(state.x.shape)
-    costs[state.edges] = 0.5 * (np.linalg.slogdet(covariance)[1] + distance)
-    return costs
 
 
 def _with_dependents(edges: Ints, scale: int) -> tuple[Ints, Bools]:
