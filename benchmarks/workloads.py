@@ -117,6 +117,8 @@ def _study5() -> kb.Network:
 
 
 def _sampling(network: kb.Network, **options: Any) -> Timing:
+    # This process was spawned, and would pass that on. On Linux a user's process forks.
+    options["mp_ctx"] = "fork" if sys.platform == "linux" else None
     start = time.perf_counter()
     post = network.sample(random_seed=0, progressbar=False, **options)
     seconds, figures = time.perf_counter() - start, post.diagnostics().convergence

@@ -18,7 +18,7 @@ from kron_bayes.model.inclusion import Likelihood
 PROBABILITY = "inclusion_probability"  # the statistic: P(indicator = 1 | the rest), flat
 TRIES = 3  # slabs over which a doubtful scale's Bayes factor is averaged
 DOUBT = 0.02  # a scale is doubtful while its probability is further than this from 0 and 1
-LEAST_RATE = 0.15  # the share of sweeps in which even a settled scale is tried
+LEAST_RATE = 0.25  # the share of sweeps in which even a settled scale is tried
 MEMORY = 50  # sweeps of tuning, over which the usual probabilities are averaged
 POOL = 50_000  # draws from a slab's prior that are made at once
 
@@ -61,7 +61,7 @@ class IndicatorGibbs(BlockedStep):
         structure = self._structure
         sweep = _Sweep(structure, self._likelihood, self._slabs, point)
         doubt = np.minimum(self._usual, 1 - self._usual)
-        doubtful, rate = doubt > DOUBT, np.minimum(LEAST_RATE + 4 * doubt, 1)
+        doubtful, rate = doubt > DOUBT, np.minimum(LEAST_RATE + 8 * doubt, 1)
         due = structure.free & (self.rng.random(structure.size) < rate)
         unusual = structure.free & (sweep.on != (self._usual > 0.5))
 
