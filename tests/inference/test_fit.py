@@ -153,6 +153,24 @@ def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, mon
     assert_array_equal(fit.input_adjacency, example.input_adjacency)
 
 
+@pytest.mark.parametrize(
+    "limits",
+    [
+        ["scoring.MAX_DENSE_JACOBIAN"],
+        ["scoring.MAX_DENSE_JACOBIAN", "scoring.MAX_DENSE_SYSTEM"],
+        ["selection.MAX_EXACT_SCREENING", "optimise.FULL_START"],
+    ],
+)
+def test_the_shortcuts_for_large_networks_reach_the_same_fit(example, limits, monkeypatch):
+    net = kb.Network(example.y, example.u, shape=(3, 4), kernel=kb.kernels.TC(0.5), lags=10)
+    expected = net.fit()
+    for limit in limits:
+        monkeypatch.setattr(f"kron_bayes.inference.{limit}", 0)
+    found = net.fit()
+    assert_array_equal(found.adjacency, expected.adjacency)
+    assert found.log_evidence == pytest.approx(expected.log_evidence, abs=0.2)
+
+
 def test_a_periodic_network_acts_within_the_period():
     y, u = noise(1200, 2), noise(1200, 1, seed=1)
     y[2::4, 1] += y[1::4, 0]
