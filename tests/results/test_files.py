@@ -58,7 +58,7 @@ def test_round_trip(
             np.testing.assert_equal(*(getattr(r.estimate, field.name) for r in (loaded, result)))
     pd.testing.assert_frame_equal(loaded.predict(y, u), result.predict(y, u))
     forecast = loaded.forecast(4, u)
-    xr.testing.assert_identical(forecast, result.forecast(4, u))
+    xr.testing.assert_allclose(forecast, result.forecast(4, u), rtol=1e-11)
     assert forecast.indexes["time"].equals(index[80:84])
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import kron_bayes as kb
@@ -57,5 +58,7 @@ def test_a_new_posterior_survives_saving(tmp_path, few_draws):
     assert type(loaded.idata) is type(post.idata)
     for name, group in post.estimate.groups.items():
         assert loaded.estimate.groups[name].equals(group)
-    assert loaded.edges(candidates=True).equals(post.edges(candidates=True))
-    assert loaded.forecast(1).identical(post.forecast(1))
+    # These are computed anew, and BLAS rounds by how the arrays lie in memory.
+    edges = loaded.edges(candidates=True), post.edges(candidates=True)
+    pd.testing.assert_frame_equal(*edges, rtol=1e-11)
+    xr.testing.assert_allclose(loaded.forecast(1), post.forecast(1), rtol=1e-11)
