@@ -146,7 +146,7 @@ class Network:
         problem, log_prior = self._problem, None
         if not (prune and refine):
             problem.require_full_graph("A fit without pruning or refining", "Keep the defaults.")
-        from kron_bayes.inference.optimise import optimise
+        from kron_bayes.inference.fitting.optimise import optimise
 
         if method == "map":
             _import_pymc()
@@ -311,7 +311,7 @@ class Network:
 
     @cached_property
     def _first_steps(self) -> tuple[Evidence, Floats]:
-        from kron_bayes.inference.paper_steps import first_steps
+        from kron_bayes.inference.fitting.paper_steps import first_steps
 
         problem = self._problem
         problem.require_full_graph("The paper's first steps", "Pass at=network.fit().")

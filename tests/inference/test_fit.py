@@ -8,7 +8,8 @@ from scipy.signal import lfilter
 
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
-from kron_bayes.inference import progress, search
+from kron_bayes.inference import progress
+from kron_bayes.inference.fitting import search
 from tests import dense
 
 PAPER = {"prune": False, "refine": False}
@@ -147,7 +148,7 @@ def test_the_split_prior_tells_links_within_modules_from_those_between():
 
 
 def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, monkeypatch):
-    monkeypatch.setattr("kron_bayes.inference.optimise.FULL_START", 0)
+    monkeypatch.setattr("kron_bayes.inference.fitting.optimise.FULL_START", 0)
     fit = kb.Network(example.y, example.u, shape=(3, 4)).fit()
     assert_array_equal(fit.adjacency, example.adjacency)
     assert_array_equal(fit.input_adjacency, example.input_adjacency)
@@ -165,7 +166,7 @@ def test_the_shortcuts_for_large_networks_reach_the_same_fit(example, limits, mo
     net = kb.Network(example.y, example.u, shape=(3, 4), kernel=kb.kernels.TC(0.5), lags=10)
     expected = net.fit()
     for limit in limits:
-        monkeypatch.setattr(f"kron_bayes.inference.{limit}", 0)
+        monkeypatch.setattr(f"kron_bayes.inference.fitting.{limit}", 0)
     found = net.fit()
     assert_array_equal(found.adjacency, expected.adjacency)
     assert found.log_evidence == pytest.approx(expected.log_evidence, abs=0.2)

@@ -152,7 +152,7 @@ def test_the_full_hyperposterior_has_noise_and_kernel_parameters():
 def test_shared_noise_is_modelled_or_else_discounted(monkeypatch):
     y = chain(300, strength=0.4) + 2 * np.random.default_rng(1).normal(size=(300, 1))
     assert kb.Network(y, shape=(2, 2)).sample(**QUICK).estimate.joint
-    monkeypatch.setattr("kron_bayes.inference.optimise.MAX_JOINT_EDGES", -1)
+    monkeypatch.setattr("kron_bayes.inference.fitting.optimise.MAX_JOINT_EDGES", -1)
     weights, original = [], gibbs.IndicatorGibbs.reset_tuning
 
     def spy(step):

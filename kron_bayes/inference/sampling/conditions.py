@@ -8,10 +8,10 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.rank import cut
 from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.inference.objective import State
+from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.fitting.resolution import affordable_rank, strong_signal
+from kron_bayes.inference.fitting.selection import discounts
 from kron_bayes.inference.problem import Problem
-from kron_bayes.inference.resolution import affordable_rank, strong_signal
-from kron_bayes.inference.selection import discounts
 from kron_bayes.model.hyperpriors import MEDIAN_SCALE
 from kron_bayes.model.inclusion import Likelihood
 

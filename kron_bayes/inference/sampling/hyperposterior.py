@@ -15,7 +15,7 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
-from kron_bayes.inference.optimise import optimise
+from kron_bayes.inference.fitting.optimise import optimise
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling import convergence, pointwise

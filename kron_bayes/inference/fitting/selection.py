@@ -7,7 +7,7 @@ from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
 from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import rough_screenings, screenings
-from kron_bayes.inference.objective import State
+from kron_bayes.inference.fitting.objective import State
 
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import CONSTANTS, Structure
-from kron_bayes.inference.objective import Objective, State
+from kron_bayes.inference.fitting.objective import Objective, State
 
 LONGEST_STEP = 2.5  # in v
 DAMPINGS = (0.0, 1.0, 8.0, 64.0, 1e3, 1e5)

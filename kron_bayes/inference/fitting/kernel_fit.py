@@ -7,7 +7,7 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.rank import coordinates
-from kron_bayes.inference.objective import State
+from kron_bayes.inference.fitting.objective import State
 from kron_bayes.kernels import DC, Custom, Kernel, Parametric
 
 PSEUDO_EDGES = 10  # the weight of the previous kernel in each step of learning

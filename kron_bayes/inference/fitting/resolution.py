@@ -7,7 +7,7 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import rank
-from kron_bayes.inference.scoring import scale_units
+from kron_bayes.inference.fitting.scoring import scale_units
 from kron_bayes.kernels import Kernel
 
 LEAST_CAP = 6  # no budget forces the rank below this

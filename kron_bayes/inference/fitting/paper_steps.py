@@ -8,12 +8,12 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.structure import build_structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.slopes import slopes
-from kron_bayes.inference.objective import Objective
+from kron_bayes.inference.fitting.objective import Objective
+from kron_bayes.inference.fitting.resolution import COARSE, FINE, Resolution
+from kron_bayes.inference.fitting.scoring import least_noise, scale_units, whole_noise
+from kron_bayes.inference.fitting.search import Search, opening
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
-from kron_bayes.inference.resolution import COARSE, FINE, Resolution
-from kron_bayes.inference.scoring import least_noise, scale_units, whole_noise
-from kron_bayes.inference.search import Search, opening
 from kron_bayes.kernels import Kernel
 
 ROWS_PER_COEFFICIENT = 3  # in the ARX model

@@ -8,13 +8,13 @@ from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import JointPosterior
-from kron_bayes.inference import kernel_fit
-from kron_bayes.inference.kernel_fit import Moments, Surrogate
-from kron_bayes.inference.objective import Objective, State
+from kron_bayes.inference.fitting import kernel_fit
+from kron_bayes.inference.fitting.kernel_fit import Moments, Surrogate
+from kron_bayes.inference.fitting.objective import Objective, State
+from kron_bayes.inference.fitting.resolution import Resolution
+from kron_bayes.inference.fitting.scoring import Step, climb, scale_units
+from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR, Selection
 from kron_bayes.inference.problem import KernelChoice
-from kron_bayes.inference.resolution import Resolution
-from kron_bayes.inference.scoring import Step, climb, scale_units
-from kron_bayes.inference.selection import LOG_BAYES_FACTOR, Selection
 from kron_bayes.kernels import Kernel, Parametric
 
 MAX_STEPS = 200  # of one climb

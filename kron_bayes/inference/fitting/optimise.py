@@ -8,15 +8,15 @@ from kron_bayes.arrays import Bools
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.inference.objective import LogPrior, Objective, State
-from kron_bayes.inference.paper_steps import first_steps
+from kron_bayes.inference.fitting.objective import LogPrior, Objective, State
+from kron_bayes.inference.fitting.paper_steps import first_steps
+from kron_bayes.inference.fitting.resolution import COARSE, FINE, WORKING
+from kron_bayes.inference.fitting.scoring import whole_noise
+from kron_bayes.inference.fitting.search import Search, even_scales, opening
+from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
+from kron_bayes.inference.fitting.summarise import summarise, truncated
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
-from kron_bayes.inference.resolution import COARSE, FINE, WORKING
-from kron_bayes.inference.scoring import whole_noise
-from kron_bayes.inference.search import Search, even_scales, opening
-from kron_bayes.inference.selection import LOG_BAYES_FACTOR
-from kron_bayes.inference.summarise import summarise, truncated
 
 # Up to so much Σ sources³ over the targets the search starts from the full graph, which is the
 # safer start. Beyond, it grows from the self-loops.

@@ -10,8 +10,8 @@ from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference.estimate import Estimate, Optimum
+from kron_bayes.inference.fitting.search import Search
 from kron_bayes.inference.problem import Problem
-from kron_bayes.inference.search import Search
 
 NOT_CONVERGED = (
     "The optimiser stopped before it converged, so weak edges may be wrong. Look for series that "

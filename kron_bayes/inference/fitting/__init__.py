@@ -1,0 +1,1 @@
+"""The empirical-Bayes and MAP fits."""
