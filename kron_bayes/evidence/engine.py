@@ -96,5 +96,5 @@ def gather(found: Sequence[Slope], x: Floats, noise: Floats) -> tuple[Floats, Fl
     for row, slope in zip(in_x, found, strict=True):
         row[slope.sources] = slope.gradient
     np.divide(in_x, x, out=in_x, where=x > 0)
-    excess = np.array([slope.misfit - slope.freedom for slope in found])
+    excess = np.array([slope.rss - slope.degrees_of_freedom for slope in found])
     return np.array([slope.log_evidence for slope in found]), in_x, excess / (2 * noise)

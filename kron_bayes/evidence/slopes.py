@@ -25,8 +25,8 @@ class Slope:
     log_evidence: float
     sources: Ints  # (a,)
     gradient: Floats  # (a,)
-    misfit: float  # the residual sum of squares over σ²
-    freedom: float  # rows less the effective number of coefficients
+    rss: float  # the residual sum of squares over σ²
+    degrees_of_freedom: float  # rows less the effective number of coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,8 @@ def _first_order(
     solution: Solution, mean: Floats, explained: Floats, rank: int
 ) -> tuple[float, Ints, Floats, float, float]:
     gradient = 0.5 * (mean * mean - explained).reshape(-1, rank).sum(axis=1)
-    misfit, freedom = solution.misfit - mean @ mean, solution.rows - explained.sum()
-    return solution.log_evidence, solution.sources, gradient, float(misfit), freedom
+    rss = float(solution.quadratic_form - mean @ mean)
+    return solution.log_evidence, solution.sources, gradient, rss, solution.rows - explained.sum()
 
 
 def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:

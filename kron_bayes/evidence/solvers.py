@@ -27,11 +27,13 @@ class Solution(ABC):
         self.variance = variance  # (d,) x, repeated over the rank
         self.rows = rows
         self.log_determinant = 0.0  # of V
-        self.misfit = 0.0  # yᵀV⁻¹y
+        self.quadratic_form = 0.0  # yᵀV⁻¹y
 
     @property
     def log_evidence(self) -> float:
-        return -0.5 * (self.log_determinant + self.misfit + self.rows * math.log(2 * math.pi))
+        return -0.5 * (
+            self.log_determinant + self.quadratic_form + self.rows * math.log(2 * math.pi)
+        )
 
     @property
     @abstractmethod
@@ -57,7 +59,7 @@ class NoiseOnly(Solution):
 
     def __init__(self, sources: Ints, rows: int, power: float, noise: float) -> None:
         super().__init__(sources, np.zeros(0), rows)
-        self.log_determinant, self.misfit = rows * math.log(noise), rows * power / noise
+        self.log_determinant, self.quadratic_form = rows * math.log(noise), rows * power / noise
 
     @property
     def mean(self) -> Floats:
@@ -85,7 +87,7 @@ class WeightSpace(Solution):
         shrinkage = np.log(self.factor.diagonal() ** 2 / self._ridge).sum()
         self.log_determinant = rows * math.log(noise) + shrinkage
         total = rows * features.design.power[target]
-        self.misfit = (total - self._projection @ self._projection) / noise
+        self.quadratic_form = (total - self._projection @ self._projection) / noise
 
     @property
     def mean(self) -> Floats:
@@ -122,7 +124,7 @@ class FunctionSpace(Solution):
         self._factor = cholesky(covariance)
         self._white = blas.dtrsv(self._factor, design.response[rows, target], lower=1)
         self.log_determinant = 2 * np.log(self._factor.diagonal()).sum()
-        self.misfit = self._white @ self._white
+        self.quadratic_form = self._white @ self._white
 
     @cached_property
     def _whitened(self) -> Floats:

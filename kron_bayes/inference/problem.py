@@ -37,11 +37,12 @@ class KernelChoice:
     families: tuple[type[Parametric], ...] = ()  # none: the kernel is fixed
     learning: Literal["never", "if supported", "always"] = "never"  # of the whole matrix
 
-    def learns(self, worth: Floats) -> bool:
+    def learns(self, log_bayes_factors: Floats) -> bool:
         """Whether to learn the matrix from the edges that have these log Bayes factors."""
         if self.learning == "if supported":
-            return len(worth) >= EDGES_TO_LEARN and worth.sum() >= NATS_TO_LEARN
-        return self.learning == "always" and len(worth) > 0
+            enough = len(log_bayes_factors) >= EDGES_TO_LEARN
+            return enough and log_bayes_factors.sum() >= NATS_TO_LEARN
+        return self.learning == "always" and len(log_bayes_factors) > 0
 
     @classmethod
     def parse(cls, kernel: object) -> "KernelChoice":

@@ -11,7 +11,7 @@ from kron_bayes.series.wording import counted, listed, quoted
 NINES = [sign * nines for sign in (-1, 1) for nines in (99, 99.9, 999, 999.9, 9999, 99999, 999999)]
 USUAL_CODES = np.array([*NINES, -9, -200, -888, -8888, -32767, -32768, 32767, 65535])
 EXACT = 1 - 1e-6  # the correlation of a copy, allowing for rounding
-ECHO_DELAYS, ECHO_STEPS = 4, 300
+COPY_DELAYS, COPY_STEPS = 4, 300
 
 
 def missing_codes(values: Floats, low: Floats, high: Floats, names: Sequence[str]) -> Iterator[str]:
@@ -80,16 +80,16 @@ def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
         )
 
 
-def echoes(sample: Floats, names: Sequence[str], targets: int) -> Iterator[str]:
+def delayed_copies(sample: Floats, names: Sequence[str], targets: int) -> Iterator[str]:
     """Targets, the leading columns, that repeat another column a few steps later."""
-    sample, pairs = sample[:ECHO_STEPS], []
+    sample, pairs = sample[:COPY_STEPS], []
     # Very smooth series are close at every delay.
     distinct = _closeness(sample[:, :targets], sample) < 0.999
-    for delay in range(1, ECHO_DELAYS + 1):
+    for delay in range(1, COPY_DELAYS + 1):
         alike = distinct & (_closeness(sample[delay:, :targets], sample[:-delay]) > EXACT)
         pairs += [
-            f"{names[echo]!r} repeats {names[source]!r} after {counted(delay, 'step')}"
-            for echo, source in np.argwhere(alike).tolist()
+            f"{names[copy]!r} repeats {names[source]!r} after {counted(delay, 'step')}"
+            for copy, source in np.argwhere(alike).tolist()
         ]
     if pairs:
         yield (

@@ -147,4 +147,4 @@ def _doubts(panel: Panel) -> Iterator[str]:
         gappy = np.concatenate([part[0] for part in parts])
         yield from level_shifts([part[1] for part in parts], names)
     yield from oddities.copies(gappy, names)
-    yield from oddities.echoes(gappy, names, len(panel.columns))
+    yield from oddities.delayed_copies(gappy, names, len(panel.columns))

@@ -59,20 +59,20 @@ def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
 def with_missed_lags(state: State) -> list[Kernel]:
     """The kernels, with weight on the few lags at which some source still predicts a residual."""
     design, kernels = state.evidence.design, list(state.kernels)
-    echoes = _echoes(design, design.residuals(state.responses()))
+    by_group = _largest_scores(design, design.residuals(state.responses()))
     # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
     chance = 2 * np.log(state.x.size * design.lags) + 8
-    for block, echo in enumerate(echoes):
-        loudest = np.argsort(-echo)[:MISSED_LAGS]
-        if len(missed := loudest[echo[loudest] > chance]):
-            weights = np.bincount(missed, echo[missed] / echo[missed].sum(), design.lags)
+    for block, scores in enumerate(by_group):
+        loudest = np.argsort(-scores)[:MISSED_LAGS]
+        if len(missed := loudest[scores[loudest] > chance]):
+            weights = np.bincount(missed, scores[missed] / scores[missed].sum(), design.lags)
             matrix = (1 - MISSED_SHARE) * kernels[block].matrix(design.lags)
             name = f"{kernels[block]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"
             kernels[block] = Custom(matrix + MISSED_SHARE * np.diag(weights), name)
     return kernels
 
 
-def _echoes(design: Design, residuals: Floats) -> Floats:
+def _largest_scores(design: Design, residuals: Floats) -> Floats:
     """(2, L): the largest squared z-score of a residual against a lagged series, and an input."""
     errors, sources = residuals / (np.linalg.norm(residuals, axis=0) + 1e-300), design.shape[1]
     power = np.einsum("ct,ct->c", design.values, design.values)[:sources] / len(design.times)
@@ -126,8 +126,8 @@ class Surrogate:
         return self._blur + np.exp(point[-1]) * (self._view @ kernel @ self._view.T)
 
     def _value(self, covariance: Floats) -> float:
-        misfit = np.linalg.solve(covariance, self._sample).trace()
-        return -0.5 * self.edges * (np.linalg.slogdet(covariance)[1] + misfit)
+        quadratic_form = np.linalg.solve(covariance, self._sample).trace()
+        return -0.5 * self.edges * (np.linalg.slogdet(covariance)[1] + quadratic_form)
 
     def _scoring_step(
         self, family: type[Parametric], point: Floats, covariance: Floats, low: Floats, high: Floats

@@ -46,14 +46,14 @@ class State:
     def shared_noise(self) -> SharedNoise:
         return SharedNoise.of(self.evidence.observed, self.responses())
 
-    def edge_worth(self) -> Floats:
+    def edge_log_bayes_factors(self) -> Floats:
         """(T, S) each edge's log Bayes factor with all others kept: the Savage-Dickey ratio."""
         mean = np.concatenate([target.mean for target in self.targets])[..., None]
         covariance = np.eye(mean.shape[1]) - np.concatenate([t.explained for t in self.targets])
         distance = (mean * np.linalg.solve(covariance, mean)).sum(axis=(1, 2))
-        worth = np.zeros(self.x.shape)
-        worth[self.edges] = 0.5 * (np.linalg.slogdet(covariance)[1] + distance)
-        return worth
+        factors = np.zeros(self.x.shape)
+        factors[self.edges] = 0.5 * (np.linalg.slogdet(covariance)[1] + distance)
+        return factors
 
     def responses(self, first: int = 0) -> Floats:
         """(L + 1, T, S) posterior means from lag 0, in the basis' directions from `first` on."""

@@ -19,7 +19,7 @@ from kron_bayes.kernels import Kernel
 ROWS_PER_COEFFICIENT = 3  # in the ARX model
 MAX_ARX_COLUMNS = 600
 KERNEL_TARGETS = 16  # so many targets' edges settle a kernel's few parameters
-UNSTRUCTURED = Resolution(faintest=0.002, work=3e9, frugal=True)
+UNSTRUCTURED = Resolution(faintest=0.002, work=3e9, adaptive=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,9 @@ def arx_noise(evidence: Evidence, allowed: Bools) -> Floats | None:
     start = whole_noise(design)
     lags = np.stack([np.eye(design.lags, order)] * 2)
     found = evidence.with_basis(lags).map(slopes, flat, start)
-    return np.maximum(start * [fit.misfit / fit.freedom for fit in found], least_noise(design))
+    return np.maximum(
+        start * [fit.rss / fit.degrees_of_freedom for fit in found], least_noise(design)
+    )
 
 
 def _unstructured(

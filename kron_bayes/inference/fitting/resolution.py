@@ -19,7 +19,7 @@ MAX_COLUMNS = 16_000  # of A, over all sources
 class Resolution:
     faintest: float  # the least ratio of signal to noise for which a direction is kept
     work: float  # the most Σ (sources × rank)³, the cost of a pass, for every 200 targets
-    frugal: bool  # judge by the edges there are, not by the strongest there could be
+    adaptive: bool  # judge by the edges there are, not by the strongest there could be
 
     def basis(
         self,
@@ -35,7 +35,7 @@ class Resolution:
             most = min(most, MAX_JOINT / max(int(np.count_nonzero(x)), 1))
         signal: Floats = scale_units(design) * np.median(design.counts / noise)
         signal[1] *= design.block.any()
-        if self.frugal:
+        if self.adaptive:
             signal = strong_signal(design, x, noise, signal)
             if not joint:  # there far fainter responses show, and would pass for edges
                 # Each direction adds a row to a learned kernel, and few rows of data support few.
@@ -58,6 +58,6 @@ def strong_signal(design: Design, x: Floats, noise: Floats, otherwise: Floats) -
     return signal
 
 
-COARSE = Resolution(faintest=0.1, work=0, frugal=True)
-WORKING = Resolution(faintest=0.05, work=2e9, frugal=True)
-FINE = Resolution(faintest=0.01, work=2e10, frugal=False)
+COARSE = Resolution(faintest=0.1, work=0, adaptive=True)
+WORKING = Resolution(faintest=0.05, work=2e9, adaptive=True)
+FINE = Resolution(faintest=0.01, work=2e10, adaptive=False)

@@ -125,9 +125,9 @@ def _noise_step(design: Design, state: State) -> tuple[Floats, Floats]:
     With as many coefficients as rows the evidence barely tells noise from signal, so up to one
     pseudo-row of the target's whole variance keeps σ² from collapsing.
     """
-    misfit, freedom = np.array([(target.misfit, target.freedom) for target in state.targets]).T
-    anchor = (1 - freedom / np.maximum(design.counts, 1)) ** 2
-    noise = (misfit * state.noise + anchor * design.power) / (freedom + anchor)
+    rss, dof = np.array([(fit.rss, fit.degrees_of_freedom) for fit in state.targets]).T
+    anchor = (1 - dof / np.maximum(design.counts, 1)) ** 2
+    noise = (rss * state.noise + anchor * design.power) / (dof + anchor)
     return np.log(np.maximum(noise, least_noise(design)) / state.noise), anchor
 
 

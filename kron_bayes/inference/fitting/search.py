@@ -126,9 +126,9 @@ class Search:
 
     def learn(self, choices: tuple[KernelChoice, ...], resolution: Resolution) -> bool:
         """Learn the whole matrix of each kernel that has enough edges. Says whether any has."""
-        worth = self.state.edge_worth()[self.state.edges]
+        support = self.state.edge_log_bayes_factors()[self.state.edges]
         owner = self.state.evidence.design.block[self.state.edges[1]]
-        blocks = [block for block in (0, 1) if choices[block].learns(worth[owner == block])]
+        blocks = [block for block in (0, 1) if choices[block].learns(support[owner == block])]
         if not blocks:
             return False
         kernels = list(self.state.kernels)

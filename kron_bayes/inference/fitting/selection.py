@@ -44,16 +44,16 @@ class Selection:
     def prune(self) -> None:
         """Zero the scales that do not earn their place, weakest first."""
         on = np.flatnonzero(self.scales)
-        worth = self.structure.total(self.state.edge_worth())[on]
+        support = self.structure.total(self.state.edge_log_bayes_factors())[on]
         if self.shared:
-            worth /= discounts(self.structure, self.shared, self.x > 0, on)
+            support /= discounts(self.structure, self.shared, self.x > 0, on)
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
         edges = self.structure.index[:, self.x > 0]
         # A sum over single edges only ranks the scales, and can be off by a factor.
-        doubtful = worth < 2 * len(edges) * (self._price(on) + SLACK)
-        for at in np.flatnonzero(doubtful)[np.argsort(worth[doubtful])]:
+        doubtful = support < 2 * len(edges) * (self._threshold(on) + SLACK)
+        for at in np.flatnonzero(doubtful)[np.argsort(support[doubtful])]:
             doomed, gone = _with_dependents(edges, on[at])
-            safe = worth[at] > 2 * (self._price(doomed).sum() + SLACK)
+            safe = support[at] > 2 * (self._threshold(doomed).sum() + SLACK)
             if gone.any() and not safe and self._try(doomed, 0.0):
                 edges = edges[:, ~gone]
 
@@ -63,7 +63,7 @@ class Selection:
 
         def margin(scale: int) -> float:
             doomed, gone = _with_dependents(edges, scale)
-            return joint.log_bayes_factor(gone) - self._price(doomed).sum()
+            return joint.log_bayes_factor(gone) - self._threshold(doomed).sum()
 
         margins = {scale: margin(scale) for scale in np.flatnonzero(self.scales).tolist()}
         for scale in sorted(margins, key=margins.__getitem__):
@@ -101,7 +101,7 @@ class Selection:
         for name, level in self.structure.levels.items():
             at = self.structure.slices[name]
             best = at.start + _largest(gain[at], CANDIDATES_PER_ROW * level.shape[0])
-            hopeful = best[gain[best] > 0.5 * self._price(best)]
+            hopeful = best[gain[best] > 0.5 * self._threshold(best)]
             entrants += [(gain[scale], np.array([scale]), value[scale]) for scale in hopeful]
         return entrants
 
@@ -111,12 +111,12 @@ class Selection:
         index, entrants = self.structure.index.reshape(len(self.structure.index), -1), []
         for edge in _largest(gain, sum(level.shape[0] for level in self.structure.levels.values())):
             scales = np.unique(index[index[:, edge] >= 0, edge])
-            if gain[edge] > 0.5 * self._price(scales[self.scales[scales] == 0]).sum():
+            if gain[edge] > 0.5 * self._threshold(scales[self.scales[scales] == 0]).sum():
                 entrants.append((gain[edge], scales, len(scales) * value[edge]))
         return entrants
 
     def _try(self, chosen: Ints, value: float) -> bool:
-        """Set scales to a value if that is worth it."""
+        """Set scales to a value if their Bayes factor calls for it."""
         trial = self.scales.copy()
         trial[chosen] = value
         targets = np.unique(np.concatenate([self.structure.users(scale) for scale in chosen]))
@@ -126,10 +126,10 @@ class Selection:
         values = self.state.evidence.values(x, self.state.noise[targets], targets)
         gain = (values - self.values[targets]).sum()
         gain /= self.shared.discount(targets) if self.shared else 1
-        price = self._price(chosen).sum()
+        threshold = self._threshold(chosen).sum()
         if value and self.bar is not None:
-            price = max(price - SLACK, LEAST_GAIN)
-        if gain <= (price if value else -price):
+            threshold = max(threshold - SLACK, LEAST_GAIN)
+        if gain <= (threshold if value else -threshold):
             return False
         self.x[targets], self.values[targets] = x, values
         self._set(chosen, value)
@@ -139,7 +139,7 @@ class Selection:
         self.scales[chosen] = value
         np.add.at(self._present, self._kind[chosen], 1 if value else -1)
 
-    def _price(self, chosen: Ints) -> Floats:
+    def _threshold(self, chosen: Ints) -> Floats:
         """The log Bayes factor that each scale must reach, given the others.
 
         In a sparse graph it rises by the prior odds against one more edge, under a uniform
