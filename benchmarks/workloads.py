@@ -36,7 +36,7 @@ def _evidence(rows: int) -> Evidence:
     y = kb.simulate.random_network((4, 4), rows=rows, random_seed=0).y
     power, axes = np.linalg.eigh(kb.kernels.StableSpline(0.15).matrix(LAGS))
     basis = (axes * np.sqrt(np.abs(power)))[:, -RANK:]
-    return Evidence(Design.from_trials([y], [y], LAGS, burn_in=1), np.stack([basis] * 2))
+    return Evidence(Design.from_trials([y], [y], LAGS, burn_in=1), {"series": basis})
 
 
 def gradient(rows: int) -> Timing:
@@ -62,7 +62,7 @@ def dense_gradient() -> Timing:
 
     evidence = _evidence(500)
     design = evidence.design
-    filtered = design.windows(design.times, np.arange(SERIES)) @ evidence.basis[0]
+    filtered = design.windows(design.times, np.arange(SERIES)) @ evidence.bases["series"]
     matrix, identity = np.hstack(list(filtered)), np.eye(len(design.times))
     with pm.Model() as model:
         x = pm.LogNormal("x", np.log(SCALE), shape=(SERIES, SERIES))

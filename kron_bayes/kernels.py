@@ -33,6 +33,9 @@ class Kernel(ABC):
         """The covariance up to a factor. `delay` is the lag less 1."""
 
 
+Kernels = dict[str, Kernel]  # one for each group of sources
+
+
 @dataclass(frozen=True)
 class Parametric(Kernel):
     """A family of kernels with a few parameters."""

@@ -322,8 +322,8 @@ class Network:
     def _conditions_of(self, fit: Fit) -> tuple[Evidence, Floats]:
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        basis = fit.estimate.basis
-        return Evidence(self._problem.with_lags(basis.shape[1]).design, basis), fit.estimate.noise
+        design = self._problem.with_lags(fit.lags).design
+        return Evidence(design, fit.estimate.bases), fit.estimate.noise
 
 
 def _import_pymc() -> None:

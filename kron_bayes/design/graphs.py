@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.design.groups import INPUTS, SERIES
 
 
 class Layout(Protocol):
@@ -48,7 +49,11 @@ class Graph:
     targets: tuple[str, ...]
     sources: tuple[str, ...]
     cell: Ints  # (T, S): the flat position of each edge's cell, or -1 for an edge outside
-    from_inputs: bool = False
+    group: str = SERIES  # of its sources
+
+    @property
+    def from_inputs(self) -> bool:
+        return self.group == INPUTS
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -66,7 +71,7 @@ class Graph:
 
     def within(self, edges: Bools) -> "Graph":
         """The same graph over only the given (T, S) edges."""
-        return Graph(self.targets, self.sources, np.where(edges, self.cell, -1), self.from_inputs)
+        return Graph(self.targets, self.sources, np.where(edges, self.cell, -1), self.group)
 
 
 def block_graph(
@@ -75,14 +80,14 @@ def block_graph(
     rows: Ints,
     sources: Sequence[str],
     columns: Ints,
-    from_inputs: bool = False,
+    group: str = SERIES,
 ) -> Graph:
     """A graph over G, or over F, from each target's row and each source's column."""
     count = len(layout.targets)
     cell = np.full((count, count + len(layout.inputs)), -1, dtype=np.int32)
-    block = slice(count, None) if from_inputs else slice(count)
+    block = slice(count, None) if group == INPUTS else slice(count)
     cell[:, block] = rows[:, None] * len(sources) + columns
-    return Graph(tuple(targets), tuple(sources), cell, from_inputs)
+    return Graph(tuple(targets), tuple(sources), cell, group)
 
 
 def level_graphs(layout: Layout) -> dict[str, Graph]:
@@ -97,5 +102,5 @@ def level_graphs(layout: Layout) -> dict[str, Graph]:
             sources["module"] = (layout.levels[0], phase)
         for name, labels, at in levels:
             names, columns = sources.get(name, (["inputs"], np.zeros_like(column)))
-            graphs[f"input_{name}"] = block_graph(layout, labels, at, names, columns, True)
+            graphs[f"input_{name}"] = block_graph(layout, labels, at, names, columns, INPUTS)
     return graphs

@@ -1,8 +1,9 @@
 """The regression of each series on the past of all, without ever forming its whole matrix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,6 +11,7 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.design.groups import INPUTS, SERIES
 
 # The most numbers held at once when rows of the lagged matrix are needed.
 BLOCK_SIZE = 4_000_000
@@ -29,7 +31,7 @@ class Design:
     response: Floats  # (N, T), zero where not observed
     observed: Bools  # (N, T)
     columns: Ints  # (T, S): the column that each target reads each source from
-    is_input: Bools  # (C,)
+    column_group: np.ndarray  # (C,) names
     lags: int
 
     @classmethod
@@ -55,14 +57,14 @@ class Design:
         response[~observed] = 0.0
 
         columns = np.tile(np.arange(sources), (targets, 1))
-        is_input = np.arange(sources) >= targets
+        group = np.where(np.arange(sources) < targets, SERIES, INPUTS)
         if period:
             counts = (targets // period, (sources - targets) // period)
             phase = np.concatenate([np.repeat(np.arange(period), count) for count in counts])
             columns += sources * (phase < phase[:targets, None])
             values = np.vstack([values, np.roll(values, -1, axis=1)])
-            is_input = np.tile(is_input, 2)
-        return cls(values, times, response, observed, columns, is_input, lags)
+            group = np.tile(group, 2)
+        return cls(values, times, response, observed, columns, group, lags)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -70,9 +72,17 @@ class Design:
         return self.columns.shape[0], self.columns.shape[1]
 
     @cached_property
-    def block(self) -> Ints:
-        """(S,): 0 for a source in G, which has the kernel P, and 1 for one in F, which has R."""
-        return self.is_input[: self.shape[1]].astype(int)
+    def groups(self) -> tuple[str, ...]:
+        """The groups that have a source."""
+        return tuple(dict.fromkeys(self.column_group.tolist()))
+
+    def edges_from(self, group: str) -> Bools:
+        """(T, S): the edges whose source is of a group."""
+        return (self.column_group == group)[self.columns]
+
+    def per_column(self, by_group: Mapping[str, Any]) -> Floats:
+        """(C, ...) from a number, or an array, for each group."""
+        return np.array([by_group[group] for group in self.column_group.tolist()])
 
     @cached_property
     def phase(self) -> Ints:
@@ -96,18 +106,23 @@ class Design:
         return np.einsum("nt,nt->t", self.response, self.response) / np.maximum(self.counts, 1)
 
     @cached_property
-    def autocovariance(self) -> Floats:
-        """(2, L, L): the lagged covariance of an average series, and of an average input."""
-        rows, means = len(self.times), []
-        for block in (0, 1):
-            values = self.values[self.is_input == block]
-            length = values.shape[1]
+    def autocovariance(self) -> dict[str, Floats]:
+        """(L, L) for each group: the lagged covariance of its average source."""
+        means, length = {}, self.values.shape[1]
+        for group in self.groups:
+            values = self.values[self.column_group == group]
             sums = [
                 np.einsum("ct,ct->", values[:, lag:], values[:, : length - lag])
                 for lag in range(self.lags)
             ]
-            means.append(toeplitz(sums) / (rows * len(values)) if sums[0] else np.eye(self.lags))
-        return np.stack(means)
+            count = len(self.times) * len(values)
+            means[group] = toeplitz(sums) / count if sums[0] else np.eye(self.lags)
+        return means
+
+    @property
+    def source_power(self) -> dict[str, float]:
+        """For each group, the mean square of its average source."""
+        return {group: matrix[0, 0] for group, matrix in self.autocovariance.items()}
 
     def windows(self, times: Ints, columns: Ints) -> Floats:
         """(columns, times, L): the last L values before each time, the latest first."""
@@ -147,29 +162,16 @@ class Design:
 
     def predict(self, responses: Floats) -> Floats:
         """(N, T) one-step predictions from (L + 1, T, S) responses that start at lag 0."""
-        few = np.count_nonzero(responses[1]) < 0.03 * responses[1].size
-        matrices = [sparse.csr_array(matrix) for matrix in responses] if few else responses
-        total = np.zeros((self.shape[0], self.values.shape[1]))
-        for now, lag, past in self._delayed(range(self.lags + 1), self.shape[1]):
-            total[:, now] += matrices[lag] @ past
-        return total.T[self.times]
+        return lagged_sum(responses, self.values[: self.shape[1]]).T[self.times]
 
     def cross(self, rows: Floats, columns: int) -> Floats:
         """(columns, L, n): inner products of the first columns' lags with (N, n) values."""
         spread = np.zeros((self.values.shape[1], rows.shape[1]))
         spread[self.times] = rows
         total = np.zeros((self.lags, columns, rows.shape[1]))
-        for now, lag, past in self._delayed(range(1, self.lags + 1), columns):
+        for now, lag, past in _delayed(self.values[:columns], range(1, self.lags + 1)):
             total[lag - 1] += past @ spread[now]
         return total.swapaxes(0, 1)
-
-    def _delayed(self, lags: range, columns: int) -> Iterator[tuple[slice, int, Floats]]:
-        """Runs of time that fit the cache, each with its (columns, run) values at every lag."""
-        end = self.values.shape[1]
-        for start in range(self.lags, end, CACHED_TIMES):
-            stop = min(start + CACHED_TIMES, end)
-            for lag in lags:
-                yield slice(start, stop), lag, self.values[:columns, start - lag : stop - lag]
 
     def residuals(self, responses: Floats) -> Floats:
         """(N, T) one-step errors, zero where a target is not observed."""
@@ -188,3 +190,23 @@ class Design:
         placed = np.zeros((self.lags + 1, *self.shape))
         placed[first + np.arange(self.lags)[:, None], targets, sources] = responses.T
         return placed
+
+
+def lagged_sum(responses: Floats, values: Floats) -> Floats:
+    """(T, time): (S, time) values, zero before their start, through (L + 1, T, S) responses."""
+    few = np.count_nonzero(responses[1]) < 0.03 * responses[1].size
+    matrices = [sparse.csr_array(matrix) for matrix in responses] if few else responses
+    total = np.zeros((responses.shape[1], values.shape[1]))
+    for now, lag, past in _delayed(values, np.flatnonzero(responses.any(axis=(1, 2))).tolist()):
+        total[:, now] += matrices[lag] @ past
+    return total
+
+
+def _delayed(values: Floats, lags: Sequence[int]) -> Iterator[tuple[slice, int, Floats]]:
+    """Runs of time that fit the cache, each with its (columns, run) values at every lag."""
+    end = values.shape[1]
+    for first in range(0, end, CACHED_TIMES):
+        stop = min(first + CACHED_TIMES, end)
+        for lag in lags:
+            if (start := max(first, lag)) < stop:
+                yield slice(start, stop), lag, values[:, start - lag : stop - lag]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph, Layout, block_graph, level_graphs
+from kron_bayes.design.groups import INPUTS
 from kron_bayes.errors import DataError
 
 PRIORS = ("kronecker", "hierarchical", "sparse", "dense", "split")
@@ -53,10 +54,15 @@ class Structure:
         return self.total(self.allowed) > 0
 
     @cached_property
-    def from_inputs(self) -> Bools:
-        """(size,): the scales of F."""
+    def group(self) -> np.ndarray:
+        """(size,): the name of the group of sources that each scale serves."""
+        return np.concatenate([np.full(level.size, level.group) for level in self.levels.values()])
+
+    def per_scale(self, by_group: Mapping[str, float]) -> Floats:
+        """(size,) from a number for each group, or 1 for a group that has none."""
         levels = self.levels.values()
-        return np.concatenate([np.full(level.size, level.from_inputs) for level in levels])
+        values = [by_group.get(level.group, 1.0) for level in levels]
+        return np.repeat(values, [level.size for level in levels])
 
     @cached_property
     def factors(self) -> list[list[Ints]]:
@@ -166,7 +172,7 @@ def _unstructured_levels(layout: Layout, shared: bool) -> dict[str, Graph]:
     name, rows = "shared" if shared else "series", axis(layout.targets)
     levels = {name: block_graph(layout, *rows, *rows)}
     if layout.inputs:
-        levels[f"input_{name}"] = block_graph(layout, *rows, *axis(layout.inputs), True)
+        levels[f"input_{name}"] = block_graph(layout, *rows, *axis(layout.inputs), INPUTS)
     return levels
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence, Result, one_blas_thread
@@ -36,8 +37,8 @@ class ClusterEvidence(Evidence):
         self._data = self._observed = upload(client, design)
         self._shards: dict[int, Any] = {}
 
-    def with_basis(self, basis: Floats) -> Self:
-        return self._with(basis=basis, _shards={})
+    def with_bases(self, bases: Bases) -> Self:
+        return self._with(bases=bases, _shards={})
 
     def conditioned(self, shared: SharedNoise, responses: Floats) -> Self:
         data = self._client.submit(shared.own_part, self._observed, responses, pure=False)
@@ -52,7 +53,7 @@ class ClusterEvidence(Evidence):
         futures = []
         for shard in np.unique(owner).tolist():
             if shard not in self._shards:
-                self._shards[shard] = self._submit(shard, Features, self._data, self.basis)
+                self._shards[shard] = self._submit(shard, Features, self._data, self.bases)
             parts = [array[owner == shard] for array in (chosen, *rows)]
             futures.append(self._submit(shard, _run, job, self._shards[shard], *parts))
         results = [result for part in self._client.gather(futures) for result in part]

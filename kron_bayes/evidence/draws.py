@@ -30,7 +30,7 @@ def response_draws(
         while True:
             yield joint.draw(rng)
 
-    design, rank = features.design, features.rank
+    rank = features.rank
     fits = list(solutions(features, np.arange(len(x)), x, noise))
     means, roots = [fit.mean for fit in fits], [_root(fit.covariance()) for fit in fits]
     counts = [len(fit.sources) for fit in fits]
@@ -38,7 +38,6 @@ def response_draws(
         np.repeat(np.arange(len(x)), counts),
         np.concatenate([f.sources for f in fits]),
     )
-    bases = features.basis[design.block[sources]] * np.sqrt(x[targets, sources])[:, None, None]
     siblings = [np.flatnonzero(sources == source) for source in np.unique(sources)]
     mixers = [_root(shared.correlation[np.ix_(targets[at], targets[at])]) for at in siblings]
     while True:
@@ -47,7 +46,7 @@ def response_draws(
             normal[at] = mixer @ normal[at]
         parts = zip(means, roots, np.split(normal, np.cumsum(counts)[:-1]), strict=True)
         z = np.concatenate([mean + root @ part.ravel() for mean, root, part in parts])
-        yield design.by_lag(targets, sources, np.einsum("elr,er->el", bases, z.reshape(-1, rank)))
+        yield features.responses(targets, sources, x[targets, sources], z.reshape(-1, rank))
 
 
 def _root(covariance: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.shared_noise import SharedNoise
@@ -29,22 +30,22 @@ def _thread_pools() -> ThreadpoolController:
 
 
 class Evidence:
-    """log p(y | x, σ²) for one design and one (2, L, rank) kernel basis, in this process.
+    """log p(y | x, σ²) for one design and a basis for each group, in this process.
 
-    Without a basis, every lag has its own coefficient.
+    Without bases, every lag has its own coefficient.
     """
 
-    def __init__(self, design: Design, basis: Floats | None = None) -> None:
+    def __init__(self, design: Design, bases: Bases | None = None) -> None:
         self.design = self.observed = design  # they differ after `conditioned`
-        self.basis = np.stack([np.eye(design.lags)] * 2) if basis is None else basis
+        self.bases = bases or dict.fromkeys(design.groups, np.eye(design.lags))
 
     @cached_property
     def features(self) -> Features:
-        return Features(self.design, self.basis)
+        return Features(self.design, self.bases)
 
-    def with_basis(self, basis: Floats) -> Self:
+    def with_bases(self, bases: Bases) -> Self:
         """The same data under other kernels."""
-        return self._with(basis=basis)
+        return self._with(bases=bases)
 
     def conditioned(self, shared: SharedNoise, responses: Floats) -> Self:
         """The evidence of the targets less their shared noise: see `SharedNoise.own_part`."""
@@ -52,7 +53,7 @@ class Evidence:
 
     def less(self, responses: Floats) -> "Evidence":
         """The evidence, in this process, of what (L + 1, T, S) responses leave unexplained."""
-        rest = Evidence(self.design.with_response(self.design.residuals(responses)), self.basis)
+        rest = Evidence(self.design.with_response(self.design.residuals(responses)), self.bases)
         return rest._with(observed=self.observed)
 
     def _with(self, **changes: object) -> Self:

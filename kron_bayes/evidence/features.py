@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 
 # Limits, in numbers held. Past each, the same result is computed piecemeal.
@@ -15,11 +16,13 @@ MAX_REMEMBERED = 20_000_000
 
 
 class Features:
-    """A design seen through a (2, L, rank) basis: one for the series, one for the inputs."""
+    """A design seen through a basis for each group. Narrower bases are padded with zeros."""
 
-    def __init__(self, design: Design, basis: Floats) -> None:
-        self.design, self.basis, self.rank = design, basis, basis.shape[2]
-        self._bases = basis[design.is_input.astype(int)]
+    def __init__(self, design: Design, bases: Bases) -> None:
+        self.design, self.bases = design, bases
+        self.rank = max(basis.shape[1] for basis in bases.values())
+        padded = {g: np.pad(b, [(0, 0), (0, self.rank - b.shape[1])]) for g, b in bases.items()}
+        self._bases = design.per_column(padded)
         self._all_rows = np.arange(len(design.times))
         self.all_columns = np.arange(len(design.values))
         self._remembered: dict[tuple[int, bytes], tuple[Floats, Floats]] = {}
@@ -33,8 +36,17 @@ class Features:
         self._gram_size, self._piecemeal = (columns * self.rank) ** 2, 0
         self._holds_matrix = rows * columns * self.rank <= MAX_MATRIX
 
-    def __reduce__(self) -> tuple[type, tuple[Design, Floats]]:
-        return Features, (self.design, self.basis)  # the rest is cheaper to compute than to send
+    def __reduce__(self) -> tuple[type, tuple[Design, Bases]]:
+        return Features, (self.design, self.bases)  # the rest is cheaper to compute than to send
+
+    def edge_bases(self, targets: Ints | int, sources: Ints, x: Floats) -> Floats:
+        """(E, L, rank): the map from z to the response, for E edges with the prior variances x."""
+        return self._bases[self.design.columns[targets, sources]] * np.sqrt(x)[:, None, None]
+
+    def responses(self, targets: Ints, sources: Ints, x: Floats, z: Floats) -> Floats:
+        """(L + 1, T, S) from lag 0, given the (E, rank) z of E edges."""
+        lagged = np.einsum("elr,er->el", self.edge_bases(targets, sources, x), z)
+        return self.design.by_lag(targets, sources, lagged)
 
     def matrix(self, rows: Ints, columns: Ints) -> Floats:
         """(rows, columns × rank): a part of A, for rows in ascending order. Do not write to it."""

@@ -22,10 +22,10 @@ class JointPosterior:
     """
 
     def __init__(self, features: Features, shared: SharedNoise, x: Floats, guess: Floats) -> None:
-        self._design, self._rank, design = features.design, features.rank, features.design
+        self._features, self._rank, design = features, features.rank, features.design
         self.targets, self.sources = np.nonzero(x)
         columns, sd = design.columns[self.targets, self.sources], np.sqrt(x[x > 0])
-        self._bases = features.basis[design.block[self.sources]] * sd[:, None, None]
+        self._edges = self.targets, self.sources, x[x > 0]
 
         used = design.observed.any(axis=1)  # rows that no target has are left out by their share
         size, coupling = len(sd) * self._rank, shared.precision[np.ix_(self.targets, self.targets)]
@@ -37,7 +37,7 @@ class JointPosterior:
 
         working = shared.weighted_residuals(design, guess)
         working += design.predict(guess) @ shared.precision * used.mean()
-        cross = Features(design.with_response(working), features.basis).cross(np.arange(len(x)))
+        cross = Features(design.with_response(working), features.bases).cross(np.arange(len(x)))
         score = cross[self.targets, columns] * sd[:, None]
         self._mean = cho_solve((self._factor, True), score.ravel(), check_finite=False)
 
@@ -49,7 +49,9 @@ class JointPosterior:
         """(L + 1, T, S), from lag 0."""
         shape = (len(self.targets), self._rank)
         own = np.einsum("eiej->eij", self._covariance.reshape(*shape, *shape))
-        return self._place(((self._bases @ own) * self._bases).sum(axis=2))
+        bases = self._features.edge_bases(*self._edges)
+        variance = ((bases @ own) * bases).sum(axis=2)
+        return self._features.design.by_lag(self.targets, self.sources, variance)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """(L + 1, T, S), from lag 0."""
@@ -79,7 +81,4 @@ class JointPosterior:
         return np.log(factor.diagonal()).sum() + 0.5 * distance @ distance, factor, distance
 
     def _responses(self, z: Floats) -> Floats:
-        return self._place(np.einsum("elr,er->el", self._bases, z.reshape(-1, self._rank)))
-
-    def _place(self, values: Floats) -> Floats:
-        return self._design.by_lag(self.targets, self.sources, values)
+        return self._features.responses(*self._edges, z.reshape(-1, self._rank))

@@ -25,10 +25,9 @@ def _moments(
     features: Features, targets: Ints, x: Floats, noise: Floats
 ) -> list[tuple[Ints, Floats, Floats]]:
     rank, results = features.rank, []
-    for solution in solutions(features, targets, x, noise):
+    for target, solution in zip(targets, solutions(features, targets, x, noise), strict=True):
         sources, count = solution.sources, len(solution.sources)
-        sd = np.sqrt(solution.variance[::rank, None, None])
-        bases = features.basis[features.design.block[sources]] * sd
+        bases = features.edge_bases(target, sources, solution.variance[::rank])
         own = np.einsum("aiaj->aij", solution.covariance().reshape(count, rank, count, rank))
         mean = np.einsum("alr,ar->al", bases, solution.mean.reshape(count, rank))
         results.append((sources, mean, np.maximum(((bases @ own) * bases).sum(axis=2), 0)))

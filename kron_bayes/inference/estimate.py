@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import Bases
 from kron_bayes.evidence.shared_noise import SharedNoise
 
 
@@ -16,8 +17,8 @@ class Estimate:
     """What every method finds."""
 
     burn_in: int
-    basis: Floats  # (2, L, rank): P = basis[0] basis[0]ᵀ, and R likewise from basis[1]
-    kernel_names: tuple[str, str]  # P and R in words
+    bases: Bases
+    kernel_names: dict[str, str]  # each group's kernel in words
     noise: Floats  # (T,) variances
     correlation: Floats  # (T, T) of the noise; positive definite
     joint: bool  # the responses were estimated together, under that correlation

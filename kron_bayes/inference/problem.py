@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure, build_structure
 from kron_bayes.errors import DataError
@@ -31,7 +32,7 @@ FAMILIES: dict[str, tuple[type[Parametric], ...]] = {
 
 @dataclass(frozen=True)
 class KernelChoice:
-    """What is known of P or of R, and what is left to the data."""
+    """What is known of a group's kernel, and what is left to the data."""
 
     start: Kernel
     families: tuple[type[Parametric], ...] = ()  # none: the kernel is fixed
@@ -64,7 +65,7 @@ class KernelChoice:
 class Problem:
     panel: Panel
     structure: Structure
-    kernels: tuple[KernelChoice, KernelChoice]
+    kernels: dict[str, KernelChoice]  # by group
     noise: Floats | None  # (T,) if known
     burn_in: int
     lags: int
@@ -98,7 +99,9 @@ class Problem:
             "Use fewer series or fewer lags.",
         )
         pair = kernel if isinstance(kernel, tuple | list) and len(kernel) == 2 else (kernel, kernel)
-        kernels = KernelChoice.parse(pair[0]), KernelChoice.parse(pair[1])
+        kernels = {SERIES: KernelChoice.parse(pair[0]), INPUTS: KernelChoice.parse(pair[1])}
+        if not panel.inputs:
+            del kernels[INPUTS]
         structure = build_structure(panel, prior, allowed)
         if not panel.varies.all():  # a phase that never changes would pull shared scales to zero
             mask = structure.allowed & panel.varies[:targets, None] & panel.varies
@@ -127,8 +130,8 @@ class Problem:
 
     def parametric(self) -> "Problem":
         """The same problem, with kernels kept within their families."""
-        first, second = (KernelChoice(choice.start, choice.families) for choice in self.kernels)
-        return replace(self, kernels=(first, second))
+        kernels = {group: replace(c, learning="never") for group, c in self.kernels.items()}
+        return replace(self, kernels=kernels)
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -13,7 +13,7 @@ from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.rank import directions
-from kron_bayes.kernels import Kernel, Parametric
+from kron_bayes.kernels import Kernels, Parametric
 from kron_bayes.model import names
 from kron_bayes.model.hyperpriors import register
 from kron_bayes.model.op import LogEvidence, edge_scale
@@ -29,17 +29,17 @@ class Likelihood:
     evidence: Evidence
     weights: Floats  # (T,) at most 1: the discount for shared noise
     noise: Floats  # (T,)
-    kernels: tuple[Kernel, Kernel]
-    sampled: tuple[int, ...] = ()  # of P (0) and R (1), those whose parameters are sampled
+    kernels: Kernels
+    sampled: tuple[str, ...] = ()  # the groups whose kernels' parameters are sampled
     _latest: tuple[tuple[float, ...], Evidence] | None = field(default=None, init=False, repr=False)
 
     @property
     def parameters(self) -> dict[str, tuple[float, tuple[float, float]]]:
         """The name of each sampled parameter, with its fitted value and its range."""
         return {
-            f"{names.KERNELS[block]}_{name}": (value, box)
-            for block, kernel in enumerate(self.kernels)
-            if block in self.sampled and isinstance(kernel, Parametric)
+            f"{names.KERNELS[group]}_{name}": (value, box)
+            for group, kernel in self.kernels.items()
+            if group in self.sampled and isinstance(kernel, Parametric)
             for (name, value), box in zip(vars(kernel).items(), kernel.box, strict=True)
         }
 
@@ -50,14 +50,13 @@ class Likelihood:
         boxes = np.array([box for _, box in self.parameters.values()])
         values = tuple(np.clip(parameters, *boxes.T).tolist())
         if self._latest is None or self._latest[0] != values:
-            design, remaining, kernels = self.evidence.design, iter(values), list(self.kernels)
-            for block in self.sampled:
-                kernels[block] = type(kernels[block])(
-                    *(next(remaining) for _ in vars(kernels[block]))
-                )
-            factors, _ = directions(design, np.stack([k.matrix(design.lags) for k in kernels]))
-            basis = factors[..., : self.evidence.basis.shape[2]].copy()
-            self._latest = values, self.evidence.with_basis(basis)
+            design, remaining, bases = self.evidence.design, iter(values), dict(self.evidence.bases)
+            for group in self.sampled:
+                fitted = self.kernels[group]
+                kernel = type(fitted)(*(next(remaining) for _ in vars(fitted)))
+                factor, _ = directions(design, group, kernel.matrix(design.lags))
+                bases[group] = factor[:, : bases[group].shape[1]].copy()
+            self._latest = values, self.evidence.with_bases(bases)
         return self._latest[1]
 
     def __call__(self, x: Floats, noise: Floats, *parameters: Any) -> tuple[Floats, Floats, Floats]:

@@ -49,14 +49,13 @@ def add_explicit(evidence: Evidence, layout: Layout, x: Any, noise: Any, name: s
     design, model = evidence.design, pm.modelcontext(None)
     model.add_coords(names.series_coords(layout, design))
     responses = []
-    for block, (variable, dims) in enumerate(names.RESPONSES):
-        if (sources := design.block == block).any():
-            basis = evidence.basis[block]
-            root = np.linalg.cholesky(basis @ basis.T + JITTER * np.eye(design.lags))
-            sd = pt.sqrt(pt.maximum(x[:, np.flatnonzero(sources)], JITTER**2))
-            chol = sd[:, :, None, None] * root
-            mean, whiten = np.zeros(design.lags), _Whiten(root)
-            responses.append(pm.MvNormal(variable, mean, chol=chol, dims=dims, transform=whiten))
+    for group, basis in evidence.bases.items():
+        variable, dims = names.RESPONSES[group]
+        root = np.linalg.cholesky(basis @ basis.T + JITTER * np.eye(design.lags))
+        sd = pt.sqrt(pt.maximum(x[:, np.flatnonzero(design.edges_from(group)[0])], JITTER**2))
+        chol = sd[:, :, None, None] * root
+        mean, whiten = np.zeros(design.lags), _Whiten(root)
+        responses.append(pm.MvNormal(variable, mean, chol=chol, dims=dims, transform=whiten))
     stacked = pt.concatenate(responses, axis=1)
 
     # The targets of one phase read the same columns.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from kron_bayes.design.graphs import Layout
+from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 
@@ -14,8 +15,8 @@ NOISE = "noise_variance"
 OBSERVED = "y"
 OBSERVATION = "observation"  # the observed cells in a row, where some are missing
 ROWS = ("row", "target")
-RESPONSES = (("G", ("target", "source", "lag")), ("F", ("target", "input", "lag")))
-KERNELS = ("kernel", "input_kernel")
+RESPONSES = {SERIES: ("G", ("target", "source", "lag")), INPUTS: ("F", ("target", "input", "lag"))}
+KERNELS = {SERIES: "kernel", INPUTS: "input_kernel"}
 
 
 def scale(level: str) -> str:

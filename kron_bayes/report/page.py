@@ -6,6 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kron_bayes import __version__
+from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.plot.cells import checked_result, telling_levels, title_of
 from kron_bayes.report import pictures
 from kron_bayes.report.findings import findings
@@ -75,9 +76,9 @@ def _warnings(result: Result, checks: Diagnostics) -> list[str]:
 def _settings(result: Result) -> dict[str, Any]:
     """What was asked for, then what the fit chose."""
     kernels = result.estimate.kernel_names
-    chosen = {"lags used": result.lags, "kernel used": kernels[0]}
+    chosen = {"lags used": result.lags, "kernel used": kernels[SERIES]}
     if result.panel.inputs:
-        chosen["input kernel used"] = kernels[1]
+        chosen["input kernel used"] = kernels[INPUTS]
     if isinstance(result, Fit):
         chosen["log evidence"] = f"{result.log_evidence:,.1f}"
     return result.settings | chosen

@@ -5,6 +5,7 @@ from html import escape
 
 import pandas as pd
 
+from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.results.edges import edge_table
 from kron_bayes.results.record import Record
@@ -69,9 +70,9 @@ def _messages(record: Record) -> tuple[str, ...]:
 
 def _model(record: Record) -> str:
     estimate = record.estimate
-    kernels = f"kernel {estimate.kernel_names[0]}"
+    kernels = f"kernel {estimate.kernel_names[SERIES]}"
     if record.panel.inputs:
-        kernels += f"; for inputs, {estimate.kernel_names[1]}"
+        kernels += f"; for inputs, {estimate.kernel_names[INPUTS]}"
     if isinstance(estimate, Optimum):
         method = {"eb": "empirical Bayes", "map": "MAP"}.get(estimate.method, estimate.method)
         outcome = f"{method}, log evidence {estimate.log_evidence:,.1f}"

@@ -10,16 +10,6 @@ from kron_bayes.evidence.engine import one_blas_thread
 EXACT_ORDER = 500  # The largest companion matrix whose eigenvalues are computed outright.
 
 
-def one_step(response: Floats, regressors: Floats) -> Floats:
-    """(rows, T) predictions from (L + 1, T, S) responses and (rows, S) regressors."""
-    rows = len(regressors)
-    predicted = np.zeros((rows, response.shape[1]))
-    for lag, matrix in enumerate(response[:rows]):
-        if matrix.any():
-            predicted[lag:] += regressors[: rows - lag] @ matrix.T
-    return predicted
-
-
 class Loop:
     """The recursion for (L + 1, T, S) impulse responses, whose lag 0 is strictly triangular."""
 

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.results.record import edge_matrix, graph_matrices, labelled
 from kron_bayes.results.result import Result
@@ -32,18 +33,18 @@ class Fit(Result):
     @property
     def kernel(self) -> xr.DataArray:
         """P (lag, other_lag) as used, after any cut in rank."""
-        return self._kernel(0, "kernel")
+        return self._kernel(SERIES, "kernel")
 
     @property
     def input_kernel(self) -> xr.DataArray:
         """R (lag, other_lag) as used, after any cut in rank."""
-        return self._kernel(1, "input_kernel")
+        return self._kernel(INPUTS if self.panel.inputs else SERIES, "input_kernel")
 
     @property
     def log_evidence(self) -> float:
         """The log marginal likelihood of the transformed series."""
         return float(self.estimate.log_evidence)
 
-    def _kernel(self, block: int, name: str) -> xr.DataArray:
-        basis, lags = self.estimate.basis[block], np.arange(1, self.lags + 1)
+    def _kernel(self, group: str, name: str) -> xr.DataArray:
+        basis, lags = self.estimate.bases[group], np.arange(1, self.lags + 1)
         return labelled(basis @ basis.T, name, lag=lags, other_lag=lags)

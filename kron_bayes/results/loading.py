@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.design.structure import build_structure
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
@@ -39,7 +40,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Posterior:
         with xr.open_dataset(path, engine="h5netcdf", phony_dims="access", decode_cf=False) as root:
             attrs = dict(root.attrs)
         _require_known_format(attrs, path)
-        return _read(path, attrs["kind"], json.loads(attrs["header"]))
+        return _read(path, attrs["kind"], attrs["format_version"], json.loads(attrs["header"]))
     except DataError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
@@ -65,7 +66,7 @@ def _require_known_format(attrs: dict[str, Any], path: Path) -> None:
         )
 
 
-def _read(path: Path, kind: str, header: dict[str, Any]) -> Fit | Posterior:
+def _read(path: Path, kind: str, version: int, header: dict[str, Any]) -> Fit | Posterior:
     def group(name: str) -> xr.Dataset:
         with xr.open_dataset(path, engine="h5netcdf", group=name) as stored:
             return decode(stored)
@@ -77,12 +78,23 @@ def _read(path: Path, kind: str, header: dict[str, Any]) -> Fit | Posterior:
         found[field] = (
             {**found.get(field, {}), graph: variable.values} if graph else variable.values
         )
+    if version == 1:
+        found = _from_version_1(found, panel)
     structure = build_structure(panel, header["prior"], found.pop("allowed"))
     if kind == "Fit":
         return Fit(panel, structure, _estimate(Optimum, found), header["settings"])
     draws = {name: group(f"idata/{name}") for name in header["idata"]}
     estimate = _estimate(Hyperposterior, found | {"groups": draws})
     return Posterior(panel, structure, estimate, header["settings"])
+
+
+def _from_version_1(found: dict[str, Any], panel: Panel) -> dict[str, Any]:
+    """It has the kernels P and R in a pair, whether or not there are inputs."""
+    groups = (SERIES, INPUTS) if panel.inputs else (SERIES,)
+    return found | {
+        "bases": dict(zip(groups, found["basis"], strict=False)),
+        "kernel_names": dict(zip(groups, found["kernel_names"], strict=False)),
+    }
 
 
 def _estimate(kind: type, found: dict[str, Any]) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.results.dynamics import one_step
+from kron_bayes.design.lagged import lagged_sum
 from kron_bayes.results.record import Record
 from kron_bayes.series import Panel
 from kron_bayes.series.tables import is_trial_list, like
@@ -29,7 +29,7 @@ def model_residuals(record: Record) -> list[Floats]:
     """(rows, T) a fitted trial, in the model's units; NaN where missing or burnt in."""
     errors: list[Floats] = []
     for outputs, regressors in zip(record.panel.outputs, record.panel.regressors, strict=True):
-        errors.append(outputs - one_step(record.estimate.mean, regressors))
+        errors.append(outputs - _one_step(record, regressors))
         errors[-1][: record.estimate.burn_in] = np.nan
     return errors
 
@@ -53,12 +53,17 @@ def predict_trial(record: Record, trial: Trial) -> Floats:
     """(steps, columns) one-step predictions in the data's units."""
     panel = record.panel
     _, regressors = panel.encode(trial)
-    predicted = panel.decode(one_step(record.estimate.mean, regressors), trial.start)
+    predicted = panel.decode(_one_step(record, regressors), trial.start)
     predicted = predicted[: len(trial.values)]
     if panel.transform.recipe.difference:
         predicted[1:] += _filled_levels(panel, trial, regressors)[:-1]
         predicted[0] = np.nan
     return predicted
+
+
+def _one_step(record: Record, regressors: Floats) -> Floats:
+    """(rows, T) predictions from (rows, S) regressors, in the model's units."""
+    return lagged_sum(record.estimate.mean, regressors.T).T
 
 
 def _filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:

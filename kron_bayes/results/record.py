@@ -110,7 +110,7 @@ class Record:
         design = Design.from_trials(
             panel.outputs, panel.regressors, self.lags, estimate.burn_in, panel.period
         )
-        return Features(design, estimate.basis)
+        return Features(design, estimate.bases)
 
 
 def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:

@@ -14,9 +14,8 @@ from kron_bayes.results.netcdf import encode, to_json
 from kron_bayes.results.record import Record
 from kron_bayes.series import Panel
 
-FORMAT, VERSION = "kron-bayes", 1
+FORMAT, VERSION = "kron-bayes", 2
 DIMS = {
-    "basis": ("block", "kernel_lag", "rank"),
     "noise": ("target",),
     "correlation": ("target", "other_target"),
     "mean": ("lag", "target", "source"),
@@ -62,8 +61,11 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
 
 
 def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:
-    if graph := name.partition(".")[2]:
-        return f"{graph}_target", f"{graph}_source"
+    field, _, key = name.partition(".")
+    if field == "bases":
+        return "kernel_lag", f"{key}_rank"
+    if key:
+        return f"{key}_target", f"{key}_source"
     return DIMS.get(name, tuple(f"{name}_{axis}" for axis in range(values.ndim)))
 
 

@@ -33,7 +33,9 @@ class Case:
         self.x = rng.lognormal(-2, 1, (4, 4 + inputs)) * (rng.random((4, 4 + inputs)) > zeros)
         self.noise = rng.lognormal(0, 0.5, 4)
         self.design = Design.from_trials(self.outputs, self.regressors, self.lags, 1, period)
-        self.evidence = Evidence(self.design, self.basis)
+        self.evidence = Evidence(
+            self.design, dict(zip(self.design.groups, self.basis, strict=False))
+        )
 
     def dense(self, x=None):
         kernels = self.basis @ self.basis.swapaxes(1, 2)
@@ -187,10 +189,10 @@ def test_the_rank_cut_loses_no_evidence_that_counts():
     design = Design.from_trials([y], [y], lags=30, burn_in=1)
     kernels = np.stack([StableSpline(0.2, 0.3).matrix(30), DC(0.5).matrix(30)])
     x, noise = np.full((2, 2), 0.3), np.full(2, 0.01)
-    basis = rank.cut(design, kernels, np.array([0.3 * 300 / 0.01, 0]), faintest=0.01, most=30)
-    assert basis.shape[2] < 20
+    bases = rank.cut(design, {"series": kernels[0]}, {"series": 0.3 * 300 / 0.01}, 0.01, most=30)
+    assert bases["series"].shape[1] < 20
     exact = dense.solve([y], [y], kernels, x, noise, burn_in=1).log_evidence
-    assert_allclose(Evidence(design, basis).values(x, noise), exact, atol=0.2)
+    assert_allclose(Evidence(design, bases).values(x, noise), exact, atol=0.2)
 
 
 def test_evidence_survives_pickling():

@@ -66,10 +66,11 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         errors[seen, target] = response[seen] - past[seen][:, used] @ mean[:, target][used]
     covariance = errors.T @ errors / len(errors) + 1e-12 * np.eye(len(present))
     noise = np.diag(covariance).copy()
+    groups = ["series", "inputs"] if panel.inputs else ["series"]
     optimum = Optimum(
         burn_in=lags,
-        basis=np.stack([np.eye(lags)] * 2) / np.sqrt(lags),
-        kernel_names=("flat", "flat"),
+        bases=dict.fromkeys(groups, np.eye(lags) / np.sqrt(lags)),
+        kernel_names=dict.fromkeys(groups, "flat"),
         noise=noise,
         correlation=covariance / np.sqrt(np.outer(noise, noise)),
         joint=False,

@@ -8,7 +8,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.rank import coordinates
 from kron_bayes.inference.fitting.objective import State
-from kron_bayes.kernels import DC, Custom, Kernel, Parametric
+from kron_bayes.kernels import DC, Custom, Kernel, Kernels, Parametric
 
 PSEUDO_EDGES = 10  # the weight of the previous kernel in each step of learning
 SLOW_TAILS, SLOW_SHARE = (DC(decay=0.9, correlation=0.9), DC(decay=0.9, correlation=0)), 0.1
@@ -17,7 +17,7 @@ MISSED_LAGS, MISSED_SHARE = 4, 0.3
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Sums over the edges of G, or of F, in the coordinates z of the kernel's basis."""
+    """Sums over the edges from one group, in the coordinates z of the kernel's basis."""
 
     count: int
     informative: float  # the number of equally well seen edges that would tell as much
@@ -25,8 +25,8 @@ class Moments:
     explained: Floats  # (rank, rank): Σ (I − covariance)
 
     @classmethod
-    def of(cls, state: State, block: int) -> "Moments":
-        mine = state.evidence.design.block[state.edges[1]] == block
+    def of(cls, state: State, group: str) -> "Moments":
+        mine = state.from_group(group)
         mean = np.concatenate([target.mean for target in state.targets])[mine]
         explained = np.concatenate([target.explained for target in state.targets])[mine]
         seen = np.einsum("eii->e", explained)
@@ -34,18 +34,18 @@ class Moments:
         return cls(len(mean), informative, mean.T @ mean, explained.sum(axis=0))
 
 
-def learned(state: State, block: int) -> tuple[Kernel, float]:
+def learned(state: State, group: str) -> tuple[Kernel, float]:
     """One step on the whole matrix. Returns the kernel and the factor for its scales.
 
     It has EM's fixed point. But it divides by the information in each direction and not by the
     number of edges, so the faint directions, where EM crawls, move as well.
     """
-    moments, basis = Moments.of(state, block), state.evidence.basis[block]
+    moments, basis = Moments.of(state, group), state.evidence.bases[group]
     identity = np.eye(len(moments.outer))
     seen, axes = np.linalg.eigh(moments.explained + PSEUDO_EDGES * identity)
     whiten = (axes / np.sqrt(seen)) @ axes.T
     change = whiten @ (moments.outer - moments.explained) @ whiten
-    covariance = state.kernels[block].matrix(len(basis)) + basis @ change @ basis.T
+    covariance = state.kernels[group].matrix(len(basis)) + basis @ change @ basis.T
     return Custom((covariance + covariance.T) / 2, "learned"), covariance.trace()
 
 
@@ -56,28 +56,29 @@ def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
     return Custom((1 - SLOW_SHARE) * fitted + SLOW_SHARE * tail, "learned")
 
 
-def with_missed_lags(state: State) -> list[Kernel]:
+def with_missed_lags(state: State) -> Kernels:
     """The kernels, with weight on the few lags at which some source still predicts a residual."""
-    design, kernels = state.evidence.design, list(state.kernels)
+    design, kernels = state.evidence.design, dict(state.kernels)
     by_group = _largest_scores(design, design.residuals(state.responses()))
     # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
     chance = 2 * np.log(state.x.size * design.lags) + 8
-    for block, scores in enumerate(by_group):
+    for group, scores in by_group.items():
         loudest = np.argsort(-scores)[:MISSED_LAGS]
         if len(missed := loudest[scores[loudest] > chance]):
             weights = np.bincount(missed, scores[missed] / scores[missed].sum(), design.lags)
-            matrix = (1 - MISSED_SHARE) * kernels[block].matrix(design.lags)
-            name = f"{kernels[block]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"
-            kernels[block] = Custom(matrix + MISSED_SHARE * np.diag(weights), name)
+            matrix = (1 - MISSED_SHARE) * kernels[group].matrix(design.lags)
+            name = f"{kernels[group]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"
+            kernels[group] = Custom(matrix + MISSED_SHARE * np.diag(weights), name)
     return kernels
 
 
-def _largest_scores(design: Design, residuals: Floats) -> Floats:
-    """(2, L): the largest squared z-score of a residual against a lagged series, and an input."""
+def _largest_scores(design: Design, residuals: Floats) -> dict[str, Floats]:
+    """(L,) for each group: the largest squared z-score of a residual against a lagged source."""
     errors, sources = residuals / (np.linalg.norm(residuals, axis=0) + 1e-300), design.shape[1]
     power = np.einsum("ct,ct->c", design.values, design.values)[:sources] / len(design.times)
     scores = (design.cross(errors, sources) ** 2).max(axis=2) / (power[:, None] + 1e-300)
-    return np.stack([scores[design.block == block].max(axis=0, initial=0) for block in (0, 1)])
+    groups = design.column_group[:sources]
+    return {group: scores[groups == group].max(axis=0) for group in design.groups}
 
 
 class Surrogate:
@@ -87,16 +88,17 @@ class Surrogate:
     a whole search of a family is cheaper than one pass over the targets.
     """
 
-    def __init__(self, state: State, block: int) -> None:
-        moments, evidence = Moments.of(state, block), state.evidence
+    def __init__(self, state: State, group: str) -> None:
+        moments, evidence = Moments.of(state, group), state.evidence
         seen, axes = np.linalg.eigh(moments.explained)
         self.edges = max(moments.informative, seen[-1] * (1 + 1e-9))
         visible = seen > 1e-6 * seen[-1]
         seen, axes = seen[visible] / self.edges, axes[:, visible]
-        self._view = (axes * np.sqrt(seen)).T @ coordinates(evidence.design, evidence.basis)[block]
+        to_z = coordinates(evidence.design, group, evidence.bases[group])
+        self._view = (axes * np.sqrt(seen)).T @ to_z
         self._blur = np.diag(1 - seen)
         self._sample = axes.T @ moments.outer @ axes / np.sqrt(np.outer(seen, seen)) / self.edges
-        self._current = state.kernels[block]
+        self._current = state.kernels[group]
 
     def best(self, family: type[Parametric]) -> tuple[Parametric, float, float]:
         """A family's best kernel, the factor for its scales, and the predicted gain in nats."""

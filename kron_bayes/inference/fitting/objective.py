@@ -9,12 +9,12 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence, gather
 from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import Curvature, curvatures
-from kron_bayes.kernels import Kernel
+from kron_bayes.kernels import Kernels
 from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
 
 # Maps (size,) scales to each one's log prior density and its first two derivatives in log scale.
@@ -27,7 +27,7 @@ class State:
 
     scales: Floats  # (size,)
     noise: Floats  # (T,)
-    kernels: tuple[Kernel, Kernel]  # P and R before the rank cut
+    kernels: Kernels  # before the rank cut
     evidence: Evidence  # holds them after it
     x: Floats  # (T, S)
     targets: list[Curvature]
@@ -41,6 +41,10 @@ class State:
         """The target and the source of each edge in `targets`, in order."""
         sources = [target.sources for target in self.targets]
         return np.repeat(np.arange(len(sources)), list(map(len, sources))), np.concatenate(sources)
+
+    def from_group(self, group: str) -> Bools:
+        """(E,): those of `edges` whose source is of a group."""
+        return self.evidence.design.edges_from(group)[self.edges]
 
     @cached_property
     def shared_noise(self) -> SharedNoise:
@@ -57,13 +61,9 @@ class State:
 
     def responses(self, first: int = 0) -> Floats:
         """(L + 1, T, S) posterior means from lag 0, in the basis' directions from `first` on."""
-        design, basis = self.evidence.design, self.evidence.basis[..., first:]
-        z = np.concatenate([target.mean for target in self.targets])[:, first:]
-        weights = z * np.sqrt(self.x[self.edges])[:, None]
-        in_f = design.block[self.edges[1], None] == 1
-        return design.by_lag(
-            *self.edges, np.where(in_f, weights @ basis[1].T, weights @ basis[0].T)
-        )
+        z = np.concatenate([target.mean for target in self.targets])
+        z[:, :first] = 0
+        return self.evidence.features.responses(*self.edges, self.x[self.edges], z)
 
 
 class Objective:
@@ -75,7 +75,7 @@ class Objective:
         self.structure, self.log_prior, self._tick = structure, log_prior, tick
 
     def __call__(
-        self, scales: Floats, noise: Floats, kernels: tuple[Kernel, Kernel], evidence: Evidence
+        self, scales: Floats, noise: Floats, kernels: Kernels, evidence: Evidence
     ) -> State:
         x = self.structure.edge_scale(scales)
         # A scale whose every edge is cut by another has no meaning.

@@ -78,13 +78,13 @@ def _refined(
             search.condition()
 
     progress.stage("kernel", 0.3)
-    search.switch(list(search.state.kernels), WORKING)
+    search.switch(search.state.kernels, WORKING)
     search.tune(choices, WORKING, tolerance=0.5)
     bar = LOG_BAYES_FACTOR if grown or search.conditioned else 1.0
     search.select(tolerance=1.0, bar=bar, rounds=2 if search.conditioned else 1)
     progress.stage("kernel", 0.5)
     learned = search.learn(choices, WORKING)
-    if all(choice.learning != "never" for choice in choices):
+    if all(choice.learning != "never" for choice in choices.values()):
         progress.stage("lags", 0.7)
         if search.reach(WORKING, tolerance=1.0):
             learned |= search.learn(choices, WORKING)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
+from kron_bayes.design.groups import Bases
 from kron_bayes.design.structure import build_structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.slopes import slopes
@@ -14,7 +15,7 @@ from kron_bayes.inference.fitting.scoring import least_noise, scale_units, whole
 from kron_bayes.inference.fitting.search import Search, opening
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
-from kron_bayes.kernels import Kernel
+from kron_bayes.kernels import Kernels
 
 ROWS_PER_COEFFICIENT = 3  # in the ARX model
 MAX_ARX_COLUMNS = 600
@@ -27,13 +28,13 @@ class Conditions:
     """All but the scales."""
 
     noise: Floats  # (T,)
-    kernels: tuple[Kernel, Kernel]
+    kernels: Kernels
     evidence: Evidence  # with the kernels cut, and of trace 1
 
 
 def first_steps(problem: Problem, evidence: Evidence, progress: Progress) -> Conditions:
     design, allowed = problem.design, problem.structure.allowed
-    kernels = problem.kernels[0].start, problem.kernels[1].start
+    kernels = {group: choice.start for group, choice in problem.kernels.items()}
     progress.stage("noise", 0.0)
     noise = arx_noise(evidence, allowed) if problem.noise is None else problem.noise
     if noise is None:
@@ -45,19 +46,19 @@ def first_steps(problem: Problem, evidence: Evidence, progress: Progress) -> Con
         noise = search.state.noise
 
     progress.stage("kernel", 0.2)
-    if any(choice.families for choice in problem.kernels):
+    if any(choice.families for choice in problem.kernels.values()):
         # Spread over the ranks of the noise, so that the order of the series does not matter.
         ranks = np.linspace(0, len(noise) - 1, KERNEL_TARGETS).round().astype(int)
         chosen = np.isin(np.arange(len(noise)), np.argsort(noise)[ranks])[:, None]
         search = _unstructured(problem, evidence, allowed & chosen, noise, UNSTRUCTURED, progress)
         search.climb(0.5)
         search.tune(problem.kernels, UNSTRUCTURED, 0.1)
-        if any(choice.learning == "always" for choice in problem.kernels):
+        if any(choice.learning == "always" for choice in problem.kernels.values()):
             search.learn(problem.kernels, UNSTRUCTURED)
         kernels = search.state.kernels
-    basis = FINE.basis(design, kernels, allowed.astype(float), noise)
-    basis /= np.linalg.norm(basis, axis=(1, 2), keepdims=True)
-    return Conditions(noise, kernels, evidence.with_basis(basis))
+    bases = FINE.bases(design, kernels, allowed.astype(float), noise)
+    bases = {group: basis / np.linalg.norm(basis) for group, basis in bases.items()}
+    return Conditions(noise, kernels, evidence.with_bases(bases))
 
 
 def arx_noise(evidence: Evidence, allowed: Bools) -> Floats | None:
@@ -67,10 +68,10 @@ def arx_noise(evidence: Evidence, allowed: Bools) -> Floats | None:
     order = min(design.lags, columns // max(allowed.sum(axis=1).max(), 1))
     if order < 1:
         return None
-    flat = 1e3 * scale_units(design)[design.block] * allowed
+    flat = 1e3 * design.per_column(scale_units(design))[design.columns] * allowed
     start = whole_noise(design)
-    lags = np.stack([np.eye(design.lags, order)] * 2)
-    found = evidence.with_basis(lags).map(slopes, flat, start)
+    lags: Bases = dict.fromkeys(design.groups, np.eye(design.lags, order))
+    found = evidence.with_bases(lags).map(slopes, flat, start)
     return np.maximum(
         start * [fit.rss / fit.degrees_of_freedom for fit in found], least_noise(design)
     )

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import rank
 from kron_bayes.inference.fitting.scoring import scale_units
-from kron_bayes.kernels import Kernel
+from kron_bayes.kernels import Kernels
 
 LEAST_CAP = 6  # no budget forces the rank below this
 MAX_JOINT = 4_000  # rows of the matrix over all edges, where noise is modelled as shared
@@ -21,26 +22,26 @@ class Resolution:
     work: float  # the most Σ (sources × rank)³, the cost of a pass, for every 200 targets
     adaptive: bool  # judge by the edges there are, not by the strongest there could be
 
-    def basis(
+    def bases(
         self,
         design: Design,
-        kernels: tuple[Kernel, Kernel],
+        kernels: Kernels,
         x: Floats,
         noise: Floats,
         joint: bool = False,
-    ) -> Floats:
-        """The (2, L, rank) basis for the given (T, S) prior variances and (T,) noise."""
+    ) -> Bases:
+        """The bases for the given (T, S) prior variances and (T,) noise."""
         most: float = min(affordable_rank(self.work, x), MAX_COLUMNS / len(design.values))
         if joint:
             most = min(most, MAX_JOINT / max(int(np.count_nonzero(x)), 1))
-        signal: Floats = scale_units(design) * np.median(design.counts / noise)
-        signal[1] *= design.block.any()
+        precision = float(np.median(design.counts / noise))
+        signal = {group: unit * precision for group, unit in scale_units(design).items()}
         if self.adaptive:
             signal = strong_signal(design, x, noise, signal)
             if not joint:  # there far fainter responses show, and would pass for edges
                 # Each direction adds a row to a learned kernel, and few rows of data support few.
                 most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
-        matrices = np.stack([kernel.matrix(design.lags) for kernel in kernels])
+        matrices = {group: kernel.matrix(design.lags) for group, kernel in kernels.items()}
         return rank.cut(design, matrices, signal, self.faintest, max(int(most), LEAST_CAP))
 
 
@@ -49,12 +50,14 @@ def affordable_rank(work: float, x: Floats) -> int:
     return max(int((work * max(1, len(x) / 200) / max(cubes, 1)) ** (1 / 3)), LEAST_CAP)
 
 
-def strong_signal(design: Design, x: Floats, noise: Floats, otherwise: Floats) -> Floats:
-    """(2,) the x·N/σ² of a strong edge of G and of F, or `otherwise` where there is none."""
-    ratio, signal = x * (design.counts / noise)[:, None], otherwise.copy()
-    for block in (0, 1):
-        if (present := (x > 0) & (design.block == block)).any():
-            signal[block] = np.quantile(ratio[present], 0.9)
+def strong_signal(
+    design: Design, x: Floats, noise: Floats, otherwise: dict[str, float]
+) -> dict[str, float]:
+    """The x·N/σ² of a strong edge from each group, or `otherwise` where there is none."""
+    ratio, signal = x * (design.counts / noise)[:, None], dict(otherwise)
+    for group in design.groups:
+        if (present := (x > 0) & design.edges_from(group)).any():
+            signal[group] = float(np.quantile(ratio[present], 0.9))
     return signal
 
 

@@ -45,7 +45,7 @@ class Step:
         self.objective, self.state = objective, state
         structure, design = objective.structure, state.evidence.design
         self.on = np.flatnonzero(state.scales)
-        unit = scale_units(design)[structure.from_inputs[self.on].astype(int)]
+        unit = structure.per_scale(scale_units(design))[self.on]
         scales = state.scales[self.on]
         self.s0 = unit * np.median(state.noise) / (len(design.times) * design.power.mean())
         self.v, self.top = np.log1p(scales / self.s0), np.log1p(LARGEST_SCALE * unit / self.s0)
@@ -87,9 +87,9 @@ class Step:
         return state.log_evidence + state.log_prior[self.on].sum() + pull
 
 
-def scale_units(design: Design) -> Floats:
-    """(2,) the scale at which one series, or one input, would make up a whole target."""
-    return design.power.mean() / design.autocovariance[:, 0, 0]
+def scale_units(design: Design) -> dict[str, float]:
+    """For each group, the scale at which one of its sources would make up a whole target."""
+    return {group: design.power.mean() / power for group, power in design.source_power.items()}
 
 
 def least_noise(design: Design) -> Floats:

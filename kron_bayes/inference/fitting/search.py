@@ -15,7 +15,7 @@ from kron_bayes.inference.fitting.resolution import Resolution
 from kron_bayes.inference.fitting.scoring import Step, climb, scale_units
 from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR, Selection
 from kron_bayes.inference.problem import KernelChoice
-from kron_bayes.kernels import Kernel, Parametric
+from kron_bayes.kernels import Kernels, Parametric
 
 MAX_STEPS = 200  # of one climb
 CLOSE_CALL = 3.0  # nats within which the surrogate cannot tell two families apart
@@ -25,7 +25,7 @@ LEARNING_STEPS, LEARNING_GAIN = 8, 2.0  # further steps, or smaller ones, only f
 
 def even_scales(structure: Structure, design: Design, on: Bools) -> Floats:
     """(size,) scales, zero but for `on`, with which the sources would explain half of a target."""
-    unit = on * scale_units(design)[structure.from_inputs.astype(int)]
+    unit = on * structure.per_scale(scale_units(design))
     sources = (structure.edge_scale(unit) > 0).sum(axis=1).max()
     return unit * len(structure.index) / (2 * max(sources, 1))
 
@@ -35,14 +35,14 @@ def opening(
     evidence: Evidence,
     on: Bools,
     noise: Floats,
-    choices: tuple[KernelChoice, KernelChoice],
+    choices: dict[str, KernelChoice],
     resolution: Resolution,
 ) -> State:
     """The state from which a search begins."""
-    design, kernels = evidence.design, (choices[0].start, choices[1].start)
+    design, kernels = evidence.design, {group: choice.start for group, choice in choices.items()}
     scales = even_scales(objective.structure, design, on)
-    basis = resolution.basis(design, kernels, objective.structure.edge_scale(scales), noise)
-    return objective(scales, noise, kernels, evidence.with_basis(basis))
+    bases = resolution.bases(design, kernels, objective.structure.edge_scale(scales), noise)
+    return objective(scales, noise, kernels, evidence.with_bases(bases))
 
 
 class Search:
@@ -57,7 +57,7 @@ class Search:
 
     def joint(self) -> JointPosterior:
         state = self.state
-        features = Features(state.evidence.observed, state.evidence.basis)
+        features = Features(state.evidence.observed, state.evidence.bases)
         return JointPosterior(features, self.state.shared_noise, state.x, state.responses())
 
     def condition(self) -> JointPosterior:
@@ -101,47 +101,45 @@ class Search:
             self.state = self.objective.moved(self.state, selection.scales)
 
     def tune(
-        self, choices: tuple[KernelChoice, ...], resolution: Resolution, tolerance: float
+        self, choices: dict[str, KernelChoice], resolution: Resolution, tolerance: float
     ) -> None:
         """Choose each kernel's family by evidence, and fit its parameters."""
-        families = [choice.families for choice in choices]
+        families = {group: choice.families for group, choice in choices.items()}
         for _ in range(10):
             before = self.state.log_evidence
-            kernels, factors = list(self.state.kernels), np.ones(2)
-            for block in (0, 1):
-                if families[block] and Moments.of(self.state, block).informative > 0:
-                    kernel, factors[block], gain = self._best(block, families[block], resolution)
-                    families[block] = (type(kernel),)
-                    kernels[block] = kernel
-                    if gain < tolerance:
-                        kernels[block], factors[block] = self.state.kernels[block], 1
-            if kernels == list(self.state.kernels):
+            kernels, ratios = dict(self.state.kernels), {}
+            for group in kernels:
+                if families[group] and Moments.of(self.state, group).informative > 0:
+                    kernel, factor, gain = self._best(group, families[group], resolution)
+                    families[group] = (type(kernel),)
+                    if gain >= tolerance:
+                        kernels[group], ratios[group] = kernel, factor
+            if kernels == self.state.kernels:
                 return
             previous = self.state
-            self.switch(kernels, resolution, factors)
+            self.switch(kernels, resolution, ratios)
             self.climb(tolerance, steps=1)
             if self.state.log_evidence < before:
                 self.state = previous
                 return
 
-    def learn(self, choices: tuple[KernelChoice, ...], resolution: Resolution) -> bool:
+    def learn(self, choices: dict[str, KernelChoice], resolution: Resolution) -> bool:
         """Learn the whole matrix of each kernel that has enough edges. Says whether any has."""
         support = self.state.edge_log_bayes_factors()[self.state.edges]
-        owner = self.state.evidence.design.block[self.state.edges[1]]
-        blocks = [block for block in (0, 1) if choices[block].learns(support[owner == block])]
-        if not blocks:
+        groups = [g for g in choices if choices[g].learns(support[self.state.from_group(g)])]
+        if not groups:
             return False
-        kernels = list(self.state.kernels)
-        for block in blocks:
-            kernels[block] = kernel_fit.with_slow_tail(kernels[block], self.state.evidence.design)
+        kernels = dict(self.state.kernels)
+        for group in groups:
+            kernels[group] = kernel_fit.with_slow_tail(kernels[group], self.state.evidence.design)
         self.switch(kernels, resolution)
         for _ in range(LEARNING_STEPS):
-            before, factors = self.state.log_evidence, np.ones(2)
-            for block in blocks:
-                kernels[block], factors[block] = kernel_fit.learned(self.state, block)
+            before, ratios = self.state.log_evidence, {}
+            for group in groups:
+                kernels[group], ratios[group] = kernel_fit.learned(self.state, group)
             # Damped, because the kernel's step takes up part of the same slack.
             scales, noise = Step(self.objective, self.state, self.fit_noise).proposal(damping=1.0)
-            self.switch(kernels, resolution, factors, scales, noise)
+            self.switch(kernels, resolution, ratios, scales, noise)
             if self.state.log_evidence - before < LEARNING_GAIN:
                 break
         return True
@@ -153,7 +151,7 @@ class Search:
         """
         before = self.state
         kernels = kernel_fit.with_missed_lags(before)
-        if kernels == list(before.kernels):
+        if kernels == before.kernels:
             return False
         self.switch(kernels, resolution)
         self.select(tolerance, rounds=3)
@@ -165,47 +163,46 @@ class Search:
 
     def switch(
         self,
-        kernels: list[Kernel],
+        kernels: Kernels,
         resolution: Resolution,
-        factors: Floats | None = None,
+        ratios: dict[str, float] | None = None,
         scales: Floats | None = None,
         noise: Floats | None = None,
     ) -> None:
-        """Move to other kernels, with the scales of G and of F multiplied by (2,) `factors`."""
-        scales = self._rescaled(self.state.scales if scales is None else scales, factors)
+        """Move to other kernels, with the scales of some groups multiplied by `ratios`."""
+        scales = self._rescaled(self.state.scales if scales is None else scales, ratios)
         noise = self.state.noise if noise is None else noise
         evidence = self._evidence(kernels, scales, noise, resolution)
-        self.state = self.objective(scales, noise, (kernels[0], kernels[1]), evidence)
+        self.state = self.objective(scales, noise, dict(kernels), evidence)
 
     def normalise(self, resolution: Resolution) -> None:
         """Cut the kernels for good, and give what is left of them the trace 1."""
         state = self.state
-        basis = resolution.basis(
+        bases = resolution.bases(
             state.evidence.design, state.kernels, state.x, state.noise, self.conditioned
         )
-        traces = (basis**2).sum(axis=(1, 2))
-        evidence = state.evidence.with_basis(basis / np.sqrt(traces)[:, None, None])
+        traces = {group: float((basis**2).sum()) for group, basis in bases.items()}
+        evidence = state.evidence.with_bases({g: bases[g] / traces[g] ** 0.5 for g in bases})
         scales = self._rescaled(state.scales, traces)
         self.state = self.objective(scales, state.noise, state.kernels, evidence)
 
     def _gain_since(self, before: State) -> float:
         """In log evidence, on the same targets: conditioning may have moved them since."""
-        evidence = self.state.evidence.with_basis(before.evidence.basis)
+        evidence = self.state.evidence.with_bases(before.evidence.bases)
         return self.state.log_evidence - evidence.values(before.x, before.noise).sum()
 
     def _best(
-        self, block: int, families: tuple[type[Parametric], ...], resolution: Resolution
+        self, group: str, families: tuple[type[Parametric], ...], resolution: Resolution
     ) -> tuple[Parametric, float, float]:
         """The surrogate proposes a kernel of each family, and the evidence itself picks one."""
-        surrogate = Surrogate(self.state, block)
+        surrogate = Surrogate(self.state, group)
         proposals = [surrogate.best(family) for family in families]
         most = max(gain for _, _, gain in proposals)
         proposals = [found for found in proposals if found[2] > most - max(CLOSE_CALL, 0.3 * most)]
 
         def merit(proposal: tuple[Parametric, float, float]) -> float:
-            kernels, factors = list(self.state.kernels), np.ones(2)
-            kernels[block], factors[block] = proposal[:2]
-            scales, noise = self._rescaled(self.state.scales, factors), self.state.noise
+            kernels, ratios = self.state.kernels | {group: proposal[0]}, {group: proposal[1]}
+            scales, noise = self._rescaled(self.state.scales, ratios), self.state.noise
             x = self.objective.structure.edge_scale(scales)
             values = self._evidence(kernels, scales, noise, resolution).values(x, noise)
             return values.sum() - len(proposal[0].box)  # a nat for each parameter, as in AIC
@@ -225,15 +222,12 @@ class Search:
         selection.prune_jointly(joint)
         return selection
 
-    def _rescaled(self, scales: Floats, factors: Floats | None) -> Floats:
-        from_inputs = self.objective.structure.from_inputs.astype(int)
-        return scales if factors is None else scales * factors[from_inputs]
+    def _rescaled(self, scales: Floats, ratios: dict[str, float] | None) -> Floats:
+        return scales * self.objective.structure.per_scale(ratios or {})
 
     def _evidence(
-        self, kernels: list[Kernel], scales: Floats, noise: Floats, resolution: Resolution
+        self, kernels: Kernels, scales: Floats, noise: Floats, resolution: Resolution
     ) -> Evidence:
         evidence, x = self.state.evidence, self.objective.structure.edge_scale(scales)
-        basis = resolution.basis(
-            evidence.design, (kernels[0], kernels[1]), x, noise, self.conditioned
-        )
-        return evidence.with_basis(basis)
+        bases = resolution.bases(evidence.design, kernels, x, noise, self.conditioned)
+        return evidence.with_bases(bases)

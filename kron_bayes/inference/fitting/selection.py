@@ -78,7 +78,7 @@ class Selection:
         state, structure = self.state, self.structure
         if not (structure.free & (self.scales == 0)).any():
             return False
-        columns = len(state.evidence.design.values) * state.evidence.basis.shape[2]
+        columns = len(state.evidence.design.values) * state.evidence.features.rank
         screen = screenings if columns <= MAX_EXACT_SCREENING else rough_screenings
         found = np.array(state.evidence.map(screen, self.x, state.noise))
         gradient, fisher = found[:, 0], found[:, 1]

@@ -38,11 +38,11 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
         }
     if search.conditioned:  # both are reported for the series as they were observed
         noise = np.maximum(shared.variance, noise)
-        log_evidence = float(Evidence(problem.design, evidence.basis).values(x, noise).sum())
+        log_evidence = float(Evidence(problem.design, evidence.bases).values(x, noise).sum())
     return Optimum(
         burn_in=problem.burn_in,
-        basis=evidence.basis,
-        kernel_names=(str(state.kernels[0]), str(state.kernels[1])),
+        bases=evidence.bases,
+        kernel_names={group: str(kernel) for group, kernel in state.kernels.items()},
         noise=noise,
         correlation=shared.correlation,
         joint=search.conditioned,
@@ -61,7 +61,8 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
 def truncated(design: Design, estimate: Estimate) -> bool:
     """Whether the last tenth of the lags is worth more than about 5 nats to some target."""
     tail = estimate.mean[-max(1, design.lags // 10) :] ** 2
-    explained = tail.sum(axis=0) @ design.autocovariance[design.block, 0, 0]
+    power = design.per_column(design.source_power)[design.columns]
+    explained = (tail.sum(axis=0) * power).sum(axis=1)
     return bool((design.counts * explained / estimate.noise > 10).any())
 
 

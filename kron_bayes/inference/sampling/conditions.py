@@ -3,6 +3,7 @@
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import SERIES
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.rank import cut
@@ -26,8 +27,7 @@ def likelihood_at(problem: Problem, fit: Optimum, state: State, sample_kernel: b
         weights = _weights(problem.structure, fit.shared_noise)
     if not sample_kernel:
         return Likelihood(_leading_directions(state), weights, state.noise, state.kernels)
-    blocks = range(2 if problem.panel.inputs else 1)
-    sampled = tuple(block for block in blocks if problem.kernels[block].families)
+    sampled = tuple(group for group, choice in problem.kernels.items() if choice.families)
     return Likelihood(state.evidence, weights, state.noise, state.kernels, sampled)
 
 
@@ -48,11 +48,14 @@ def _weights(structure: Structure, shared: SharedNoise) -> Floats:
 
 def _leading_directions(state: State) -> Evidence:
     """The evidence in the kernels' most telling directions, with the others held as fitted."""
-    evidence, design, basis = state.evidence, state.evidence.design, state.evidence.basis
-    typical = (
-        MEDIAN_SCALE * np.median(design.counts / state.noise) * np.array([1, design.block.any()])
+    evidence, design = state.evidence, state.evidence.design
+    typical = dict.fromkeys(
+        design.groups, MEDIAN_SCALE * float(np.median(design.counts / state.noise))
     )
-    signal = np.maximum(strong_signal(design, state.x, state.noise, typical), typical)
-    most = min(affordable_rank(WORK, state.x), basis.shape[2])
-    rank = cut(design, basis @ basis.swapaxes(1, 2), signal, FAINTEST, most).shape[2]
-    return evidence.less(state.responses(first=rank)).with_basis(basis[..., :rank].copy())
+    strong = strong_signal(design, state.x, state.noise, typical)
+    signal = {group: max(strong[group], typical[group]) for group in strong}
+    most = min(affordable_rank(WORK, state.x), evidence.features.rank)
+    kernels: dict[str, Floats] = {group: basis @ basis.T for group, basis in evidence.bases.items()}
+    rank = cut(design, kernels, signal, FAINTEST, most)[SERIES].shape[1]
+    leading = {group: basis[:, :rank].copy() for group, basis in evidence.bases.items()}
+    return evidence.less(state.responses(first=rank)).with_bases(leading)

@@ -75,7 +75,7 @@ def sample(
         mean, sd = draws.average(draws.evenly(KEPT_DRAWS // 10) if fit.joint else thinned, progress)
     return Hyperposterior(
         burn_in=fit.burn_in,
-        basis=draws.full.at(*draws.parameters.mean(axis=0)).basis,
+        bases=draws.full.at(*draws.parameters.mean(axis=0)).bases,
         kernel_names=fit.kernel_names,
         noise=draws.noise.mean(axis=0),
         correlation=fit.correlation,
@@ -108,7 +108,7 @@ class _Draws:
         self, structure: Structure, likelihood: Likelihood, fit: Optimum, posterior: xr.Dataset
     ) -> None:
         self._structure, self._fit = structure, fit
-        self.full = replace(likelihood, evidence=Evidence(likelihood.evidence.observed, fit.basis))
+        self.full = replace(likelihood, evidence=Evidence(likelihood.evidence.observed, fit.bases))
         self.shape = posterior.sizes["chain"], posterior.sizes["draw"]
         count = self.shape[0] * self.shape[1]
         self.scales = _flat(structure, posterior, names.scale).reshape(count, -1)

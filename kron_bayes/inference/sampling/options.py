@@ -37,7 +37,7 @@ class Options:
             whole_number("random_seed", seed, least=0)
         if self.sample_noise and problem.noise is not None:
             raise DataError("sample_noise=True contradicts a known noise. Leave out one of them.")
-        choices = problem.kernels[: 2 if problem.panel.inputs else 1]
+        choices = problem.kernels.values()
         if self.sample_kernel and not any(c.families and c.learning != "always" for c in choices):
             raise DataError(
                 "sample_kernel=True needs a family of kernels whose parameters are open. "
