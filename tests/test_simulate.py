@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import kron_bayes as kb
-from kron_bayes.simulate import paper_example, random_network, series
+from kron_bayes.simulate import WORLDS, Simulation, paper_example, random_network, series, world
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -164,3 +165,123 @@ def test_bad_settings_are_named(settings, cause):
 def test_bad_responses_are_named(settings, cause):
     with pytest.raises(kb.DataError, match=cause):
         series(**{"G": np.zeros((1, 2, 2))} | settings)
+
+
+NOISE_WORLDS = WORLDS[5:]
+CROSS = ~np.eye(12, dtype=bool)
+
+
+def departure(name, **settings):
+    """What a noise world adds to the plain world of the same seed."""
+    rough, plain = (world(kind, random_seed=1, **settings) for kind in (name, "kronecker"))
+    return replace(rough, y=rough.y - plain.y)
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_every_world_has_an_own_past_and_weak_cross_edges_at_lag_one(name):
+    for seed in range(20):
+        truth = world(name, rows=50, random_seed=seed)
+        assert (truth.y.shape, truth.noise_sd.shape, truth.u) == ((50, 12), (50, 12), None)
+        (A,) = truth.G
+        own, cross = np.diag(A), abs(A[CROSS & truth.adjacency])
+        assert 0.2 <= own.min() <= own.max() <= 0.6
+        assert 0.15 <= cross.min() <= cross.max() <= 0.3
+    assert np.array_equal(truth.y, world(name, rows=50, random_seed=seed).y)
+
+
+@pytest.mark.parametrize("name", WORLDS)
+@pytest.mark.parametrize("shape", [(2, 1), (1, 2), (2, 2), (2, 3, 2), (12, 10)])
+def test_worlds_are_stable_at_any_shape(name, shape):
+    truth = world(name, rows=10, shape=shape, random_seed=0)
+    assert companion_radius(truth.G) < 0.95
+    assert truth.shape == shape
+    assert truth.adjacency.sum() > len(truth.adjacency)
+
+
+@pytest.mark.parametrize("name", ["kronecker", *NOISE_WORLDS])
+def test_noise_worlds_share_one_exact_product(name):
+    truth = world(name, random_seed=3)
+    assert np.array_equal(truth.adjacency, np.kron(truth.graphs["module"], truth.graphs["node"]))
+    assert [graph.sum() - graph.trace() for graph in truth.graphs.values()] == [2, 2]
+    assert np.array_equal(truth.G, world("kronecker", random_seed=3).G)
+
+
+@given(seeds)
+def test_the_other_graphs_are_no_product(seed):
+    plain, loose, split, stray, hub = (world(name, 10, random_seed=seed) for name in WORLDS[:5])
+    assert not any(truth.graphs for truth in (loose, split, stray, hub))
+    assert loose.adjacency[CROSS].mean() == pytest.approx(0.12, abs=0.005)
+    module, node = plain.graphs.values()
+    apart = np.kron(module, np.eye(3)) + np.kron(np.eye(4), node)
+    assert np.array_equal(split.adjacency, apart > 0)
+    assert (stray.adjacency != plain.adjacency).sum() == 1
+    assert stray.adjacency[plain.adjacency].all()
+    assert sorted(hub.adjacency.sum(axis=0)) == [1] * 11 + [12]
+
+
+@pytest.mark.parametrize("name", WORLDS[:9])
+def test_noise_sd_is_that_of_the_noise(name):
+    truth, plain = (world(kind, random_seed=0) for kind in (name, "kronecker"))
+    standardised = noise_of(truth) / truth.noise_sd[1:]
+    assert standardised.std() == pytest.approx(1, abs=0.03)
+    assert name not in NOISE_WORLDS or np.allclose(standardised, noise_of(plain))
+
+
+@pytest.mark.parametrize(
+    ("name", "loud", "factor"), [("burst", slice(300, 340), 4), ("calmer", slice(200), 2.5)]
+)
+def test_a_stretch_is_louder_in_all_series(name, loud, factor):
+    expected = np.ones((500, 12))
+    expected[loud] = factor
+    assert np.array_equal(world(name).noise_sd, expected)
+
+
+@pytest.mark.parametrize(("name", "apart"), [("shared_volatility", 1), ("module_volatility", 4)])
+def test_volatility_wanders_slowly(name, apart):
+    log_sd = np.log(world(name, rows=30_000, random_seed=0).noise_sd)
+    assert np.allclose(log_sd.std(axis=0), 0.5, atol=0.05)
+    assert np.corrcoef(log_sd[1:, 0], log_sd[:-1, 0])[0, 1] == pytest.approx(0.97, abs=0.005)
+    together = np.kron(np.eye(apart), np.ones((12 // apart, 12 // apart)))
+    assert np.allclose(np.corrcoef(log_sd.T), together, atol=0.15)
+
+
+def test_the_crash_touches_two_observed_rows_and_does_not_spread():
+    added = departure("crash").y
+    assert np.flatnonzero(added.any(axis=1)).tolist() == [250, 251]
+    assert (abs(added[250] + 10) <= 5).all()
+    assert (abs(added[251] - 8) <= 4).all()
+
+
+def test_all_levels_step_up_at_once():
+    added = departure("level_shift").y
+    assert not added[:333].any()
+    assert np.allclose(added[333:], added[-1])
+    assert (abs(added[-1] - 3) <= 1).all()
+
+
+def test_one_persistent_hidden_series_drives_all():
+    drive = noise_of(departure("hidden_driver", rows=5000))
+    assert np.allclose(np.corrcoef(drive.T), 1)
+    assert np.corrcoef(drive[1:, 0], drive[:-1, 0])[0, 1] == pytest.approx(0.85, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"name": "bursts"}, "Choose from kronecker, no_pattern"),
+        ({"name": ["burst"]}, "There is no world"),
+        ({"rows": 9}, "at least 10"),
+        ({"rows": 100.5}, "whole number"),
+        ({"shape": 12}, "two or more"),
+        ({"shape": (4, 0)}, "positive"),
+        ({"shape": (1, 1)}, "needs two"),
+    ],
+)
+def test_bad_worlds_are_refused(arguments, message):
+    with pytest.raises(kb.DataError, match=message):
+        world(**{"name": "burst"} | arguments)
+
+
+def test_a_simulation_needs_no_noise_sd():
+    truth = world("hub")
+    assert Simulation(truth.y, None, truth.G, truth.F, truth.shape, {}).noise_sd is None

@@ -27,6 +27,7 @@ class Simulation:
     F: Floats = field(repr=False)  # (lag from 1, target, input)
     shape: tuple[int, ...]
     graphs: dict[str, Bools] = field(repr=False)  # (target, source), keyed as `Fit.graphs` is
+    noise_sd: Floats | None = field(default=None, repr=False)  # (rows, T), in the `WORLDS`
 
     @property
     def adjacency(self) -> Bools:
