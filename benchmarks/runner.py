@@ -8,14 +8,15 @@ import argparse
 import json
 import os
 import sys
+import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -23,6 +24,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.estimators import ESTIMATORS, OTHERS, OURS
 from benchmarks.problems import Problem
 from benchmarks.scoring import COLUMNS, Record, score
+from benchmarks.workers import Workers
 
 OUT = Path(__file__).parent / "out"
 
@@ -50,17 +52,27 @@ class Table:
         return self.cases[: self.fewer_runs.get(estimator)]
 
     def scores(self, out: Path, estimator: str) -> list[Record]:
-        paths = [case.path(out, estimator) for case in self.cases_of(estimator)]
-        return [json.loads(path.read_text()) for path in paths if path.exists()]
+        return read_records(self.cases_of(estimator), out, estimator)
 
     def markdown(self, out: Path) -> str:
         headings = ["Estimator", "Runs", *(COLUMNS[key].heading for key in self.columns)]
-        rows = [headings, ["---", *["---:"] * (len(headings) - 1)]]
+        rows = []
         for estimator in self.estimators:
             records, planned = self.scores(out, estimator), len(self.cases_of(estimator))
             done = f"{planned}" if len(records) == planned else f"{len(records)} of {planned}"
             rows.append([estimator, done, *(_cell(records, key) for key in self.columns)])
-        return "\n".join([f"### {self.title}\n", *(f"| {' | '.join(row)} |" for row in rows), ""])
+        return "\n".join([f"### {self.title}\n", *markdown_lines(headings, rows), ""])
+
+
+def markdown_lines(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    rule = ["---", *["---:"] * (len(headings) - 1)]
+    return [f"| {' | '.join(row)} |" for row in (headings, rule, *rows)]
+
+
+def read_records(cases: Sequence[Case], out: Path, estimator: str) -> list[Record]:
+    """Those that exist."""
+    paths = [case.path(out, estimator) for case in cases]
+    return [json.loads(path.read_text()) for path in paths if path.exists()]
 
 
 def repeated(name: str, load: Callable[[int], Problem], runs: int) -> list[Case]:
@@ -78,14 +90,22 @@ def parse(
         f"peers ({', '.join(OTHERS)}), or any of those in brackets.",
     )
     add = parser.add_argument
-    add("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     names = partial(add, type=_estimators, metavar="ESTIMATORS")
     names("--only", default=set(ESTIMATORS), help="fit no others; tables still show their records")
     names("--redo", default=set(), help="discard their records and fit them again")
-    add("--runs", type=int, help="at most this many cases a table")
     add("--tables", action="store_true", help="fit nothing; show the records so far")
-    add("--workers", type=int, default=os.cpu_count(), help="processes; by default one a core")
     add("--scheduler", metavar="ADDRESS", help="use Dask; workers need the checkout and the data")
+    return parse_common(parser, sections, "at most this many cases a table", argv)
+
+
+def parse_common(
+    parser: argparse.ArgumentParser, sections: Sequence[str], runs: str, argv: Sequence[str] | None
+) -> argparse.Namespace:
+    """Add the sections and the options that the scorecard has too. `runs` is that option's help."""
+    add = parser.add_argument
+    add("sections", nargs="*", help=f"any of {', '.join(sections)}; by default all")
+    add("--runs", type=_count, help=runs)
+    add("--workers", type=_count, default=os.cpu_count(), help="processes; by default one a core")
     add("--out", type=Path, default=OUT, help="the folder of records")
     options = parser.parse_args(argv)
     if unknown := set(options.sections) - set(sections):
@@ -110,7 +130,10 @@ def run(tables: Sequence[Table], options: argparse.Namespace) -> int:
         if estimator in options.redo:
             path.unlink(missing_ok=True)
     missing = {path: job for path, job in jobs.items() if not path.exists()}
-    failures = _make_records(missing, options) if missing else 0
+    failures = 0
+    if missing:
+        with _executor(options) as executor:
+            failures = make_records(missing, executor)
     print("\n".join(table.markdown(options.out) for table in tables))
     if failures:
         print(f"{failures} fits failed, and are missing from the tables.", file=sys.stderr)
@@ -119,31 +142,39 @@ def run(tables: Sequence[Table], options: argparse.Namespace) -> int:
 
 def measure(case: Case, estimator: str) -> Record:
     """Fit and score. The time of a worker's first fit includes its imports."""
-    with threadpool_limits(1):
+    # A process of ours does one fit at a time, whatever threads it starts. Dask's share a process.
+    alone = threading.current_thread() is threading.main_thread()
+    clock = time.process_time if alone else time.thread_time
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore") if alone else nullcontext():
         problem = case.load()
-        start = time.thread_time()
+        start = clock()
         estimate = ESTIMATORS[estimator](problem)
-        seconds = time.thread_time() - start
+        seconds = clock() - start
         return score(problem, estimate) | {"seconds": seconds}
 
 
-def _make_records(jobs: dict[Path, tuple[Case, str]], options: argparse.Namespace) -> int:
-    failures = 0
-    with _executor(options) as executor:
-        paths = {executor.submit(measure, *job): path for path, job in jobs.items()}
-        for done, future in enumerate(as_completed(paths), start=1):
-            path = paths[future]
-            case, estimator = jobs[path]
-            print(f"[{done}/{len(jobs)}] {case.name} {estimator}", file=sys.stderr)
-            if error := future.exception():
-                failures += 1
+def make_records(
+    jobs: Mapping[Path, tuple[Case, str]], executor: Executor, report_every: int = 1
+) -> int:
+    """Write a record a job, and count those that failed. Each error's traceback is shown once."""
+    errors: list[str] = []
+    paths = {executor.submit(measure, *job): path for path, job in jobs.items()}
+    for done, future in enumerate(as_completed(paths), start=1):
+        path, error = paths[future], future.exception()
+        case, estimator = jobs[path]
+        if error or done % report_every == 0:
+            outcome = f" failed: {error!r}" if error else ""
+            print(f"[{done}/{len(jobs)}] {case.name} {estimator}{outcome}", file=sys.stderr)
+        if error:
+            if repr(error) not in errors:
                 traceback.print_exception(error)
-                continue
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(".part")
-            draft.write_text(json.dumps(future.result()))
-            draft.replace(path)
-    return failures
+            errors.append(repr(error))
+            continue
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(".part")
+        draft.write_text(json.dumps(future.result()))
+        draft.replace(path)
+    return len(errors)
 
 
 @contextmanager
@@ -154,11 +185,14 @@ def _executor(options: argparse.Namespace) -> Iterator[Executor]:
         with Client(options.scheduler) as client:
             yield client.get_executor(pure=False)
         return
-    pool = ProcessPoolExecutor(options.workers, get_context("spawn"))
-    try:
+    with Workers(options.workers) as pool:
         yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the queue.
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive whole number")
+    return int(text)
 
 
 def _estimators(text: str) -> set[str]:
