@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtri
 
 import kron_bayes as kb
 from benchmarks import problems
+from benchmarks.scoring import band_hits, calibration_error
 from kron_bayes.arrays import Floats
 from kron_bayes.model.hyperpriors import LOG_SD, MEDIAN_SCALE
 
@@ -77,20 +77,13 @@ def from_file(run: int) -> dict[str, Floats]:
 
 def _record(post: Any, present: np.ndarray, G: Floats) -> dict[str, Floats]:
     """Coverage is over the first lags of the edges that the posterior reports."""
-    error = np.abs(post.coefficients.values[:LAGS] - G[:LAGS])
-    covered = error <= ndtri(0.95) * post.coefficients_sd.values[:LAGS]
+    covered = band_hits(G, post.coefficients.values, post.coefficients_sd.values)
     return {
         "probability": np.concatenate([post.inclusion[level].values.ravel() for level in LEVELS]),
         "present": present,
         "covered": covered[:, post.adjacency.values].ravel(),
         "covered_all": covered.ravel(),
     }
-
-
-def calibration_error(probability: Floats, present: Floats) -> float:
-    """The mean gap between probability and frequency, over equal bins weighted by their size."""
-    bins = np.minimum((probability * BINS).astype(int), BINS - 1)
-    return float(np.abs(np.bincount(bins, probability - present)).sum() / len(bins))
 
 
 def report(name: str, records: list[dict[str, Floats]]) -> None:

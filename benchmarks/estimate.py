@@ -20,6 +20,10 @@ class Estimate:
     predict: Callable[[Floats], Floats] | None = None  # (rows, S) to (rows, T), one step ahead
     graphs: dict[str, Bools] = field(default_factory=dict)  # the factor graphs
     edge_scale: Floats | None = None  # (T, S): our prior variances, a second ranking
+    probability: Floats | None = None  # (T, S)
+    responses_sd: Floats | None = None  # as `responses`
+    radius: float | None = None  # of the closed loop
+    next_band: Floats | None = None  # (lower and upper, T): 90% for the row after the data
 
 
 def source_trials(y: Trials, u: Trials | None) -> tuple[list[Floats], int]:

@@ -3,20 +3,23 @@
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import kron_bayes as kb
 from benchmarks.estimate import Estimate
 from benchmarks.pem import pem
 from benchmarks.problems import Problem
+from kron_bayes.arrays import Floats
 
 Estimator = Callable[[Problem], Estimate]
 
 
-def default_fit(problem: Problem, prior: str = "kronecker") -> Estimate:
-    network = kb.Network(problem.y, problem.u, shape=problem.shape, prior=prior)
+def default_fit(problem: Problem, **settings: Any) -> Estimate:
+    network = kb.Network(problem.y, problem.u, shape=problem.shape, **settings)
     return _as_estimate(network.fit(progressbar=False), problem)
 
 
@@ -27,22 +30,45 @@ def paper_fit(problem: Problem, prior: str) -> Estimate:
 
 
 def _as_estimate(fit: Any, problem: Problem) -> Estimate:
-    blocks = [(fit.adjacency, fit.coefficients)]
+    """By the public API alone, since the scorecard passes fits of other checkouts."""
+    blocks = [(fit.adjacency, fit.coefficients, fit.coefficients_sd)]
     if problem.u is not None:
-        blocks.append((fit.input_adjacency, fit.input_coefficients))
+        blocks.append((fit.input_adjacency, fit.input_coefficients, fit.input_coefficients_sd))
+    edges, responses, responses_sd = zip(*blocks, strict=True)
     targets = list(fit.adjacency["target"].values)
-    sources = [name for edges, _ in blocks for name in edges[edges.dims[1]].values]
-    table = fit.edges().pivot(index="target", columns="source", values="strength")
+    sources = [name for block in edges for name in block[block.dims[1]].values]
+    has_candidates = "candidates" in signature(fit.edges).parameters
+    table = fit.edges(candidates=True) if has_candidates else fit.edges()
+    strength, probability = _matrix(table, "strength", targets, sources), None
+    if has_candidates:
+        probability = _matrix(table, "probability", targets, sources)
+        strength = _ranks(probability, strength)
+    band = None if problem.next_row is None else fit.forecast(1, prob=0.9)
     return Estimate(
-        edges=np.hstack([edges for edges, _ in blocks]),
-        strength=table.reindex(index=targets, columns=sources).fillna(0).to_numpy(float),
-        responses=np.concatenate([responses for _, responses in blocks], axis=2),
+        edges=np.hstack(edges),
+        strength=strength,
+        responses=np.concatenate(responses, axis=2),
         predict=lambda rows: fit.predict(
             rows[:, : len(targets)], None if problem.u is None else rows[:, len(targets) :]
         ),
         edge_scale=np.hstack([fit.edge_scale, fit.input_edge_scale]),
         graphs={name: np.asarray(graph) for name, graph in fit.graphs.items()},
+        probability=probability,
+        responses_sd=np.concatenate(responses_sd, axis=2),
+        radius=None if problem.held_out is None else fit.diagnostics().spectral_radius,
+        next_band=None if band is None else np.vstack([band["lower"], band["upper"]]),
     )
+
+
+def _matrix(table: pd.DataFrame, column: str, targets: list[str], sources: list[str]) -> Floats:
+    wide = table.pivot(index="target", columns="source", values=column)
+    return wide.reindex(index=targets, columns=sources).fillna(0).to_numpy(float)
+
+
+def _ranks(probability: Floats, strength: Floats) -> Floats:
+    """Strength only breaks ties, such as among the edges whose probability rounds to 1."""
+    pairs = np.column_stack([probability.ravel(), strength.ravel()])
+    return np.unique(pairs, axis=0, return_inverse=True)[1].reshape(strength.shape).astype(float)
 
 
 def _peer(name: str, **settings: Any) -> Estimator:

@@ -33,7 +33,8 @@ def var(
     """statsmodels' VAR, its order by AIC, with a Granger F test of every edge.
 
     `test_causality` rebuilds the coefficients' covariance on each call. `reuse_covariance`
-    builds it once: the same result, sooner than a user of statsmodels would get it.
+    builds it once: the same result, sooner than a user of statsmodels would get it. Without
+    `tests`, edges rank by their coefficients, which depend on the units of the series.
     """
     trials, targets = source_trials(y, u)
     order = _order_by_aic(trials, targets, max_lags)
@@ -42,7 +43,7 @@ def var(
     responses = fitted.coefs[:, :targets]
     predict = predictor(responses, fitted.intercept[:targets])
     if not tests:
-        return Estimate(responses=responses, predict=predict)
+        return Estimate(None, abs(responses).sum(axis=0), responses, predict)
     if reuse_covariance:
         fitted._results.cov_params = cache(fitted._results.cov_params)
     size = responses.shape[1:]

@@ -4,13 +4,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import rankdata
 
 from benchmarks.estimate import Estimate
 from benchmarks.problems import Problem
 from kron_bayes import metrics
-from kron_bayes.arrays import Bools
+from kron_bayes.arrays import Bools, Floats
 
-Record = dict[str, float]
+Record = dict[str, Any]  # numbers, and the lists that calibration pools over runs
+
+BAND_LAGS = 6  # Later lags are near zero, and easily covered.
+CALIBRATION_BINS = 10
 
 
 class Column(NamedTuple):
@@ -38,23 +43,17 @@ COLUMNS = {
 
 def score(problem: Problem, estimate: Estimate) -> Record:
     """Every score that is defined for this truth and this estimate."""
-    record = {}
+    record: Record = {}
     if problem.responses is not None and estimate.responses is not None:
         record["airf"] = metrics.airf(*_by_block(problem.responses, estimate.responses))
-    if problem.edges is not None and estimate.edges is not None:
-        record["err"] = metrics.err(*_by_block(problem.edges, estimate.edges))
-        # As in the paper, ERR counts self-loops. The other scores are about different series.
-        between = np.not_equal(*np.indices(problem.edges.shape))
-        true, found = problem.edges[between], estimate.edges[between]
-        record["precision"] = metrics.precision(true, found)
-        record["recall"] = metrics.recall(true, found)
-        record["any_edge"] = float(found.any())
-        record["false"], record["missed"] = _error_rates(true, found)
-        if estimate.strength is not None:
-            ranking = estimate.strength[between]
-            record["average_precision"] = metrics.average_precision(true, ranking)
-        if estimate.edge_scale is not None:
-            record["by_edge_scale"] = metrics.average_precision(true, estimate.edge_scale[between])
+        if estimate.responses_sd is not None:
+            hits = band_hits(problem.responses, estimate.responses, estimate.responses_sd)
+            reported = hits[:, estimate.edges]
+            record["covered"], record["banded"] = int(reported.sum()), reported.size
+    if estimate.edges is not None:
+        record["cross_edges"] = int(_between(estimate.edges).sum())
+    if problem.edges is not None:
+        record |= _graph_scores(problem.edges, estimate)
     if problem.graphs and estimate.graphs:
         true, found = (
             np.concatenate([graphs[name].ravel() for name in problem.graphs])
@@ -65,7 +64,65 @@ def score(problem: Problem, estimate: Estimate) -> Record:
         predicted = estimate.predict(np.vstack([np.asarray(problem.y), problem.held_out]))
         errors = predicted[len(problem.y) :] - problem.held_out
         record["rmse"] = float(np.sqrt(np.mean(errors**2)))
-    return {name: value for name, value in record.items() if not np.isnan(value)}
+        if not np.isfinite(record["rmse"]):
+            raise ValueError("The predictions of the held-out rows are not all finite.")
+    if estimate.radius is not None:
+        record["radius"] = float(estimate.radius)
+    if problem.next_row is not None and estimate.next_band is not None:
+        mean, sd = problem.next_row
+        below, above = ndtr((estimate.next_band - mean) / sd)
+        record["next_covered"] = float(np.mean(above - below))
+    return {name: value for name, value in record.items() if not np.isnan(value).any()}
+
+
+def auroc(true: Bools, ranking: Floats) -> float:
+    """The chance that a true edge ranks above an absent one. A tie counts half."""
+    present, absent = true.sum(), (~true).sum()
+    if not present or not absent:
+        return np.nan
+    return float((rankdata(ranking)[true].mean() - (present + 1) / 2) / absent)
+
+
+def band_hits(true: Floats, mean: Floats, sd: Floats) -> Bools:
+    """Whether each coefficient of the first lags lies in its 90% band."""
+    lags = min(BAND_LAGS, len(true), len(mean))
+    return np.abs(mean[:lags] - true[:lags]) <= ndtri(0.95) * sd[:lags]
+
+
+def calibration_error(probability: Floats, present: Floats) -> float:
+    """The mean gap between probability and frequency, over equal bins weighted by their size."""
+    bins = np.minimum((probability * CALIBRATION_BINS).astype(int), CALIBRATION_BINS - 1)
+    return float(np.abs(np.bincount(bins, probability - present)).sum() / len(bins))
+
+
+def _graph_scores(edges: Bools, estimate: Estimate) -> Record:
+    """As in the paper, ERR counts self-loops. The other scores are about different series."""
+    record: Record = {}
+    true = _between(edges)
+    if estimate.edges is not None:
+        found = _between(estimate.edges)
+        record["err"] = metrics.err(*_by_block(edges, estimate.edges))
+        record["precision"] = metrics.precision(true, found)
+        record["recall"] = metrics.recall(true, found)
+        record["any_edge"] = float(found.any())
+        record["false"], record["missed"] = _error_rates(true, found)
+        record["true_edges"] = int(true.sum())
+        record["found_edges"] = int((found & true).sum())
+        record["false_edges"] = int((found & ~true).sum())
+    if estimate.strength is not None:
+        record["average_precision"] = metrics.average_precision(true, _between(estimate.strength))
+        record["auroc"] = auroc(true, _between(estimate.strength))
+    if estimate.edge_scale is not None:
+        record["by_edge_scale"] = metrics.average_precision(true, _between(estimate.edge_scale))
+    if estimate.probability is not None:
+        record["probability"] = _between(estimate.probability).tolist()
+        record["present"] = true.astype(int).tolist()
+    return record
+
+
+def _between(matrix: np.ndarray) -> np.ndarray:
+    """The cells of a (T, S) matrix that are no self-loops."""
+    return matrix[np.not_equal(*np.indices(matrix.shape))]
 
 
 def _by_block(true: np.ndarray, found: np.ndarray) -> list[np.ndarray]:
