@@ -18,7 +18,7 @@ from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
-from kron_bayes.series.preparation import head, prepare
+from kron_bayes.series.preparation import head, prepare, without_spikes
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -57,6 +57,12 @@ class Network:
         harmonics of the given periods, in rows; take first differences. Results undo them all.
     allowed
         A (target, source) mask a graph, such as {"node": mask}. False marks an absent edge.
+    noise_model
+        "auto" lets the noise have changing volatility and outliers, where the data show them.
+        "constant" gives every row the same weight, as does a known `noise`.
+    factors
+        The number of common factors whose past may drive every series. "auto" leaves it to the
+        evidence; 0 for none.
 
     Examples
     --------
@@ -85,6 +91,8 @@ class Network:
         season: float | Sequence[float] | None = None,
         difference: bool = False,
         allowed: Mapping[str, Any] | None = None,
+        noise_model: str = "auto",
+        factors: str | int = "auto",
     ) -> None:
         steps: dict[str, Any] = {
             "standardize": standardize,
@@ -93,7 +101,7 @@ class Network:
             "difference": difference,
         }
         self._panel = prepare(y, u, shape=shape, period=period, **steps)
-        self._choices = prior, kernel, lags, burn_in, noise, allowed
+        self._choices = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors
         self._problem = Problem.pose(self._panel, *self._choices)
         self._settings = _plain(
             {
@@ -106,6 +114,8 @@ class Network:
                 "noise": "estimated" if noise is None else "known",
                 **steps,
                 "allowed": None if allowed is None else list(allowed),
+                "noise_model": noise_model,
+                "factors": factors,
             }
         )
 
@@ -143,10 +153,10 @@ class Network:
             raise DataError(f"method={method!r} is unknown. Choose 'eb' or 'map'.")
         if hyperpriors is not None and method == "eb":
             raise DataError("Empirical Bayes uses no hyperpriors. Pass method='map' with them.")
-        problem, log_prior = self._problem, None
+        problem, log_prior = self._robust if refine else self._problem, None
         if not (prune and refine):
             problem.require_full_graph("A fit without pruning or refining", "Keep the defaults.")
-        from kron_bayes.inference.fitting.optimise import optimise
+        from kron_bayes.inference.fitting.optimise import Optimiser
 
         if method == "map":
             _import_pymc()
@@ -155,10 +165,10 @@ class Network:
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
         with one_blas_thread(), Progress("Fitting", progressbar) as progress:
-            optimum, _ = optimise(problem, log_prior, prune, refine, progress, connect)
+            optimum, _ = Optimiser(log_prior, prune, refine, progress, connect)(problem)
         _warn(optimum.messages)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
-        return Fit(self._panel, problem.structure, optimum, settings)
+        return Fit(problem.panel, problem.structure, optimum, settings)
 
     def sample(
         self,
@@ -230,14 +240,21 @@ class Network:
         from kron_bayes.inference.sampling.hyperposterior import sample
 
         with one_blas_thread():
-            found = sample(self._problem, options, hyperpriors, density, random_seed, client)
+            found = sample(self._robust, options, hyperpriors, density, random_seed, client)
         _warn(found.messages)
         counts = {"draws": draws, "tune": tune, "chains": chains}
         settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
-        return Posterior(self._panel, self._problem.structure, found, self._settings | settings)
+        return Posterior(
+            self._robust.panel, self._robust.structure, found, self._settings | settings
+        )
 
     def pymc_model(
-        self, marginal: bool = True, *, hyperpriors: Any = None, at: Fit | None = None
+        self,
+        marginal: bool = True,
+        *,
+        hyperpriors: Any = None,
+        at: Fit | None = None,
+        correlated: bool = False,
     ) -> "pm.Model":
         """The network as an ordinary PyMC model of the standardised series.
 
@@ -249,8 +266,12 @@ class Network:
             A scalar PyMC `.dist()` for every scale, or a dictionary of them by level. The default
             is LogNormal(log 0.05, 1.5).
         at
-            A fit of this network, whose kernels and noise the model takes. By default they come
-            from the paper's first two steps, as in `fit(refine=False)`.
+            A fit of this network, whose kernels, noise, weights for volatility and outliers, and
+            common factors the model takes. By default the kernels and a constant noise come from
+            the paper's first two steps, as in `fit(refine=False)`.
+        correlated
+            With `at`: take from each series the noise that the fit's errors in the other series
+            reveal, as `sample` does. Otherwise the noises are independent.
         """
         _import_pymc()
         import pymc as pm
@@ -267,7 +288,7 @@ class Network:
                 )
                 for level, prior in priors.items()
             }
-            self.add_likelihood(scales, marginal=marginal, at=at)
+            self.add_likelihood(scales, marginal=marginal, at=at, correlated=correlated)
         return model
 
     def add_likelihood(
@@ -278,6 +299,7 @@ class Network:
         marginal: bool = True,
         at: Fit | None = None,
         name: str = "y",
+        correlated: bool = False,
     ) -> Any:
         """Add the network's likelihood to the PyMC model in whose context this is called.
 
@@ -287,14 +309,23 @@ class Network:
             A tensor for each key of `Fit.scales`, (target, source) or scalar, and not negative.
         noise
             The noise variances of the standardised series, (T,) or scalar. By default they are
-            fixed, as are the kernels: see `pymc_model`, also for `marginal` and `at`.
+            fixed, as are the kernels: see `pymc_model`, also for the other arguments.
         """
         import pytensor.tensor as pt
 
         from kron_bayes.model import likelihood
 
         x = likelihood.network_edge_scale(self._problem.structure, scales)
-        evidence, fixed = self._first_steps if at is None else self._conditions_of(at)
+        if at is not None:
+            evidence, fixed = self._conditions_of(at, correlated)
+            held = at.estimate.with_factor_scales(np.zeros((len(fixed), 0)))
+            x = pt.concatenate([x, held], axis=1) if held.size else x
+        elif correlated:
+            raise DataError(
+                "correlated=True takes the correlation from a fit. Pass at=network.fit()."
+            )
+        else:
+            evidence, fixed = self._first_steps
         noise = pt.broadcast_to(fixed if noise is None else noise, fixed.shape)
         if marginal:
             return likelihood.add_marginal(evidence, x, noise, name)
@@ -310,6 +341,12 @@ class Network:
         return other
 
     @cached_property
+    def _robust(self) -> Problem:
+        """The problem with the series' spikes taken as gaps, unless the noise is constant."""
+        panel = without_spikes(self._panel) if self._problem.rough else self._panel
+        return self._problem if panel is self._panel else Problem.pose(panel, *self._choices)
+
+    @cached_property
     def _first_steps(self) -> tuple[Evidence, Floats]:
         from kron_bayes.inference.fitting.paper_steps import first_steps
 
@@ -319,11 +356,15 @@ class Network:
             given = first_steps(problem, Evidence(problem.design), Progress("", enabled=False))
         return given.evidence, given.noise
 
-    def _conditions_of(self, fit: Fit) -> tuple[Evidence, Floats]:
+    def _conditions_of(self, fit: Fit, correlated: bool) -> tuple[Evidence, Floats]:
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        design = self._problem.with_lags(fit.lags).design
-        return Evidence(design, fit.estimate.bases), fit.estimate.noise
+        estimate, noise = fit.estimate, fit.estimate.noise_model
+        problem = self._robust if any(trial.spikes for trial in fit.panel.trials) else self._problem
+        design = estimate.design_for(problem.with_lags(fit.lags).design, conditioned=correlated)
+        return Evidence(
+            design, estimate.bases
+        ), noise.own_variance if correlated else noise.variance
 
 
 def _import_pymc() -> None:

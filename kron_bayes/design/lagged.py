@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
 
 # The most numbers held at once when rows of the lagged matrix are needed.
 BLOCK_SIZE = 4_000_000
@@ -22,8 +22,9 @@ CACHED_TIMES = 2_048
 class Design:
     """N rows of T targets, each regressed on L lags of its S sources.
 
-    Sources are read from C columns. Without a period C = S. With one, each source has a second
-    column, one row ahead, through which it acts on the later phases of the same period.
+    Sources are read from C columns. Without a period C = S. With one, each series and input has a
+    second column, one row ahead, through which it acts on the later phases of the same period.
+    A cell's noise variance is the target's, divided by the weights of its row and of the cell.
     """
 
     values: Floats  # (C, time): the trials, parted by zeros so that no lag crosses a join
@@ -32,7 +33,11 @@ class Design:
     observed: Bools  # (N, T)
     columns: Ints  # (T, S): the column that each target reads each source from
     column_group: np.ndarray  # (C,) names
+    ahead: Bools  # (C,)
     lags: int
+    row_weights: Floats  # (N,)
+    cell_weights: Floats | Bools  # (N, T), zero where not observed
+    factor_weights: Floats  # (K, T): the last K sources are these sums of the series
 
     @classmethod
     def from_trials(
@@ -64,7 +69,35 @@ class Design:
             columns += sources * (phase < phase[:targets, None])
             values = np.vstack([values, np.roll(values, -1, axis=1)])
             group = np.tile(group, 2)
-        return cls(values, times, response, observed, columns, group, lags)
+        return cls(
+            values,
+            times,
+            response,
+            observed,
+            columns,
+            group,
+            ahead=np.arange(len(values)) >= sources,
+            lags=lags,
+            row_weights=np.ones(len(times)),
+            cell_weights=observed,
+            factor_weights=np.zeros((0, targets)),
+        )
+
+    def with_factors(self, weights: Floats) -> "Design":
+        """With K more sources at the end, which are (K, T) weighted sums of the series."""
+        (targets, sources), count = self.shape, len(weights)
+        if not count:
+            return self
+        at = np.full(count, sources)
+        shifted = self.columns + count * (self.columns >= sources)
+        return replace(
+            self,
+            values=np.insert(self.values, at, weights @ self.values[:targets], axis=0),
+            columns=np.hstack([shifted, np.tile(sources + np.arange(count), (targets, 1))]),
+            column_group=np.insert(self.column_group.astype(object), at, FACTORS).astype(str),
+            ahead=np.insert(self.ahead, at, False),
+            factor_weights=weights,
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,7 +120,7 @@ class Design:
     @cached_property
     def phase(self) -> Ints:
         """(T,) each target's phase, 0 without a period. Targets of one phase share regressors."""
-        ahead = (self.columns >= self.shape[1]).sum(axis=1)
+        ahead = self.ahead[self.columns].sum(axis=1)
         return np.unique(ahead, return_inverse=True)[1]
 
     @cached_property
@@ -96,14 +129,31 @@ class Design:
         return self.observed.sum(axis=0)
 
     @cached_property
-    def gaps(self) -> list[Ints]:
-        """Each target's unobserved rows."""
-        return [np.flatnonzero(~seen) for seen in self.observed.T]
+    def irregular(self) -> list[Ints]:
+        """Each target's rows that are missing, or have a weight of their own."""
+        return [np.flatnonzero(weights != 1) for weights in self.cell_weights.T]
+
+    def weights(self, rows: Ints | slice = slice(None)) -> Floats:
+        """(rows, T): the whole weight of each cell, zero where missing."""
+        return self.row_weights[rows, None] * self.cell_weights[rows]
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """(T,) sums over the observed cells."""
+        if self.cell_weights is self.observed and (self.row_weights == 1).all():
+            return np.zeros(self.shape[0])
+        return np.log(np.where(self.observed, self.weights(), 1)).sum(axis=0)
+
+    @cached_property
+    def weighted_response(self) -> Floats:
+        """(N, T)."""
+        return self.response * self.weights() if self.log_weights.any() else self.response
 
     @cached_property
     def power(self) -> Floats:
-        """(T,) mean squares of the targets."""
-        return np.einsum("nt,nt->t", self.response, self.response) / np.maximum(self.counts, 1)
+        """(T,) weighted mean squares of the targets."""
+        squares = np.einsum("nt,nt->t", self.weighted_response, self.response)
+        return squares / np.maximum(self.counts, 1)
 
     @cached_property
     def autocovariance(self) -> dict[str, Floats]:
@@ -136,7 +186,7 @@ class Design:
 
     @cached_property
     def lag_gram(self) -> Floats:
-        """(C, C, L, L) inner products of the lagged columns over the N rows.
+        """(C, C, L, L) inner products of the lagged columns over the N rows, without weights.
 
         Over all times, padding included, they depend on the difference of the lags alone. That
         takes L products in place of L², and the few times that are not rows are subtracted.
@@ -158,7 +208,7 @@ class Design:
     @cached_property
     def lag_cross(self) -> Floats:
         """(C, L, T) inner products of the lagged columns with the targets."""
-        return self.cross(self.response, len(self.values))
+        return self.cross(self.weighted_response, len(self.values))
 
     def predict(self, responses: Floats) -> Floats:
         """(N, T) one-step predictions from (L + 1, T, S) responses that start at lag 0."""
@@ -173,20 +223,27 @@ class Design:
             total[lag - 1] += past @ spread[now]
         return total.swapaxes(0, 1)
 
-    def residuals(self, responses: Floats) -> Floats:
-        """(N, T) one-step errors, zero where a target is not observed."""
-        return (self.response - self.predict(responses)) * self.observed
+    def errors(self, fitted: Floats) -> Floats:
+        """(N, T) targets less fitted values, NaN where a target is not observed."""
+        return np.where(self.observed, self.response - fitted, np.nan)
 
     def with_response(self, response: Floats) -> "Design":
         """Other (N, T) targets on the same regressors, whose products are not computed again."""
-        other = replace(self, response=response)
-        known = {"lag_gram", "autocovariance", "gaps", "counts"} & set(vars(self))
+        return self._with({"irregular", "log_weights"}, response=response)
+
+    def with_weights(self, rows: Floats, cells: Floats | Bools) -> "Design":
+        """The same regression with (N,) row weights and (N, T) cell weights."""
+        return self._with(set(), row_weights=rows, cell_weights=cells * self.observed)
+
+    def _with(self, unchanged: set[str], **changes: Any) -> "Design":
+        other = replace(self, **changes)
+        known = (unchanged | {"lag_gram", "autocovariance", "counts"}) & set(vars(self))
         vars(other).update({name: vars(self)[name] for name in known})
         return other
 
     def by_lag(self, targets: Ints, sources: Ints, responses: Floats) -> Floats:
         """Put the (E, L) responses of E edges in an (L + 1, T, S) array that starts at lag 0."""
-        first = (self.columns[targets, sources] == sources).astype(int)
+        first = 1 - self.ahead[self.columns[targets, sources]]
         placed = np.zeros((self.lags + 1, *self.shape))
         placed[first + np.arange(self.lags)[:, None], targets, sources] = responses.T
         return placed

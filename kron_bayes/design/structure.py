@@ -1,8 +1,8 @@
 """The priors. Each is one rule, 1/x = Σ 1/scale[index], with its own index map."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph, Layout, block_graph, level_graphs
-from kron_bayes.design.groups import INPUTS
+from kron_bayes.design.groups import FACTORS, INPUTS
 from kron_bayes.errors import DataError
 
 PRIORS = ("kronecker", "hierarchical", "sparse", "dense", "split")
@@ -66,9 +66,9 @@ class Structure:
 
     @cached_property
     def factors(self) -> list[list[Ints]]:
-        """For G, then for F: the scales that each factor draws on."""
-        count = len(self.allowed)
-        blocks = (self.index[..., :count], self.index[..., count:])
+        """For each group of sources: the scales that each factor of the rule draws on."""
+        group = np.append(self.group, ["", ""])[self.index[0]]
+        blocks = [self.index[:, group == name] for name in np.unique(self.group)]
         used = [[np.unique(factor[factor >= 0]) for factor in block] for block in blocks]
         return [[positions for positions in block if len(positions)] for block in used]
 
@@ -108,6 +108,29 @@ class Structure:
             name: flat[..., self.slices[name]].reshape(*flat.shape[:-1], *level.shape)
             for name, level in self.levels.items()
         }
+
+    def with_common_factors(self, driven: Bools, count: int) -> "Structure":
+        """With so many more sources, each with one scale for its edges into the (T,) `driven`."""
+        if not count:
+            return self
+
+        def widened(graphs: dict[str, Graph]) -> dict[str, Graph]:
+            pad = partial(np.pad, pad_width=[(0, 0), (0, count)], constant_values=-1)
+            return {name: replace(graph, cell=pad(graph.cell)) for name, graph in graphs.items()}
+
+        cell = np.full((len(driven), self.allowed.shape[1] + count), -1, dtype=np.int32)
+        cell[:, -count:] = np.arange(count)
+        level = Graph(("all",), tuple(f"factor {at + 1}" for at in range(count)), cell, FACTORS)
+        index = np.full((len(self.index), len(driven), count), UNUSED)
+        index[0] = self.size + np.arange(count)
+        index[:, ~driven] = FORBIDDEN
+        return Structure(
+            self.prior,
+            widened(self.graphs),
+            widened(self.levels) | {FACTORS: level},
+            np.concatenate([self.index, index], axis=2),
+            np.hstack([self.allowed, driven[:, None].repeat(count, axis=1)]),
+        )
 
     def level_of(self, graph: str) -> str | None:
         """The level whose scales switch a graph's cells, or None if it only sums up edges."""

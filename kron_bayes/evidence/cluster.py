@@ -12,7 +12,6 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence, Result, one_blas_thread
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.shared_noise import SharedNoise
 
 
 def upload(client: Any, data: object) -> Any:
@@ -26,7 +25,7 @@ def upload(client: Any, data: object) -> Any:
 
 
 class ClusterEvidence(Evidence):
-    """As `Evidence`. After the data, only bases, scales and each target's results move."""
+    """As `Evidence`. The regressors are sent once, and the targets whenever the noise changes."""
 
     def __init__(self, design: Design, client: Any) -> None:
         super().__init__(design)
@@ -34,15 +33,19 @@ class ClusterEvidence(Evidence):
         self._workers = list(client.nthreads())
         if not self._workers:
             raise DataError("The Dask cluster has no workers. Start some, or leave out the client.")
-        self._data = self._observed = upload(client, design)
+        self._data = self._original = upload(client, design)
         self._shards: dict[int, Any] = {}
 
     def with_bases(self, bases: Bases) -> Self:
         return self._with(bases=bases, _shards={})
 
-    def conditioned(self, shared: SharedNoise, responses: Floats) -> Self:
-        data = self._client.submit(shared.own_part, self._observed, responses, pure=False)
-        return super().conditioned(shared, responses)._with(_data=data, _shards={})
+    def with_weights(self, design: Design) -> Self:
+        changes = design.response, design.row_weights, design.cell_weights
+        data = self._client.submit(_changed, self._original, *changes, pure=False)
+        return self._with(design=design, _data=data, _shards={})
+
+    def with_response(self, design: Design) -> Self:
+        return self.with_weights(design)
 
     def map(
         self, job: Callable[..., list[Result]], *rows: np.ndarray, targets: Ints | None = None
@@ -72,6 +75,10 @@ class _Opaque:
 
     def __init__(self, data: object) -> None:
         self.data = data
+
+
+def _changed(design: Design, response: Floats, rows: Floats, cells: Floats) -> Design:
+    return design.with_response(response).with_weights(rows, cells)
 
 
 def _unwrap(wrapped: _Opaque) -> object:

@@ -4,52 +4,53 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.joint import JointPosterior
-from kron_bayes.evidence.shared_noise import SharedNoise
+from kron_bayes.evidence.joint import Siblings
 from kron_bayes.evidence.slopes import solutions
+from kron_bayes.noise import Noise
+
+Mixers = list[tuple[Ints, Floats]]  # sets of n edges, each with (rank or 1, n, n) roots
 
 
 def response_draws(
-    features: Features,
-    x: Floats,
-    noise: Floats,
-    shared: SharedNoise,
-    joint_mean: Floats | None,
-    rng: np.random.Generator,
+    features: Features, x: Floats, noise: Noise, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """Yield draws without end, each (L + 1, T, S), given (T, S) x and (T,) noise variances.
+    """Yield draws without end, each (L + 1, T, S), given (T, S) x and conditioned targets."""
+    posterior = TargetPosteriors(features, x, noise.own_variance)
+    siblings = Siblings(noise, posterior.edges, posterior.explained)
+    return posterior.draws(siblings.mixers(), np.sqrt(siblings.inflation()), rng)
 
-    With the responses' `joint_mean`, they come from the joint posterior. Otherwise each target's
-    comes from its own. Targets that share noise also share errors of estimation, so their normal
-    numbers are correlated like the noise, which is exact for equal sources and a flat prior.
-    """
-    if joint_mean is not None and x.any():
-        joint = JointPosterior(features, shared, x, joint_mean)
+
+class TargetPosteriors:
+    """Each target's own Gaussian over its z."""
+
+    def __init__(self, features: Features, x: Floats, variance: Floats) -> None:
+        fits = list(solutions(features, np.arange(len(x)), x, variance))
+        counts = [len(fit.sources) for fit in fits]
+        self.edges = np.repeat(np.arange(len(x)), counts), np.concatenate([f.sources for f in fits])
+        self._features, self._x, self._ends = features, x[self.edges], np.cumsum(counts)[:-1]
+        self._mean = self._by_edge([fit.mean for fit in fits])
+        self._roots = [symmetric_root(fit.covariance()) for fit in fits]
+        self.explained = 1 - self._by_edge([(root**2).sum(axis=1) for root in self._roots])
+
+    def draws(
+        self, mixers: Mixers, widening: Floats | float, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Draws whose normal numbers are mixed across targets, with each z's error widened."""
         while True:
-            yield joint.draw(rng)
+            normal = rng.standard_normal(self._mean.shape)
+            for at, mixer in mixers:
+                normal[at] = (mixer @ normal[at].T[..., None])[..., 0].T
+            parts = zip(self._roots, np.split(normal, self._ends), strict=True)
+            errors = self._by_edge([root @ part.ravel() for root, part in parts])
+            yield self._features.responses(*self.edges, self._x, self._mean + widening * errors)
 
-    rank = features.rank
-    fits = list(solutions(features, np.arange(len(x)), x, noise))
-    means, roots = [fit.mean for fit in fits], [_root(fit.covariance()) for fit in fits]
-    counts = [len(fit.sources) for fit in fits]
-    targets, sources = (
-        np.repeat(np.arange(len(x)), counts),
-        np.concatenate([f.sources for f in fits]),
-    )
-    siblings = [np.flatnonzero(sources == source) for source in np.unique(sources)]
-    mixers = [_root(shared.correlation[np.ix_(targets[at], targets[at])]) for at in siblings]
-    while True:
-        normal = rng.standard_normal((len(sources), rank))
-        for at, mixer in zip(siblings, mixers, strict=True):
-            normal[at] = mixer @ normal[at]
-        parts = zip(means, roots, np.split(normal, np.cumsum(counts)[:-1]), strict=True)
-        z = np.concatenate([mean + root @ part.ravel() for mean, root, part in parts])
-        yield features.responses(targets, sources, x[targets, sources], z.reshape(-1, rank))
+    def _by_edge(self, parts: list[Floats]) -> Floats:
+        return np.concatenate(parts).reshape(-1, self._features.rank)
 
 
-def _root(covariance: Floats) -> Floats:
-    """The symmetric root, which unlike Cholesky's does not depend on the order of the rows."""
+def symmetric_root(covariance: Floats) -> Floats:
+    """Unlike Cholesky's, it does not depend on the order of the rows."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T

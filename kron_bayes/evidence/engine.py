@@ -13,7 +13,6 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import Slope, log_evidences, screenings, slopes
 
 Result = TypeVar("Result")
@@ -36,7 +35,7 @@ class Evidence:
     """
 
     def __init__(self, design: Design, bases: Bases | None = None) -> None:
-        self.design = self.observed = design  # they differ after `conditioned`
+        self.design = design
         self.bases = bases or dict.fromkeys(design.groups, np.eye(design.lags))
 
     @cached_property
@@ -47,14 +46,15 @@ class Evidence:
         """The same data under other kernels."""
         return self._with(bases=bases)
 
-    def conditioned(self, shared: SharedNoise, responses: Floats) -> Self:
-        """The evidence of the targets less their shared noise: see `SharedNoise.own_part`."""
-        return self._with(design=shared.own_part(self.observed, responses))
+    def with_weights(self, design: Design) -> Self:
+        """For a design with the same regressors, and another response and weights."""
+        return self._with(design=design)
 
-    def less(self, responses: Floats) -> "Evidence":
-        """The evidence, in this process, of what (L + 1, T, S) responses leave unexplained."""
-        rest = Evidence(self.design.with_response(self.design.residuals(responses)), self.bases)
-        return rest._with(observed=self.observed)
+    def with_response(self, design: Design) -> Self:
+        """For a design that differs only in its response."""
+        other = self._with(design=design)
+        other.features = self.features.with_response(design)
+        return other
 
     def _with(self, **changes: object) -> Self:
         other = copy.copy(self)

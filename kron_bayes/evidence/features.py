@@ -1,18 +1,34 @@
 """The regressors in a kernel's basis, A = [Φ₁B … Φ_S B] with P = BBᵀ, and their inner products."""
 
+import copy
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 
 # Limits, in numbers held. Past each, the same result is computed piecemeal.
 MAX_SHARED_GRAM = 5_000**2
+MAX_SHARED_CROSS = 200_000
 MAX_LAG_GRAM = 8_000**2
 MAX_MATRIX = 40_000_000
 MAX_REMEMBERED = 20_000_000
+
+
+class _Memory(dict[tuple[int, bytes], Floats]):
+    """Arrays by target and sources, all forgotten when they grow too many."""
+
+    size = 0
+
+    def __setitem__(self, key: tuple[int, bytes], value: Floats) -> None:
+        if self.size > MAX_REMEMBERED:
+            self.clear()
+            self.size = 0
+        self.size += value.size
+        super().__setitem__(key, value)
 
 
 class Features:
@@ -25,19 +41,26 @@ class Features:
         self._bases = design.per_column(padded)
         self._all_rows = np.arange(len(design.times))
         self.all_columns = np.arange(len(design.values))
-        self._remembered: dict[tuple[int, bytes], tuple[Floats, Floats]] = {}
-        self._remembered_size = 0
+        self._grams, self._crosses = _Memory(), _Memory()
 
         rows, columns = len(design.times), len(design.values)
         lagged = (columns * design.lags) ** 2
         # Projecting the lagged Gram matrix costs the same whatever N is.
         self._from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
+        self._from_lags &= bool((design.row_weights == 1).all())
         self._shares_gram = self._from_lags
         self._gram_size, self._piecemeal = (columns * self.rank) ** 2, 0
         self._holds_matrix = rows * columns * self.rank <= MAX_MATRIX
 
     def __reduce__(self) -> tuple[type, tuple[Design, Bases]]:
         return Features, (self.design, self.bases)  # the rest is cheaper to compute than to send
+
+    def with_response(self, design: Design) -> "Features":
+        """For a design that differs only in its response. AᵀA is not computed again."""
+        other = copy.copy(self)
+        other.design, other._crosses = design, _Memory()
+        vars(other).pop("_cross", None)
+        return other
 
     def edge_bases(self, targets: Ints | int, sources: Ints, x: Floats) -> Floats:
         """(E, L, rank): the map from z to the response, for E edges with the prior variances x."""
@@ -47,6 +70,38 @@ class Features:
         """(L + 1, T, S) from lag 0, given the (E, rank) z of E edges."""
         lagged = np.einsum("elr,er->el", self.edge_bases(targets, sources, x), z)
         return self.design.by_lag(targets, sources, lagged)
+
+    def predict(
+        self, targets: Ints, sources: Ints, coefficients: Floats, rows: Ints | None = None
+    ) -> Floats:
+        """(rows, T) fitted values, from the (E, rank) coefficients √x·z of E edges."""
+        rows = self._all_rows if rows is None else rows
+        fitted = np.zeros((self.design.shape[0], len(rows)))
+        for at, run, part in self._by_column(targets, sources, rows):
+            fitted[targets[at], run] += coefficients[at] @ part
+        return fitted.T
+
+    def correlate(
+        self, targets: Ints, sources: Ints, values: Floats, rows: Ints | None = None
+    ) -> Floats:
+        """(E, rank): the transpose of `predict`, applied to (rows, T) values."""
+        rows = self._all_rows if rows is None else rows
+        total, by_target = np.zeros((len(targets), self.rank)), np.ascontiguousarray(values.T)
+        for at, run, part in self._by_column(targets, sources, rows):
+            total[at] += by_target[targets[at], run] @ part.T
+        return total
+
+    def _by_column(
+        self, targets: Ints, sources: Ints, rows: Ints
+    ) -> Iterator[tuple[Ints, slice, Floats]]:
+        """The edges that read each column, with runs of the rows and that (rank, run) part of A."""
+        whole = self._holds_matrix and len(rows) == len(self._all_rows)
+        for column, at in groups_of(self.design.columns[targets, sources]):
+            if whole:
+                yield at, slice(None), self._matrix[column]
+                continue
+            for run in self.design.blocks(np.arange(len(rows)), 1):
+                yield at, slice(run[0], run[-1] + 1), self.matrix(rows[run], np.array([column])).T
 
     def matrix(self, rows: Ints, columns: Ints) -> Floats:
         """(rows, columns × rank): a part of A, for rows in ascending order. Do not write to it."""
@@ -59,40 +114,52 @@ class Features:
         return part.reshape(len(columns) * self.rank, len(rows)).T
 
     def gram(self, left: Ints, right: Ints) -> Floats:
-        """(left × rank, right × rank): a part of AᵀA, over all rows."""
+        """(left × rank, right × rank): a part of AᵀWA, with W the weights of the rows."""
         if not self._shares_gram:
             # Form the whole matrix once its parts have cost as much as it would.
             self._piecemeal += len(left) * len(right) * self.rank**2
             self._shares_gram = self._gram_size <= min(self._piecemeal, MAX_SHARED_GRAM)
         if not self._shares_gram:
-            return self.gram_over(self._all_rows, left, right)
+            return self.gram_over(self._all_rows, self.design.row_weights, left, right)
         part = self._gram[left[:, None], right].swapaxes(1, 2)
         return part.reshape(len(left) * self.rank, len(right) * self.rank)
 
-    def gram_over(self, rows: Ints, left: Ints, right: Ints) -> Floats:
-        """As `gram`, over the given rows."""
+    def gram_over(self, rows: Ints, weights: Floats, left: Ints, right: Ints) -> Floats:
+        """As `gram`, over the given rows with their part of (N,) weights."""
         total = np.zeros((len(left) * self.rank, len(right) * self.rank))
         for run in self._runs(rows, len(right)):
             first = self.matrix(run, left)
-            total += first.T @ (first if left is right else self.matrix(run, right))
+            if left is right and (weights[run] >= 0).all():  # BLAS then does half the work
+                first = first * np.sqrt(weights[run, None])
+                total += first.T @ first
+            else:
+                total += (first * weights[run, None]).T @ self.matrix(run, right)
         return total
 
-    def own_gram(self, rows: Ints | None = None) -> Floats:
-        """(C, rank, rank): each column's block on the diagonal of AᵀA."""
-        columns = self.all_columns
-        if rows is None and self._shares_gram:
-            return self._gram[columns, columns]
-        total = np.zeros((len(columns), self.rank, self.rank))
-        for run in self._runs(self._all_rows if rows is None else rows, len(columns)):
-            part = self.matrix(run, columns).T.reshape(-1, self.rank, len(run))
-            total += part @ part.swapaxes(1, 2)
+    def departure(self, target: int) -> tuple[Ints, Floats]:
+        """The rows in which a target's weights are not those of the rows, and the (N,) excess."""
+        design = self.design
+        return design.irregular[target], design.row_weights * (design.cell_weights[:, target] - 1.0)
+
+    def own_gram(self) -> Floats:
+        """(C, rank, rank): each column's block on the diagonal of `gram`."""
+        if self._shares_gram:
+            return self._gram[self.all_columns, self.all_columns]
+        return self.own_gram_over(self._all_rows, self.design.row_weights)
+
+    def own_gram_over(self, rows: Ints, weights: Floats) -> Floats:
+        """As `own_gram`, over the given rows with their part of (N,) weights."""
+        total = np.zeros((len(self.all_columns), self.rank, self.rank))
+        for run in self._runs(rows, len(total)):
+            part = self.matrix(run, self.all_columns).T.reshape(-1, self.rank, len(run))
+            total += (part * weights[run]) @ part.swapaxes(1, 2)
         return total
 
     def cross(self, targets: Ints) -> Floats:
-        """(targets, C, rank): Aᵀy."""
-        if self._from_lags:
-            return np.moveaxis(self._lag_cross[..., targets], 2, 0)
-        return self.project(self.design.response[:, targets])
+        """(targets, C, rank): AᵀWy, with each target's own weights."""
+        if self.design.shape[0] * len(self.all_columns) * self.rank <= MAX_SHARED_CROSS:
+            return self._cross[targets]
+        return self.project(self.design.weighted_response[:, targets])
 
     def project(self, values: Floats) -> Floats:
         """(n, C, rank): Aᵀ times (N, n) values."""
@@ -101,26 +168,35 @@ class Features:
             total += values[run].T @ self.matrix(run, self.all_columns)
         return total.reshape(len(total), -1, self.rank)
 
-    def normal_equations(self, target: int, sources: Ints) -> tuple[Floats, Floats]:
-        """AᵀA and Aᵀy over one target's observed rows and given sources. Do not write to them."""
-        key = (target, sources.tobytes())
-        if key not in self._remembered:
-            if self._remembered_size > MAX_REMEMBERED:
-                self._remembered, self._remembered_size = {}, 0
-            self._remembered[key] = self._normal_equations(target, sources)
-            self._remembered_size += self._remembered[key][0].size
-        return self._remembered[key]
+    def target_gram(self, target: int, sources: Ints) -> Floats:
+        """AᵀWA over one target's sources, with its own weights. Do not write to it."""
+        key = target, sources.tobytes()
+        if key not in self._grams:
+            design, columns = self.design, self.design.columns[target, sources]
+            if len(design.irregular[target]) > len(self._all_rows) / 2:
+                weights = design.row_weights * design.cell_weights[:, target]
+                gram = self.gram_over(self._all_rows, weights, columns, columns)
+            else:
+                gram = self.gram(columns, columns)
+                if len(design.irregular[target]):
+                    gram = gram + self.gram_over(*self.departure(target), columns, columns)
+            self._grams[key] = gram
+        return self._grams[key]
 
-    def _normal_equations(self, target: int, sources: Ints) -> tuple[Floats, Floats]:
-        columns, gaps = self.design.columns[target, sources], self.design.gaps[target]
-        gram = self.gram(columns, columns)
-        if len(gaps):
-            gram = gram - self.gram_over(gaps, columns, columns)
-        if self._from_lags:
-            return gram, self._lag_cross[columns, :, target].ravel()
-        runs = self._runs(self._all_rows, len(columns))
-        parts = [self.design.response[run, target] @ self.matrix(run, columns) for run in runs]
-        return gram, np.sum(parts, axis=0)
+    def target_cross(self, target: int, sources: Ints) -> Floats:
+        """AᵀWy likewise."""
+        key = target, sources.tobytes()
+        if key not in self._crosses:
+            design, columns = self.design, self.design.columns[target, sources]
+            if design.shape[0] * len(self.all_columns) * self.rank <= MAX_SHARED_CROSS:
+                cross = self._cross[target, columns].ravel()
+            else:
+                runs, response = self._runs(self._all_rows, len(columns)), design.weighted_response
+                cross = np.sum(
+                    [response[run, target] @ self.matrix(run, columns) for run in runs], 0
+                )
+            self._crosses[key] = cross
+        return self._crosses[key]
 
     def _runs(self, rows: Ints, columns: int) -> list[Ints]:
         return [rows] if self._holds_matrix else list(self.design.blocks(rows, columns))
@@ -139,8 +215,11 @@ class Features:
         return self._filter(self._all_rows, self.all_columns)
 
     @cached_property
-    def _lag_cross(self) -> Floats:
-        return self._bases.swapaxes(1, 2) @ self.design.lag_cross
+    def _cross(self) -> Floats:
+        """(T, C, rank)."""
+        if self._from_lags:
+            return np.moveaxis(self._bases.swapaxes(1, 2) @ self.design.lag_cross, 2, 0)
+        return self.project(self.design.weighted_response)
 
     @cached_property
     def _gram(self) -> Floats:
@@ -155,5 +234,5 @@ class Features:
                 gram[at:, at] = gram[at, at:].swapaxes(1, 2)
             return gram
         columns = self.all_columns
-        gram = self.gram_over(self._all_rows, columns, columns)
+        gram = self.gram_over(self._all_rows, self.design.row_weights, columns, columns)
         return gram.reshape(len(columns), self.rank, len(columns), self.rank).swapaxes(1, 2).copy()

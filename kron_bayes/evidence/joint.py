@@ -1,84 +1,148 @@
 """The posterior of all responses together, under noise that is correlated between targets.
 
-It needs one matrix over every present edge, so it serves networks of a few hundred edges.
+Its precision couples every edge to every other, and is never formed. The mean is exact, by
+conjugate gradients. The covariance keeps the two couplings that matter: between the edges into one
+target, which `solvers` handles, and between the edges out of one source, which `Siblings` adds.
 """
 
-from functools import cached_property
-
 import numpy as np
-from scipy.linalg import blas, cho_solve
+from scipy.linalg import lapack
 
-from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.shared_noise import SharedNoise
-from kron_bayes.evidence.solvers import cholesky, inverse_root
+from kron_bayes.evidence.solvers import cholesky
+from kron_bayes.noise import Noise
+from kron_bayes.noise.correlation import RowPrecision
+
+TOLERANCE = 1e-5  # nats still to gain
+MAX_ITERATIONS = 100
 
 
-class JointPosterior:
-    """The Gaussian over z (see `solvers`) of all E edges with a positive x.
+def joint_mean(
+    features: Features, noise: Noise, edges: tuple[Ints, Ints], x: Floats, start: Floats
+) -> Floats:
+    """The (E, rank) posterior mean of z (see `solvers`), for E edges in the order of their targets.
 
-    `guess` (L + 1, T, S) matters only where cells are missing: they are imputed from it, as in
-    one step of EM.
+    `x` is (E,), and `start` a guess. The features' design is weighted, and not conditioned.
+    """
+    system = _NormalEquations(features, noise, edges, x)
+    z = start.copy()
+    residual = system.right_side() - system.times(z)
+    direction = system.precondition(residual)
+    remaining = np.vdot(residual, direction)
+    for _ in range(MAX_ITERATIONS):
+        if remaining < TOLERANCE:
+            break
+        image = system.times(direction)
+        length = remaining / np.vdot(direction, image)
+        z += length * direction
+        residual -= length * image
+        step, before = system.precondition(residual), remaining
+        remaining = np.vdot(residual, step)
+        direction = step + remaining / before * direction
+    return z
+
+
+class _NormalEquations:
+    """(I + AᵀΣ⁻¹A) z = AᵀΣ⁻¹y over all targets, with each target's own block to precondition."""
+
+    def __init__(
+        self, features: Features, noise: Noise, edges: tuple[Ints, Ints], x: Floats
+    ) -> None:
+        design, (targets, sources) = features.design, edges
+        self._features, self._edges, self._precision = features, edges, noise.precision
+        self._columns, self._sd = design.columns[edges], np.sqrt(x)[:, None]
+        # The own variances are validated, and so may exceed what Σ implies. The prior then weighs
+        # that much more, as it does in each conditioned target.
+        self._prior = (noise.own_variance * noise.precision.diagonal())[targets, None]
+        self._all_rows = RowPrecision(noise.precision, design.weights())
+
+        # In a long record the Gram matrix serves for all but the rows that are irregular.
+        self._rows = np.unique(np.concatenate(design.irregular))
+        wide = len(design.values) * features.rank
+        self._by_gram = max(len(self._rows), wide) < len(design.times) / 2
+        self._by_rows = self._all_rows
+        if self._by_gram:
+            self._gram = features.gram(features.all_columns, features.all_columns)
+            self._by_rows = RowPrecision(noise.precision, design.weights(self._rows))
+        else:
+            self._rows = np.arange(len(design.times))
+
+        self._blocks = []
+        for target, at in groups_of(targets):
+            sd = self._sd[at].repeat(features.rank)
+            block = features.target_gram(target, sources[at]) * np.outer(sd, sd)
+            block *= noise.precision[target, target]
+            block.flat[:: len(sd) + 1] += self._prior[at[0]]
+            self._blocks.append((at, cholesky(block)))
+
+    def right_side(self) -> Floats:
+        pull = self._all_rows(self._features.design.response)
+        return self._sd * self._features.correlate(*self._edges, pull)
+
+    def times(self, z: Floats) -> Floats:
+        features, weights, rows = self._features, z * self._sd, self._rows
+        fitted = features.predict(*self._edges, weights, rows)
+        pull, product = self._by_rows(fitted), np.zeros(z.shape)
+        if self._by_gram:
+            pull -= features.design.row_weights[rows, None] * (fitted @ self._precision)
+            dense = np.zeros((len(self._precision), len(features.all_columns), features.rank))
+            dense[self._edges[0], self._columns] = weights
+            whole = self._precision @ dense.reshape(len(dense), -1) @ self._gram
+            product = whole.reshape(dense.shape)[self._edges[0], self._columns]
+        product += features.correlate(*self._edges, pull, rows)
+        return self._prior * z + self._sd * product
+
+    def precondition(self, z: Floats) -> Floats:
+        solved = np.empty(z.shape)
+        for at, factor in self._blocks:
+            solved[at] = lapack.dpotrs(factor, z[at].ravel(), lower=1)[0].reshape(len(at), -1)
+        return solved
+
+
+class Siblings:
+    """How the errors of estimation of the edges out of one source go together.
+
+    A conditioned target takes the others' responses as known. But targets that share a source and
+    their noise share its accidents too, so each such edge is less certain than it seems. This is
+    exact if the sources are orthogonal, or if all targets have the same ones under a flat prior.
     """
 
-    def __init__(self, features: Features, shared: SharedNoise, x: Floats, guess: Floats) -> None:
-        self._features, self._rank, design = features, features.rank, features.design
-        self.targets, self.sources = np.nonzero(x)
-        columns, sd = design.columns[self.targets, self.sources], np.sqrt(x[x > 0])
-        self._edges = self.targets, self.sources, x[x > 0]
+    def __init__(self, noise: Noise, edges: tuple[Ints, Ints], explained: Floats) -> None:
+        """`explained` (E, rank) is 1 less the variance of each z in its conditioned target."""
+        self._shape, self._blocks = explained.shape, []
+        inverse = 1 / np.sqrt(noise.precision.diagonal())
+        for _, at in groups_of(edges[1]) if noise.correlated else ():
+            if len(at) > 1:
+                targets = edges[0][at]
+                seen = np.sqrt(np.clip(explained[at].T, 0, 1)) * inverse[targets]
+                precision = noise.precision[np.ix_(targets, targets)] * seen[:, None]
+                precision *= seen[..., None]
+                np.einsum("rii->ri", precision)[:] = 1
+                self._blocks.append((at, np.linalg.inv(precision)))
 
-        used = design.observed.any(axis=1)  # rows that no target has are left out by their share
-        size, coupling = len(sd) * self._rank, shared.precision[np.ix_(self.targets, self.targets)]
-        precision = features.gram(columns, columns).reshape(2 * (len(sd), self._rank))
-        precision = precision * (used.mean() * coupling * np.outer(sd, sd))[:, None, :, None]
-        precision = precision.reshape(size, size)
-        precision.flat[:: size + 1] += 1
-        self._factor = cholesky(precision)
+    def inflation(self) -> Floats:
+        """(E, rank): the variance of each z, over that in its conditioned target."""
+        inflation = np.ones(self._shape)
+        for at, covariance in self._blocks:
+            inflation[at] = np.einsum("rii->ir", covariance)
+        return inflation
 
-        working = shared.weighted_residuals(design, guess)
-        working += design.predict(guess) @ shared.precision * used.mean()
-        cross = Features(design.with_response(working), features.bases).cross(np.arange(len(x)))
-        score = cross[self.targets, columns] * sd[:, None]
-        self._mean = cho_solve((self._factor, True), score.ravel(), check_finite=False)
+    def savage_dickey(self, scores: Floats, labels: Ints) -> tuple[Floats, Floats]:
+        """Each edge's part (E,) in a squared distance from zero and in a log determinant.
 
-    def mean(self) -> Floats:
-        """(L + 1, T, S), from lag 0."""
-        return self._responses(self._mean)
+        They are those of the edges that have its label. `scores` (E, rank) are means over sds.
+        """
+        distance, log_determinant = (scores**2).sum(axis=1), np.zeros(len(scores))
+        for at, covariance in self._blocks:
+            together = covariance * (labels[at, None] == labels[at])
+            own = scores[at].T
+            distance[at] = (own * np.linalg.solve(together, own[..., None])[..., 0]).sum(axis=0)
+            root = np.einsum("rii->ri", np.linalg.cholesky(together))
+            log_determinant[at] = 2 * np.log(root).sum(axis=0)
+        return distance, log_determinant
 
-    def variance(self) -> Floats:
-        """(L + 1, T, S), from lag 0."""
-        shape = (len(self.targets), self._rank)
-        own = np.einsum("eiej->eij", self._covariance.reshape(*shape, *shape))
-        bases = self._features.edge_bases(*self._edges)
-        variance = ((bases @ own) * bases).sum(axis=2)
-        return self._features.design.by_lag(self.targets, self.sources, variance)
-
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """(L + 1, T, S), from lag 0."""
-        normal = rng.standard_normal(len(self._mean))
-        return self._responses(self._mean + blas.dtrsv(self._factor, normal, lower=1, trans=1))
-
-    def log_bayes_factor(self, edges: Bools) -> float:
-        """For the (E,) chosen edges against their absence: the Savage-Dickey ratio."""
-        return self._test(np.flatnonzero(edges.repeat(self._rank)))[0] if edges.any() else 0.0
-
-    def remove(self, edges: Bools) -> None:
-        """Condition on the (E,) chosen edges being zero, for the Bayes factors of the others."""
-        at = np.flatnonzero(edges.repeat(self._rank))
-        _, factor, distance = self._test(at)
-        gain = blas.dtrsm(1.0, factor, self._covariance[at], lower=1)
-        self._mean = self._mean - distance @ gain
-        self._covariance -= gain.T @ gain
-
-    @cached_property
-    def _covariance(self) -> Floats:
-        root = inverse_root(self._factor)
-        return root @ root.T
-
-    def _test(self, at: Ints) -> tuple[float, Floats, Floats]:
-        factor = cholesky(self._covariance[at[:, None], at])
-        distance = blas.dtrsv(factor, self._mean[at], lower=1)
-        return np.log(factor.diagonal()).sum() + 0.5 * distance @ distance, factor, distance
-
-    def _responses(self, z: Floats) -> Floats:
-        return self._features.responses(*self._edges, z.reshape(-1, self._rank))
+    def mixers(self) -> list[tuple[Ints, Floats]]:
+        """Each source's n edges, with (rank, n, n) roots of the correlation of their errors."""
+        roots = [(at, np.linalg.cholesky(covariance)) for at, covariance in self._blocks]
+        return [(at, root / np.linalg.norm(root, axis=2, keepdims=True)) for at, root in roots]

@@ -6,31 +6,41 @@ from scipy.linalg import blas
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.joint import Siblings
 from kron_bayes.evidence.slopes import solutions
 from kron_bayes.evidence.solvers import cholesky
+from kron_bayes.noise import Noise
 
 
-def response_moments(evidence: Evidence, x: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """The posterior mean and variance of all responses, each (L + 1, T, S) from lag 0."""
-    sources, means, variances = zip(*evidence.map(_moments, x, noise), strict=True)
-    targets = np.repeat(np.arange(len(x)), [len(part) for part in sources])
-    mean, variance = (
-        evidence.design.by_lag(targets, np.concatenate(sources), np.concatenate(moment))
-        for moment in (means, variances)
-    )
-    return mean, variance
+def response_moments(
+    evidence: Evidence, x: Floats, variance: Floats, noise: Noise | None = None
+) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of all responses, each (L + 1, T, S) from lag 0.
+
+    `variance` (T,) is the targets' own. With the `noise` on which they are conditioned, the
+    variances allow for its correlation.
+    """
+    sources, means, covariances = zip(*evidence.map(_moments, x, variance), strict=True)
+    edges = np.repeat(np.arange(len(x)), list(map(len, sources))), np.concatenate(sources)
+    features, covariance = evidence.features, np.concatenate(covariances)
+    bases = features.edge_bases(*edges, x[edges])
+    if noise is not None and noise.correlated:
+        siblings = Siblings(noise, edges, 1 - np.einsum("eii->ei", covariance))
+        bases = bases * np.sqrt(siblings.inflation())[:, None]
+    lagged = np.maximum(((bases @ covariance) * bases).sum(axis=2), 0)
+    mean = features.responses(*edges, x[edges], np.concatenate(means))
+    return mean, features.design.by_lag(*edges, lagged)
 
 
 def _moments(
     features: Features, targets: Ints, x: Floats, noise: Floats
 ) -> list[tuple[Ints, Floats, Floats]]:
+    """Each target's sources, with the mean and the covariance of each one's z."""
     rank, results = features.rank, []
-    for target, solution in zip(targets, solutions(features, targets, x, noise), strict=True):
-        sources, count = solution.sources, len(solution.sources)
-        bases = features.edge_bases(target, sources, solution.variance[::rank])
+    for solution in solutions(features, targets, x, noise):
+        count = len(solution.sources)
         own = np.einsum("aiaj->aij", solution.covariance().reshape(count, rank, count, rank))
-        mean = np.einsum("alr,ar->al", bases, solution.mean.reshape(count, rank))
-        results.append((sources, mean, np.maximum(((bases @ own) * bases).sum(axis=2), 0)))
+        results.append((solution.sources, solution.mean.reshape(count, rank), own.copy()))
     return results
 
 

@@ -85,7 +85,7 @@ def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats
         matrix = features.matrix(rows, design.columns[targets[at], solution.sources])
         residuals[:, at] -= matrix @ (solution.mean * np.sqrt(solution.variance))
         shares.append((solution.rows - solution.explained_diagonal().sum()) / len(rows))
-    scores = features.project(residuals * design.observed[:, targets])
+    scores = features.project(residuals * design.weights()[:, targets])
     own, weights = features.own_gram(), np.array(shares)[:, None] / noise[:, None]
     gradient = np.einsum("tcr,tcr->tc", scores, scores) / noise[:, None] ** 2
     gradient -= weights * np.einsum("cii->c", own)
@@ -109,12 +109,14 @@ def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> l
             targets[batch], x[batch], noise[batch], crosses, strict=True
         ):
             solution = solve(features, target, row, variance, weight_space=True)
-            gaps, active = design.gaps[target], design.columns[target, solution.sources]
-            information = own - features.own_gram(gaps) if len(gaps) else own
+            active, irregular = design.columns[target, solution.sources], design.irregular[target]
+            information = own
+            if len(irregular):
+                information = own + features.own_gram_over(*features.departure(target))
             if isinstance(solution, WeightSpace):
                 overlap = strip[np.searchsorted(used, active)].reshape(-1, strip.shape[2])
-                if len(gaps):
-                    overlap -= features.gram_over(gaps, active, everything)
+                if len(irregular):
+                    overlap += features.gram_over(*features.departure(target), active, everything)
                 fitted = (solution.mean * np.sqrt(solution.variance)) @ overlap
                 score = score - fitted.reshape(-1, rank)
                 shadow = blas.dtrsm(1.0, solution.factor, overlap.T, side=1, lower=1, trans_a=1)

@@ -1,7 +1,8 @@
 """One target's Gaussian regression, in whichever of its two matrix forms is the smaller.
 
 The coefficients of a source are √x·z in the kernel's basis, so that z is standard normal a
-priori. With a sources of rank r there are d = a·r of them, and V = σ²I + A diag(x) Aᵀ.
+priori. With a sources of rank r there are d = a·r of them, and V = σ²W⁻¹ + A diag(x) Aᵀ,
+where W holds the weights of the target's rows.
 """
 
 import math
@@ -78,7 +79,7 @@ class WeightSpace(Solution):
     ) -> None:
         rows = int(features.design.counts[target])
         super().__init__(sources, variance, rows)
-        gram, cross = features.normal_equations(target, sources)
+        gram, cross = features.target_gram(target, sources), features.target_cross(target, sources)
         self._noise, self._ridge = noise, noise / variance
         precision = gram.copy()
         precision.ravel()[:: len(variance) + 1] += self._ridge
@@ -118,11 +119,13 @@ class FunctionSpace(Solution):
         design = features.design
         rows = np.flatnonzero(design.observed[:, target])
         super().__init__(sources, variance, len(rows))
+        root = np.sqrt(design.row_weights[rows] * design.cell_weights[rows, target])
         self._scaled = features.matrix(rows, design.columns[target, sources]) * np.sqrt(variance)
+        self._scaled *= root[:, None]
         covariance = self._scaled @ self._scaled.T
         covariance.ravel()[:: len(rows) + 1] += noise
         self._factor = cholesky(covariance)
-        self._white = blas.dtrsv(self._factor, design.response[rows, target], lower=1)
+        self._white = blas.dtrsv(self._factor, design.response[rows, target] * root, lower=1)
         self.log_determinant = 2 * np.log(self._factor.diagonal()).sum()
         self.quadratic_form = self._white @ self._white
 
@@ -149,10 +152,13 @@ def solve(
     rows = int(features.design.counts[target])
     sources = (x > NEGLIGIBLE * noise / max(rows, 1)).nonzero()[0]
     if not len(sources) or not rows:
-        return NoiseOnly(sources[:0], rows, features.design.power[target], noise)
-    variance = x[sources].repeat(features.rank)
-    form = WeightSpace if weight_space or len(variance) <= rows else FunctionSpace
-    return form(features, target, sources, variance, noise)
+        solution: Solution = NoiseOnly(sources[:0], rows, features.design.power[target], noise)
+    else:
+        variance = x[sources].repeat(features.rank)
+        form = WeightSpace if weight_space or len(variance) <= rows else FunctionSpace
+        solution = form(features, target, sources, variance, noise)
+    solution.log_determinant -= features.design.log_weights[target]  # the forms see W^½ V W^½
+    return solution
 
 
 def inverse_root(factor: Floats) -> Floats:

@@ -4,31 +4,81 @@ There are T targets, S sources (the series, then the inputs) and L lags.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import Bases
-from kron_bayes.evidence.shared_noise import SharedNoise
+from kron_bayes.design.lagged import Design
+from kron_bayes.noise import Noise
 
 
 @dataclass(frozen=True, eq=False)
+class Factors:
+    """K common factors, and the responses H of the series to their past."""
+
+    weights: Floats  # (K, T): a factor is this weighted sum of the series
+    scales: Floats  # (K,) the prior variance of each factor's edges
+    mean: Floats  # (L + 1, T, K)
+
+    @classmethod
+    def none(cls, lags: int, targets: int) -> "Factors":
+        return cls(np.zeros((0, targets)), np.zeros(0), np.zeros((lags + 1, targets, 0)))
+
+    def added_to(self, direct: Floats, responses: Floats) -> Floats:
+        """(L + 1, T, S) direct responses, with (L + 1, T, K) ones to the factors folded in."""
+        if not len(self.weights):
+            return direct
+        total = direct.copy()
+        total[..., : self.weights.shape[1]] += responses @ self.weights
+        return total
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
     """What every method finds."""
 
     burn_in: int
     bases: Bases
     kernel_names: dict[str, str]  # each group's kernel in words
-    noise: Floats  # (T,) variances
-    correlation: Floats  # (T, T) of the noise; positive definite
-    joint: bool  # the responses were estimated together, under that correlation
+    noise_model: Noise
+    intercept: Floats  # (T,): what is left of the level, once the rows are weighted
     mean: Floats  # (L + 1, T, S) impulse responses from lag 0, which is zero without a period
     sd: Floats  # (L + 1, T, S)
+    factors: Factors
+    joint: bool  # the responses were estimated together, under the noise's correlation
+    version_1: bool = False  # it was first saved in that format, whose draws it keeps
     messages: tuple[str, ...]  # warnings, in plain words
 
     @property
-    def shared_noise(self) -> SharedNoise:
-        return SharedNoise(self.correlation, self.noise)
+    def noise(self) -> Floats:
+        """(T,) variances at weight 1."""
+        return self.noise_model.variance
+
+    @property
+    def correlation(self) -> Floats:
+        """(T, T) of the noise."""
+        return self.noise_model.correlation
+
+    def design_for(self, observed: Design, conditioned: bool = True) -> Design:
+        """The regression that the estimate solved, from the one on the series as they are."""
+        design, noise = observed.with_factors(self.factors.weights), self.noise_model
+        if self.version_1 or not (noise.roughness or noise.correlated):
+            return design
+        fitted = design.predict(np.concatenate([self.mean, self.factors.mean], axis=2))
+        weighted = noise.weighted(design, fitted)
+        return noise.conditioned(weighted, fitted) if conditioned else weighted
+
+    def with_factor_scales(self, x: Floats) -> Floats:
+        """(T, S + K) prior variances, from the (T, S) ones of the direct edges."""
+        return np.hstack([x, self.factors.scales * self.factors.mean.any(axis=0)])
+
+    @cached_property
+    def total(self) -> Floats:
+        """(L + 1, T, S): `mean`, with the paths through the factors added to G."""
+        return self.factors.added_to(self.mean, self.factors.mean)
 
 
 @dataclass(frozen=True, eq=False)

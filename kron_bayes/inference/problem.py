@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure, build_structure
 from kron_bayes.errors import DataError
 from kron_bayes.inference import sizes
 from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
 from kron_bayes.series import Panel
+from kron_bayes.series.checks import is_count
 
 # A kernel learned from fewer or weaker edges fits their noise, and so confirms them.
 EDGES_TO_LEARN, NATS_TO_LEARN = 10, 40.0
@@ -70,6 +71,8 @@ class Problem:
     burn_in: int
     lags: int
     most_lags: int  # the search may raise `lags` up to this
+    rough: bool = False  # whether the noise may have volatility and outliers
+    factor_count: int | None = 0  # None leaves it to the evidence
 
     @classmethod
     def pose(
@@ -81,6 +84,8 @@ class Problem:
         burn_in: int | None,
         noise: Any,
         allowed: Mapping[str, Any] | None,
+        noise_model: str,
+        factors: object,
     ) -> "Problem":
         """Check the arguments of `Network` against the data, and fill in the defaults."""
         lengths = [len(trial) for trial in panel.outputs]
@@ -107,7 +112,8 @@ class Problem:
             mask = structure.allowed & panel.varies[:targets, None] & panel.varies
             structure = build_structure(panel, prior, mask)
         known = None if noise is None else _known_noise(panel, noise)
-        problem = cls(panel, structure, kernels, known, burn_in, lags, most_lags)
+        rough, count = is_rough(noise_model) and known is None, _factor_count(factors, targets)
+        problem = cls(panel, structure, kernels, known, burn_in, lags, most_lags, rough, count)
         if prior == "dense":
             problem.require_full_graph("prior='dense'", "Use prior='kronecker' or 'sparse'.")
         return problem
@@ -125,6 +131,16 @@ class Problem:
             panel.outputs, panel.regressors, self.lags, self.burn_in, panel.period
         )
 
+    def with_factors(self, count: int) -> "Problem":
+        """The prior and the kernels of a design that has so many common factors."""
+        if not count:
+            return self
+        driven = self.panel.varies[: len(self.panel.targets)]
+        structure = self.structure.with_common_factors(driven, count)
+        return replace(
+            self, structure=structure, kernels=self.kernels | {FACTORS: self.kernels[SERIES]}
+        )
+
     def with_lags(self, lags: int) -> "Problem":
         return self if lags == self.lags else replace(self, lags=lags)
 
@@ -138,6 +154,23 @@ def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise DataError(f"{name}={value!r} must be a whole number, {least} or more.")
     return int(value)
+
+
+def is_rough(noise_model: object) -> bool:
+    if not isinstance(noise_model, str) or noise_model not in ("auto", "constant"):
+        raise DataError(f"noise_model={noise_model!r} is unknown. Choose 'auto' or 'constant'.")
+    return noise_model == "auto"
+
+
+def _factor_count(factors: object, series: int) -> int | None:
+    if isinstance(factors, str) and factors == "auto":
+        return None
+    if not is_count(factors, 0) or (count := whole_number("factors", factors, 0)) >= series:
+        raise DataError(
+            f"factors={factors!r} must be 'auto', or a whole number from 0 to {series - 1}: "
+            f"fewer than the {series} series."
+        )
+    return count
 
 
 def _require_rows(panel: Panel, burn_in: int, lags: int) -> None:

@@ -24,10 +24,10 @@ NOISE_LOG_SD = 1.0  # about the fitted value; 50 rows already weigh 25 times as 
 
 @dataclass(eq=False)
 class Likelihood:
-    """The evidence as the sampler sees it: weighted by target, at any parameters of the kernels."""
+    """The evidence as the sampler sees it: with the factors held, at any kernel parameters."""
 
     evidence: Evidence
-    weights: Floats  # (T,) at most 1: the discount for shared noise
+    factor_scales: Floats  # (T, K)
     noise: Floats  # (T,)
     kernels: Kernels
     sampled: tuple[str, ...] = ()  # the groups whose kernels' parameters are sampled
@@ -61,7 +61,9 @@ class Likelihood:
 
     def __call__(self, x: Floats, noise: Floats, *parameters: Any) -> tuple[Floats, Floats, Floats]:
         # No gradient is needed at zero: there the indicator holds x, whatever the slab does.
-        return self.at(*parameters).gradient(x, noise, at_zero=False)
+        whole = np.hstack([x, self.factor_scales])
+        values, in_x, in_noise = self.at(*parameters).gradient(whole, noise, at_zero=False)
+        return values, in_x[:, : x.shape[1]], in_noise
 
 
 def resolve_densities(structure: Structure, given: Any) -> dict[str, tuple[float, float]]:
@@ -124,5 +126,5 @@ def inclusion_model(
         ]
         x = edge_scale(structure.index, scales)
         evidences = LogEvidence(likelihood)(x, noise, *parameters)[0]
-        pm.Potential("evidence", (likelihood.weights * evidences).sum())
+        pm.Potential("evidence", evidences.sum())
     return model

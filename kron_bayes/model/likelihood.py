@@ -64,14 +64,15 @@ def add_explicit(evidence: Evidence, layout: Layout, x: Any, noise: Any, name: s
     for start, end in zip(firsts, [*firsts[1:], design.shape[0]], strict=True):
         past = design.windows(design.times, design.columns[start]).swapaxes(0, 1)
         means.append(pt.dot(past.reshape(len(past), -1), stacked[start:end].flatten(2).T))
-    mean, sd = pt.concatenate(means, axis=1), pt.sqrt(noise)
+    mean = pt.concatenate(means, axis=1)
+    sd = pt.sqrt(noise / np.where(design.observed, design.weights(), 1))
     if design.observed.all():
         return pm.Normal(name, mean, sd, observed=design.response, dims=names.ROWS)
     rows, targets = np.nonzero(design.observed)
     model.add_coord(names.OBSERVATION, np.arange(len(rows)))
     observed = design.response[rows, targets]
     return pm.Normal(
-        name, mean[rows, targets], sd[targets], observed=observed, dims=names.OBSERVATION
+        name, mean[rows, targets], sd[rows, targets], observed=observed, dims=names.OBSERVATION
     )
 
 

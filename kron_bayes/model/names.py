@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kron_bayes.design.graphs import Layout
-from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 
@@ -15,7 +15,11 @@ NOISE = "noise_variance"
 OBSERVED = "y"
 OBSERVATION = "observation"  # the observed cells in a row, where some are missing
 ROWS = ("row", "target")
-RESPONSES = {SERIES: ("G", ("target", "source", "lag")), INPUTS: ("F", ("target", "input", "lag"))}
+RESPONSES = {
+    SERIES: ("G", ("target", "source", "lag")),
+    INPUTS: ("F", ("target", "input", "lag")),
+    FACTORS: ("H", ("target", "factor", "lag")),
+}
 KERNELS = {SERIES: "kernel", INPUTS: "input_kernel"}
 
 
@@ -56,4 +60,6 @@ def series_coords(layout: Layout, design: Design) -> dict[str, Any]:
         "target": list(layout.targets),
         "source": list(layout.targets),
     }
+    if count := len(design.factor_weights):
+        coords["factor"] = np.arange(1, count + 1)
     return coords | ({"input": list(layout.inputs)} if layout.inputs else {})

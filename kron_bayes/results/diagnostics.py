@@ -31,7 +31,7 @@ EXPLOSIVE = 1.05  # a spectral radius that ruins a forecast within a few dozen s
 
 def warn_if_explosive(record: Record, steps: int) -> None:
     """One step ahead does not feed back, so is sound even then."""
-    if steps > 1 and (radius := spectral_radius(record.estimate.mean)) > EXPLOSIVE:
+    if steps > 1 and (radius := spectral_radius(record.estimate.total)) > EXPLOSIVE:
         message = f"The fitted network is unstable (spectral radius {radius:.2f}). {UNSTABLE}"
         warnings.warn(message, KronBayesWarning, stacklevel=3)
 
@@ -130,7 +130,7 @@ def diagnose(record: Record) -> Diagnostics:
     np.fill_diagonal(correlation, 1)
     pairs = np.abs(correlation[~np.eye(len(targets), dtype=bool)])
     return Diagnostics(
-        spectral_radius=spectral_radius(estimate.mean),
+        spectral_radius=spectral_radius(estimate.total),
         whiteness=labelled(_whiteness(errors), "whiteness", target=targets),
         residual_correlation=labelled(correlation, "correlation", target=targets, source=targets),
         mean_correlation=float(pairs.mean()) if pairs.size else 0.0,

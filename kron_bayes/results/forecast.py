@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.signal import lfilter
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.results.bands import band, half_width
 from kron_bayes.results.dynamics import Loop
+from kron_bayes.results.outlook import Outlook
 from kron_bayes.results.record import Record
 from kron_bayes.series.checks import is_count
+from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.tables import read_trials
 from kron_bayes.series.trials import Trial, inputs_at, require_finite
 from kron_bayes.series.wording import quoted
@@ -27,15 +30,25 @@ def forecast(record: Record, steps: int, u: Any, prob: float) -> xr.Dataset:
     if not is_count(steps, 1):
         raise DataError(f"steps must be a positive whole number, not {steps!r}.")
     width, trial = half_width(prob), record.panel.trials[-1]
+    # Only what follows a value can show it to be a spike, and not a shock that lasts.
+    proven = len(trial.values) - WINDOW // 2
+    trial = replace(trial, spikes=tuple(spike for spike in trial.spikes if spike[0] < proven))
     ticks = trial.clock.following(trial.end, steps)
     horizon = Horizon(record, _extended(record, trial, ticks, u), ticks[-1] + 1 - trial.end)
-    loop = Loop(record.estimate.mean)
+    loop = Loop(record.estimate.total)
     mean = horizon.path(loop)
-    paths = (horizon.path(Loop(draw)) for draw in record.draws())
+    paths = (horizon.path(Loop(draw)) for draw in record.draws(total=True))
     # From quantiles, since one explosive draw would swamp a variance.
     lower, upper = band(mean, paths, record.draw_count, 0.9)
     drawn = (upper - lower) / (2 * half_width(0.9))
-    reach = width * np.sqrt(horizon.noise_variance(loop) + drawn**2)
+    outlook = Outlook.of(record)
+    variance, newest = horizon.noise_variance(loop, outlook)
+    variance = variance + drawn**2
+    # The tails are those of one error. As errors add up, their sum comes nearer to a normal one.
+    tails = outlook.tail_factor(prob).reshape(-1, len(record.panel.columns))
+    tails = tails[np.arange(trial.end, ticks[-1] + 1) % len(tails)]
+    share = np.divide(newest, variance, out=np.ones(variance.shape), where=variance > 0)
+    reach = width * np.sqrt(variance) * (1 + (tails - 1) * np.minimum(share, 1))
     values = {"mean": mean, "lower": mean - reach, "upper": mean + reach}
     return xr.Dataset(
         {name: (("time", "target"), value[ticks - trial.end]) for name, value in values.items()},
@@ -61,7 +74,8 @@ class Horizon:
         self.state = np.zeros((record.lags + len(self.unknown), regressors.shape[1], 1))
         recent = regressors[-len(self.state) :]
         self.state[-len(recent) :, :, 0] = recent
-        self.state[record.lags :, : len(panel.targets)][self.unknown] = 0
+        ahead = self.state[record.lags :, : len(panel.targets), 0]
+        np.copyto(ahead, record.estimate.intercept, where=self.unknown)
 
         skipped = first_row * phases - lead  # steps of the trial before the first one computed
         self.start = trial.start + skipped
@@ -90,24 +104,37 @@ class Horizon:
             values = self.level + np.cumsum(values * self.after, axis=0)
         return values[self.future]
 
-    def noise_variance(self, loop: Loop) -> Floats:
-        """(steps, columns): what the noise in every unknown cell adds up to."""
-        estimate, rows = self.record.estimate, len(self.unknown)
-        deviation = np.sqrt(estimate.noise)
-        variance = np.zeros(self.after.shape) + self.level_variance
+    def noise_variance(self, loop: Loop, outlook: Outlook) -> tuple[Floats, Floats]:
+        """(steps, columns): what the noise in all unknown cells adds up to, and its newest part.
+
+        The covariance of a row's noise starts as it is now, and fades to the usual one.
+        """
+        fading, rows = outlook.persistence, len(self.unknown)
+        variance = self._spread(loop, outlook.usual, 1.0) + self.level_variance
+        if fading:
+            variance += self._spread(loop, outlook.now, fading)
+            variance -= self._spread(loop, outlook.usual, fading)
+        left = fading ** np.arange(rows)[:, None]
+        newest = (left * outlook.now + (1 - left) * outlook.usual) * self.record.output_unit**2
+        return variance[self.future], newest.reshape(variance.shape)[self.future]
+
+    def _spread(self, loop: Loop, noise: Floats, fading: float) -> Floats:
+        """(steps computed, columns), for (T,) variances that shrink by `fading` with each row."""
+        correlation, rows = self.record.estimate.correlation, len(self.unknown)
+        variance = np.zeros(self.after.shape)
         # From this row on nothing is known, so every row's noise acts alike, only later.
         blind = rows - int(self.after.reshape(rows, -1).all(axis=1).sum())
         for row in range(min(blind + 1, rows)):
             cells = np.flatnonzero(self.unknown[row])
-            root = np.linalg.cholesky(estimate.correlation[np.ix_(cells, cells)])
-            for shocks in _batches(deviation[cells, None] * root):
+            root = np.linalg.cholesky(correlation[np.ix_(cells, cells)])
+            for shocks in _batches(np.sqrt(noise[cells, None] * fading**row) * root):
                 state = loop.blank(rows, shocks.shape[1])
                 state[loop.lags + row, cells] = shocks
-                squares = self._squared_effect(loop.run(state, self.unknown))
+                squares = self._squared_effect(loop.run(state, self.unknown)).reshape(rows, -1)
                 if row == blind:
-                    squares = np.cumsum(squares.reshape(rows, -1), axis=0).reshape(squares.shape)
-                variance += squares
-        return variance[self.future]
+                    squares = lfilter([1], [1, -fading], squares, axis=0)
+                variance += squares.reshape(variance.shape)
+        return variance
 
     def _squared_effect(self, effect: Floats) -> Floats:
         steps = (effect * self.record.output_unit[:, None]).reshape(*self.after.shape, -1)

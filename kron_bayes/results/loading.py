@@ -2,17 +2,18 @@
 
 import json
 import os
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
-from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.design.structure import build_structure
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.results import version_1
 from kron_bayes.results.fit import Fit
 from kron_bayes.results.netcdf import decode
 from kron_bayes.results.posterior import Posterior
@@ -74,40 +75,34 @@ def _read(path: Path, kind: str, version: int, header: dict[str, Any]) -> Fit | 
     panel = _panel(header["panel"], group("panel"))
     found = _tuples(header["estimate"])
     for name, variable in group("estimate").data_vars.items():
-        field, _, graph = str(name).partition(".")
-        found[field] = (
-            {**found.get(field, {}), graph: variable.values} if graph else variable.values
-        )
+        *parents, last = str(name).split(".")
+        reduce(lambda part, key: part.setdefault(key, {}), parents, found)[last] = variable.values
     if version == 1:
-        found = _from_version_1(found, panel)
+        found = version_1.migrated(found, bool(panel.inputs))
     structure = build_structure(panel, header["prior"], found.pop("allowed"))
     if kind == "Fit":
-        return Fit(panel, structure, _estimate(Optimum, found), header["settings"])
+        return Fit(panel, structure, _built(Optimum, found), header["settings"])
     draws = {name: group(f"idata/{name}") for name in header["idata"]}
-    estimate = _estimate(Hyperposterior, found | {"groups": draws})
+    estimate = _built(Hyperposterior, found | {"groups": draws})
     return Posterior(panel, structure, estimate, header["settings"])
 
 
-def _from_version_1(found: dict[str, Any], panel: Panel) -> dict[str, Any]:
-    """It has the kernels P and R in a pair, whether or not there are inputs."""
-    groups = (SERIES, INPUTS) if panel.inputs else (SERIES,)
-    return found | {
-        "bases": dict(zip(groups, found["basis"], strict=False)),
-        "kernel_names": dict(zip(groups, found["kernel_names"], strict=False)),
-    }
-
-
-def _estimate(kind: type, found: dict[str, Any]) -> Any:
-    """Unknown fields are skipped, so that one can be added without a new format version."""
-    known = {field.name for field in fields(kind)}
-    return kind(**{name: value for name, value in found.items() if name in known})
+def _built(kind: Any, found: dict[str, Any]) -> Any:
+    """A dataclass, and those within it. Unknown fields are skipped."""
+    values = {}
+    for field in fields(kind):
+        if field.name in found:
+            value = found[field.name]
+            inner = [part for part in get_args(field.type) or [field.type] if is_dataclass(part)]
+            values[field.name] = _built(inner[0], value) if inner and value else value
+    return kind(**values)
 
 
 def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
     header, arrays = _tuples(header), {name: a.values for name, a in dataset.data_vars.items()}
     ends = np.cumsum([trial["steps"] for trial in header["trials"]])
     trials = tuple(
-        Trial(values, Clock(**trial["clock"]), trial["start"])
+        Trial(values, Clock(**trial["clock"]), trial["start"], trial.get("spikes", ()))
         for trial, values in zip(header["trials"], np.split(arrays["data"], ends[:-1]), strict=True)
     )
     recipe = Recipe(**header["baseline"].pop("recipe"))

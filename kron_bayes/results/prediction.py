@@ -63,7 +63,10 @@ def predict_trial(record: Record, trial: Trial) -> Floats:
 
 def _one_step(record: Record, regressors: Floats) -> Floats:
     """(rows, T) predictions from (rows, S) regressors, in the model's units."""
-    return lagged_sum(record.estimate.mean, regressors.T).T
+    estimate = record.estimate
+    factors = estimate.factors.weights @ regressors.T[: len(estimate.intercept)]
+    total = lagged_sum(estimate.mean, regressors.T) + lagged_sum(estimate.factors.mean, factors)
+    return total.T + estimate.intercept
 
 
 def _filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:

@@ -16,8 +16,8 @@ from kron_bayes.errors import DataError
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.results import version_1
 from kron_bayes.series import Panel
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 400
@@ -87,30 +87,47 @@ class Record:
     def draw_count(self) -> int:
         return int(np.clip(DRAWN_NUMBERS // self.estimate.mean.size, FEWEST_DRAWS, MOST_DRAWS))
 
-    def draws(self) -> Iterator[Floats]:
-        """About `draw_count` posterior draws, each (L + 1, T, S); the same ones every time."""
-        estimate = self.estimate
+    def draws(self, total: bool = False) -> Iterator[Floats]:
+        """About `draw_count` posterior draws, each (L + 1, T, S); the same ones every time.
+
+        They are of the direct responses, or with `total` include the paths through the factors.
+        """
+        estimate, count = self.estimate, len(self.sources)
         if isinstance(estimate, Optimum):
-            scales, noise = estimate.scales[None], estimate.noise[None]
+            scales, variances = estimate.scales[None], estimate.noise[None]
         else:
-            scales, noise = estimate.scale_draws, estimate.noise_draws
+            scales, variances = estimate.scale_draws, estimate.noise_draws
         chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
         rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
-        joint_mean = estimate.mean if estimate.joint else None
         with one_blas_thread():
             for at in chosen:
-                x = self.structure.edge_scale(scales[at])
-                shared = SharedNoise(estimate.correlation, noise[at])
-                endless = response_draws(self._features, x, noise[at], shared, joint_mean, rng)
-                yield from islice(endless, repeats)
+                x = estimate.with_factor_scales(self.structure.edge_scale(scales[at]))
+                noise = estimate.noise_model.with_variance(variances[at])
+                if estimate.version_1:
+                    mean = estimate.mean if estimate.joint else None
+                    endless = version_1.response_draws(self._features, x, noise, mean, rng)
+                else:
+                    endless = response_draws(self._features, x, noise, rng)
+                for draw in islice(endless, repeats):
+                    direct = draw[..., :count]
+                    yield estimate.factors.added_to(direct, draw[..., count:]) if total else direct
+
+    @cached_property
+    def design(self) -> Design:
+        """The regression of the fitted series, without weights or factors."""
+        panel, burn_in = self.panel, self.estimate.burn_in
+        return Design.from_trials(panel.outputs, panel.regressors, self.lags, burn_in, panel.period)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """(N, T) one-step errors of the rows of `design`, before the intercept; NaN if missing."""
+        design = self.design.with_factors(self.estimate.factors.weights)
+        parts = self.estimate.mean, self.estimate.factors.mean
+        return design.errors(design.predict(np.concatenate(parts, axis=2)))
 
     @cached_property
     def _features(self) -> Features:
-        panel, estimate = self.panel, self.estimate
-        design = Design.from_trials(
-            panel.outputs, panel.regressors, self.lags, estimate.burn_in, panel.period
-        )
-        return Features(design, estimate.bases)
+        return Features(self.estimate.design_for(self.design), self.estimate.bases)
 
 
 def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:

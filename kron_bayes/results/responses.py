@@ -25,8 +25,8 @@ def shock_response(record: Record, steps: int, prob: float) -> xr.Dataset:
         loop = Loop(response[: max(steps, 1) + 1, :, :count])
         return loop.respond(np.eye(count), steps + 1) * record.to_data_units[:, :count]
 
-    mean = respond(record.estimate.mean)
-    lower, upper = band(mean, map(respond, record.draws()), record.draw_count, prob)
+    mean = respond(record.estimate.total)
+    lower, upper = band(mean, map(respond, record.draws(total=True)), record.draw_count, prob)
     dims = "step", "target", "source"
     return xr.Dataset(
         {"mean": (dims, mean), "lower": (dims, lower), "upper": (dims, upper)},

@@ -12,6 +12,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.results import display, edges, prediction, responses
 from kron_bayes.results.diagnostics import Diagnostics, diagnose, warn_if_explosive
 from kron_bayes.results.forecast import forecast
+from kron_bayes.results.outlook import Outlook
 from kron_bayes.results.record import Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.results.saving import save
 
@@ -63,8 +64,8 @@ class Result(Record):
 
     @property
     def noise_variance(self) -> xr.DataArray:
-        """(target,) in the data's own units, squared."""
-        variance = self.estimate.noise * self.output_unit**2
+        """(target,) in the data's own units, squared: the mean over calm and turbulent rows."""
+        variance = Outlook.of(self).usual * self.output_unit**2
         return labelled(variance, "noise_variance", target=self.panel.targets)
 
     @property

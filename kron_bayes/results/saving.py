@@ -1,7 +1,7 @@
 """A result as one netCDF file. docs/file-format.md describes it."""
 
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,13 @@ from kron_bayes.series import Panel
 
 FORMAT, VERSION = "kron-bayes", 2
 DIMS = {
-    "noise": ("target",),
-    "correlation": ("target", "other_target"),
+    "noise_model.variance": ("target",),
+    "noise_model.own_share": ("target",),
+    "noise_model.correlation": ("target", "other_target"),
+    "intercept": ("target",),
+    "factors.weights": ("factor", "target"),
+    "factors.scales": ("factor",),
+    "factors.mean": ("lag", "target", "factor"),
     "mean": ("lag", "target", "source"),
     "sd": ("lag", "target", "source"),
     "scales": ("scale",),
@@ -33,7 +38,7 @@ DIMS = {
 def save(record: Record, path: str | os.PathLike[str]) -> None:
     """Write everything that a result holds, atomically."""
     estimate = record.estimate
-    arrays, plain = _split_estimate(estimate)
+    arrays, plain = _split(_fields(estimate))
     arrays["allowed"] = record.structure.allowed
     groups = {
         "panel": _panel_arrays(record.panel),
@@ -64,23 +69,29 @@ def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:
     field, _, key = name.partition(".")
     if field == "bases":
         return "kernel_lag", f"{key}_rank"
-    if key:
+    if name.startswith("noise_model.roughness"):
+        return ("shared" if ".shared." in name else "target",)
+    if key and name not in DIMS:
         return f"{key}_target", f"{key}_source"
     return DIMS.get(name, tuple(f"{name}_{axis}" for axis in range(values.ndim)))
 
 
-def _split_estimate(estimate: Any) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """Its arrays, those of a graph named "field.graph", and its other fields."""
+def _split(parts: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """The arrays, those within a part named "part.key", and whatever else there is."""
     arrays, plain = {}, {}
-    for name in (field.name for field in fields(estimate) if field.name != "groups"):
-        value = getattr(estimate, name)
+    for name, value in parts.items():
         if isinstance(value, np.ndarray) and value.ndim:
             arrays[name] = value
-        elif isinstance(value, dict) and any(map(np.ndim, value.values())):
-            arrays |= {f"{name}.{graph}": matrix for graph, matrix in value.items()}
+        elif isinstance(value, dict) or is_dataclass(value):
+            within, plain[name] = _split(value if isinstance(value, dict) else _fields(value))
+            arrays |= {f"{name}.{key}": array for key, array in within.items()}
         else:
             plain[name] = value
     return arrays, plain
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {f.name: getattr(record, f.name) for f in fields(record) if f.name != "groups"}
 
 
 def _panel_arrays(panel: Panel) -> xr.Dataset:
@@ -106,7 +117,12 @@ def _panel_header(panel: Panel) -> dict[str, Any]:
         "y_columns": asdict(panel.y_columns),
         "u_columns": asdict(panel.u_columns),
         "trials": [
-            {"steps": len(trial.values), "start": trial.start, "clock": asdict(trial.clock)}
+            {
+                "steps": len(trial.values),
+                "start": trial.start,
+                "clock": asdict(trial.clock),
+                "spikes": trial.spikes,
+            }
             for trial in panel.trials
         ],
         "baseline": asdict(panel.transform.baseline),

@@ -34,7 +34,7 @@ def missing_codes(values: Floats, low: Floats, high: Floats, names: Sequence[str
         )
 
 
-def spikes(values: Floats, names: Sequence[str]) -> Iterator[str]:
+def nearly_constant(values: Floats, names: Sequence[str]) -> Iterator[str]:
     """A series that has one value nearly throughout."""
     observed = (~np.isnan(values)).sum(axis=0)
     suspect = (values[1:] == values[:-1]).sum(axis=0) >= observed / 4

@@ -15,6 +15,7 @@ from kron_bayes.series.drift import drift, level_shifts
 from kron_bayes.series.gaps import fit_filler
 from kron_bayes.series.panel import Panel
 from kron_bayes.series.spacing import time_index
+from kron_bayes.series.spikes import find_spikes
 from kron_bayes.series.tables import SEPARATOR, Table, read_trials
 from kron_bayes.series.transform import Recipe, fit_transform
 from kron_bayes.series.trials import Trial, lay_out, paired, shared_clock
@@ -56,7 +57,7 @@ def prepare(
     messages = (
         *notes,
         *oddities.missing_codes(values, np.fmin.reduce(values), np.fmax.reduce(values), names),
-        *oddities.spikes(values[:, : len(columns.names)], columns.names),
+        *oddities.nearly_constant(values[:, : len(columns.names)], columns.names),
         *oddities.long_gaps(missing, names),
         *_doubts(panel),
     )
@@ -72,6 +73,27 @@ def head(panel: Panel, lengths: Sequence[int]) -> Panel:
     return _fitted_panel(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)[0]
 
 
+def without_spikes(panel: Panel) -> Panel:
+    """The panel with the spikes of its series taken as gaps; the same one if there are none."""
+    recipe, count = panel.transform.recipe, len(panel.columns)
+    parts = [trial.values[:, :count] for trial in panel.trials]
+    if recipe.difference:
+        parts = [np.diff(part, axis=0, prepend=np.nan) for part in parts]
+    found = find_spikes(parts[0] if len(parts) == 1 else np.concatenate(parts))
+    if not found.any():
+        return panel
+    by_trial = np.split(found, np.cumsum(list(map(len, parts)))[:-1])
+    trials = [
+        replace(trial, spikes=tuple((step, at) for step, at in np.argwhere(flags).tolist()))
+        for trial, flags in zip(panel.trials, by_trial, strict=True)
+    ]
+    try:
+        cleaned, _ = _fitted_panel(panel.y_columns, panel.u_columns, trials, recipe)
+    except DataError:  # too little would be left
+        return panel
+    return replace(cleaned, messages=panel.messages)
+
+
 def _fitted_panel(
     columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe
 ) -> tuple[Panel, Floats]:
@@ -85,6 +107,7 @@ def _fitted_panel(
     transform = fit_transform(recipe, trials, rounding)
     checks.require_remainder(transform.flat, names, recipe)
     spread, gappy = transform.spread * ~transform.flat, bool(np.isnan(values).any())
+    gappy |= any(trial.spikes for trial in trials)
     filler = fit_filler([transform.apply(trial) for trial in trials], spread, jointly=gappy)
     return Panel(columns, inputs, tuple(trials), transform, filler), values
 

@@ -54,13 +54,15 @@ class Recipe:
         return " and ".join(steps)
 
     def framed(self, trial: Trial) -> Floats:
-        """A new (periods, phases, columns) array: differenced, and padded to whole periods."""
+        """A new (periods, phases, columns) array: differenced, less spikes, in whole periods."""
         lead, (steps, columns) = trial.start % self.phases, trial.values.shape
         framed = np.full((-(-(lead + steps) // self.phases) * self.phases, columns), np.nan)
         if self.difference:
             np.subtract(trial.values[1:], trial.values[:-1], out=framed[lead + 1 : lead + steps])
         else:
             framed[lead : lead + steps] = trial.values
+        for step, column in trial.spikes:
+            framed[lead + step, column] = np.nan
         return framed.reshape(-1, self.phases, columns)
 
 

@@ -23,6 +23,7 @@ class Trial:
     values: Floats  # (steps, columns of y then of u), NaN where missing
     clock: Clock
     start: int  # the tick of the first step
+    spikes: tuple[tuple[int, int], ...] = ()  # the (step, column) of each value taken as a gap
 
     @property
     def end(self) -> int:

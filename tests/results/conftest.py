@@ -9,7 +9,8 @@ import xarray as xr
 
 from kron_bayes import KronBayesWarning
 from kron_bayes.design.structure import build_structure
-from kron_bayes.inference.estimate import Estimate, Hyperposterior, Optimum
+from kron_bayes.inference.estimate import Estimate, Factors, Hyperposterior, Optimum
+from kron_bayes.noise import Noise
 from kron_bayes.results import Fit, Posterior
 from kron_bayes.series import prepare
 
@@ -66,13 +67,15 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         errors[seen, target] = response[seen] - past[seen][:, used] @ mean[:, target][used]
     covariance = errors.T @ errors / len(errors) + 1e-12 * np.eye(len(present))
     noise = np.diag(covariance).copy()
+    correlation = covariance / np.sqrt(np.outer(noise, noise))
     groups = ["series", "inputs"] if panel.inputs else ["series"]
     optimum = Optimum(
         burn_in=lags,
         bases=dict.fromkeys(groups, np.eye(lags) / np.sqrt(lags)),
         kernel_names=dict.fromkeys(groups, "flat"),
-        noise=noise,
-        correlation=covariance / np.sqrt(np.outer(noise, noise)),
+        noise_model=Noise(noise, correlation, 1 / np.linalg.inv(correlation).diagonal()),
+        intercept=np.zeros(len(noise)),
+        factors=Factors.none(lags, len(noise)),
         joint=False,
         mean=mean,
         sd=0.01 * (mean != 0),

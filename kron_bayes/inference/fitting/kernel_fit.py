@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.delays import chance_level, largest_scores
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.rank import coordinates
 from kron_bayes.inference.fitting.objective import State
@@ -27,8 +28,7 @@ class Moments:
     @classmethod
     def of(cls, state: State, group: str) -> "Moments":
         mine = state.from_group(group)
-        mean = np.concatenate([target.mean for target in state.targets])[mine]
-        explained = np.concatenate([target.explained for target in state.targets])[mine]
+        mean, explained = state.z[mine], state.explained[mine]
         seen = np.einsum("eii->e", explained)
         informative = seen.sum() ** 2 / max(seen @ seen, 1e-300)
         return cls(len(mean), informative, mean.T @ mean, explained.sum(axis=0))
@@ -59,10 +59,9 @@ def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
 def with_missed_lags(state: State) -> Kernels:
     """The kernels, with weight on the few lags at which some source still predicts a residual."""
     design, kernels = state.evidence.design, dict(state.kernels)
-    by_group = _largest_scores(design, design.residuals(state.responses()))
-    # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
-    chance = 2 * np.log(state.x.size * design.lags) + 8
-    for group, scores in by_group.items():
+    scores_by_lag = largest_scores(design, design.response - state.fitted(), design.lags)
+    chance = chance_level(state.x.size * design.lags)
+    for group, scores in scores_by_lag.items():
         loudest = np.argsort(-scores)[:MISSED_LAGS]
         if len(missed := loudest[scores[loudest] > chance]):
             weights = np.bincount(missed, scores[missed] / scores[missed].sum(), design.lags)
@@ -70,15 +69,6 @@ def with_missed_lags(state: State) -> Kernels:
             name = f"{kernels[group]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"
             kernels[group] = Custom(matrix + MISSED_SHARE * np.diag(weights), name)
     return kernels
-
-
-def _largest_scores(design: Design, residuals: Floats) -> dict[str, Floats]:
-    """(L,) for each group: the largest squared z-score of a residual against a lagged source."""
-    errors, sources = residuals / (np.linalg.norm(residuals, axis=0) + 1e-300), design.shape[1]
-    power = np.einsum("ct,ct->c", design.values, design.values)[:sources] / len(design.times)
-    scores = (design.cross(errors, sources) ** 2).max(axis=2) / (power[:, None] + 1e-300)
-    groups = design.column_group[:sources]
-    return {group: scores[groups == group].max(axis=0) for group in design.groups}
 
 
 class Surrogate:

@@ -10,9 +10,9 @@ import pytensor
 import pytensor.tensor as pt
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence, gather
-from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import Curvature, curvatures
 from kron_bayes.kernels import Kernels
 from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
@@ -46,24 +46,33 @@ class State:
         """(E,): those of `edges` whose source is of a group."""
         return self.evidence.design.edges_from(group)[self.edges]
 
+    @property
+    def z(self) -> Floats:
+        """(E, rank) posterior means for `edges`."""
+        return np.concatenate([target.mean for target in self.targets])
+
     @cached_property
-    def shared_noise(self) -> SharedNoise:
-        return SharedNoise.of(self.evidence.observed, self.responses())
+    def explained(self) -> Floats:
+        """(E, rank, rank): I less the posterior covariance of each edge's z."""
+        return np.concatenate([target.explained for target in self.targets])
+
+    def fitted(self, z: Floats | None = None) -> Floats:
+        """(N, T) fitted values, by default of the posterior means."""
+        coefficients = (self.z if z is None else z) * np.sqrt(self.x[self.edges])[:, None]
+        return self.evidence.features.predict(*self.edges, coefficients)
 
     def edge_log_bayes_factors(self) -> Floats:
         """(T, S) each edge's log Bayes factor with all others kept: the Savage-Dickey ratio."""
-        mean = np.concatenate([target.mean for target in self.targets])[..., None]
-        covariance = np.eye(mean.shape[1]) - np.concatenate([t.explained for t in self.targets])
+        mean = self.z[..., None]
+        covariance = np.eye(mean.shape[1]) - self.explained
         distance = (mean * np.linalg.solve(covariance, mean)).sum(axis=(1, 2))
         factors = np.zeros(self.x.shape)
         factors[self.edges] = 0.5 * (np.linalg.slogdet(covariance)[1] + distance)
         return factors
 
-    def responses(self, first: int = 0) -> Floats:
-        """(L + 1, T, S) posterior means from lag 0, in the basis' directions from `first` on."""
-        z = np.concatenate([target.mean for target in self.targets])
-        z[:, :first] = 0
-        return self.evidence.features.responses(*self.edges, self.x[self.edges], z)
+    def responses(self) -> Floats:
+        """(L + 1, T, S) posterior means from lag 0."""
+        return self.evidence.features.responses(*self.edges, self.x[self.edges], self.z)
 
 
 class Objective:
@@ -81,9 +90,10 @@ class Objective:
         # A scale whose every edge is cut by another has no meaning.
         scales = np.where(self.structure.total(x > 0) > 0, scales, 0.0)
         value, gradient, targets = _density(get_ident())(self.structure, evidence, scales, noise)
-        prior, slope, bend = (
-            self.log_prior(scales) if self.log_prior else np.zeros((3, len(scales)))
-        )
+        prior, slope, bend = terms = np.zeros((3, len(scales)))
+        if self.log_prior:  # the common factors have no hyperprior
+            named = self.structure.group != FACTORS
+            terms[:, named] = self.log_prior(scales[named])
         self._tick()
         gradient = gradient * scales + slope
         return State(scales, noise, kernels, evidence, x, targets, value, prior, gradient, bend)

@@ -9,6 +9,7 @@ from kron_bayes.design.groups import Bases
 from kron_bayes.design.structure import build_structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.slopes import slopes
+from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import Objective
 from kron_bayes.inference.fitting.resolution import COARSE, FINE, Resolution
 from kron_bayes.inference.fitting.scoring import least_noise, scale_units, whole_noise
@@ -16,6 +17,7 @@ from kron_bayes.inference.fitting.search import Search, opening
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.kernels import Kernels
+from kron_bayes.noise import Noise
 
 ROWS_PER_COEFFICIENT = 3  # in the ARX model
 MAX_ARX_COLUMNS = 600
@@ -40,7 +42,7 @@ def first_steps(problem: Problem, evidence: Evidence, progress: Progress) -> Con
     if noise is None:
         # With too few rows for least squares, the unstructured model's prior stands in for them.
         search = _unstructured(problem, evidence, allowed, whole_noise(design), COARSE, progress)
-        search.fit_noise = True
+        search.noise.estimates_variance = True
         search.climb(1.0)
         search.tune(problem.kernels, COARSE, 1.0)
         noise = search.state.noise
@@ -88,4 +90,4 @@ def _unstructured(
     structure = build_structure(problem.panel, "dense", allowed)
     objective = Objective(structure, None, progress.tick)
     state = opening(objective, evidence, structure.free, noise, problem.kernels, resolution)
-    return Search(objective, state)
+    return Search(objective, state, NoiseFit(problem.design, Noise.plain(noise)))

@@ -12,7 +12,6 @@ from kron_bayes.inference.fitting.scoring import scale_units
 from kron_bayes.kernels import Kernels
 
 LEAST_CAP = 6  # no budget forces the rank below this
-MAX_JOINT = 4_000  # rows of the matrix over all edges, where noise is modelled as shared
 MAX_COLUMNS = 16_000  # of A, over all sources
 
 
@@ -28,19 +27,15 @@ class Resolution:
         kernels: Kernels,
         x: Floats,
         noise: Floats,
-        joint: bool = False,
     ) -> Bases:
         """The bases for the given (T, S) prior variances and (T,) noise."""
         most: float = min(affordable_rank(self.work, x), MAX_COLUMNS / len(design.values))
-        if joint:
-            most = min(most, MAX_JOINT / max(int(np.count_nonzero(x)), 1))
         precision = float(np.median(design.counts / noise))
         signal = {group: unit * precision for group, unit in scale_units(design).items()}
         if self.adaptive:
             signal = strong_signal(design, x, noise, signal)
-            if not joint:  # there far fainter responses show, and would pass for edges
-                # Each direction adds a row to a learned kernel, and few rows of data support few.
-                most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
+            # Each direction adds a row to a learned kernel, and few rows of data support few.
+            most = min(most, 0.7 * np.sqrt(len(design.times)), 24)
         matrices = {group: kernel.matrix(design.lags) for group, kernel in kernels.items()}
         return rank.cut(design, matrices, signal, self.faintest, max(int(most), LEAST_CAP))
 

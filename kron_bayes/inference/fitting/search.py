@@ -6,10 +6,9 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.inference.fitting import kernel_fit
 from kron_bayes.inference.fitting.kernel_fit import Moments, Surrogate
+from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import Objective, State
 from kron_bayes.inference.fitting.resolution import Resolution
 from kron_bayes.inference.fitting.scoring import Step, climb, scale_units
@@ -49,33 +48,18 @@ class Search:
     """A state and its moves. Tolerances are in nats."""
 
     def __init__(
-        self, objective: Objective, state: State, fit_noise: bool = False, prune: bool = False
+        self, objective: Objective, state: State, noise: NoiseFit, prunable: Bools | None = None
     ) -> None:
-        self.objective, self.state = objective, state
-        self.fit_noise, self.prune = fit_noise, prune
-        self.conditioned = False
+        """`prunable` marks the (size,) scales that must earn their place. By default none must."""
+        self.objective, self.state, self.noise, self.prunable = objective, state, noise, prunable
 
-    def joint(self) -> JointPosterior:
-        state = self.state
-        features = Features(state.evidence.observed, state.evidence.bases)
-        return JointPosterior(features, self.state.shared_noise, state.x, state.responses())
-
-    def condition(self) -> JointPosterior:
-        """Take from each target the noise that the other targets reveal.
-
-        The targets then stay apart, so every other move works as before, and sees far weaker edges.
-        """
-        state, shared, joint = self.state, self.state.shared_noise, self.joint()
-        noise = state.noise if self.conditioned else state.noise * shared.own_share
-        evidence = state.evidence.conditioned(shared, joint.mean())
-        self.state = self.objective(state.scales, noise, state.kernels, evidence)
-        self.conditioned = True
-        return joint
+    def refit_noise(self) -> None:
+        self.state = self.noise.refit(self.objective, self.state)
 
     def climb(self, tolerance: float, steps: int | None = None) -> bool:
         """Fit the positive scales. Says whether they converged."""
         self.state, converged = climb(
-            self.objective, self.state, tolerance, steps or MAX_STEPS, self.fit_noise
+            self.objective, self.state, tolerance, steps or MAX_STEPS, self.noise.climbs
         )
         return converged
 
@@ -138,7 +122,9 @@ class Search:
             for group in groups:
                 kernels[group], ratios[group] = kernel_fit.learned(self.state, group)
             # Damped, because the kernel's step takes up part of the same slack.
-            scales, noise = Step(self.objective, self.state, self.fit_noise).proposal(damping=1.0)
+            scales, noise = Step(self.objective, self.state, self.noise.climbs).proposal(
+                damping=1.0
+            )
             self.switch(kernels, resolution, ratios, scales, noise)
             if self.state.log_evidence - before < LEARNING_GAIN:
                 break
@@ -178,9 +164,7 @@ class Search:
     def normalise(self, resolution: Resolution) -> None:
         """Cut the kernels for good, and give what is left of them the trace 1."""
         state = self.state
-        bases = resolution.bases(
-            state.evidence.design, state.kernels, state.x, state.noise, self.conditioned
-        )
+        bases = resolution.bases(state.evidence.design, state.kernels, state.x, state.noise)
         traces = {group: float((basis**2).sum()) for group, basis in bases.items()}
         evidence = state.evidence.with_bases({g: bases[g] / traces[g] ** 0.5 for g in bases})
         scales = self._rescaled(state.scales, traces)
@@ -211,15 +195,11 @@ class Search:
 
     def _pruned(self, bar: float) -> Selection:
         structure = self.objective.structure
-        if not self.prune:
-            return Selection(structure, self.state, bar=None)
-        if not self.conditioned:
-            selection = Selection(structure, self.state, bar, self.state.shared_noise)
-            selection.prune()
-            return selection
-        joint = self.condition()
-        selection = Selection(structure, self.state, bar)
-        selection.prune_jointly(joint)
+        self.state = self.noise.condition(self.objective, self.state)
+        if self.prunable is None:
+            return Selection(structure, self.state, None, structure.free)
+        selection = Selection(structure, self.state, bar, ~self.prunable)
+        selection.prune(self.noise.model)
         return selection
 
     def _rescaled(self, scales: Floats, ratios: dict[str, float] | None) -> Floats:
@@ -229,5 +209,5 @@ class Search:
         self, kernels: Kernels, scales: Floats, noise: Floats, resolution: Resolution
     ) -> Evidence:
         evidence, x = self.state.evidence, self.objective.structure.edge_scale(scales)
-        bases = resolution.bases(evidence.design, kernels, x, noise, self.conditioned)
+        bases = resolution.bases(evidence.design, kernels, x, noise)
         return evidence.with_bases(bases)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.design.groups import SERIES
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
-from kron_bayes.evidence.joint import JointPosterior
-from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import rough_screenings, screenings
+from kron_bayes.inference.fitting.bayes_factors import JointCorrection
 from kron_bayes.inference.fitting.objective import State
+from kron_bayes.noise import Noise
 
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
@@ -19,18 +20,12 @@ CANDIDATES_PER_ROW = 4  # the most scales tried in one round, for each row of a 
 class Selection:
     """Trial changes to a state's scales. Each is judged exactly, on the targets it touches.
 
-    A scale must earn a log Bayes factor of `bar`, after the discount for any `shared` noise.
-    Without a bar, any gain counts.
+    A scale must earn a log Bayes factor of `bar`, unless it is one of the (size,) `kept`. Without
+    a bar, any gain counts.
     """
 
-    def __init__(
-        self,
-        structure: Structure,
-        state: State,
-        bar: float | None,
-        shared: SharedNoise | None = None,
-    ) -> None:
-        self.structure, self.state, self.bar, self.shared = structure, state, bar, shared
+    def __init__(self, structure: Structure, state: State, bar: float | None, kept: Bools) -> None:
+        self.structure, self.state, self.bar, self.kept = structure, state, bar, kept
         self.scales, self.x = state.scales.copy(), state.x.copy()
         self.values = np.array([target.log_evidence for target in state.targets])
         self._kind = _kinds(structure)
@@ -41,37 +36,23 @@ class Selection:
     def changed(self) -> bool:
         return not np.array_equal(self.scales, self.state.scales)
 
-    def prune(self) -> None:
+    def prune(self, noise: Noise) -> None:
         """Zero the scales that do not earn their place, weakest first."""
-        on = np.flatnonzero(self.scales)
-        support = self.structure.total(self.state.edge_log_bayes_factors())[on]
-        if self.shared:
-            support /= discounts(self.structure, self.shared, self.x > 0, on)
+        structure, on = self.structure, np.flatnonzero((self.scales > 0) & ~self.kept)
+        labels = structure.distinct_index[:, *self.state.edges]
+        slope, offset = JointCorrection(self.state, noise).of(labels, structure.size)
+        support = (offset + slope * structure.total(self.state.edge_log_bayes_factors()))[on]
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
-        edges = self.structure.index[:, self.x > 0]
+        edges = structure.index[:, self.x > 0]
         # A sum over single edges only ranks the scales, and can be off by a factor.
         doubtful = support < 2 * len(edges) * (self._threshold(on) + SLACK)
         for at in np.flatnonzero(doubtful)[np.argsort(support[doubtful])]:
             doomed, gone = _with_dependents(edges, on[at])
-            safe = support[at] > 2 * (self._threshold(doomed).sum() + SLACK)
-            if gone.any() and not safe and self._try(doomed, 0.0):
+            threshold = self._threshold(doomed).sum()
+            safe = support[at] > 2 * (threshold + SLACK)
+            bearable = (threshold - offset[on[at]]) / slope[on[at]]
+            if gone.any() and not safe and self._try(doomed, 0.0, -bearable):
                 edges = edges[:, ~gone]
-
-    def prune_jointly(self, joint: JointPosterior) -> None:
-        """As `prune`, by the exact Bayes factors under correlated noise."""
-        edges = self.structure.index[:, joint.targets, joint.sources]
-
-        def margin(scale: int) -> float:
-            doomed, gone = _with_dependents(edges, scale)
-            return joint.log_bayes_factor(gone) - self._threshold(doomed).sum()
-
-        margins = {scale: margin(scale) for scale in np.flatnonzero(self.scales).tolist()}
-        for scale in sorted(margins, key=margins.__getitem__):
-            if self.scales[scale] and margins[scale] < SLACK and margin(scale) < 0:
-                doomed, gone = _with_dependents(edges, scale)
-                joint.remove(gone)
-                edges[:, gone] = FORBIDDEN
-                self._set(doomed, 0.0)
 
     def admit(self) -> bool:
         """Switch on the absent scales that would earn their place. Says whether any came."""
@@ -91,7 +72,8 @@ class Selection:
         admitted = False
         for _, scales, value in entrants:
             absent = scales[self.scales[scales] == 0]
-            admitted |= len(absent) > 0 and self._try(absent, value)
+            needed = max(self._threshold(absent).sum() - SLACK, len(absent) * LEAST_GAIN)
+            admitted |= len(absent) > 0 and self._try(absent, value, needed)
         return admitted
 
     def _singles(self, gradient: Floats, fisher: Floats) -> list[tuple[float, Ints, float]]:
@@ -115,8 +97,8 @@ class Selection:
                 entrants.append((gain[edge], scales, len(scales) * value[edge]))
         return entrants
 
-    def _try(self, chosen: Ints, value: float) -> bool:
-        """Set scales to a value if their Bayes factor calls for it."""
+    def _try(self, chosen: Ints, value: float, least_gain: float) -> bool:
+        """Set scales to a value, if the log evidence gains more than so much."""
         trial = self.scales.copy()
         trial[chosen] = value
         targets = np.unique(np.concatenate([self.structure.users(scale) for scale in chosen]))
@@ -124,12 +106,7 @@ class Selection:
         changed = (x != self.x[targets]).any(axis=1)
         targets, x = targets[changed], x[changed]
         values = self.state.evidence.values(x, self.state.noise[targets], targets)
-        gain = (values - self.values[targets]).sum()
-        gain /= self.shared.discount(targets) if self.shared else 1
-        threshold = self._threshold(chosen).sum()
-        if value and self.bar is not None:
-            threshold = max(threshold - SLACK, LEAST_GAIN)
-        if gain <= (threshold if value else -threshold):
+        if (values - self.values[targets]).sum() <= least_gain:
             return False
         self.x[targets], self.values[targets] = x, values
         self._set(chosen, value)
@@ -150,17 +127,7 @@ class Selection:
         kind = self._kind[chosen]
         others = self._present[kind] - (self.scales[chosen] > 0)
         odds = (self._possible[kind] - others) / (others + 1)
-        return self.bar + np.log(np.maximum(odds, 1))
-
-
-def discounts(structure: Structure, shared: SharedNoise, present: Bools, scales: Ints) -> Floats:
-    """The discount on the log Bayes factor of each given scale, with (T, S) edges present."""
-    factors = []
-    for scale in scales:
-        targets = structure.users(scale)
-        uses = (structure.index[:, targets] == scale).any(axis=0)
-        factors.append(shared.discount(targets[(uses & present[targets]).any(axis=1)]))
-    return np.array(factors)
+        return np.where(self.kept[chosen], 0, self.bar + np.log(np.maximum(odds, 1)))
 
 
 def _with_dependents(edges: Ints, scale: int) -> tuple[Ints, Bools]:
@@ -177,7 +144,7 @@ def _kinds(structure: Structure) -> Ints:
     """(size,) groups with one density each. Self-loops, being the rule, stand apart."""
     kinds = []
     for number, level in enumerate(structure.levels.values()):
-        loops = np.eye(*level.shape, dtype=int) * (not level.from_inputs)
+        loops = np.eye(*level.shape, dtype=int) * (level.group == SERIES)
         kinds.append(2 * number + loops.ravel())
     return np.concatenate(kinds)
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.graphs import Graph
+from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import removal_costs, response_moments
-from kron_bayes.evidence.shared_noise import SharedNoise
-from kron_bayes.inference.estimate import Estimate, Optimum
+from kron_bayes.inference.estimate import Factors, Optimum
+from kron_bayes.inference.fitting.bayes_factors import JointCorrection
 from kron_bayes.inference.fitting.search import Search
 from kron_bayes.inference.problem import Problem
+from kron_bayes.noise import Noise
 
 NOT_CONVERGED = (
     "The optimiser stopped before it converged, so weak edges may be wrong. Look for series that "
@@ -20,62 +20,63 @@ NOT_CONVERGED = (
 
 
 def summarise(problem: Problem, search: Search, converged: bool, method: str) -> Optimum:
-    state, graphs, shared = search.state, problem.structure.graphs, search.state.shared_noise
-    evidence, x, noise, log_evidence = state.evidence, state.x, state.noise, state.log_evidence
-    if search.conditioned and x.any():
-        joint = search.joint()
-        mean, variance = joint.mean(), joint.variance()
-        edge_factors = _joint_factors(joint, np.arange(x.size).reshape(x.shape), x.shape)
-        graph_factors = {name: _joint_factors(joint, g.cell, g.shape) for name, g in graphs.items()}
-    else:
-        mean, variance = response_moments(evidence, x, noise)
-        singly = np.broadcast_to(np.arange(x.shape[1], dtype=np.int32), x.shape)
-        labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
-        edge_factors, *costs = np.stack(evidence.map(removal_costs, x, noise, labels), axis=1)
-        graph_factors = {
-            name: graph.total(cost) / _discounts(graph, x > 0, shared)
-            for (name, graph), cost in zip(graphs.items(), costs, strict=True)
-        }
-    if search.conditioned:  # both are reported for the series as they were observed
-        noise = np.maximum(shared.variance, noise)
-        log_evidence = float(Evidence(problem.design, evidence.bases).values(x, noise).sum())
+    """`problem` is as the user posed it, without the common factors."""
+    state, noise, observed = search.state, search.noise.at(search.state), search.noise.observed
+    count, size = problem.structure.allowed.shape[1], problem.structure.size
+    mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
+    edge_factors, graph_factors = _log_bayes_factors(search, noise)
+
+    factors = Factors.none(problem.lags, len(state.x))
+    kept = (state.scales[size:] > 0) | bool(problem.factor_count)
+    if kept.any():
+        weights = observed.factor_weights[kept]
+        factors = Factors(weights, state.scales[size:][kept], mean[..., count:][..., kept])
+    groups = [group for group in state.kernels if group != FACTORS or kept.any()]
+
+    fitted, log_evidence = state.fitted(), state.log_evidence
+    if noise.correlated or noise.roughness:  # it is reported for the series as they were observed
+        evidence = Evidence(noise.weighted(observed, fitted), state.evidence.bases)
+        log_evidence = float(evidence.values(state.x, noise.variance).sum())
     return Optimum(
         burn_in=problem.burn_in,
-        bases=evidence.bases,
-        kernel_names={group: str(kernel) for group, kernel in state.kernels.items()},
-        noise=noise,
-        correlation=shared.correlation,
-        joint=search.conditioned,
-        mean=mean,
-        sd=np.sqrt(variance, out=variance),
+        bases={group: state.evidence.bases[group] for group in groups},
+        kernel_names={group: str(state.kernels[group]) for group in groups},
+        noise_model=noise,
+        intercept=_intercept(observed, fitted, noise) * search.noise.centred,
+        mean=np.ascontiguousarray(mean[..., :count]),
+        sd=np.sqrt(variance[..., :count]),
+        factors=factors,
+        joint=noise.correlated,
         messages=() if converged else (NOT_CONVERGED,),
         method=method,
-        scales=state.scales,
+        scales=state.scales[:size],
         log_evidence=log_evidence,
         converged=converged,
-        edge_log_bayes_factor=edge_factors,
+        edge_log_bayes_factor=edge_factors[:, :count],
         graph_log_bayes_factor=graph_factors,
     )
 
 
-def truncated(design: Design, estimate: Estimate) -> bool:
-    """Whether the last tenth of the lags is worth more than about 5 nats to some target."""
-    tail = estimate.mean[-max(1, design.lags // 10) :] ** 2
-    power = design.per_column(design.source_power)[design.columns]
-    explained = (tail.sum(axis=0) * power).sum(axis=1)
-    return bool((design.counts * explained / estimate.noise > 10).any())
+def _intercept(design: Design, fitted: Floats, noise: Noise) -> Floats:
+    """(T,) mean errors. Turbulent rows count less, but a lopsided tail belongs to the mean."""
+    if noise.roughness is None:
+        return np.zeros(design.shape[0])
+    sizes = noise.roughness.sizes(design.errors(fitted))
+    weights = design.observed * sizes.row_weights[:, None] / sizes.volatility[:-1] ** 2
+    return np.average(design.response - fitted, axis=0, weights=weights)
 
 
-def _joint_factors(joint: JointPosterior, cell: Ints, shape: tuple[int, ...]) -> Floats:
-    cells, factors = cell[joint.targets, joint.sources], np.zeros(shape)
-    for at in np.unique(cells[cells >= 0]):
-        factors.flat[at] = joint.log_bayes_factor(cells == at)
-    return factors
-
-
-def _discounts(graph: Graph, present: Bools, shared: SharedNoise) -> Floats:
-    targets, sources = np.nonzero(present & (graph.cell >= 0))
-    cells, factors = graph.cell[targets, sources], np.ones(graph.size)
-    for cell in np.unique(cells):
-        factors[cell] = shared.discount(np.unique(targets[cells == cell]))
-    return factors.reshape(graph.shape)
+def _log_bayes_factors(search: Search, noise: Noise) -> tuple[Floats, dict[str, Floats]]:
+    """Of each of the (T, S) edges, and of each graph's cells."""
+    state, graphs = search.state, search.objective.structure.graphs
+    singly = np.arange(state.x.size).reshape(state.x.shape)
+    labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
+    costs = np.stack(state.evidence.map(removal_costs, state.x, state.noise, labels), axis=1)
+    correction, found = JointCorrection(state, noise), []
+    shapes = [state.x.shape, *(graph.shape for graph in graphs.values())]
+    for cell, cost, shape in zip(labels.swapaxes(0, 1), costs, shapes, strict=True):
+        size = shape[0] * shape[1]
+        slope, offset = correction.of(cell[state.edges][None], size)
+        total = np.bincount(cell[cell >= 0], cost[cell >= 0], size)
+        found.append((offset + slope * total).reshape(shape))
+    return found[0], dict(zip(graphs, found[1:], strict=True))

@@ -114,7 +114,7 @@ class _Sweep:
         slabs: Iterable[str],
         point: dict[str, Any],
     ) -> None:
-        self._structure, self._weights = structure, likelihood.weights
+        self._structure, self._held = structure, likelihood.factor_scales
         self.log_slab = np.concatenate([point[f"{name}_log__"] for name in slabs])
         self.on = point[names.INDICATOR].astype(bool)
         self._scales = self.on * np.exp(self.log_slab)
@@ -122,7 +122,7 @@ class _Sweep:
         log_noise = point.get(f"{names.NOISE}_log__")
         self._noise = likelihood.noise if log_noise is None else np.exp(log_noise)
         self._x = structure.edge_scale(self._scales)
-        self._current = self._evidence.values(self._x, self._noise)
+        self._current = self._values(self._x, np.arange(len(self._x)))
 
     def update(
         self,
@@ -157,7 +157,11 @@ class _Sweep:
         changed = (x != self._x[targets]).any(axis=1)
         targets, x = targets[changed], x[changed]
         try:
-            values = self._evidence.values(x, self._noise[targets], targets)
+            values = self._values(x, targets)
         except np.linalg.LinAlgError:  # as in the model, such scales have no density
             values = np.full(len(targets), -np.inf)
-        return self._weights[targets] @ (values - self._current[targets]), targets, x, values
+        return (values - self._current[targets]).sum(), targets, x, values
+
+    def _values(self, x: Floats, targets: Ints) -> Floats:
+        whole = np.hstack([x, self._held[targets]])
+        return self._evidence.values(whole, self._noise[targets], targets)

@@ -9,13 +9,14 @@ import pymc as pm
 import xarray as xr
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import Bases
+from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
-from kron_bayes.inference.fitting.optimise import optimise
+from kron_bayes.inference.fitting.optimise import Optimiser
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling import convergence, pointwise
@@ -26,8 +27,9 @@ from kron_bayes.inference.sampling.probabilities import probabilities
 from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import Likelihood, resolve_densities, slab_groups
+from kron_bayes.noise import Noise
 
-KEPT_DRAWS = 400  # over which the responses are averaged; a tenth as many where they are joint
+KEPT_DRAWS = 400  # over which the responses are averaged
 
 
 def sample(
@@ -39,13 +41,14 @@ def sample(
     rng = np.random.default_rng(seed)
     with Progress("Starting point", options.progressbar) as progress:
         posed = problem.parametric() if options.sample_kernel else problem
-        fit, state = optimise(posed, None, prune=True, refine=True, progress=progress)
-    likelihood = likelihood_at(problem, fit, state, options.sample_kernel)
+        fit, search = Optimiser(None, prune=True, refine=True, progress=progress)(posed)
+    likelihood = likelihood_at(problem, fit, search.state, options.sample_kernel)
     entropy = int(rng.integers(2**62))
     chains = Chains(structure, likelihood, slabs, densities, targets, fit.scales, options, entropy)
     groups = chains.run(client)
 
-    draws = _Draws(structure, likelihood, fit, groups["posterior"])
+    observed = problem.with_lags(len(fit.mean) - 1).design
+    draws = _Draws(structure, likelihood, fit, observed, groups["posterior"])
     on = draws.scales.reshape(*draws.shape, -1) > 0
     stats = groups["sample_stats"]
     conditional = _flat(structure, stats, names.probability) if densities else 1.0 * on
@@ -59,11 +62,18 @@ def sample(
             f"Sampling was interrupted, and {kept} draws were kept. {complaint or ''}".strip()
         ]
 
-    design = state.evidence.observed
-    groups["observed_data"] = pointwise.observed_data(design, targets)
+    groups["observed_data"] = pointwise.observed_data(observed, targets)
     if wanted := [name for name in options.extras if name != "prior"]:
+        weighted, centre = fit.design_for(observed, conditioned=False), fit.noise_model.centre
         groups |= pointwise.predictive_groups(
-            design, targets, draws.responses(rng), draws.shape, fit.correlation, wanted, rng
+            weighted,
+            centre,
+            targets,
+            draws.responses(rng),
+            draws.shape,
+            fit.correlation,
+            wanted,
+            rng,
         )
     if "prior" in options.extras:
         with quiet_pymc():
@@ -72,16 +82,18 @@ def sample(
 
     thinned = draws.evenly(KEPT_DRAWS)
     with Progress("Averaging", options.progressbar) as progress:
-        mean, sd = draws.average(draws.evenly(KEPT_DRAWS // 10) if fit.joint else thinned, progress)
+        mean, sd = draws.average(thinned, progress)
+    count = fit.mean.shape[2]
     return Hyperposterior(
         burn_in=fit.burn_in,
-        bases=draws.full.at(*draws.parameters.mean(axis=0)).bases,
+        bases=draws.bases(draws.parameters.mean(axis=0)),
         kernel_names=fit.kernel_names,
-        noise=draws.noise.mean(axis=0),
-        correlation=fit.correlation,
+        noise_model=fit.noise_model.with_variance(draws.noise.mean(axis=0)),
+        intercept=fit.intercept,
         joint=fit.joint,
-        mean=mean,
-        sd=sd,
+        mean=mean[..., :count].copy(),
+        sd=sd[..., :count].copy(),
+        factors=replace(fit.factors, mean=mean[..., count:].copy()),
         messages=tuple(messages),
         groups=groups,
         scale_draws=draws.scales[thinned],
@@ -105,10 +117,15 @@ class _Draws:
     """The hyperparameters of all chains, one draw a row."""
 
     def __init__(
-        self, structure: Structure, likelihood: Likelihood, fit: Optimum, posterior: xr.Dataset
+        self,
+        structure: Structure,
+        likelihood: Likelihood,
+        fit: Optimum,
+        observed: Design,
+        posterior: xr.Dataset,
     ) -> None:
         self._structure, self._fit = structure, fit
-        self.full = replace(likelihood, evidence=Evidence(likelihood.evidence.observed, fit.bases))
+        self._full = replace(likelihood, evidence=Evidence(fit.design_for(observed), fit.bases))
         self.shape = posterior.sizes["chain"], posterior.sizes["draw"]
         count = self.shape[0] * self.shape[1]
         self.scales = _flat(structure, posterior, names.scale).reshape(count, -1)
@@ -125,15 +142,11 @@ class _Draws:
 
     def average(self, chosen: np.ndarray, progress: Progress) -> tuple[Floats, Floats]:
         """The mean and sd of the responses, one draw of the hyperparameters at a time."""
-        mean, scatter = np.zeros((2, *self._fit.mean.shape))
+        mean, scatter = np.zeros((2, len(self._fit.mean), *self._full.evidence.design.shape))
         for count, at in enumerate(chosen, start=1):
             progress.stage("responses", count / len(chosen))
-            evidence, x = self._given(at)
-            if self._fit.joint and x.any():
-                joint = self._joint(evidence, x)
-                own, variance = joint.mean(), joint.variance()
-            else:
-                own, variance = response_moments(evidence, x, self.noise[at])
+            evidence, x, noise = self._given(at)
+            own, variance = response_moments(evidence, x, noise.own_variance, noise)
             change = own - mean
             mean += change / count
             scatter += variance + change * (own - mean)
@@ -141,14 +154,14 @@ class _Draws:
 
     def responses(self, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """One draw of the responses, with the noise variances, for each draw of the chains."""
-        guess = self._fit.mean if self._fit.joint else None
-        for at, noise in enumerate(self.noise):
-            evidence, x = self._given(at)
-            draws = response_draws(evidence.features, x, noise, self._fit.shared_noise, guess, rng)
-            yield next(draws), noise
+        for at in range(len(self.noise)):
+            evidence, x, noise = self._given(at)
+            yield next(response_draws(evidence.features, x, noise, rng)), noise.variance
 
-    def _given(self, at: int) -> tuple[Evidence, Floats]:
-        return self.full.at(*self.parameters[at]), self._structure.edge_scale(self.scales[at])
+    def bases(self, parameters: Floats) -> Bases:
+        return self._full.at(*parameters).bases
 
-    def _joint(self, evidence: Evidence, x: Floats) -> JointPosterior:
-        return JointPosterior(evidence.features, self._fit.shared_noise, x, self._fit.mean)
+    def _given(self, at: int) -> tuple[Evidence, Floats, Noise]:
+        x = self._fit.with_factor_scales(self._structure.edge_scale(self.scales[at]))
+        noise = self._fit.noise_model.with_variance(self.noise[at])
+        return self._full.at(*self.parameters[at]), x, noise

@@ -18,7 +18,8 @@ def observed_data(design: Design, targets: list[str]) -> xr.Dataset:
 
 
 def predictive_groups(
-    design: Design,
+    weighted: Design,
+    centre: Floats,
     targets: list[str],
     draws: Iterable[tuple[Floats, Floats]],
     shape: tuple[int, int],
@@ -28,19 +29,22 @@ def predictive_groups(
 ) -> dict[str, xr.Dataset]:
     """`log_likelihood` and `posterior_predictive`, as far as `wanted`.
 
-    `draws` yields (L + 1, T, S) responses and (T,) noise variances, for (chains, draws) = `shape`.
+    The design has lost the (T,) `centre`, and each of its cells has the variance that its weight
+    gives. `draws` yields (L + 1, T, S) responses and (T,) noise variances, for (chains, draws) =
+    `shape`.
     """
-    groups = {name: np.empty((*shape, design.counts.sum())) for name in wanted}
-    mixing = np.linalg.cholesky(correlation)
+    groups = {name: np.empty((*shape, weighted.counts.sum())) for name in wanted}
+    mixing, seen = np.linalg.cholesky(correlation), weighted.observed
+    weights = np.where(seen, weighted.weights(), 1)
     for at, (responses, noise) in zip(np.ndindex(shape), draws, strict=True):
-        mean = design.predict(responses)
+        mean, variance = weighted.predict(responses), noise / weights
         if "log_likelihood" in groups:
-            density = -0.5 * ((design.response - mean) ** 2 / noise + np.log(2 * np.pi * noise))
-            groups["log_likelihood"][at] = density[design.observed]
+            squares = (weighted.response - mean) ** 2 / variance
+            groups["log_likelihood"][at] = -0.5 * (squares + np.log(2 * np.pi * variance))[seen]
         if "posterior_predictive" in groups:
-            errors = rng.standard_normal(mean.shape) @ mixing.T * np.sqrt(noise)
-            groups["posterior_predictive"][at] = (mean + errors)[design.observed]
-    return {name: _dataset(design, targets, values) for name, values in groups.items()}
+            errors = rng.standard_normal(mean.shape) @ mixing.T * np.sqrt(variance)
+            groups["posterior_predictive"][at] = (centre + mean + errors)[seen]
+    return {name: _dataset(weighted, targets, values) for name, values in groups.items()}
 
 
 def _dataset(design: Design, targets: list[str], values: Floats) -> xr.Dataset:
