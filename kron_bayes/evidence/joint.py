@@ -52,7 +52,7 @@ class _NormalEquations:
         design, (targets, sources) = features.design, edges
         self._features, self._edges, self._precision = features, edges, noise.precision
         self._columns, self._sd = design.columns[edges], np.sqrt(x)[:, None]
-        # The own variances are validated, and so may exceed what Σ implies. The prior then weighs
+        # The own variances are validated, and so differ from what Σ implies. The prior weighs
         # that much more, as it does in each conditioned target.
         self._prior = (noise.own_variance * noise.precision.diagonal())[targets, None]
         self._all_rows = RowPrecision(noise.precision, design.weights())
@@ -110,9 +110,10 @@ class Siblings:
 
     def __init__(self, noise: Noise, edges: tuple[Ints, Ints], explained: Floats) -> None:
         """`explained` (E, rank) is 1 less the variance of each z in its conditioned target."""
+        self._noise, self._edges = noise, edges
         self._shape, self._blocks = explained.shape, []
         inverse = 1 / np.sqrt(noise.precision.diagonal())
-        for _, at in groups_of(edges[1]) if noise.correlated else ():
+        for _, at in groups_of(edges[1]) if noise.joint else ():
             if len(at) > 1:
                 targets = edges[0][at]
                 seen = np.sqrt(np.clip(explained[at].T, 0, 1)) * inverse[targets]
@@ -142,7 +143,16 @@ class Siblings:
             log_determinant[at] = 2 * np.log(root).sum(axis=0)
         return distance, log_determinant
 
-    def mixers(self) -> list[tuple[Ints, Floats]]:
-        """Each source's n edges, with (rank, n, n) roots of the correlation of their errors."""
-        roots = [(at, np.linalg.cholesky(covariance)) for at, covariance in self._blocks]
-        return [(at, root / np.linalg.norm(root, axis=2, keepdims=True)) for at, root in roots]
+    def correlations(self) -> list[tuple[Ints, Floats]]:
+        """Each source's n edges, with the (rank or 1, n, n) correlation of their errors."""
+        targets, found = self._edges[0], []
+        if not self._noise.joint:
+            siblings = (at for _, at in groups_of(self._edges[1]) if len(at) > 1)
+            correlation = self._noise.correlation
+            return [(at, correlation[np.ix_(targets[at], targets[at])][None]) for at in siblings]
+        for at, covariance in self._blocks:  # a sandwich, as the working correlation is not all
+            leftover = self._noise.leftover[np.ix_(targets[at], targets[at])]
+            covariance = covariance + covariance @ leftover @ covariance
+            sd = np.sqrt(np.abs(np.einsum("rii->ri", covariance)))
+            found.append((at, covariance / sd[:, None] / sd[..., None]))
+        return found

@@ -24,7 +24,7 @@ def response_moments(
     edges = np.repeat(np.arange(len(x)), list(map(len, sources))), np.concatenate(sources)
     features, covariance = evidence.features, np.concatenate(covariances)
     bases = features.edge_bases(*edges, x[edges])
-    if noise is not None and noise.correlated:
+    if noise is not None and noise.joint:
         siblings = Siblings(noise, edges, 1 - np.einsum("eii->ei", covariance))
         bases = bases * np.sqrt(siblings.inflation())[:, None]
     lagged = np.maximum(((bases @ covariance) * bases).sum(axis=2), 0)

@@ -48,8 +48,7 @@ class Estimate:
     mean: Floats  # (L + 1, T, S) impulse responses from lag 0, which is zero without a period
     sd: Floats  # (L + 1, T, S)
     factors: Factors
-    joint: bool  # the responses were estimated together, under the noise's correlation
-    version_1: bool = False  # it was first saved in that format, whose draws it keeps
+    version_1_joint: bool = False  # `joint`, in the way of that format, whose draws it keeps
     messages: tuple[str, ...]  # warnings, in plain words
 
     @property
@@ -62,10 +61,15 @@ class Estimate:
         """(T, T) of the noise."""
         return self.noise_model.correlation
 
+    @property
+    def joint(self) -> bool:
+        """Whether the responses were estimated together, under the noise's correlation."""
+        return self.noise_model.joint or self.version_1_joint
+
     def design_for(self, observed: Design, conditioned: bool = True) -> Design:
         """The regression that the estimate solved, from the one on the series as they are."""
         design, noise = observed.with_factors(self.factors.weights), self.noise_model
-        if self.version_1 or not (noise.roughness or noise.correlated):
+        if not (noise.roughness or noise.joint):
             return design
         fitted = design.predict(np.concatenate([self.mean, self.factors.mean], axis=2))
         weighted = noise.weighted(design, fitted)

@@ -1,36 +1,68 @@
-"""The correlation of the noises: its estimate, and its inverse on rows that have gaps."""
+"""The correlation of the noises: its estimates, and its inverse on rows that have gaps."""
 
 import numpy as np
 from scipy import sparse
 
 from kron_bayes.arrays import Floats, Ints
-from kron_bayes.noise.volatility import DECISIVE
+from kron_bayes.design.lagged import Design
+from kron_bayes.noise.volatility import DECISIVE, JUDGED_ROWS
 
 # Weights of the sample correlation against the identity. Even the largest leaves each series some
 # noise of its own, or a near copy would drown out every other series.
 WEIGHTS = np.array([0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
-JUDGED_ROWS = 20_000
+LEAST_SHARE = 1 - WEIGHTS[-1]
 
 
-def shrunk_correlation(errors: Floats, phase: Ints, most: float = 1.0) -> tuple[Floats, Floats]:
-    """From (N, T) errors, zero where missing: a (T, T) correlation, and each (T,) own share.
+def weighted_errors(design: Design, fitted: Floats) -> Floats:
+    """(N, T) errors at weight 1, zero where missing."""
+    return (design.response - fitted) * np.sqrt(design.weights())
 
-    The shrinkage towards the identity, which keeps at `most` that weight on the sample, is chosen
-    by leave-one-out. A series' own share is the part of its variance that the other series do not
-    reveal in a row left out. An earlier phase is among a later one's regressors, so only the
-    noises of one `phase` can correlate.
-    """
-    errors = errors[errors.any(axis=1)]
-    errors = errors / (np.sqrt(np.einsum("nt,nt->t", errors, errors) / len(errors)) + 1e-300)
-    correlation, own_share = np.eye(len(phase)), np.ones(len(phase))
-    members = [np.flatnonzero((phase == at) & errors.any(axis=0)) for at in np.unique(phase)]
-    blocks = [(at, _Block(errors[:, at])) for at in members if len(at) > 1]
-    weights = WEIGHTS[most >= WEIGHTS]
-    gains = np.array([[block.gain(weight) for weight in weights] for _, block in blocks])
-    if gains.size and gains.sum(axis=0).max() > DECISIVE:
-        for (at, block), weight in zip(blocks, weights[gains.argmax(axis=1)], strict=True):
+
+def error_correlation(design: Design, fitted: Floats) -> Floats:
+    """(T, T), positive definite: the sample correlation, less the share of it that is chance."""
+    errors, seen = weighted_errors(design, fitted), design.observed.astype(np.float32)
+    sd = np.sqrt(np.einsum("nt,nt->t", errors, errors) / design.counts + 1e-300)
+    together, identity = seen.T @ seen, np.eye(len(sd))
+    # An earlier phase is among a later one's regressors, so their noises cannot correlate.
+    pairs = (design.phase[:, None] == design.phase) & (identity == 0) & (together > 0)
+    covariance = pairs * (errors.T @ errors) / np.maximum(together, 1)
+    sample = np.clip(covariance / np.outer(sd, sd), -1, 1)
+    chance = (pairs * (1 - sample**2) ** 2 / np.maximum(together, 1)).sum()
+    kept = 1 - np.clip(chance / max((sample**2).sum(), 1e-300), 1e-4, 1)
+    if not design.observed.all():
+        # Pairs seen on different rows need not fit together in one correlation matrix.
+        kept = min(kept, 0.99 / max(-np.linalg.eigvalsh(sample)[0], 1e-9))
+    return identity + kept * sample
+
+
+def design_effect(correlation: Floats, targets: Ints) -> float:
+    """How many times evidence summed over these targets counts one accident of their errors."""
+    if len(targets) < 2:
+        return 1.0
+    return float((correlation[targets[:, None], targets] ** 2).sum() / len(targets))
+
+
+class WorkingCorrelations:
+    """The sample correlation of (N, T) errors, shrunk to the identity, on rows left out."""
+
+    def __init__(self, errors: Floats, phase: Ints) -> None:
+        errors = errors[errors.any(axis=1)]
+        errors = errors / (np.sqrt(np.einsum("nt,nt->t", errors, errors) / len(errors)) + 1e-300)
+        members = [np.flatnonzero((phase == at) & errors.any(axis=0)) for at in np.unique(phase)]
+        self._count = len(phase)
+        self._blocks = [(at, _Block(errors[:, at])) for at in members if len(at) > 1]
+
+    def best_weight(self) -> float:
+        """The one under which the rows are likeliest; 0 unless that is decisive."""
+        gains = [sum(block.gain(weight) for _, block in self._blocks) for weight in WEIGHTS]
+        return float(WEIGHTS[np.argmax(gains)]) if max(gains) > DECISIVE else 0.0
+
+    def at(self, weight: float) -> tuple[Floats, Floats]:
+        """The (T, T) matrix, and the (T,) share of each variance that conditioning on it leaves."""
+        correlation, own_share = np.eye(self._count), np.ones(self._count)
+        for at, block in self._blocks if weight else ():
             correlation[np.ix_(at, at)], own_share[at] = block.shrunk(weight)
-    return correlation, own_share
+        return correlation, own_share
 
 
 class _Block:
@@ -52,8 +84,7 @@ class _Block:
         power, _, left_out = self._leave_one_out(weight)
         precision = (self._axes / power) @ self._axes.T
         own = self._errors @ (precision / precision.diagonal()) / left_out[:, None]
-        # Never less than the shrunk matrix implies, so that its floor on the own noise holds.
-        share = np.clip((own**2).mean(axis=0), 1 / precision.diagonal(), 1)
+        share = np.clip((own**2).mean(axis=0), LEAST_SHARE, 1)
         return weight * self._sample + (1 - weight) * np.eye(len(power)), share
 
     def _leave_one_out(self, weight: float) -> tuple[Floats, Floats, Floats]:

@@ -15,17 +15,20 @@ from kron_bayes.noise.roughness import Roughness
 class Noise:
     variance: Floats  # (T,) at weight 1
     correlation: Floats  # (T, T), positive definite
-    own_share: Floats  # (T,) of each variance: what the other noises of its row do not reveal
+    working: Floats  # (T, T): as much of the correlation as the estimate relies on
+    own_share: Floats  # (T,) of each variance: what is left once a target is `conditioned`
     roughness: Roughness | None = None
 
     @classmethod
     def plain(cls, variance: Floats) -> "Noise":
         """The paper's: constant, Gaussian and independent."""
-        return cls(variance, np.eye(len(variance)), np.ones(len(variance)))
+        identity = np.eye(len(variance))
+        return cls(variance, identity, identity, np.ones(len(variance)))
 
     @cached_property
-    def correlated(self) -> bool:
-        return int(np.count_nonzero(self.correlation)) > len(self.variance)
+    def joint(self) -> bool:
+        """Whether the estimate of one target draws on the errors of others."""
+        return int(np.count_nonzero(self.working)) > len(self.variance)
 
     @property
     def own_variance(self) -> Floats:
@@ -34,8 +37,14 @@ class Noise:
 
     @cached_property
     def precision(self) -> Floats:
-        """(T, T): Σ⁻¹."""
-        return np.linalg.inv(self.correlation) / np.outer(self.variance**0.5, self.variance**0.5)
+        """(T, T): Σ⁻¹, by the working correlation."""
+        return np.linalg.inv(self.working) / np.outer(self.variance**0.5, self.variance**0.5)
+
+    @cached_property
+    def leftover(self) -> Floats:
+        """(T, T): what the conditioned targets' errors correlate beyond what `working` implies."""
+        inverse = np.linalg.inv(self.working)
+        return _normalised(inverse @ self.correlation @ inverse) - _normalised(inverse)
 
     @property
     def centre(self) -> Floats:
@@ -59,9 +68,13 @@ class Noise:
         With e the errors, that is its fitted values plus (Σ⁻¹e)ᵢ / Σ⁻¹ᵢᵢ. The targets can then be
         solved one by one, whatever their number.
         """
-        if not self.correlated:
+        if not self.joint:
             return weighted
         weights = weighted.weights()
         pull = RowPrecision(self.precision, weights)(weighted.response - fitted)
         own = pull / self.precision.diagonal() / np.where(weighted.observed, weights, 1)
         return weighted.with_response((fitted + own) * weighted.observed)
+
+
+def _normalised(covariance: Floats) -> Floats:
+    return covariance / np.outer(covariance.diagonal(), covariance.diagonal()) ** 0.5

@@ -62,10 +62,10 @@ class Roughness:
 
         core = np.sqrt(_winsorised_mean(sizes**2) / 0.96)  # 0.96 is what a Gaussian would give
         squares = (sizes / core) ** 2
-        rank = _effective_rank(np.nan_to_num(np.sign(errors - centre) * sizes / core))
         # Chauvenet's criterion: a Gaussian noise would exceed a limit once in the whole record.
         usual = chdtri(1, 1 / len(errors))
-        row_limit = chdtri(rank, 1 / len(errors)) / rank
+        clipped = np.sign(errors - centre) * np.sqrt(np.minimum(squares, usual))
+        row_limit, rank = _row_limit(np.nan_to_num(clipped))
         energy = _row_means(np.minimum(squares, usual))
         if rank * _gain_of_tails(energy, row_limit)[0] < DECISIVE:
             row_limit = np.inf
@@ -101,13 +101,16 @@ def _gain_of_tails(squares: Floats, limit: float) -> Floats:
     return 0.5 * limit * (excess - 1 - np.log(excess)).sum(axis=0)
 
 
-def _effective_rank(errors: Floats) -> float:
-    """The number of independent series whose mean square would vary as much as that of these."""
-    rows = errors / (np.linalg.norm(errors, axis=1, keepdims=True) + 1e-300)  # outliers get no say
-    rows = rows[rows.any(axis=1)]
-    products = rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T
-    overlap = ((products**2).sum() - len(rows)) / max(len(rows) * (len(rows) - 1), 1)
-    return 1 / np.clip(overlap, 1 / errors.shape[1], 1)
+def _row_limit(errors: Floats) -> tuple[float, float]:
+    """The mean square that one Gaussian row would exceed, with the correlation of (N, T) errors.
+
+    It is Pearson's fit of a chi-square to three moments, whose degrees of freedom come second.
+    """
+    products = errors.T @ errors if len(errors) > errors.shape[1] else errors @ errors.T
+    products /= products.trace() + 1e-300
+    second, third = (products**2).sum() + 1e-30, np.vdot(products, products @ products) + 1e-45
+    rank = second**3 / third**2
+    return 1 + (chdtri(rank, 1 / len(errors)) - rank) * third / second, rank
 
 
 def _winsorised_mean(values: Floats) -> Floats:

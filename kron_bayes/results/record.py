@@ -103,9 +103,8 @@ class Record:
             for at in chosen:
                 x = estimate.with_factor_scales(self.structure.edge_scale(scales[at]))
                 noise = estimate.noise_model.with_variance(variances[at])
-                if estimate.version_1:
-                    mean = estimate.mean if estimate.joint else None
-                    endless = version_1.response_draws(self._features, x, noise, mean, rng)
+                if estimate.version_1_joint and x.any():
+                    endless = version_1.joint_draws(self._features, x, noise, estimate.mean, rng)
                 else:
                     endless = response_draws(self._features, x, noise, rng)
                 for draw in islice(endless, repeats):

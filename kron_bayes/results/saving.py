@@ -19,6 +19,7 @@ DIMS = {
     "noise_model.variance": ("target",),
     "noise_model.own_share": ("target",),
     "noise_model.correlation": ("target", "other_target"),
+    "noise_model.working": ("target", "other_target"),
     "intercept": ("target",),
     "factors.weights": ("factor", "target"),
     "factors.scales": ("factor",),

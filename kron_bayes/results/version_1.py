@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, cho_solve
 
-from kron_bayes.arrays import Floats, groups_of
+from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import INPUTS, SERIES
-from kron_bayes.evidence.draws import TargetPosteriors, symmetric_root
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.solvers import cholesky
 from kron_bayes.noise import Noise
@@ -19,53 +18,40 @@ def migrated(found: dict[str, Any], has_inputs: bool) -> dict[str, Any]:
     """The fields of its estimate as version 2 has them."""
     groups = (SERIES, INPUTS) if has_inputs else (SERIES,)
     lags, targets, _ = found["mean"].shape
+    identity = np.eye(targets)
     noise = {"variance": found["noise"], "correlation": found["correlation"]}
     return found | {
         "bases": dict(zip(groups, found["basis"], strict=False)),
         "kernel_names": dict(zip(groups, found["kernel_names"], strict=False)),
-        "noise_model": noise | {"own_share": np.ones(targets)},
+        "noise_model": noise | {"working": identity, "own_share": np.ones(targets)},
         "intercept": np.zeros(targets),
         "factors": {
             "weights": np.zeros((0, targets)),
             "scales": np.zeros(0),
             "mean": np.zeros((lags, targets, 0)),
         },
-        "version_1": True,
+        "version_1_joint": found["joint"],
     }
 
 
-def response_draws(
-    features: Features, x: Floats, noise: Noise, mean: Floats | None, rng: np.random.Generator
-) -> Iterator[Floats]:
-    """Draws without end, each (L + 1, T, S): from the joint posterior if its `mean` is given.
-
-    Otherwise each target's comes from its own, with normal numbers correlated like the noise.
-    """
-    if mean is not None and x.any():
-        return _joint_draws(features, x, noise, mean, rng)
-    posterior = TargetPosteriors(features, x, noise.variance)
-    targets, sources = posterior.edges
-    mixers = [
-        (at, symmetric_root(noise.correlation[np.ix_(targets[at], targets[at])])[None])
-        for _, at in groups_of(sources)
-    ]
-    return posterior.draws(mixers, 1.0, rng)
-
-
-def _joint_draws(
+def joint_draws(
     features: Features, x: Floats, noise: Noise, mean: Floats, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """By one matrix over all edges, of which such a result has few. `mean` imputes the gaps."""
+    """Draws without end, each (L + 1, T, S), where it estimated all responses together.
+
+    That took one matrix over all edges, so there are few. Their `mean` imputes the gaps.
+    """
+    precision = np.linalg.inv(noise.correlation) / np.outer(noise.variance, noise.variance) ** 0.5
     design, (targets, sources) = features.design, np.nonzero(x)
     columns, sd = design.columns[targets, sources], np.sqrt(x[x > 0])
     used, size = design.observed.any(axis=1).mean(), len(sd) * features.rank
-    coupling = used * noise.precision[np.ix_(targets, targets)] * np.outer(sd, sd)
+    coupling = used * precision[np.ix_(targets, targets)] * np.outer(sd, sd)
     gram = features.gram(columns, columns).reshape(2 * (len(sd), features.rank))
     factor = cholesky((gram * coupling[:, None, :, None]).reshape(size, size) + np.eye(size))
 
     fitted = design.predict(mean)
-    pull = RowPrecision(noise.precision, design.weights())(design.response - fitted)
-    score = features.correlate(targets, sources, pull + used * fitted @ noise.precision)
+    pull = RowPrecision(precision, design.weights())(design.response - fitted)
+    score = features.correlate(targets, sources, pull + used * fitted @ precision)
     centre = cho_solve((factor, True), (score * sd[:, None]).ravel())
     while True:
         z = centre + blas.dtrsv(factor, rng.standard_normal(size), lower=1, trans=1)

@@ -1,7 +1,7 @@
 """Results built without the optimiser, so that their numbers are known exactly."""
 
 import warnings
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -73,10 +73,9 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         burn_in=lags,
         bases=dict.fromkeys(groups, np.eye(lags) / np.sqrt(lags)),
         kernel_names=dict.fromkeys(groups, "flat"),
-        noise_model=Noise(noise, correlation, 1 / np.linalg.inv(correlation).diagonal()),
+        noise_model=replace(Noise.plain(noise), correlation=correlation),
         intercept=np.zeros(len(noise)),
         factors=Factors.none(lags, len(noise)),
-        joint=False,
         mean=mean,
         sd=0.01 * (mean != 0),
         messages=(),

@@ -1,38 +1,49 @@
-"""From Bayes factors on conditioned targets to those under the correlated noise itself."""
+"""From Bayes factors summed over the targets to those under correlated noise."""
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.evidence.joint import Siblings
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.noise import Noise
+from kron_bayes.noise.correlation import design_effect
 
 
-class JointCorrection:
+class Correction:
     """A log Bayes factor is half a squared distance from zero, less a penalty for the freedom.
 
-    Allowing for the `Siblings` scales the first and shifts the second. With independent noises
-    it changes nothing.
+    Allowing for the `Siblings` scales the first and shifts the second. Whatever correlation is left
+    between the targets' errors then divides the whole.
     """
 
     def __init__(self, state: State, noise: Noise) -> None:
-        self._state, self._correlated = state, noise.correlated
-        self._explained = np.einsum("eii->ei", state.explained)
-        self.siblings = Siblings(noise, state.edges, self._explained)
+        self._state, self._explained = state, np.einsum("eii->ei", state.explained)
+        self._siblings = Siblings(noise, state.edges, self._explained) if noise.joint else None
 
     def of(self, labelings: Ints, size: int) -> tuple[Floats, Floats]:
         """The (size,) slope and offset that correct the log Bayes factor of each set of edges.
 
         In each of (n, E) `labelings`, the edges with one label that is not negative form a set.
         """
-        if not self._correlated:
+        slope, offset = self._for_siblings(labelings, size)
+        targets = np.tile(self._state.edges[0], len(labelings))
+        effects = np.ones(size)
+        for label, at in groups_of(labelings.ravel()):
+            if label >= 0 and len(at) > 1:
+                effects[label] = design_effect(
+                    self._state.error_correlation, np.unique(targets[at])
+                )
+        return slope / effects, offset / effects
+
+    def _for_siblings(self, labelings: Ints, size: int) -> tuple[Floats, Floats]:
+        if self._siblings is None:
             return np.ones(size), np.zeros(size)
         state = self._state
         scores = state.z / np.sqrt(1 - self._explained)
         penalty = -0.5 * np.linalg.slogdet(np.eye(scores.shape[1]) - state.explained)[1]
         sums = np.zeros((4, size))
         for labels in labelings:
-            parts = *self.siblings.savage_dickey(scores, labels), (scores**2).sum(axis=1), penalty
+            parts = *self._siblings.savage_dickey(scores, labels), (scores**2).sum(axis=1), penalty
             sums += [np.bincount(labels[labels >= 0], part[labels >= 0], size) for part in parts]
         joint, log_determinant, conditioned, penalties = sums
         slope = (joint + 1e-12) / (conditioned + 1e-12)

@@ -10,11 +10,21 @@ from kron_bayes.evidence.joint import joint_mean
 from kron_bayes.inference.fitting.objective import Objective, State
 from kron_bayes.inference.fitting.scoring import least_noise
 from kron_bayes.noise import Noise
-from kron_bayes.noise.correlation import shrunk_correlation
+from kron_bayes.noise.correlation import (
+    WorkingCorrelations,
+    design_effect,
+    error_correlation,
+    weighted_errors,
+)
 from kron_bayes.noise.own_past import autoregressions
 from kron_bayes.noise.roughness import Roughness
 
 START_ROUNDS = 3  # an outlier hides the next one until the fit has let go of it
+RETREAT, LEAST_RELIANCE = (
+    0.25,
+    0.01,
+)  # a working correlation that misleads is cut by this, or dropped
+CLEARLY_WORSE = 1.25  # a ratio of one series' squared errors
 
 
 @dataclass(eq=False)
@@ -24,15 +34,15 @@ class NoiseFit:
     estimates_variance: bool = False
     rough: bool = False  # whether volatility and outliers are looked for
     centred: bool = True  # whether the level is free, and so may move with the weights
-    most_correlation: float = 0.0  # the largest weight that the sample correlation may get
+    most_reliance: float = 0.0  # the largest weight of the sample correlation in the working one
 
     def __post_init__(self) -> None:
-        self.weighted = self.observed
+        self.weighted, self._reliance = self.observed, 0.0
 
     @property
     def climbs(self) -> bool:
         """Whether the steps on the scales move the variances too: only while nothing ties them."""
-        return self.estimates_variance and not self.model.correlated
+        return self.estimates_variance and not self.model.joint
 
     def start(self) -> None:
         """Weight the rows by the errors of autoregressions, which no false edge can have bent."""
@@ -47,42 +57,76 @@ class NoiseFit:
 
     def refit(self, objective: Objective, state: State) -> State:
         """Estimate the model anew from a state's errors, and return that state under it."""
-        if not (self.rough or self.most_correlation):
+        if not (self.rough or self.most_reliance or self._reliance):
             return state
-        fitted, before, model = self._fitted(state), self.weighted, self.model
+        fitted, before = self._fitted(state), (self.weighted, self._reliance)
         if self.rough:
             self._reweight(fitted)
-        design = self.weighted
-        errors = (design.response - fitted) * np.sqrt(design.weights())
-        correlation, own_share = shrunk_correlation(errors, design.phase, self.most_correlation)
-        self.model = replace(self.model, correlation=correlation, own_share=own_share)
-        if design is before and not (model.correlated or self.model.correlated):
+        design, errors = self.weighted, weighted_errors(self.weighted, fitted)
+        candidates = WorkingCorrelations(errors, design.phase)
+        self._reliance = min(candidates.best_weight(), self.most_reliance)
+        if design is before[0] and not (self._reliance or before[1]):
             return state
         if self.estimates_variance:
             dof = np.array([target.degrees_of_freedom for target in state.targets])
             variance = ((errors**2).sum(axis=0) + design.power / design.counts) / np.maximum(dof, 1)
             self.model = replace(self.model, variance=np.maximum(variance, least_noise(design)))
-        evidence = state.evidence if design is before else state.evidence.with_weights(design)
-        if self.model.correlated:
-            design = self.model.conditioned(design, self._fitted(replace(state, evidence=evidence)))
-        evidence = evidence.with_response(design)
+        evidence = state.evidence if design is before[0] else state.evidence.with_weights(design)
+        state = replace(state, evidence=evidence)
+        while True:
+            working, own_share = candidates.at(self._reliance)
+            self.model = replace(self.model, working=working, own_share=own_share)
+            if not self.misleads(objective, state):
+                break
+            self._reliance = self.most_reliance
+        conditioned = self.model.conditioned(design, self._fitted(state))
+        evidence = evidence.with_response(conditioned)
         return objective(state.scales, self.model.own_variance, state.kernels, evidence)
+
+    def misleads(self, objective: Objective, state: State) -> bool:
+        """Whether the working correlation spoils the predictions. If so, it is relied on less.
+
+        If the graph is right, it only sharpens the estimates. If not, the joint likelihood gives
+        up the few directions in which the series move together, to fit their many contrasts. So
+        it must predict, by Mallows' Cp, no worse than each target fitted alone.
+        """
+        if not self.model.joint:
+            return False
+        design, variance = self.weighted, self.model.variance
+        alone = objective(
+            state.scales, variance, state.kernels, state.evidence.with_response(design)
+        )
+        together, apart = (
+            (weighted_errors(design, fitted) ** 2).sum(axis=0) / variance
+            for fitted in (self._fitted(state), alone.fitted())
+        )
+        spent = design.counts - [target.degrees_of_freedom for target in alone.targets]
+        spared = spent * (1 - self.model.own_share)
+        excess = together - apart - 2 * spared
+        repeats = design_effect(alone.error_correlation, np.arange(len(spent)))
+        chance = 2 * np.sqrt(2 * repeats * (spared.sum() + 1))
+        if excess.sum() < chance and (excess < (CLEARLY_WORSE - 1) * apart + 10).all():
+            return False
+        lower = RETREAT * self._reliance
+        self.most_reliance = lower if lower > LEAST_RELIANCE else 0.0
+        return True
 
     def condition(self, objective: Objective, state: State) -> State:
         """The state with its targets conditioned on the errors at its own scales."""
-        if not self.model.correlated:
+        if not self.model.joint:
             return state
         design = self.model.conditioned(self.weighted, self._fitted(state))
         evidence = state.evidence.with_response(design)
         return objective(state.scales, state.noise, state.kernels, evidence)
 
     def at(self, state: State) -> Noise:
-        """The model, with the variances that a state has climbed to."""
-        return replace(self.model, variance=state.noise) if self.climbs else self.model
+        """The model, with the correlation of a state's errors and the variances it climbed to."""
+        model = replace(self.model, correlation=error_correlation(self.weighted, state.fitted()))
+        return model.with_variance(state.noise) if self.climbs else model
 
     def _fitted(self, state: State) -> Floats:
         """(N, T) at the joint posterior mean."""
-        if not self.model.correlated:
+        if not self.model.joint:
             return state.fitted()
         features = state.evidence.features.with_response(self.weighted)
         z = joint_mean(features, self.model, state.edges, state.x[state.edges], state.z)

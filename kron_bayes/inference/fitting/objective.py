@@ -16,6 +16,7 @@ from kron_bayes.evidence.engine import Evidence, gather
 from kron_bayes.evidence.slopes import Curvature, curvatures
 from kron_bayes.kernels import Kernels
 from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
+from kron_bayes.noise.correlation import error_correlation
 
 # Maps (size,) scales to each one's log prior density and its first two derivatives in log scale.
 LogPrior = Callable[[Floats], tuple[Floats, Floats, Floats]]
@@ -55,6 +56,11 @@ class State:
     def explained(self) -> Floats:
         """(E, rank, rank): I less the posterior covariance of each edge's z."""
         return np.concatenate([target.explained for target in self.targets])
+
+    @cached_property
+    def error_correlation(self) -> Floats:
+        """(T, T), of the targets as the evidence has them: so what conditioning has left."""
+        return error_correlation(self.evidence.design, self.fitted())
 
     def fitted(self, z: Floats | None = None) -> Floats:
         """(N, T) fitted values, by default of the posterior means."""

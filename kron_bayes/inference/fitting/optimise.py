@@ -43,6 +43,8 @@ class Optimiser:
             search = self._refined(problem) if self.refine else self._three_steps(problem)
             self.progress.stage("graph", 0.8)
             converged = search.select(tolerance=0.02 if self.refine else 1e-4)
+            while search.refit_noise(only_if_harmful=True):
+                converged = search.select(tolerance=0.02)
             lags = lags_needed(search.state, problem.most_lags, look_ahead=self.refine)
             if lags == problem.lags:
                 method = "map" if self.log_prior else "eb"
@@ -56,12 +58,8 @@ class Optimiser:
         objective = Objective(problem.structure, self.log_prior, self.progress.tick)
         scales = even_scales(problem.structure, problem.design, self._start(problem))
         state = objective(scales, given.noise, given.kernels, given.evidence)
-        noise = NoiseFit(problem.design, Noise.plain(given.noise), most_correlation=self.prune)
-        search = Search(objective, state, noise, self._prunable(problem))
-        if self.prune:
-            search.select(tolerance=1.0, rounds=3)
-            search.refit_noise()
-        return search
+        noise = NoiseFit(problem.design, Noise.plain(given.noise))
+        return Search(objective, state, noise, self._prunable(problem))
 
     def _refined(self, problem: Problem) -> Search:
         """Scales, noise and kernels in turn. Pruning is gentle until the kernels fit."""
@@ -104,7 +102,7 @@ class Optimiser:
             estimates_variance=known is None,
             rough=problem.rough,
             centred=problem.panel.transform.recipe.detrend is not None,
-            most_correlation=1.0,
+            most_reliance=1.0 * self.prune,
         )
         noise.start()
         if problem.factor_count or (problem.factor_count is None and self.prune):

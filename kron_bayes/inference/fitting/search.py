@@ -53,8 +53,12 @@ class Search:
         """`prunable` marks the (size,) scales that must earn their place. By default none must."""
         self.objective, self.state, self.noise, self.prunable = objective, state, noise, prunable
 
-    def refit_noise(self) -> None:
+    def refit_noise(self, only_if_harmful: bool = False) -> bool:
+        """Says whether it did, which `only_if_harmful` limits to a correlation that misleads."""
+        if only_if_harmful and not self.noise.misleads(self.objective, self.state):
+            return False
         self.state = self.noise.refit(self.objective, self.state)
+        return True
 
     def climb(self, tolerance: float, steps: int | None = None) -> bool:
         """Fit the positive scales. Says whether they converged."""

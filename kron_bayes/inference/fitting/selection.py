@@ -6,9 +6,10 @@ from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.groups import SERIES
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
 from kron_bayes.evidence.slopes import rough_screenings, screenings
-from kron_bayes.inference.fitting.bayes_factors import JointCorrection
+from kron_bayes.inference.fitting.bayes_factors import Correction
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.noise import Noise
+from kron_bayes.noise.correlation import design_effect
 
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
@@ -40,7 +41,7 @@ class Selection:
         """Zero the scales that do not earn their place, weakest first."""
         structure, on = self.structure, np.flatnonzero((self.scales > 0) & ~self.kept)
         labels = structure.distinct_index[:, *self.state.edges]
-        slope, offset = JointCorrection(self.state, noise).of(labels, structure.size)
+        slope, offset = Correction(self.state, noise).of(labels, structure.size)
         support = (offset + slope * structure.total(self.state.edge_log_bayes_factors()))[on]
         # Of two sources that say the same, each looks weak, and only one may go: so try in turn.
         edges = structure.index[:, self.x > 0]
@@ -106,6 +107,8 @@ class Selection:
         changed = (x != self.x[targets]).any(axis=1)
         targets, x = targets[changed], x[changed]
         values = self.state.evidence.values(x, self.state.noise[targets], targets)
+        if value and self.bar is not None:  # for a removal, `Correction` has allowed for this
+            least_gain *= design_effect(self.state.error_correlation, targets)
         if (values - self.values[targets]).sum() <= least_gain:
             return False
         self.x[targets], self.values[targets] = x, values

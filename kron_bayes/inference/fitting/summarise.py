@@ -8,7 +8,7 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.inference.estimate import Factors, Optimum
-from kron_bayes.inference.fitting.bayes_factors import JointCorrection
+from kron_bayes.inference.fitting.bayes_factors import Correction
 from kron_bayes.inference.fitting.search import Search
 from kron_bayes.inference.problem import Problem
 from kron_bayes.noise import Noise
@@ -34,7 +34,7 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
     groups = [group for group in state.kernels if group != FACTORS or kept.any()]
 
     fitted, log_evidence = state.fitted(), state.log_evidence
-    if noise.correlated or noise.roughness:  # it is reported for the series as they were observed
+    if noise.joint or noise.roughness:  # it is reported for the series as they were observed
         evidence = Evidence(noise.weighted(observed, fitted), state.evidence.bases)
         log_evidence = float(evidence.values(state.x, noise.variance).sum())
     return Optimum(
@@ -46,7 +46,6 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
         mean=np.ascontiguousarray(mean[..., :count]),
         sd=np.sqrt(variance[..., :count]),
         factors=factors,
-        joint=noise.correlated,
         messages=() if converged else (NOT_CONVERGED,),
         method=method,
         scales=state.scales[:size],
@@ -72,7 +71,7 @@ def _log_bayes_factors(search: Search, noise: Noise) -> tuple[Floats, dict[str, 
     singly = np.arange(state.x.size).reshape(state.x.shape)
     labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
     costs = np.stack(state.evidence.map(removal_costs, state.x, state.noise, labels), axis=1)
-    correction, found = JointCorrection(state, noise), []
+    correction, found = Correction(state, noise), []
     shapes = [state.x.shape, *(graph.shape for graph in graphs.values())]
     for cell, cost, shape in zip(labels.swapaxes(0, 1), costs, shapes, strict=True):
         size = shape[0] * shape[1]

@@ -90,7 +90,6 @@ def sample(
         kernel_names=fit.kernel_names,
         noise_model=fit.noise_model.with_variance(draws.noise.mean(axis=0)),
         intercept=fit.intercept,
-        joint=fit.joint,
         mean=mean[..., :count].copy(),
         sd=sd[..., :count].copy(),
         factors=replace(fit.factors, mean=mean[..., count:].copy()),
