@@ -81,7 +81,7 @@ class Network:
         u: Any = None,
         shape: Sequence[int] | None = None,
         period: int | None = None,
-        prior: str = "kronecker",
+        prior: str = "auto",
         kernel: str | Kernel | tuple[str | Kernel, str | Kernel] = "auto",
         lags: int | None = None,
         burn_in: int | None = None,

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 
 # The most numbers held at once when rows of the lagged matrix are needed.
 BLOCK_SIZE = 4_000_000
@@ -27,12 +27,13 @@ class Design:
     A cell's noise variance is the target's, divided by the weights of its row and of the cell.
     """
 
-    values: Floats  # (C, time): the trials, parted by zeros so that no lag crosses a join
+    values: Floats  # (signals, time): the trials, parted by zeros so that no lag crosses a join
     times: Ints  # (N,): where each row stands in `values`
     response: Floats  # (N, T), zero where not observed
     observed: Bools  # (N, T)
     columns: Ints  # (T, S): the column that each target reads each source from
     column_group: np.ndarray  # (C,) names
+    signal: Ints  # (C,): the row of `values` that each column reads
     ahead: Bools  # (C,)
     lags: int
     row_weights: Floats  # (N,)
@@ -76,6 +77,7 @@ class Design:
             observed,
             columns,
             group,
+            signal=np.arange(len(values)),
             ahead=np.arange(len(values)) >= sources,
             lags=lags,
             row_weights=np.ones(len(times)),
@@ -95,8 +97,21 @@ class Design:
             values=np.insert(self.values, at, weights @ self.values[:targets], axis=0),
             columns=np.hstack([shifted, np.tile(sources + np.arange(count), (targets, 1))]),
             column_group=np.insert(self.column_group.astype(object), at, FACTORS).astype(str),
+            signal=np.arange(len(self.values) + count),
             ahead=np.insert(self.ahead, at, False),
             factor_weights=weights,
+        )
+
+    def with_own_past(self) -> "Design":
+        """With each target's own past in a group apart. Any factors must have been added."""
+        own, columns = np.arange(self.shape[0]), self.columns.copy()
+        columns[own, own] = len(self.signal) + own
+        return self._with(
+            {"irregular", "log_weights", "lag_cross"},
+            columns=columns,
+            column_group=np.append(self.column_group, [OWN] * len(own)),
+            signal=np.append(self.signal, own),
+            ahead=np.append(self.ahead, np.zeros(len(own), dtype=bool)),
         )
 
     @property
@@ -160,7 +175,7 @@ class Design:
         """(L, L) for each group: the lagged covariance of its average source."""
         means, length = {}, self.values.shape[1]
         for group in self.groups:
-            values = self.values[self.column_group == group]
+            values = self.values[self.signal[self.column_group == group]]
             sums = [
                 np.einsum("ct,ct->", values[:, lag:], values[:, : length - lag])
                 for lag in range(self.lags)
@@ -177,7 +192,7 @@ class Design:
     def windows(self, times: Ints, columns: Ints) -> Floats:
         """(columns, times, L): the last L values before each time, the latest first."""
         past = sliding_window_view(self.values, self.lags, axis=1)[..., ::-1]
-        return past[columns[:, None], times - self.lags]
+        return past[self.signal[columns, None], times - self.lags]
 
     def blocks(self, rows: Ints, columns: int) -> Iterator[Ints]:
         """Cut rows into runs whose windows over so many columns stay small."""
@@ -186,7 +201,7 @@ class Design:
 
     @cached_property
     def lag_gram(self) -> Floats:
-        """(C, C, L, L) inner products of the lagged columns over the N rows, without weights.
+        """(signals, signals, L, L) inner products of their lags over the N rows, without weights.
 
         Over all times, padding included, they depend on the difference of the lags alone. That
         takes L products in place of L², and the few times that are not rows are subtracted.
@@ -207,7 +222,7 @@ class Design:
 
     @cached_property
     def lag_cross(self) -> Floats:
-        """(C, L, T) inner products of the lagged columns with the targets."""
+        """(signals, L, T) inner products of their lags with the targets."""
         return self.cross(self.weighted_response, len(self.values))
 
     def predict(self, responses: Floats) -> Floats:
@@ -229,15 +244,15 @@ class Design:
 
     def with_response(self, response: Floats) -> "Design":
         """Other (N, T) targets on the same regressors, whose products are not computed again."""
-        return self._with({"irregular", "log_weights"}, response=response)
+        return self._with({"irregular", "log_weights", "autocovariance"}, response=response)
 
     def with_weights(self, rows: Floats, cells: Floats | Bools) -> "Design":
         """The same regression with (N,) row weights and (N, T) cell weights."""
-        return self._with(set(), row_weights=rows, cell_weights=cells * self.observed)
+        return self._with({"autocovariance"}, row_weights=rows, cell_weights=cells * self.observed)
 
     def _with(self, unchanged: set[str], **changes: Any) -> "Design":
         other = replace(self, **changes)
-        known = (unchanged | {"lag_gram", "autocovariance", "counts"}) & set(vars(self))
+        known = (unchanged | {"lag_gram", "counts"}) & set(vars(self))
         vars(other).update({name: vars(self)[name] for name in known})
         return other
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph, Layout, block_graph, level_graphs
-from kron_bayes.design.groups import FACTORS, INPUTS
+from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.errors import DataError
 
-PRIORS = ("kronecker", "hierarchical", "sparse", "dense", "split")
+PRIORS = ("auto", "kronecker", "hierarchical", "sparse", "dense", "split")
 
 # The index reaches two constants after the scales: one for an edge with fewer factors than
 # the others, and one for an edge that is not allowed.
@@ -57,6 +57,15 @@ class Structure:
     def group(self) -> np.ndarray:
         """(size,): the name of the group of sources that each scale serves."""
         return np.concatenate([np.full(level.size, level.group) for level in self.levels.values()])
+
+    @cached_property
+    def kinds(self) -> Ints:
+        """(size,) sets of scales with one density each. Self-loops, being the rule, stand apart."""
+        kinds = []
+        for number, level in enumerate(self.levels.values()):
+            loops = np.eye(*level.shape, dtype=int) * (level.group == SERIES)
+            kinds.append(2 * number + loops.ravel())
+        return np.concatenate(kinds)
 
     def per_scale(self, by_group: Mapping[str, float]) -> Floats:
         """(size,) from a number for each group, or 1 for a group that has none."""
@@ -131,6 +140,17 @@ class Structure:
             np.concatenate([self.index, index], axis=2),
             np.hstack([self.allowed, driven[:, None].repeat(count, axis=1)]),
         )
+
+    def with_own_past(self) -> "Structure":
+        """With a scale of its own for each series' edge to itself."""
+        own, index = np.arange(len(self.allowed)), self.index.copy()
+        cell = np.full(self.allowed.shape, -1, dtype=np.int32)
+        cell[own, own] = own
+        index[:, own, own] = UNUSED
+        index[0, own, own] = self.size + own
+        index[:, ~self.allowed] = FORBIDDEN
+        level = Graph(tuple(map(str, own)), ("own",), cell, OWN)
+        return replace(self, levels=self.levels | {OWN: level}, index=index)
 
     def level_of(self, graph: str) -> str | None:
         """The level whose scales switch a graph's cells, or None if it only sums up edges."""

@@ -15,7 +15,7 @@ MAX_SHARED_GRAM = 5_000**2
 MAX_SHARED_CROSS = 200_000
 MAX_LAG_GRAM = 8_000**2
 MAX_MATRIX = 40_000_000
-MAX_REMEMBERED = 20_000_000
+MAX_REMEMBERED = 50_000_000
 
 
 class _Memory(dict[tuple[int, bytes], Floats]):
@@ -40,11 +40,11 @@ class Features:
         padded = {g: np.pad(b, [(0, 0), (0, self.rank - b.shape[1])]) for g, b in bases.items()}
         self._bases = design.per_column(padded)
         self._all_rows = np.arange(len(design.times))
-        self.all_columns = np.arange(len(design.values))
+        self.all_columns = np.arange(len(design.signal))
         self._grams, self._crosses = _Memory(), _Memory()
 
-        rows, columns = len(design.times), len(design.values)
-        lagged = (columns * design.lags) ** 2
+        rows, columns = len(design.times), len(design.signal)
+        lagged = (len(design.values) * design.lags) ** 2
         # Projecting the lagged Gram matrix costs the same whatever N is.
         self._from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
         self._from_lags &= bool((design.row_weights == 1).all())
@@ -136,22 +136,22 @@ class Features:
                 total += (first * weights[run, None]).T @ self.matrix(run, right)
         return total
 
-    def departure(self, target: int) -> tuple[Ints, Floats]:
+    def _departure(self, target: int) -> tuple[Ints, Floats]:
         """The rows in which a target's weights are not those of the rows, and the (N,) excess."""
         design = self.design
         return design.irregular[target], design.row_weights * (design.cell_weights[:, target] - 1.0)
 
+    @cached_property
     def own_gram(self) -> Floats:
         """(C, rank, rank): each column's block on the diagonal of `gram`."""
         if self._shares_gram:
             return self._gram[self.all_columns, self.all_columns]
-        return self.own_gram_over(self._all_rows, self.design.row_weights)
+        return self._own_gram_over(self._all_rows, self.design.row_weights, self.all_columns)
 
-    def own_gram_over(self, rows: Ints, weights: Floats) -> Floats:
-        """As `own_gram`, over the given rows with their part of (N,) weights."""
-        total = np.zeros((len(self.all_columns), self.rank, self.rank))
-        for run in self._runs(rows, len(total)):
-            part = self.matrix(run, self.all_columns).T.reshape(-1, self.rank, len(run))
+    def _own_gram_over(self, rows: Ints, weights: Floats, columns: Ints) -> Floats:
+        total = np.zeros((len(columns), self.rank, self.rank))
+        for run in self._runs(rows, len(columns)):
+            part = self.matrix(run, columns).T.reshape(-1, self.rank, len(run))
             total += (part * weights[run]) @ part.swapaxes(1, 2)
         return total
 
@@ -172,16 +172,37 @@ class Features:
         """AᵀWA over one target's sources, with its own weights. Do not write to it."""
         key = target, sources.tobytes()
         if key not in self._grams:
-            design, columns = self.design, self.design.columns[target, sources]
-            if len(design.irregular[target]) > len(self._all_rows) / 2:
-                weights = design.row_weights * design.cell_weights[:, target]
-                gram = self.gram_over(self._all_rows, weights, columns, columns)
-            else:
-                gram = self.gram(columns, columns)
-                if len(design.irregular[target]):
-                    gram = gram + self.gram_over(*self.departure(target), columns, columns)
-            self._grams[key] = gram
+            self._grams[key] = self.overlap(target, sources, sources)
         return self._grams[key]
+
+    def overlap(self, target: int, left: Ints, right: Ints) -> Floats:
+        """(left × rank, right × rank): AᵀWA between some of a target's sources, with its weights."""
+        design, (count, sources) = self.design, self.design.shape
+        irregular, whole = len(design.irregular[target]), (target, b"all")
+        small = count * (sources * self.rank) ** 2 <= MAX_REMEMBERED / 2
+        if irregular and small and left is not right and whole not in self._grams:
+            everything = np.arange(sources)  # screening asks for much of it, round after round
+            self._grams[whole] = self.overlap(target, everything, everything)
+        if whole in self._grams:
+            blocks = self._grams[whole].reshape(2 * (sources, self.rank))
+            return blocks[left][:, :, right].reshape(len(left) * self.rank, len(right) * self.rank)
+        first = design.columns[target, left]
+        second = first if left is right else design.columns[target, right]
+        if irregular > len(self._all_rows) / 2:
+            weights = design.row_weights * design.cell_weights[:, target]
+            return self.gram_over(self._all_rows, weights, first, second)
+        gram = self.gram(first, second)
+        return gram + self.gram_over(*self._departure(target), first, second) if irregular else gram
+
+    def own_overlap(self, target: int, sources: Ints) -> Floats:
+        """(sources, rank, rank): the blocks on the diagonal of `overlap`."""
+        if (whole := self._grams.get((target, b"all"))) is not None:
+            return whole.reshape(2 * (self.design.shape[1], self.rank))[sources, :, sources]
+        columns = self.design.columns[target, sources]
+        blocks = self.own_gram[columns]
+        if len(self.design.irregular[target]):
+            blocks += self._own_gram_over(*self._departure(target), columns)
+        return blocks
 
     def target_cross(self, target: int, sources: Ints) -> Floats:
         """AᵀWy likewise."""
@@ -218,7 +239,7 @@ class Features:
     def _cross(self) -> Floats:
         """(T, C, rank)."""
         if self._from_lags:
-            return np.moveaxis(self._bases.swapaxes(1, 2) @ self.design.lag_cross, 2, 0)
+            return np.moveaxis(self._bases.swapaxes(1, 2) @ self.design.lag_cross[self.design.signal], 2, 0)
         return self.project(self.design.weighted_response)
 
     @cached_property
@@ -227,10 +248,9 @@ class Features:
         if self._from_lags:
             count = len(self._bases)
             gram: Floats = np.empty((count, count, self.rank, self.rank))
-            for at, (basis, lagged) in enumerate(
-                zip(self._bases, self.design.lag_gram, strict=True)
-            ):
-                gram[at, at:] = basis.T @ lagged[at:] @ self._bases[at:]
+            for at, (basis, signal) in enumerate(zip(self._bases, self.design.signal, strict=True)):
+                lagged = self.design.lag_gram[signal, self.design.signal[at:]]
+                gram[at, at:] = basis.T @ lagged @ self._bases[at:]
                 gram[at:, at] = gram[at, at:].swapaxes(1, 2)
             return gram
         columns = self.all_columns

@@ -59,7 +59,7 @@ class _NormalEquations:
 
         # In a long record the Gram matrix serves for all but the rows that are irregular.
         self._rows = np.unique(np.concatenate(design.irregular))
-        wide = len(design.values) * features.rank
+        wide = len(design.signal) * features.rank
         self._by_gram = max(len(self._rows), wide) < len(design.times) / 2
         self._by_rows = self._all_rows
         if self._by_gram:
@@ -98,6 +98,24 @@ class _NormalEquations:
         for at, factor in self._blocks:
             solved[at] = lapack.dpotrs(factor, z[at].ravel(), lower=1)[0].reshape(len(at), -1)
         return solved
+
+
+def information_kept(noise: Noise, shrinkage: Floats) -> Floats:
+    """(T, S): the share of an edge's information that is left once its `Siblings` are unknown too.
+
+    `shrinkage` (T, S) is the share of its estimate that each edge keeps, zero where it is absent.
+    """
+    root = np.sqrt(noise.precision.diagonal())
+    partial = noise.precision / np.outer(root, root) - np.eye(len(root))
+    kept = np.ones(shrinkage.shape)
+    for share, column in zip(kept.T, shrinkage.T, strict=True):
+        if len(at := np.flatnonzero(column)):
+            seen = np.sqrt(column[at])
+            pull = partial[:, at] * seen
+            covariance = np.linalg.inv(np.eye(len(at)) + seen[:, None] * pull[at])
+            share -= np.einsum("te,te->t", pull @ covariance, pull)
+            share[at] = 1 - (1 - 1 / covariance.diagonal()) / column[at]
+    return np.clip(kept, 1e-6, 1)
 
 
 class Siblings:

@@ -14,8 +14,7 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.solvers import Solution, WeightSpace, solve
 
-# Targets screened together share their rows of the Gram matrix.
-SCREENING_BATCH = 32
+MAX_EXACT_SCREENING = 5_000  # columns of A
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,55 +73,64 @@ def _first_order(
     return solution.log_evidence, solution.sources, gradient, rss, solution.rows - explained.sum()
 
 
-def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
-    """As `screenings`, but as if an absent source overlapped the present ones only by chance.
+def screens_exactly(features: Features) -> bool:
+    """Whether the products of all sources with one another are affordable."""
+    return len(features.all_columns) * features.rank <= MAX_EXACT_SCREENING
 
-    That spares the products of all sources with one another, which large networks cannot afford.
+
+def conditionals(
+    features: Features, targets: Ints, x: Floats, noise: Floats
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Each target's n absent sources, with their AₛᵀV⁻¹y (n, rank) and AₛᵀV⁻¹Aₛ (n, rank, rank)."""
+    rank, everything = features.rank, np.arange(x.shape[1])
+    for target, row, variance in zip(targets.tolist(), x, noise.tolist(), strict=True):
+        solution = solve(features, target, row, variance, weight_space=True)
+        absent = np.delete(everything, solution.sources)
+        if not len(absent):
+            yield absent, np.zeros((0, rank)), np.zeros((0, rank, rank))
+            continue
+        score, explained = features.target_cross(target, absent), 0.0
+        if isinstance(solution, WeightSpace):
+            overlap = features.overlap(target, solution.sources, absent)
+            score = score - (solution.mean * np.sqrt(solution.variance)) @ overlap
+            shadow = blas.dtrsm(1.0, solution.factor, overlap.T, side=1, lower=1, trans_a=1)
+            shadow = shadow.T.reshape(len(overlap), -1, rank).swapaxes(0, 1)
+            explained = shadow.swapaxes(1, 2) @ shadow
+        information = features.own_overlap(target, absent) - explained
+        yield absent, score.reshape(-1, rank) / variance, information / variance
+
+
+def leftovers(features: Features, targets: Ints, x: Floats, noise: Floats) -> tuple[Floats, Floats]:
+    """For n targets, AᵀV⁻¹y (n, C, rank), and the (n,) multiples of AᵀA that stand for AᵀV⁻¹A.
+
+    That holds if an absent source overlaps the present ones only by chance.
     """
     design, rows = features.design, np.arange(len(features.design.times))
-    residuals, shares = design.response[:, targets], []
+    weights, residuals = design.weights()[:, targets], design.response[:, targets]
+    shares = weights.sum(axis=0) / design.row_weights.sum()
     for at, solution in enumerate(solutions(features, targets, x, noise)):
         matrix = features.matrix(rows, design.columns[targets[at], solution.sources])
         residuals[:, at] -= matrix @ (solution.mean * np.sqrt(solution.variance))
-        shares.append((solution.rows - solution.explained_diagonal().sum()) / len(rows))
-    scores = features.project(residuals * design.weights()[:, targets])
-    own, weights = features.own_gram(), np.array(shares)[:, None] / noise[:, None]
-    gradient = np.einsum("tcr,tcr->tc", scores, scores) / noise[:, None] ** 2
-    gradient -= weights * np.einsum("cii->c", own)
-    both = 0.5 * np.stack([gradient, weights**2 * np.einsum("cij,cij->c", own, own)], axis=1)
-    return list(np.take_along_axis(both, design.columns[targets, None], axis=2))
+        shares[at] *= 1 - solution.explained_diagonal().sum() / max(solution.rows, 1)
+    return features.project(residuals * weights / noise), shares / noise
 
 
 def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
-    """(2, S) a target: the gradient and the Fisher information in each x itself, zeros included.
+    """(2, S) a target: the gradient and the Fisher information in each x that is zero.
 
     They are ½(‖AₛᵀV⁻¹y‖² − tr AₛᵀV⁻¹Aₛ) and ½‖AₛᵀV⁻¹Aₛ‖².
     """
-    design, rank, results = features.design, features.rank, []
-    everything, own = features.all_columns, features.own_gram()
-    for start in range(0, len(targets), SCREENING_BATCH):
-        batch = slice(start, start + SCREENING_BATCH)
-        used = np.unique(design.columns[targets[batch]][x[batch] > 0])
-        strip = features.gram(used, everything).reshape(len(used), rank, len(everything) * rank)
-        crosses = features.cross(targets[batch])
-        for target, row, variance, score in zip(
-            targets[batch], x[batch], noise[batch], crosses, strict=True
-        ):
-            solution = solve(features, target, row, variance, weight_space=True)
-            active, irregular = design.columns[target, solution.sources], design.irregular[target]
-            information = own
-            if len(irregular):
-                information = own + features.own_gram_over(*features.departure(target))
-            if isinstance(solution, WeightSpace):
-                overlap = strip[np.searchsorted(used, active)].reshape(-1, strip.shape[2])
-                if len(irregular):
-                    overlap += features.gram_over(*features.departure(target), active, everything)
-                fitted = (solution.mean * np.sqrt(solution.variance)) @ overlap
-                score = score - fitted.reshape(-1, rank)
-                shadow = blas.dtrsm(1.0, solution.factor, overlap.T, side=1, lower=1, trans_a=1)
-                shadow = shadow.T.reshape(len(overlap), -1, rank).swapaxes(0, 1)
-                information = information - shadow.swapaxes(1, 2) @ shadow
-            gradient = (score**2).sum(axis=1) / variance - np.einsum("cii->c", information)
-            fisher = np.einsum("cij,cij->c", information, information) / variance
-            results.append(np.stack([gradient, fisher])[:, design.columns[target]] / (2 * variance))
+    results = []
+    for absent, score, information in conditionals(features, targets, x, noise):
+        results.append(np.zeros((2, x.shape[1])))
+        results[-1][0, absent] = 0.5 * ((score**2).sum(axis=1) - np.einsum("sii->s", information))
+        results[-1][1, absent] = 0.5 * np.einsum("sij,sij->s", information, information)
     return results
+
+
+def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
+    """As `screenings`, by `leftovers`."""
+    (scores, weights), own = leftovers(features, targets, x, noise), features.own_gram
+    gradient = np.einsum("tcr,tcr->tc", scores, scores) - np.outer(weights, np.einsum("cii->c", own))
+    both = 0.5 * np.stack([gradient, np.outer(weights**2, np.einsum("cij,cij->c", own, own))], 1)
+    return list(np.take_along_axis(both, features.design.columns[targets, None], axis=2))

@@ -90,6 +90,7 @@ class Optimum(Estimate):
     """An empirical-Bayes or MAP estimate."""
 
     method: str
+    edge_probability: Floats | None
     scales: Floats  # (structure.size,)
     log_evidence: float
     converged: bool

@@ -50,6 +50,8 @@ class Record:
     def present(self) -> Bools:
         """(T, S): the edges that the result reports."""
         if isinstance(self.estimate, Optimum):
+            if self.estimate.edge_probability is not None:
+                return self.estimate.edge_probability > 0.5
             return self.structure.edge_scale(self.estimate.scales) > 0
         return self.estimate.edge_probability > 0.5
 

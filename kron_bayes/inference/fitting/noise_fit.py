@@ -1,5 +1,6 @@
 """The noise model as a search estimates it: from the errors, in turn with the responses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.joint import joint_mean
-from kron_bayes.inference.fitting.objective import Objective, State
+from kron_bayes.inference.fitting.objective import Evaluate, State
 from kron_bayes.inference.fitting.scoring import least_noise
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import (
@@ -51,11 +52,11 @@ class NoiseFit:
             if self.model.roughness is None:
                 break
 
-    def add_factors(self, weights: Floats) -> None:
-        self.observed = self.observed.with_factors(weights)
-        self.weighted = self.weighted.with_factors(weights)
+    def extend(self, change: Callable[[Design], Design]) -> None:
+        """Give the regression more sources."""
+        self.observed, self.weighted = change(self.observed), change(self.weighted)
 
-    def refit(self, objective: Objective, state: State) -> State:
+    def refit(self, objective: Evaluate, state: State) -> State:
         """Estimate the model anew from a state's errors, and return that state under it."""
         if not (self.rough or self.most_reliance or self._reliance):
             return state
@@ -83,7 +84,7 @@ class NoiseFit:
         evidence = evidence.with_response(conditioned)
         return objective(state.scales, self.model.own_variance, state.kernels, evidence)
 
-    def misleads(self, objective: Objective, state: State) -> bool:
+    def misleads(self, objective: Evaluate, state: State) -> bool:
         """Whether the working correlation spoils the predictions. If so, it is relied on less.
 
         If the graph is right, it only sharpens the estimates. If not, the joint likelihood gives
@@ -111,7 +112,7 @@ class NoiseFit:
         self.most_reliance = lower if lower > LEAST_RELIANCE else 0.0
         return True
 
-    def condition(self, objective: Objective, state: State) -> State:
+    def condition(self, objective: Evaluate, state: State) -> State:
         """The state with its targets conditioned on the errors at its own scales."""
         if not self.model.joint:
             return state

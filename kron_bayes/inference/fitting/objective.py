@@ -81,6 +81,10 @@ class State:
         return self.evidence.features.responses(*self.edges, self.x[self.edges], self.z)
 
 
+# Maps scales, noise variances and kernels, with the evidence under those, to a state.
+Evaluate = Callable[[Floats, Floats, Kernels, Evidence], State]
+
+
 class Objective:
     """The log evidence, plus a log prior for MAP."""
 

@@ -13,7 +13,7 @@ from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import Objective
 from kron_bayes.inference.fitting.resolution import COARSE, FINE, Resolution
 from kron_bayes.inference.fitting.scoring import least_noise, scale_units, whole_noise
-from kron_bayes.inference.fitting.search import Search, opening
+from kron_bayes.inference.fitting.pruning import PruningSearch, opening
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.kernels import Kernels
@@ -86,8 +86,8 @@ def _unstructured(
     noise: Floats,
     resolution: Resolution,
     progress: Progress,
-) -> Search:
+) -> PruningSearch:
     structure = build_structure(problem.panel, "dense", allowed)
     objective = Objective(structure, None, progress.tick)
     state = opening(objective, evidence, structure.free, noise, problem.kernels, resolution)
-    return Search(objective, state, NoiseFit(problem.design, Noise.plain(noise)))
+    return PruningSearch(objective, state, NoiseFit(problem.design, Noise.plain(noise)))

@@ -59,7 +59,7 @@ class Step:
         self.noise_step: Floats
         self.anchor: Floats
         still = np.zeros(len(state.noise))
-        self.noise_step, self.anchor = _noise_step(design, state) if fit_noise else (still, still)
+        self.noise_step, self.anchor = noise_step(design, state) if fit_noise else (still, still)
         self.promise = 0.5 * self.gradient @ self.direction
         self.promise += 0.25 * design.counts @ self.noise_step**2
 
@@ -119,7 +119,7 @@ def balance(structure: Structure, scales: Floats) -> Floats:
     return scales
 
 
-def _noise_step(design: Design, state: State) -> tuple[Floats, Floats]:
+def noise_step(design: Design, state: State) -> tuple[Floats, Floats]:
     """The change in log σ² to the evidence's fixed point, and the weight of a pull on it.
 
     With as many coefficients as rows the evidence barely tells noise from signal, so up to one

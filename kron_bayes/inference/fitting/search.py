@@ -1,4 +1,6 @@
-"""The moves that improve a state: on the scales, on the graph and on the kernels."""
+"""The moves on the kernels and the noise, which are the same whatever is done about the graph."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -9,49 +11,23 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.fitting import kernel_fit
 from kron_bayes.inference.fitting.kernel_fit import Moments, Surrogate
 from kron_bayes.inference.fitting.noise_fit import NoiseFit
-from kron_bayes.inference.fitting.objective import Objective, State
+from kron_bayes.inference.fitting.objective import Evaluate, State
 from kron_bayes.inference.fitting.resolution import Resolution
 from kron_bayes.inference.fitting.scoring import Step, climb, scale_units
 from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR, Selection
 from kron_bayes.inference.problem import KernelChoice
 from kron_bayes.kernels import Kernels, Parametric
 
-MAX_STEPS = 200  # of one climb
 CLOSE_CALL = 3.0  # nats within which the surrogate cannot tell two families apart
-MAX_ROUNDS = 30  # of pruning and admitting
+MAX_ROUNDS = 30  # of `select`
 LEARNING_STEPS, LEARNING_GAIN = 8, 2.0  # further steps, or smaller ones, only fit the noise
 
 
-def even_scales(structure: Structure, design: Design, on: Bools) -> Floats:
-    """(size,) scales, zero but for `on`, with which the sources would explain half of a target."""
-    unit = on * structure.per_scale(scale_units(design))
-    sources = (structure.edge_scale(unit) > 0).sum(axis=1).max()
-    return unit * len(structure.index) / (2 * max(sources, 1))
-
-
-def opening(
-    objective: Objective,
-    evidence: Evidence,
-    on: Bools,
-    noise: Floats,
-    choices: dict[str, KernelChoice],
-    resolution: Resolution,
-) -> State:
-    """The state from which a search begins."""
-    design, kernels = evidence.design, {group: choice.start for group, choice in choices.items()}
-    scales = even_scales(objective.structure, design, on)
-    bases = resolution.bases(design, kernels, objective.structure.edge_scale(scales), noise)
-    return objective(scales, noise, kernels, evidence.with_bases(bases))
-
-
-class Search:
+class Search(ABC):
     """A state and its moves. Tolerances are in nats."""
 
-    def __init__(
-        self, objective: Objective, state: State, noise: NoiseFit, prunable: Bools | None = None
-    ) -> None:
-        """`prunable` marks the (size,) scales that must earn their place. By default none must."""
-        self.objective, self.state, self.noise, self.prunable = objective, state, noise, prunable
+    def __init__(self, objective: Evaluate, state: State, noise: NoiseFit) -> None:
+        self.objective, self.state, self.noise = objective, state, noise
 
     def refit_noise(self, only_if_harmful: bool = False) -> bool:
         """Says whether it did, which `only_if_harmful` limits to a correlation that misleads."""
@@ -60,33 +36,15 @@ class Search:
         self.state = self.noise.refit(self.objective, self.state)
         return True
 
+    @abstractmethod
     def climb(self, tolerance: float, steps: int | None = None) -> bool:
-        """Fit the positive scales. Says whether they converged."""
-        self.state, converged = climb(
-            self.objective, self.state, tolerance, steps or MAX_STEPS, self.noise.climbs
-        )
-        return converged
+        """Fit the scales of the edges that there are. Says whether they converged."""
 
+    @abstractmethod
     def select(
         self, tolerance: float, bar: float = LOG_BAYES_FACTOR, rounds: int = MAX_ROUNDS
     ) -> bool:
-        """Climb, prune and admit until the graph recurs. Says whether all of it converged in time.
-
-        An entrant can make an incumbent redundant, so this also swaps a proxy for its cause.
-        """
-        graphs: set[bytes] = set()
-        while True:
-            converged = self.climb(tolerance)
-            while (selection := self._pruned(bar)).changed:
-                self.state = self.objective.moved(self.state, selection.scales)
-                converged = self.climb(tolerance)
-            graph = (self.state.scales > 0).tobytes()
-            if len(graphs) == rounds and graph not in graphs:
-                return False
-            if graph in graphs or not selection.admit():
-                return converged
-            graphs.add(graph)
-            self.state = self.objective.moved(self.state, selection.scales)
+        """Decide which edges there are. Says whether that settled within the rounds."""
 
     def tune(
         self, choices: dict[str, KernelChoice], resolution: Resolution, tolerance: float
@@ -125,11 +83,7 @@ class Search:
             before, ratios = self.state.log_evidence, {}
             for group in groups:
                 kernels[group], ratios[group] = kernel_fit.learned(self.state, group)
-            # Damped, because the kernel's step takes up part of the same slack.
-            scales, noise = Step(self.objective, self.state, self.noise.climbs).proposal(
-                damping=1.0
-            )
-            self.switch(kernels, resolution, ratios, scales, noise)
+            self.switch(kernels, resolution, ratios, *self._next_point())
             if self.state.log_evidence - before < LEARNING_GAIN:
                 break
         return True
@@ -139,13 +93,13 @@ class Search:
 
         A kernel that decays cannot see a long delay, and so can never learn it by small steps.
         """
-        before = self.state
+        before, size = self.state, self._size()
         kernels = kernel_fit.with_missed_lags(before)
         if kernels == before.kernels:
             return False
         self.switch(kernels, resolution)
         self.select(tolerance, rounds=3)
-        entrants = np.count_nonzero(self.state.scales) - np.count_nonzero(before.scales)
+        entrants = self._size() - size
         if self._gain_since(before) > LOG_BAYES_FACTOR * (3 + entrants):
             return True
         self.state = before
@@ -160,7 +114,7 @@ class Search:
         noise: Floats | None = None,
     ) -> None:
         """Move to other kernels, with the scales of some groups multiplied by `ratios`."""
-        scales = self._rescaled(self.state.scales if scales is None else scales, ratios)
+        scales = self._rescaled(self.state.scales if scales is None else scales, ratios or {})
         noise = self.state.noise if noise is None else noise
         evidence = self._evidence(kernels, scales, noise, resolution)
         self.state = self.objective(scales, noise, dict(kernels), evidence)
@@ -191,27 +145,31 @@ class Search:
         def merit(proposal: tuple[Parametric, float, float]) -> float:
             kernels, ratios = self.state.kernels | {group: proposal[0]}, {group: proposal[1]}
             scales, noise = self._rescaled(self.state.scales, ratios), self.state.noise
-            x = self.objective.structure.edge_scale(scales)
+            x = self._edge_scale(scales)
             values = self._evidence(kernels, scales, noise, resolution).values(x, noise)
             return values.sum() - len(proposal[0].box)  # a nat for each parameter, as in AIC
 
         return max(proposals, key=merit) if len(proposals) > 1 else proposals[0]
 
-    def _pruned(self, bar: float) -> Selection:
-        structure = self.objective.structure
-        self.state = self.noise.condition(self.objective, self.state)
-        if self.prunable is None:
-            return Selection(structure, self.state, None, structure.free)
-        selection = Selection(structure, self.state, bar, ~self.prunable)
-        selection.prune(self.noise.model)
-        return selection
+    @abstractmethod
+    def _next_point(self) -> tuple[Floats, Floats]:
+        """The scales and the noise variances that go with a step of the kernels."""
 
-    def _rescaled(self, scales: Floats, ratios: dict[str, float] | None) -> Floats:
-        return scales * self.objective.structure.per_scale(ratios or {})
+    @abstractmethod
+    def _edge_scale(self, scales: Floats) -> Floats:
+        """(T, S) prior variances."""
+
+    @abstractmethod
+    def _rescaled(self, scales: Floats, ratios: dict[str, float]) -> Floats:
+        """With the scales of some groups multiplied."""
+
+    @abstractmethod
+    def _size(self) -> int:
+        """How many choices the graph took, each of which must be paid for in evidence."""
 
     def _evidence(
         self, kernels: Kernels, scales: Floats, noise: Floats, resolution: Resolution
     ) -> Evidence:
-        evidence, x = self.state.evidence, self.objective.structure.edge_scale(scales)
+        evidence, x = self.state.evidence, self._edge_scale(scales)
         bases = resolution.bases(evidence.design, kernels, x, noise)
         return evidence.with_bases(bases)

@@ -5,7 +5,7 @@ import numpy as np
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.groups import SERIES
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
-from kron_bayes.evidence.slopes import rough_screenings, screenings
+from kron_bayes.evidence.slopes import rough_screenings, screenings, screens_exactly
 from kron_bayes.inference.fitting.bayes_factors import Correction
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.noise import Noise
@@ -14,7 +14,6 @@ from kron_bayes.noise.correlation import design_effect
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
 SLACK = 1.0  # an entrant gains about this much more once the other scales make room
-MAX_EXACT_SCREENING = 3_000  # columns of A
 CANDIDATES_PER_ROW = 4  # the most scales tried in one round, for each row of a graph
 
 
@@ -29,7 +28,7 @@ class Selection:
         self.structure, self.state, self.bar, self.kept = structure, state, bar, kept
         self.scales, self.x = state.scales.copy(), state.x.copy()
         self.values = np.array([target.log_evidence for target in state.targets])
-        self._kind = _kinds(structure)
+        self._kind = structure.kinds
         self._possible = np.bincount(self._kind, structure.free)
         self._present = np.bincount(self._kind, self.scales > 0)
 
@@ -60,8 +59,7 @@ class Selection:
         state, structure = self.state, self.structure
         if not (structure.free & (self.scales == 0)).any():
             return False
-        columns = len(state.evidence.design.values) * state.evidence.features.rank
-        screen = screenings if columns <= MAX_EXACT_SCREENING else rough_screenings
+        screen = screenings if screens_exactly(state.evidence.features) else rough_screenings
         found = np.array(state.evidence.map(screen, self.x, state.noise))
         gradient, fisher = found[:, 0], found[:, 1]
         missing = np.concatenate([self.scales, CONSTANTS])[structure.index] == 0
@@ -141,15 +139,6 @@ def _with_dependents(edges: Ints, scale: int) -> tuple[Ints, Bools]:
     gone = (edges == scale).any(axis=0)
     touched = np.unique(edges[:, gone])
     return touched[(touched >= 0) & ~np.isin(touched, edges[:, ~gone], kind="table")], gone
-
-
-def _kinds(structure: Structure) -> Ints:
-    """(size,) groups with one density each. Self-loops, being the rule, stand apart."""
-    kinds = []
-    for number, level in enumerate(structure.levels.values()):
-        loops = np.eye(*level.shape, dtype=int) * (level.group == SERIES)
-        kinds.append(2 * number + loops.ravel())
-    return np.concatenate(kinds)
 
 
 def _predict(gradient: Floats, fisher: Floats) -> tuple[Floats, Floats]:

@@ -4,6 +4,8 @@ import numpy as np
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import FACTORS
+from kron_bayes.design.graphs import Graph
+from kron_bayes.inference.fitting.objective import State
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
@@ -24,13 +26,13 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
     state, noise, observed = search.state, search.noise.at(search.state), search.noise.observed
     count, size = problem.structure.allowed.shape[1], problem.structure.size
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
-    edge_factors, graph_factors = _log_bayes_factors(search, noise)
+    edge_factors, graph_factors = _log_bayes_factors(state, problem.structure.graphs, noise)
 
     factors = Factors.none(problem.lags, len(state.x))
-    kept = (state.scales[size:] > 0) | bool(problem.factor_count)
+    kept = state.x[:, count:].any(axis=0) | bool(problem.factor_count)
     if kept.any():
         weights = observed.factor_weights[kept]
-        factors = Factors(weights, state.scales[size:][kept], mean[..., count:][..., kept])
+        factors = Factors(weights, state.x[:, count:].max(axis=0)[kept], mean[..., count:][..., kept])
     groups = [group for group in state.kernels if group != FACTORS or kept.any()]
 
     fitted, log_evidence = state.fitted(), state.log_evidence
@@ -48,7 +50,8 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
         factors=factors,
         messages=() if converged else (NOT_CONVERGED,),
         method=method,
-        scales=state.scales[:size],
+        scales=state.scales.ravel()[:size],
+        edge_probability=getattr(search,'probability',None),
         log_evidence=log_evidence,
         converged=converged,
         edge_log_bayes_factor=edge_factors[:, :count],
@@ -65,11 +68,11 @@ def _intercept(design: Design, fitted: Floats, noise: Noise) -> Floats:
     return np.average(design.response - fitted, axis=0, weights=weights)
 
 
-def _log_bayes_factors(search: Search, noise: Noise) -> tuple[Floats, dict[str, Floats]]:
+def _log_bayes_factors(state: State, graphs: dict[str, Graph], noise: Noise) -> tuple[Floats, dict[str, Floats]]:
     """Of each of the (T, S) edges, and of each graph's cells."""
-    state, graphs = search.state, search.objective.structure.graphs
+    outside = [(0, 0), (0, len(state.evidence.design.factor_weights))]
     singly = np.arange(state.x.size).reshape(state.x.shape)
-    labels = np.stack([singly, *(graph.cell for graph in graphs.values())], axis=1)
+    labels = np.stack([singly, *(np.pad(graph.cell, outside, constant_values=-1) for graph in graphs.values())], axis=1)
     costs = np.stack(state.evidence.map(removal_costs, state.x, state.noise, labels), axis=1)
     correction, found = Correction(state, noise), []
     shapes = [state.x.shape, *(graph.shape for graph in graphs.values())]

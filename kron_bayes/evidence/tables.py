@@ -1,0 +1,79 @@
+"""The evidence for every edge at any prior variance, given all the other edges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincc
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.slopes import conditionals, leftovers
+
+DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeEvidence:
+    """Each edge as `rank` independent coefficients, of which the data give a score each.
+
+    With information d and score b, a prior variance x has the log Bayes factor
+    ½ Σ (b² x / (1 + x d) − log(1 + x d)) against zero.
+    """
+
+    information: Floats  # (..., rank), largest last
+    score: Floats  # (..., rank)
+
+    @classmethod
+    def of_present(cls, x: Floats, z: Floats, explained: Floats) -> "EdgeEvidence":
+        """By dividing the prior out of the posterior of E edges: see `Curvature`."""
+        share, axes = np.linalg.eigh(explained)
+        left = 1 - np.clip(share, 0, 1 - 1e-12)
+        along = np.einsum("eij,ei->ej", axes, z)
+        return cls((1 / left - 1) / x[:, None], along / left / np.sqrt(x[:, None]))
+
+    def log_bayes_factors(self, grid: Floats) -> Floats:
+        """(..., G) at each of (G,) prior variances."""
+        squares, tables = self.score**2, np.empty((*self.score.shape[:-1], len(grid)))
+        for at, x in enumerate(grid):
+            spread = 1 + x * self.information
+            tables[..., at] = 0.5 * (x * squares / spread - np.log(spread)).sum(axis=-1)
+        return tables
+
+    def discernible(self, x: Floats) -> Floats:
+        """(...): at the prior variances x, the probability that an edge is told from none.
+
+        That takes a signal of DISCERNIBLE times the noise on one coefficient. The signal is a sum
+        of squares of normal numbers, here given a gamma distribution with its first two moments.
+        """
+        shrinkage = 1 - 1 / (1 + x[..., None] * self.information)
+        squared_mean = shrinkage * self.score**2 * x[..., None] * (1 - shrinkage)
+        mean = (squared_mean + shrinkage).sum(axis=-1) + 1e-100
+        variance = (2 * shrinkage * (shrinkage + 2 * squared_mean)).sum(axis=-1) + 1e-200
+        return gammaincc(mean**2 / variance, DISCERNIBLE * mean / variance)
+
+    def blurred(self, kept: Floats, x: Floats) -> "EdgeEvidence":
+        """With only a share of the information `kept`, and the same posterior means at `x`."""
+        information, kept, x = self.information, kept[..., None], x[..., None]
+        lost = (1 - kept) * information * x / (1 + x * information)
+        return EdgeEvidence(information * kept, self.score * (1 - lost))
+
+
+def absent_edges(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
+    """A job for `Evidence.map`. (2, S, rank) a target: information and score, where x is zero."""
+    results = []
+    for absent, score, information in conditionals(features, targets, x, noise):
+        results.append(np.zeros((2, x.shape[1], features.rank)))
+        power, axes = np.linalg.eigh(information)
+        results[-1][:, absent] = np.maximum(power, 0), np.einsum("sij,si->sj", axes, score)
+    return results
+
+
+def absent_edges_roughly(
+    features: Features, targets: Ints, x: Floats, noise: Floats
+) -> list[Floats]:
+    """As `absent_edges`, but as if an absent source overlapped the present ones only by chance."""
+    scores, weights = leftovers(features, targets, x, noise)
+    power, axes = np.linalg.eigh(features.own_gram)
+    along = (scores.swapaxes(0, 1) @ axes).swapaxes(0, 1)
+    both = np.stack([weights[:, None, None] * np.maximum(power, 0), along], axis=1)
+    return [part[:, columns] for part, columns in zip(both, features.design.columns[targets], strict=True)]

@@ -1,0 +1,180 @@
+"""The posterior of a product with exceptions, given each edge's evidence: belief propagation.
+
+Cells and edges exchange messages along "this edge lies in that cell". A cell's scale is
+integrated out in its own messages, and stands at its posterior mean in those of the others.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.exceptions import (
+    DENSITY,
+    INSIDE,
+    JITTER,
+    KINDS,
+    LOG_GRID,
+    MEDIAN_SCALE,
+    OUTSIDE,
+    STEP,
+    Pattern,
+    on_grid,
+)
+from kron_bayes.design.groups import INPUTS, OWN
+from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
+
+UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
+
+
+def log_sum(values: Floats) -> Floats:
+    """Over the last axis. SciPy's version costs ten times as much on small arrays."""
+    top = values.max(axis=-1)
+    return top + np.log(np.exp(values - top[..., None]).sum(axis=-1))
+
+
+def normalised(log_weights: Floats) -> Floats:
+    return np.exp(log_weights - log_sum(log_weights)[..., None])
+
+
+class Tables:
+    """What the data say of E edges."""
+
+    def __init__(self, log_bayes_factors: Floats, targets: Floats, sources: Floats) -> None:
+        """(E, G) on the grid, with the correlations of the targets' errors and of the sources."""
+        self._top = log_bayes_factors.max(axis=1)
+        self._relative = np.exp(log_bayes_factors - self._top[:, None])
+        jitter = np.exp(on_grid(LOG_GRID, np.full(len(LOG_GRID), JITTER)))
+        self._jittered = (self._top[:, None] + np.log(self._relative @ jitter.T + 1e-300)).ravel()
+        self._overlaps = targets**2, sources**2
+
+    def free(self, slabs: Floats, kind: Ints) -> tuple[Floats, Floats]:
+        """Log Bayes factors (E,) and posteriors (E, G), with variances from (kinds, G) slabs."""
+        weights = self._relative * slabs[kind]
+        total = weights.sum(axis=1) + 1e-300
+        weights /= total[:, None]
+        return self._top + np.log(total), weights
+
+    def ruled(self, edges: Ints, log_x: Floats) -> tuple[Floats, Floats]:
+        """Log Bayes factors, and their slopes, where the rule gives n edges (n, k) log variances."""
+        position = np.clip((log_x - LOG_GRID[0]) / STEP, 0, len(LOG_GRID) - 1.001)
+        below = position.astype(np.intp)
+        at = below + len(LOG_GRID) * edges[:, None]
+        low = self._jittered[at]
+        rise = self._jittered[at + 1] - low
+        return low + (position - below) * rise, rise / STEP
+
+    def design_effects(self, pattern: Pattern, level: int, chance: Floats) -> Floats:
+        """(size,): how many times a sum over a cell's edges counts one accident.
+
+        Two edges share their accidents if both their targets' errors and their sources correlate.
+        Each counts by its (E,) chance of lying inside the product if the cell is on.
+        """
+        allowed, cell, size = pattern.structure.allowed, pattern.cells[level], len(pattern.used)
+        weights = np.zeros(allowed.shape)
+        weights[allowed] = chance
+        targets, sources = map(np.multiply, self._overlaps, pattern.peers[level])
+        pairs = chance * ((targets @ weights @ sources)[allowed] - chance)
+        return 1 + np.bincount(cell, pairs, size) / (np.bincount(cell, chance, size) + 1e-300)
+
+
+class Beliefs:
+    """About one pattern. They carry over from one set of tables to the next."""
+
+    def __init__(self, pattern: Pattern, cell_slabs: Floats | None = None) -> None:
+        """`cell_slabs` (size, G) fixes the log prior of the cells' scales, which else is learned."""
+        self.pattern, structure, self._given = pattern, pattern.structure, cell_slabs
+        levels, edges = pattern.cells.shape
+        self.density = Rates(structure.kinds, pattern.density_priors, 0.5)
+        self.inside = Rates(pattern.kind, np.tile(INSIDE, (3, 1)), 0.9)
+        self.outside = Rates(pattern.kind, np.tile(OUTSIDE, (3, 1)), np.where(np.array(KINDS) == OWN, 0.5, 0.02))
+        self.edge_slabs, self.cell_slabs = Slabs(len(KINDS)), Slabs(2)
+        self._of_inputs = (structure.group == INPUTS).astype(int)
+        self._own = pattern.kind == KINDS.index(OWN)
+
+        self.on = 0.5 * pattern.used  # (size,) probabilities of the cells
+        self.log_scale = np.full(structure.size, np.log(levels * MEDIAN_SCALE))  # if on
+        self._scale_weights = np.zeros((structure.size, len(LOG_GRID)))
+        self._log_bayes_factor = np.zeros(structure.size)
+        # Each cell's probability without what one of its edges says.
+        self._cavity = np.full((levels, edges), 0.5) * pattern.covered
+        self.in_product, self.present, self.log_x, self.free = np.zeros((4, edges))
+        self.log_evidence = 0.0
+
+    def sweep(self, tables: Tables) -> None:
+        """Update the cells level by level, then the edges, then what they share."""
+        used, levels = self.pattern.used, len(self._cavity)
+        self.free, variances = tables.free(np.exp(self.edge_slabs.log_weights), self.pattern.kind)
+        extra = np.log(self.outside.of_item) + self.free
+        outside = np.logaddexp(np.log1p(-self.outside.of_item), extra)
+        shared = sum(self._update_cells(level, tables, outside) for level in range(levels))
+        density = self.density.of_item[used]
+        cells = np.logaddexp(np.log1p(-density), np.log(density) + self._log_bayes_factor[used])
+        self._update_edges(tables, outside, np.exp(extra - outside), variances)
+        self.density.update(self.on, used - self.on)
+        if self._given is None:
+            self.cell_slabs.update(np.eye(2)[:, self._of_inputs] * self.on @ self._scale_weights)
+        # Bethe's approximation: every level has counted each edge, which should count once.
+        self.log_evidence = outside.sum() + cells.sum() - shared * (levels - 1) / levels
+        learned = self.density, self.inside, self.outside, self.edge_slabs, self.cell_slabs
+        self.log_evidence += sum(part.log_correction for part in learned)
+
+    def _update_cells(self, level: int, tables: Tables, outside: Floats) -> float:
+        """Returns the sum over the edges of their log predictive Bayes factors."""
+        pattern, others = self.pattern, np.arange(len(self._cavity)) != level
+        size, mine = pattern.structure.size, pattern.level_cells[level]
+        if not len(mine):
+            return 0.0
+        chance = self._cavity[others].prod(axis=0)
+        effects = tables.design_effects(pattern, level, chance)
+        live = np.flatnonzero(chance > UNLIKELY)
+        cell, chance = pattern.cells[level, live], np.minimum(chance[live], 1 - 1e-12)
+        rest = np.exp(-self.log_scale[pattern.cells[:, live][others]]).sum(axis=0)
+        log_x = -np.log(np.exp(-LOG_GRID) + rest[:, None])
+        ratio = self._inside(tables, live, log_x)[0] - outside[live, None]
+        messages = np.logaddexp(np.log1p(-chance)[:, None], np.log(chance)[:, None] + ratio)
+        messages /= effects[cell, None]
+
+        ends = np.arange(len(live) + 1)
+        members = sparse.csc_array((np.ones(len(live)), cell, ends), (size, len(live)))
+        learned = self.cell_slabs.log_weights[self._of_inputs]
+        posterior = members @ messages + (learned if self._given is None else self._given)
+        self._log_bayes_factor[mine] = log_sum(posterior[mine])
+        self._scale_weights[mine] = normalised(posterior[mine])
+        self.log_scale[mine] = self._scale_weights[mine] @ LOG_GRID
+        prior = np.log(self.density.of_item) - np.log1p(-self.density.of_item)
+        odds = prior + self._log_bayes_factor
+        without = prior[cell] + log_sum(posterior[cell] - messages)
+        self.on[mine] = expit(odds[mine])
+        self._cavity[level] = self.on[pattern.cells[level]] * pattern.covered
+        self._cavity[level, live] = expit(without)
+        return float((np.logaddexp(0, odds[cell]) - np.logaddexp(0, without)).sum())
+
+    def _update_edges(
+        self, tables: Tables, outside: Floats, present_outside: Floats, variances: Floats
+    ) -> None:
+        chance = self._cavity.prod(axis=0)
+        live = np.flatnonzero(chance > 1e-12)
+        log_x = -np.log(np.exp(-self.log_scale[self.pattern.cells[:, live]]).sum(axis=0))
+        inside, present_inside, slope = (a[:, 0] for a in self._inside(tables, live, log_x[:, None]))
+        chance = np.minimum(chance[live], 1 - 1e-12)
+        self.in_product, kept, ruled_log_x = np.zeros((3, len(outside)))
+        self.in_product[live] = expit(np.log(chance / (1 - chance)) + inside - outside[live])
+        kept[live] = self.in_product[live] * np.exp(present_inside - inside)
+        added = (1 - self.in_product) * present_outside
+        self.present, self.added = np.minimum(kept + added, 1), added
+        ruled_log_x[live] = np.minimum(log_x + JITTER**2 * slope, LOG_GRID[-1])  # Tweedie's formula
+        unruled = added + kept * self._own
+        share = unruled / np.maximum(self.present, 1e-300)
+        self.log_x = share * (variances @ LOG_GRID) + (1 - share) * ruled_log_x
+        self.inside.update(kept, np.maximum(self.in_product - kept, 0))
+        self.outside.update(added, np.maximum(1 - self.in_product - added, 0))
+        self.edge_slabs.update(np.eye(len(KINDS))[:, self.pattern.kind] * unruled @ variances)
+
+    def _inside(self, tables: Tables, edges: Ints, log_x: Floats) -> tuple[Floats, Floats, Floats]:
+        """(n, k) for edges inside the product: the log Bayes factor, its present part, its slope."""
+        factors, slope = tables.ruled(edges, log_x)
+        own, rate = self._own[edges], self.inside.of_item[edges, None]
+        factors[own] = self.free[edges[own], None]
+        factors += np.log(rate)
+        return np.logaddexp(np.log1p(-rate), factors), factors, slope

@@ -1,0 +1,52 @@
+"""The rates and the slabs of the default prior, each learned from the items that share it."""
+
+import numpy as np
+from scipy.special import betaln, xlog1py, xlogy
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.exceptions import LOG_GRID, LOG_SD, MEDIAN_SCALE, on_grid
+
+# Scales of one kind are presumed alike: so many pseudo-scales speak for this sd of their logs.
+PSEUDO_SCALES, SPREAD = 3.0, 0.5
+
+
+class Rates:
+    """The Beta-distributed rates at which the items of each kind are on."""
+
+    def __init__(self, kind: Ints, prior: Floats, start: Floats | float) -> None:
+        self._kind, (self._alpha, self._beta) = kind, prior.T
+        self.mean = start * np.ones(len(prior))
+        self.of_item, self.log_correction = self.mean[kind], 0.0
+
+    def update(self, on: Floats, off: Floats) -> None:
+        """From each item's probabilities of counting as on and as off. No item sets its own rate."""
+        kind, size = self._kind, len(self.mean)
+        alpha = self._alpha + np.bincount(kind, on, size)
+        beta = self._beta + np.bincount(kind, off, size)
+        # An evidence computed at the old rates, plus this, has the rates integrated out.
+        fixed = xlogy(on, self.of_item).sum() + xlog1py(off, -self.of_item).sum()
+        self.log_correction = (betaln(alpha, beta) - betaln(self._alpha, self._beta)).sum() - fixed
+        self.mean = alpha / (alpha + beta)
+        self.of_item = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
+
+
+class Slabs:
+    """A log-normal distribution of the scales of each kind, on the grid."""
+
+    def __init__(self, kinds: int) -> None:
+        self.mean, self.sd = np.full(kinds, np.log(MEDIAN_SCALE)), np.full(kinds, LOG_SD)
+        self.log_weights = on_grid(self.mean, self.sd)  # (kinds, G)
+        self.log_correction = 0.0
+
+    def update(self, counts: Floats) -> None:
+        """From the (kinds, G) expected numbers of scales at each point of the grid."""
+        count, usual = counts.sum(axis=1), np.log(MEDIAN_SCALE)
+        squares = (counts * (LOG_GRID - self.mean[:, None]) ** 2).sum(axis=1)
+        spread = (squares + PSEUDO_SCALES * SPREAD**2) / (count + PSEUDO_SCALES)
+        # A scale must not narrow its own slab, so the mean's uncertainty counts one scale less.
+        doubt = 1 / (1 / LOG_SD**2 + np.maximum(count - 1, 0) / spread)
+        self.mean = (usual / LOG_SD**2 + counts @ LOG_GRID / spread) / (1 / LOG_SD**2 + count / spread)
+        self.sd = np.sqrt(np.minimum(spread + doubt, np.maximum(spread, LOG_SD**2)))
+        self.log_weights = on_grid(self.mean, self.sd)
+        # What learning the means has cost, by Laplace's approximation.
+        self.log_correction = 0.5 * (np.log(doubt / LOG_SD**2) - ((self.mean - usual) / LOG_SD) ** 2).sum()
