@@ -7,25 +7,31 @@ they should be rare on stationary data, even persistent data.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.transform import Recipe
 from kron_bayes.series.wording import quoted
 
 FEWEST_STEPS = 50
 BATCHES = 10
+SIDE = 10  # the fewest steps on either side of a change of level
+ABRUPT = 8.0  # twice the log likelihood by which a step must beat a cubic curve
+SWITCHES = 6  # the most changes of a dummy variable that could look like drift
 
 
 def drift(sample: Floats, names: Sequence[str], recipe: Recipe) -> Iterator[str]:
     """`sample` is (steps, columns), transformed and with its gaps filled."""
     if len(sample) < FEWEST_STEPS:
         return
-    centred = sample - sample.mean(axis=0)
-    deviation = np.sqrt(np.einsum("tc,tc->c", centred, centred) / len(centred))
-    centred /= np.where(deviation > 0, deviation, 1)
+    centred = _standardised(sample)
     seasonal = _seasonal(centred)
     trending = _trending(centred)
-    wandering = _wandering(centred) & (deviation > 0) & ~seasonal & ~trending
+    wandering = _wandering(centred) & centred.any(axis=0) & ~seasonal & ~trending
+    if (suspect := trending | wandering).any():
+        suspect[suspect] = ~_only_steps(centred[:, suspect])
+        trending, wandering = trending & suspect, wandering & suspect
     if seasonal.any():
         length = _cycle_length(centred[:, seasonal])
         asked = [float(f"{value:.5g}") for value in (*recipe.season, length)]
@@ -64,6 +70,60 @@ def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str
             f"The trials sit at different levels in {quoted(names, shifted)}, but one mean is "
             "removed from all. Subtract each trial's own mean first, or use difference=True."
         )
+
+
+def find_steps(series: Floats) -> Ints:
+    """(columns,) the first step at a new level, or 0 where the mean has no abrupt, lasting change.
+
+    The best split into two means must be significant against the long-run variance of what it
+    leaves, be large enough to matter, and explain the series better than a smooth curve does.
+    """
+    length, series = len(series), _standardised(series)
+    splits = np.arange(SIDE, length - SIDE + 1)
+    explained = series.cumsum(axis=0)[splits - 1] ** 2 / (splits * (1 - splits / length))[:, None]
+    at = splits[explained.argmax(axis=0)]
+
+    rest, span = _without_step(series, at), length // (2 * BATCHES)
+    memory, innovation = _autoregression(rest)
+    totals = rest.cumsum(axis=0)
+    by_batches = ((totals[span:] - totals[:-span]) ** 2).mean(axis=0) / span
+    long_run = np.maximum(innovation / (1 - memory) ** 2, by_batches)
+    # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
+    significant = explained.max(axis=0) / long_run > 2 * np.log(series.size) + 8
+    large = explained.max(axis=0) / (at * (1 - at / length)) > rest.var(axis=0)
+
+    cubic = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 4))[0]
+    _, smooth = _autoregression(series - cubic @ (cubic.T @ series))
+    return at * (significant & large & (length * np.log(smooth / innovation) > ABRUPT))
+
+
+def _autoregression(series: Floats) -> tuple[Floats, Floats]:
+    """Each centred column's AR(1) coefficient, which is below 1, and its innovation variance."""
+    now, before = series[1:], series[:-1]
+    memory = np.minimum((now * before).sum(axis=0) / ((before**2).sum(axis=0) + 1e-12), 0.999)
+    return memory, ((now - memory * before) ** 2).mean(axis=0) + 1e-12
+
+
+def _only_steps(series: Floats) -> Bools:
+    """A dummy variable, or a series that is at rest but for one step, which a fit's checks date."""
+    changes = np.sort(np.diff(median_filter(series, (WINDOW, 1)), axis=0) ** 2, axis=0)
+    dummy = changes[-SWITCHES:].sum(axis=0) > 0.9 * changes.sum(axis=0)
+    steps = find_steps(series)
+    rest = _standardised(_without_step(series, steps))
+    return dummy | ((steps > 0) & ~_trending(rest) & ~_wandering(rest))
+
+
+def _without_step(series: Floats, at: Ints) -> Floats:
+    """Centred series less the mean before, and the mean from, each one's step."""
+    after = np.arange(len(series))[:, None] >= at
+    total = (series * after).sum(axis=0)
+    return series - np.where(after, total / (len(series) - at), -total / np.maximum(at, 1))
+
+
+def _standardised(series: Floats) -> Floats:
+    centred = series - series.mean(axis=0)
+    deviation = np.sqrt(np.einsum("tc,tc->c", centred, centred) / len(centred))
+    return centred / np.where(deviation > 0, deviation, 1)
 
 
 def _wandering(series: Floats) -> Bools:
