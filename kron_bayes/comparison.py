@@ -1,5 +1,6 @@
 """Which of several networks predicts best on rows that none of them has seen."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError
+from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.network import Network
 from kron_bayes.results import Fit
 from kron_bayes.results.prediction import predict_trial
+from kron_bayes.results.volatility import predicted_sd
 from kron_bayes.series import Panel
 
 
@@ -30,8 +32,9 @@ def compare(
 
     Returns
     -------
-    One row a network, best first. `log_score` is the mean Gaussian log density of a held-out cell
-    and `rmse` the root mean squared error, both in units of each series' standard deviation.
+    One row a network, best first. `log_score` is the mean Gaussian log density of a held-out cell,
+    at the volatility that the rows before it predict, and `rmse` the root mean squared error, both
+    in units of each series' standard deviation.
     `difference` is the gap to the best log score, with its standard error `difference_se`: a gap
     of less than two of these decides nothing. `edges` counts the fit's edges between series.
 
@@ -53,7 +56,7 @@ def compare(
 
     errors, densities, edges = {}, {}, {}
     for name, network in named.items():
-        fit = network._head(lengths).fit(**options)
+        fit = _fit(network._head(lengths), options)
         order = _order(network._panel, panel)
         mean, variance = (part[:, order] for part in _predictions(fit, network._panel, lengths))
         errors[name] = ((held_out - mean) / sd) ** 2
@@ -115,11 +118,24 @@ def _training_rows(rows: int, holdout: float) -> int:
     return rows - int(held)
 
 
+def _fit(network: Network, options: Mapping[str, Any]) -> Fit:
+    """Without the warnings of its checks, which are about a fit that the user never sees."""
+    with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
+        fit = network.fit(**options)
+    for message in fit.estimate.messages:
+        warnings.warn(message, KronBayesWarning, stacklevel=3)
+    return fit
+
+
 def _predictions(fit: Fit, panel: Panel, lengths: list[int]) -> tuple[Floats, Floats]:
     """The means and the noise variances of the held-out rows, each (rows, columns)."""
-    by_phase = fit.noise_variance.values.reshape(-1, len(panel.columns))
     means, variances = [], []
-    for trial, length in zip(panel.trials, lengths, strict=True):
+    for trial, sd, length in zip(
+        panel.trials, predicted_sd(fit, panel.trials), lengths, strict=True
+    ):
         means.append(predict_trial(fit, trial)[length:])
-        variances.append(by_phase[np.arange(trial.start + length, trial.end) % len(by_phase)])
+        steps = (sd * fit.output_unit).reshape(-1, len(panel.columns))
+        variances.append(
+            steps[trial.start % (panel.period or 1) :][length : len(trial.values)] ** 2
+        )
     return np.concatenate(means), np.concatenate(variances)

@@ -166,9 +166,10 @@ class Network:
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
         with one_blas_thread(), Progress("Fitting", progressbar) as progress:
             optimum, _ = Optimiser(log_prior, prune, refine, progress, connect)(problem)
-        _warn(optimum.messages)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
-        return Fit(problem.panel, problem.structure, optimum, settings)
+        fit = Fit(problem.panel, problem.structure, optimum, settings)
+        _warn(fit.diagnostics().warnings)
+        return fit
 
     def sample(
         self,
@@ -241,12 +242,13 @@ class Network:
 
         with one_blas_thread():
             found = sample(self._robust, options, hyperpriors, density, random_seed, client)
-        _warn(found.messages)
         counts = {"draws": draws, "tune": tune, "chains": chains}
         settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
-        return Posterior(
+        posterior = Posterior(
             self._robust.panel, self._robust.structure, found, self._settings | settings
         )
+        _warn(posterior.diagnostics().warnings)
+        return posterior
 
     def pymc_model(
         self,

@@ -42,3 +42,13 @@ def test_what_cannot_be_compared_is_refused(y):
         kb.compare([kb.Network(y)], holdout=400)
     with pytest.raises(kb.DataError, match="Networks"):
         kb.compare([y])
+
+
+def test_the_log_score_follows_the_volatility_of_the_held_out_rows():
+    truth = kb.simulate.world("shared_volatility", rows=800, shape=(2, 2), random_seed=0)
+    networks = {
+        model: kb.Network(truth.y, lags=2, noise_model=model) for model in ("auto", "constant")
+    }
+    table = kb.compare(networks, holdout=0.5, progressbar=False)
+    assert table.loc["constant", "difference"] < -3 * table.loc["constant", "difference_se"] < 0
+    assert table.loc["auto", "rmse"] == pytest.approx(table.loc["constant", "rmse"], rel=0.03)

@@ -12,7 +12,6 @@ from kron_bayes.report import pictures
 from kron_bayes.report.findings import findings
 from kron_bayes.results import Fit, Posterior, display
 from kron_bayes.results.atomic import replacing
-from kron_bayes.results.diagnostics import Diagnostics
 from kron_bayes.results.edges import edge_table
 from kron_bayes.results.result import Result
 
@@ -42,8 +41,8 @@ def _content(result: Result) -> dict[str, Any]:
     return {
         "headline": display.headline(result),
         "sampled": sampled,
-        "findings": list(findings(result, tables)),
-        "warnings": _warnings(result, checks),
+        "findings": [*findings(result, tables), *checks.notes],
+        "warnings": display.remarks(result, checks).get("Warnings", ()),
         "pictures": pictures.draw_all(result),
         "tables": [
             {
@@ -61,24 +60,13 @@ def _content(result: Result) -> dict[str, Any]:
     }
 
 
-def _warnings(result: Result, checks: Diagnostics) -> list[str]:
-    """Those of the data, of the fit and of the diagnostics, each once."""
-    own = result.estimate.messages
-    failed = [
-        f"{found} {advice}"
-        for name, passed, found, advice in checks.checks()
-        # A fit that did not converge has said so, and more precisely.
-        if not passed and not (name == "convergence" and own)
-    ]
-    return list(dict.fromkeys([*result.panel.messages, *own, *failed]))
-
-
 def _settings(result: Result) -> dict[str, Any]:
     """What was asked for, then what the fit chose."""
     kernels = result.estimate.kernel_names
     chosen = {"lags used": result.lags, "kernel used": kernels[SERIES]}
     if result.panel.inputs:
         chosen["input kernel used"] = kernels[INPUTS]
+    chosen["noise found"] = display.noise_in_words(result)
     if isinstance(result, Fit):
         chosen["log evidence"] = f"{result.log_evidence:,.1f}"
     return result.settings | chosen

@@ -2,27 +2,20 @@
 
 from collections.abc import Iterator
 from html import escape
+from math import inf
 
 import pandas as pd
 
 from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
+from kron_bayes.results.diagnostics import Diagnostics
 from kron_bayes.results.edges import edge_table
 from kron_bayes.results.record import Record
+from kron_bayes.results.text import Text
 from kron_bayes.series.wording import counted
 
 SHOWN_EDGES = 6
 FORMATS = {"strength": "{:.3f}", "log_bayes_factor": "{:.1f}", "probability": "{:.3f}"}
-
-
-class Text(str):
-    """A string that shows as itself at a prompt and in a notebook."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return f'<pre style="white-space: pre-wrap">{escape(self)}</pre>'
 
 
 def headline(record: Record) -> str:
@@ -37,35 +30,40 @@ def headline(record: Record) -> str:
     )
 
 
-def summary(record: Record) -> Text:
+def summary(record: Record, checks: Diagnostics) -> Text:
     """What was read, the model, the strongest edges of each graph, and the warnings."""
     sections = {"Data": record.panel.describe(), "Model": _model(record)}
     sections |= {title: _as_text(table) for title, table in _tables(record)}
-    sections["Warnings"] = "\n".join(f"- {message}" for message in _messages(record))
+    for title, messages in remarks(record, checks).items():
+        sections[title] = "\n".join(f"- {message}" for message in messages)
     lines = [headline(record)]
     for title, body in sections.items():
-        if body or title != "Warnings":
-            lines += ["", title, *(f"  {line}" for line in body.splitlines())]
+        lines += ["", title, *(f"  {line}" for line in body.splitlines())]
     # Labels come from files: keep their control characters away from the terminal.
     return Text("\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines))
 
 
-def summary_html(record: Record) -> str:
+def summary_html(record: Record, checks: Diagnostics) -> str:
     """The same, with tables. All text is escaped, and kept from the notebook's mathematics."""
     facts = f"{record.panel.describe()}\n{_model(record)}"
-    warned = "".join(f"<li>{escape(message)}</li>" for message in _messages(record))
+    lists = "".join(
+        f"<b>{title}</b><ul>{''.join(f'<li>{escape(message)}</li>' for message in messages)}</ul>"
+        for title, messages in remarks(record, checks).items()
+    )
     tables = "".join(
         f"<div><b>{escape(title)}</b>{_as_html(table)}</div>" for title, table in _tables(record)
     )
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(headline(record))}</h4>'
-        f"{Text(facts)._repr_html_()}{warned and f'<b>Warnings</b><ul>{warned}</ul>'}"
+        f"{Text(facts)._repr_html_()}{lists}"
         f'<div style="display: flex; flex-wrap: wrap; gap: 2em">{tables}</div></div>'
     )
 
 
-def _messages(record: Record) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(record.panel.messages + record.estimate.messages))
+def remarks(record: Record, checks: Diagnostics) -> dict[str, tuple[str, ...]]:
+    """The "Notes", and the "Warnings" of the data and of the fit, each once; if there are any."""
+    warned = tuple(dict.fromkeys(record.panel.messages + checks.warnings))
+    return {title: said for title, said in (("Notes", checks.notes), ("Warnings", warned)) if said}
 
 
 def _model(record: Record) -> str:
@@ -78,7 +76,23 @@ def _model(record: Record) -> str:
         outcome = f"{method}, log evidence {estimate.log_evidence:,.1f}"
     else:
         outcome = ", ".join(f"{name} {value:.4g}" for name, value in estimate.convergence.items())
-    return f"{record.structure.prior} prior, {counted(record.lags, 'lag')}, {kernels}\n{outcome}"
+    prior = f"{record.structure.prior} prior, {counted(record.lags, 'lag')}, {kernels}"
+    return f"{prior}\n{noise_in_words(record)}\n{outcome}"
+
+
+def noise_in_words(record: Record) -> str:
+    """One line: the kind of noise, and the number of common factors."""
+    estimate, roughness = record.estimate, record.estimate.noise_model.roughness
+    changes, outliers = False, any(trial.spikes for trial in record.panel.trials)
+    if roughness is not None:
+        changes = bool(roughness.shared.reaction.any() or roughness.own.reaction.any())
+        outliers |= bool(min(roughness.row_limit, roughness.cell_limit.min()) < inf)
+    count = len(estimate.factors.weights)
+    return (
+        f"{'correlated' if estimate.joint else 'independent'} noise of "
+        f"{'changing' if changes else 'constant'} variance{', with outliers' * outliers}; "
+        f"{counted(count, 'common factor') if count else 'no common factor'}"
+    )
 
 
 def _tables(record: Record) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -1,5 +1,8 @@
 """The closed loop y = G y + F u + e, on plain arrays."""
 
+from collections.abc import Iterator
+from itertools import accumulate, islice, repeat
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
@@ -8,6 +11,7 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.evidence.engine import one_blas_thread
 
 EXACT_ORDER = 500  # The largest companion matrix whose eigenvalues are computed outright.
+ROUNDS, ROWS = 60, 20  # of the power iteration, and in each of its rounds
 
 
 class Loop:
@@ -57,13 +61,12 @@ def spectral_radius(response: Floats) -> float:
     >>> spectral_radius(np.array([[[0.0]], [[-0.5]]]))
     0.5
     """
-    count = response.shape[1]
-    order = np.flatnonzero(response[1:, :, :count].any(axis=(1, 2))).max(initial=-1) + 1
-    if not order:
+    loop = _feedback(response)
+    if loop is None:
         return 0.0
-    loop = Loop(response[: order + 1, :, :count])
+    order, count = loop.lags, loop.count
     if order * count > EXACT_ORDER:
-        return _growth_rate(loop)
+        return float(np.exp(np.mean(list(islice(_growth(loop), ROUNDS))[ROUNDS // 3 :]) / ROWS))
     state = loop.blank(1, order * count)
     state[:order] = np.eye(order * count).reshape(order, count, -1)
     loop.run(state)
@@ -71,17 +74,34 @@ def spectral_radius(response: Floats) -> float:
         return float(np.abs(np.linalg.eigvals(state[1:].reshape(order * count, -1))).max())
 
 
-def _growth_rate(loop: Loop, rounds: int = 60, rows: int = 20) -> float:
-    """Power iteration. The poles crowd on a circle, where Arnoldi's method would stall."""
-    history = np.random.default_rng(0).standard_normal((loop.lags, loop.count, 1))
-    growth = []
-    for _ in range(rounds):
-        state = loop.blank(rows, 1)
-        state[: loop.lags] = history
+def dies_away(response: Floats) -> bool:
+    """A quick sign of stability: a random past, which stirs every pole, shrinks a millionfold.
+
+    False leaves the question to `spectral_radius`.
+    """
+    loop = _feedback(response)
+    if loop is None:
+        return True
+    for log_size in accumulate(islice(_growth(loop), ROUNDS)):
+        if abs(log_size) > np.log(1e6):
+            return log_size < 0
+    return False
+
+
+def _feedback(response: Floats) -> Loop | None:
+    """The loop without its inputs and its empty last lags; None if nothing is left."""
+    count = response.shape[1]
+    order = np.flatnonzero(response[1:, :, :count].any(axis=(1, 2))).max(initial=-1) + 1
+    return Loop(response[: order + 1, :, :count]) if order else None
+
+
+def _growth(loop: Loop) -> Iterator[float]:
+    """Power iteration: each round's log growth. Arnoldi would stall, as poles crowd on a circle."""
+    history: Floats = np.random.default_rng(0).standard_normal((loop.lags, loop.count, 1))
+    while size := np.linalg.norm(history):
+        state = loop.blank(ROWS, 1)
+        state[: loop.lags] = history / size
         loop.run(state)
-        size = np.linalg.norm(state[rows:])
-        if not size:
-            return 0.0
-        history = state[rows:] / size
-        growth.append(np.log(size))
-    return float(np.exp(np.mean(growth[rounds // 3 :]) / rows))
+        history = state[ROWS:]
+        yield float(np.log(np.linalg.norm(history))) if history.any() else -np.inf
+    yield from repeat(-np.inf)

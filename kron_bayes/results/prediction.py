@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import lagged_sum
@@ -29,31 +28,16 @@ def model_residuals(record: Record) -> list[Floats]:
     """(rows, T) a fitted trial, in the model's units; NaN where missing or burnt in."""
     errors: list[Floats] = []
     for outputs, regressors in zip(record.panel.outputs, record.panel.regressors, strict=True):
-        errors.append(outputs - _one_step(record, regressors))
+        errors.append(outputs - one_step(record, regressors))
         errors[-1][: record.estimate.burn_in] = np.nan
     return errors
-
-
-def residuals(record: Record) -> xr.DataArray:
-    """(time, target) in the data's units, the trials one after another."""
-    panel, parts, times = record.panel, [], []
-    for trial, errors in zip(panel.trials, model_residuals(record), strict=True):
-        steps = (errors * record.output_unit).reshape(-1, len(panel.columns))
-        occurs = np.flatnonzero(trial.clock.occurs(np.arange(trial.start, trial.end)))
-        parts.append(steps[trial.start % (panel.period or 1) + occurs])
-        times.append(trial.times[occurs])
-    first, *others = times
-    coords: dict[str, Any] = {"time": first.append(others), "target": list(panel.columns)}
-    if others:
-        coords["trial"] = "time", np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    return xr.DataArray(np.concatenate(parts), coords, ("time", "target"), "residuals")
 
 
 def predict_trial(record: Record, trial: Trial) -> Floats:
     """(steps, columns) one-step predictions in the data's units."""
     panel = record.panel
     _, regressors = panel.encode(trial)
-    predicted = panel.decode(_one_step(record, regressors), trial.start)
+    predicted = panel.decode(one_step(record, regressors), trial.start)
     predicted = predicted[: len(trial.values)]
     if panel.transform.recipe.difference:
         predicted[1:] += _filled_levels(panel, trial, regressors)[:-1]
@@ -61,7 +45,7 @@ def predict_trial(record: Record, trial: Trial) -> Floats:
     return predicted
 
 
-def _one_step(record: Record, regressors: Floats) -> Floats:
+def one_step(record: Record, regressors: Floats) -> Floats:
     """(rows, T) predictions from (rows, S) regressors, in the model's units."""
     estimate = record.estimate
     factors = estimate.factors.weights @ regressors.T[: len(estimate.intercept)]

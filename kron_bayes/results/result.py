@@ -1,6 +1,7 @@
 """What a Fit and a Posterior have in common."""
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,14 @@ import xarray as xr
 from kron_bayes.arrays import Floats
 from kron_bayes.results import display, edges, prediction, responses
 from kron_bayes.results.diagnostics import Diagnostics, diagnose, warn_if_explosive
+from kron_bayes.results.factors import common_factors
 from kron_bayes.results.forecast import forecast
+from kron_bayes.results.outliers import outlier_table
 from kron_bayes.results.outlook import Outlook
 from kron_bayes.results.record import Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.results.saving import save
+from kron_bayes.results.timeline import over_time
+from kron_bayes.results.volatility import predicted_sd
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -27,6 +32,7 @@ class Result(Record):
     def coefficients(self) -> xr.DataArray:
         """G (lag, target, source), in units of the target for a unit of the source.
 
+        These are the direct edges: paths through `common_factors` are not among them.
         `lag` starts at 1; with a period at 0, where earlier phases act within the period.
         """
         return self._by_lag(self.estimate.mean, "coefficients")
@@ -71,7 +77,32 @@ class Result(Record):
     @property
     def residuals(self) -> xr.DataArray:
         """(time, target) one-step errors on the fitted data; NaN where a row was not used."""
-        return prediction.residuals(self)
+        return over_time(self, prediction.model_residuals(self), "residuals")
+
+    @property
+    def volatility(self) -> xr.DataArray:
+        """(time, target): the noise's standard deviation, as the errors before each row predict."""
+        return over_time(self, predicted_sd(self), "volatility")
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """What was set aside: `time`, `trial` if there are several, `series`, `size`, `weight`.
+
+        `series` is "all" for a whole row. `size` is the error in standard deviations of the
+        ordinary noise at that time, and for a row their root mean square. An ordinary value has
+        the `weight` 1, and a spike that was taken as a gap has 0.
+        """
+        return outlier_table(self)
+
+    @property
+    def common_factors(self) -> xr.Dataset:
+        """The factors whose past drives the series; `factor` has size 0 if there are none.
+
+        `series` (time, factor) are sums of the prepared series by `weights` (target, factor).
+        `loadings` (target, factor) say how far a series moves with a unit of a factor, and
+        `responses` (lag, target, factor) what that unit adds to its later predictions.
+        """
+        return common_factors(self)
 
     @property
     def converged(self) -> bool:
@@ -123,12 +154,12 @@ class Result(Record):
         return responses.frequency_response(self, source, target, prob)
 
     def diagnostics(self) -> Diagnostics:
-        """Stability, residual whiteness and correlation, whether the lags sufficed, convergence."""
-        return diagnose(self)
+        """Checks of the model's assumptions, which name the cause where one fails."""
+        return self._diagnostics
 
     def summary(self) -> str:
         """What was read, the model, the strongest edges of each graph, and the warnings."""
-        return display.summary(self)
+        return display.summary(self, self._diagnostics)
 
     def to_networkx(self, level: str | None = None) -> "nx.DiGraph":
         """`edges(level)` as a directed graph from source to target, with `strength` as `weight`."""
@@ -147,10 +178,14 @@ class Result(Record):
         return Path(path)
 
     def __repr__(self) -> str:
-        return str(display.summary(self))
+        return str(display.summary(self, self._diagnostics))
 
     def _repr_html_(self) -> str:
-        return display.summary_html(self)
+        return display.summary_html(self, self._diagnostics)
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        return diagnose(self)
 
     def _by_lag(self, values: Floats, name: str, inputs: bool = False) -> xr.DataArray:
         lags = np.arange(0 if self.panel.period else 1, self.lags + 1)

@@ -1,0 +1,28 @@
+"""Whether the fitted loop dies away."""
+
+import warnings
+
+from kron_bayes.errors import KronBayesWarning
+from kron_bayes.results.diagnostics.finding import Finding
+from kron_bayes.results.dynamics import dies_away, spectral_radius
+from kron_bayes.results.record import Record
+
+EXPLOSIVE = 1.05  # a spectral radius that ruins a forecast within a few dozen steps
+ADVICE = (
+    "Forecasts and shock responses grow without bound. For trends, try difference=True or "
+    "detrend='linear'; for series that nearly repeat one another, prior='sparse'."
+)
+
+
+def check(radius: float) -> Finding:
+    if radius < 1:
+        return Finding("stability", f"The closed loop's spectral radius is {radius:.3f}.", ADVICE)
+    found = f"The fitted network is unstable (spectral radius {radius:.3f})."
+    return Finding("stability", found, ADVICE, failed=True)
+
+
+def warn_if_explosive(record: Record, steps: int) -> None:
+    """One step ahead does not feed back, so is sound even then."""
+    total = record.estimate.total
+    if steps > 1 and not dies_away(total) and (radius := spectral_radius(total)) > EXPLOSIVE:
+        warnings.warn(check(radius).message, KronBayesWarning, stacklevel=3)

@@ -1,0 +1,41 @@
+"""The standard deviation of the noise over time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.noise.roughness import Sizes
+from kron_bayes.results.outlook import Outlook
+from kron_bayes.results.record import Record
+from kron_bayes.results.timeline import by_trial
+from kron_bayes.series.trials import Trial
+
+
+def noise_sizes(record: Record) -> Sizes | None:
+    """The volatility and the weights of the rows of `record.design`; None for a plain noise."""
+    roughness = record.estimate.noise_model.roughness
+    return None if roughness is None else roughness.sizes(record.errors)
+
+
+def predicted_sd(record: Record, trials: tuple[Trial, ...] | None = None) -> list[Floats]:
+    """(rows, T) a trial, in the model's units: each row's noise sd, from the errors before it.
+
+    The trials are the fitted ones, unless others are given.
+    """
+    fitted, sd = noise_sizes(record), np.sqrt(Outlook.of(record).now)
+    if trials is not None:
+        panel = replace(record.panel, trials=trials)
+        record = Record(panel, record.structure, record.estimate, record.settings)
+    sizes = fitted if trials is None else noise_sizes(record)
+    if fitted is None or sizes is None:
+        return [np.broadcast_to(sd, rows.shape) for rows in record.panel.outputs]
+    return [path * (sd / fitted.volatility[-1]) for path in relative_sd(record, sizes)]
+
+
+def relative_sd(record: Record, sizes: Sizes) -> list[Floats]:
+    """(rows, T) a trial. The burn-in, which has no errors, takes the row that follows it."""
+    paths, burn_in = by_trial(record, sizes.volatility[:-1], fill=1.0), record.estimate.burn_in
+    for path in paths:
+        path[:burn_in] = path[min(burn_in, len(path) - 1)]
+    return paths
