@@ -17,7 +17,7 @@ ADVICE = (
 def check(radius: float) -> Finding:
     if radius < 1:
         return Finding("stability", f"The closed loop's spectral radius is {radius:.3f}.", ADVICE)
-    found = f"The fitted network is unstable (spectral radius {radius:.3f})."
+    found = f"The fitted network is unstable: its spectral radius is {radius:.3f}."
     return Finding("stability", found, ADVICE, failed=True)
 
 
@@ -25,4 +25,5 @@ def warn_if_explosive(record: Record, steps: int) -> None:
     """One step ahead does not feed back, so is sound even then."""
     total = record.estimate.total
     if steps > 1 and not dies_away(total) and (radius := spectral_radius(total)) > EXPLOSIVE:
-        warnings.warn(check(radius).message, KronBayesWarning, stacklevel=3)
+        message = f"The fitted network is unstable (spectral radius {radius:.2f}). {ADVICE}"
+        warnings.warn(message, KronBayesWarning, stacklevel=3)
