@@ -9,8 +9,8 @@ from kron_bayes.series.wording import quoted
 
 CLEARLY = 1.1  # times the squared error: more than shrinkage costs against least squares
 ADVICE = (
-    "Do not rely on the forecasts of these series, or on the edges into them. Try factors=1, "
-    "prior='sparse', or leaving out series that nearly repeat others."
+    "Do not rely on the forecasts of these series, or on the edges into them. Leave out series "
+    "that nearly repeat others, or compare with fit(refine=False)."
 )
 
 
