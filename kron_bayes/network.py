@@ -41,7 +41,8 @@ class Network:
     period
         Makes the phases of a cycle of so many rows the modules, and the columns the nodes.
     prior
-        "kronecker", "hierarchical", "split", "sparse" or "dense".
+        "auto" is a Kronecker product with exceptions, which suits any graph. "kronecker" is the
+        strict product; there are also "hierarchical", "split", "sparse" and "dense".
     kernel
         "auto", "stable_spline", "tc", "dc", "learned", or an object from `kb.kernels`, which is
         then fixed. A pair sets the kernels of the series and of the inputs apart.
@@ -56,13 +57,16 @@ class Network:
         Scale each series to variance 1; remove a "constant", a "linear" trend or None; remove the
         harmonics of the given periods, in rows; take first differences. Results undo them all.
     allowed
-        A (target, source) mask a graph, such as {"node": mask}. False marks an absent edge.
+        A (target, source) mask a graph, such as {"node": mask}. False marks an absent edge. Or
+        the (source, target) pairs of series that may have an edge, besides each one's own past.
     noise_model
         "auto" lets the noise have changing volatility and outliers, where the data show them.
         "constant" gives every row the same weight, as does a known `noise`.
     factors
         The number of common factors whose past may drive every series. "auto" leaves it to the
         evidence; 0 for none.
+    required
+        Edges known to be present, in the forms that `allowed` takes.
 
     Examples
     --------
@@ -90,9 +94,10 @@ class Network:
         detrend: str | None = "constant",
         season: float | Sequence[float] | None = None,
         difference: bool = False,
-        allowed: Mapping[str, Any] | None = None,
+        allowed: Any = None,
         noise_model: str = "auto",
         factors: str | int = "auto",
+        required: Any = None,
     ) -> None:
         steps: dict[str, Any] = {
             "standardize": standardize,
@@ -101,7 +106,7 @@ class Network:
             "difference": difference,
         }
         self._panel = prepare(y, u, shape=shape, period=period, **steps)
-        self._choices = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors
+        self._choices = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors, required
         self._problem = Problem.pose(self._panel, *self._choices)
         self._settings = _plain(
             {
@@ -113,9 +118,10 @@ class Network:
                 "burn_in": self._problem.burn_in,
                 "noise": "estimated" if noise is None else "known",
                 **steps,
-                "allowed": None if allowed is None else list(allowed),
+                "allowed": _graph_names(allowed),
                 "noise_model": noise_model,
                 "factors": factors,
+                "required": _graph_names(required),
             }
         )
 
@@ -143,7 +149,8 @@ class Network:
         method
             "eb" maximises the evidence; "map" adds the hyperpriors (see `pymc_model`).
         prune
-            Keep only the scales whose Bayes factor is decisive.
+            Keep only the scales whose Bayes factor is decisive. Without both this and `refine`,
+            the prior "auto" is the strict product.
         refine
             Fit the noise and the kernels along with the scales, and not once before them.
         client
@@ -155,6 +162,10 @@ class Network:
             raise DataError("Empirical Bayes uses no hyperpriors. Pass method='map' with them.")
         problem, log_prior = self._robust if refine else self._problem, None
         if not (prune and refine):
+            if problem.required:
+                raise DataError(
+                    "The paper's steps cannot hold `required` edges. Keep prune and refine."
+                )
             problem.require_full_graph("A fit without pruning or refining", "Keep the defaults.")
         from kron_bayes.inference.fitting.optimise import Optimiser
 
@@ -374,6 +385,11 @@ def _import_pymc() -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import_module("pymc")
+
+
+def _graph_names(known: Any) -> list[str] | None:
+    """The graphs of which `allowed` or `required` speaks."""
+    return None if known is None else list(known) if isinstance(known, Mapping) else ["series"]
 
 
 def _plain(value: Any) -> Any:

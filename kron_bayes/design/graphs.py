@@ -69,6 +69,12 @@ class Graph:
         sums = np.bincount(self.cell[inside], values[inside], self.size)
         return sums.astype(float).reshape(self.shape)
 
+    def largest(self, values: Floats) -> Floats:
+        """The largest of (T, S) values, none negative, in each cell."""
+        found, inside = np.zeros(self.size), self.cell >= 0
+        np.maximum.at(found, self.cell[inside], values[inside])
+        return found.reshape(self.shape)
+
     def within(self, edges: Bools) -> "Graph":
         """The same graph over only the given (T, S) edges."""
         return Graph(self.targets, self.sources, np.where(edges, self.cell, -1), self.group)

@@ -132,6 +132,10 @@ class Design:
         """(C, ...) from a number, or an array, for each group."""
         return np.array([by_group[group] for group in self.column_group.tolist()])
 
+    def per_edge(self, by_group: Mapping[str, float]) -> Floats:
+        """(T, S) from a number for each group."""
+        return self.per_column(by_group)[self.columns]
+
     @cached_property
     def phase(self) -> Ints:
         """(T,) each target's phase, 0 without a period. Targets of one phase share regressors."""

@@ -6,12 +6,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph, Layout, block_graph, level_graphs
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
+from kron_bayes.design.masks import allowed_edges
 from kron_bayes.errors import DataError
 
 PRIORS = ("auto", "kronecker", "hierarchical", "sparse", "dense", "split")
@@ -111,6 +110,12 @@ class Structure:
         weights = np.broadcast_to(values, self.index.shape)[used]
         return np.bincount(self.index[used], weights, self.size).astype(float)
 
+    def mean(self, values: Floats) -> Floats:
+        """(size,) means of (T, S) values over the edges of each scale; 1 if it has none."""
+        count = self.total(self.allowed)
+        total = self.total(values[:, : self.allowed.shape[1]])
+        return np.divide(total, count, out=np.ones(self.size), where=count > 0)
+
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Cut (..., size) values into one (..., target, source) matrix a level."""
         return {
@@ -160,10 +165,8 @@ class Structure:
         return "module" if tied else None
 
 
-def build_structure(
-    layout: Layout, prior: str, allowed: Mapping[str, ArrayLike] | Bools | None = None
-) -> Structure:
-    """Lay a prior over a panel. `allowed` is a mask a graph, or one (T, S) mask."""
+def build_structure(layout: Layout, prior: str, allowed: Any = None) -> Structure:
+    """Lay a prior over a panel. `allowed` is as `masks` describes, or one (T, S) mask."""
     if prior not in PRIORS:
         raise DataError(f"prior={prior!r} is unknown. Choose one of: {', '.join(PRIORS)}.")
     graphs = level_graphs(layout)
@@ -184,9 +187,8 @@ def build_structure(
     uses = [(graph, starts[name]) for name, graph in levels.items()]
     if prior == "hierarchical":
         uses += [(graph, starts["module"]) for name, graph in graphs.items() if name not in levels]
-    mask = allowed if isinstance(allowed, np.ndarray) else _allowed_edges(graphs, allowed or {})
-    if mask.shape != graphs["module"].cell.shape:
-        raise DataError('allowed must be a dictionary of masks, such as {"module": mask}.')
+    whole = isinstance(allowed, np.ndarray) and allowed.shape == graphs["module"].cell.shape
+    mask = allowed if whole and allowed.dtype == bool else allowed_edges(layout, graphs, allowed)
     return Structure(prior, graphs, levels, _index(uses, mask), mask)
 
 
@@ -227,31 +229,3 @@ def _require_equal_levels(layout: Layout) -> None:
             f"nodes (p1 = p2), but the shape is {' × '.join(map(str, sizes))}. "
             "Use prior='kronecker', or a square shape."
         )
-
-
-def _allowed_edges(graphs: dict[str, Graph], masks: Mapping[str, ArrayLike]) -> Bools:
-    allowed = np.ones(graphs["module"].cell.shape, dtype=bool)
-    for name, given in masks.items():
-        if name not in graphs:
-            raise DataError(f"allowed names {name!r}, but the graphs are: {', '.join(graphs)}.")
-        graph = graphs[name]
-        mask = _in_graph_order(given, graph)
-        if mask.shape != graph.shape or not np.isin(mask, (0, 1)).all():
-            raise DataError(
-                f"allowed[{name!r}] must be a (target, source) mask of True and False with the "
-                f"shape {graph.shape}; it has the shape {mask.shape}."
-            )
-        allowed &= (graph.cell < 0) | mask.astype(bool).ravel()[graph.cell]
-    return allowed
-
-
-def _in_graph_order(mask: Any, graph: Graph) -> np.ndarray:
-    """Align a mask by its labels where it has the graph's, else take it by position."""
-    if hasattr(mask, "dims") and mask.ndim == 2:
-        mask = (mask.transpose("target", ...) if "target" in mask.dims else mask).to_pandas()
-    if isinstance(mask, pd.DataFrame):
-        named = mask.rename(index=str, columns=str)
-        if set(named.index) == set(graph.targets) and set(named.columns) == set(graph.sources):
-            mask = named.loc[list(graph.targets), list(graph.sources)]
-    values = np.asarray(mask)
-    return values[:, None] if values.ndim == 1 else values

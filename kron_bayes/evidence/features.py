@@ -176,7 +176,7 @@ class Features:
         return self._grams[key]
 
     def overlap(self, target: int, left: Ints, right: Ints) -> Floats:
-        """(left × rank, right × rank): AᵀWA between some of a target's sources, with its weights."""
+        """(left × rank, right × rank): AᵀWA between some of a target's sources, as weighted."""
         design, (count, sources) = self.design, self.design.shape
         irregular, whole = len(design.irregular[target]), (target, b"all")
         small = count * (sources * self.rank) ** 2 <= MAX_REMEMBERED / 2
@@ -239,7 +239,9 @@ class Features:
     def _cross(self) -> Floats:
         """(T, C, rank)."""
         if self._from_lags:
-            return np.moveaxis(self._bases.swapaxes(1, 2) @ self.design.lag_cross[self.design.signal], 2, 0)
+            return np.moveaxis(
+                self._bases.swapaxes(1, 2) @ self.design.lag_cross[self.design.signal], 2, 0
+            )
         return self.project(self.design.weighted_response)
 
     @cached_property

@@ -120,7 +120,7 @@ def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> l
 
     They are ½(‖AₛᵀV⁻¹y‖² − tr AₛᵀV⁻¹Aₛ) and ½‖AₛᵀV⁻¹Aₛ‖².
     """
-    results = []
+    results: list[Floats] = []
     for absent, score, information in conditionals(features, targets, x, noise):
         results.append(np.zeros((2, x.shape[1])))
         results[-1][0, absent] = 0.5 * ((score**2).sum(axis=1) - np.einsum("sii->s", information))
@@ -131,6 +131,8 @@ def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> l
 def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
     """As `screenings`, by `leftovers`."""
     (scores, weights), own = leftovers(features, targets, x, noise), features.own_gram
-    gradient = np.einsum("tcr,tcr->tc", scores, scores) - np.outer(weights, np.einsum("cii->c", own))
+    gradient = np.einsum("tcr,tcr->tc", scores, scores) - np.outer(
+        weights, np.einsum("cii->c", own)
+    )
     both = 0.5 * np.stack([gradient, np.outer(weights**2, np.einsum("cij,cij->c", own, own))], 1)
     return list(np.take_along_axis(both, features.design.columns[targets, None], axis=2))

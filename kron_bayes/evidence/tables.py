@@ -31,6 +31,11 @@ class EdgeEvidence:
         along = np.einsum("eij,ei->ej", axes, z)
         return cls((1 / left - 1) / x[:, None], along / left / np.sqrt(x[:, None]))
 
+    def in_units(self, unit: Floats) -> "EdgeEvidence":
+        """With variances counted in (...) units."""
+        unit = unit[..., None]
+        return EdgeEvidence(self.information * unit, self.score * np.sqrt(unit))
+
     def log_bayes_factors(self, grid: Floats) -> Floats:
         """(..., G) at each of (G,) prior variances."""
         squares, tables = self.score**2, np.empty((*self.score.shape[:-1], len(grid)))
@@ -45,10 +50,10 @@ class EdgeEvidence:
         That takes a signal of DISCERNIBLE times the noise on one coefficient. The signal is a sum
         of squares of normal numbers, here given a gamma distribution with its first two moments.
         """
-        shrinkage = 1 - 1 / (1 + x[..., None] * self.information)
-        squared_mean = shrinkage * self.score**2 * x[..., None] * (1 - shrinkage)
-        mean = (squared_mean + shrinkage).sum(axis=-1) + 1e-100
-        variance = (2 * shrinkage * (shrinkage + 2 * squared_mean)).sum(axis=-1) + 1e-200
+        kept = shrinkage(x[..., None] * self.information)
+        squared_mean = kept * self.score**2 * x[..., None] * (1 - kept)
+        mean = (squared_mean + kept).sum(axis=-1) + 1e-100
+        variance = (2 * kept * (kept + 2 * squared_mean)).sum(axis=-1) + 1e-200
         return gammaincc(mean**2 / variance, DISCERNIBLE * mean / variance)
 
     def blurred(self, kept: Floats, x: Floats) -> "EdgeEvidence":
@@ -56,6 +61,11 @@ class EdgeEvidence:
         information, kept, x = self.information, kept[..., None], x[..., None]
         lost = (1 - kept) * information * x / (1 + x * information)
         return EdgeEvidence(information * kept, self.score * (1 - lost))
+
+
+def shrinkage(signal_to_noise: Floats) -> Floats:
+    """The share of its least-squares estimate that a coefficient keeps."""
+    return np.minimum(signal_to_noise / (1 + signal_to_noise), 1 - 1e-12)
 
 
 def absent_edges(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
@@ -76,4 +86,7 @@ def absent_edges_roughly(
     power, axes = np.linalg.eigh(features.own_gram)
     along = (scores.swapaxes(0, 1) @ axes).swapaxes(0, 1)
     both = np.stack([weights[:, None, None] * np.maximum(power, 0), along], axis=1)
-    return [part[:, columns] for part, columns in zip(both, features.design.columns[targets], strict=True)]
+    return [
+        part[:, columns]
+        for part, columns in zip(both, features.design.columns[targets], strict=True)
+    ]

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.groups import Bases
+from kron_bayes.design.groups import OWN, Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.noise import Noise
 
@@ -36,6 +36,16 @@ class Factors:
         return total
 
 
+@dataclass(frozen=True, eq=False)
+class Product:
+    """How the default prior's product describes the edges between different series."""
+
+    form: str  # "product", "split", or "none" where the edges follow no pattern
+    probability: Floats  # (T, S) that an edge lies inside the product, present or not
+    missing_rate: float  # the share of the edges inside that are absent
+    extra_rate: float  # the share of those outside that are present
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
     """What every method finds."""
@@ -48,6 +58,7 @@ class Estimate:
     mean: Floats  # (L + 1, T, S) impulse responses from lag 0, which is zero without a period
     sd: Floats  # (L + 1, T, S)
     factors: Factors
+    product: Product | None = None  # under the default prior
     version_1_joint: bool = False  # `joint`, in the way of that format, whose draws it keeps
     messages: tuple[str, ...]  # warnings, in plain words
 
@@ -69,6 +80,7 @@ class Estimate:
     def design_for(self, observed: Design, conditioned: bool = True) -> Design:
         """The regression that the estimate solved, from the one on the series as they are."""
         design, noise = observed.with_factors(self.factors.weights), self.noise_model
+        design = design.with_own_past() if OWN in self.bases else design
         if not (noise.roughness or noise.joint):
             return design
         fitted = design.predict(np.concatenate([self.mean, self.factors.mean], axis=2))
@@ -90,13 +102,16 @@ class Optimum(Estimate):
     """An empirical-Bayes or MAP estimate."""
 
     method: str
-    edge_probability: Floats | None
     scales: Floats  # (structure.size,)
     log_evidence: float
     converged: bool
     # Against zero, allowing for shared noise; 0 where there is no edge.
     edge_log_bayes_factor: Floats  # (T, S)
     graph_log_bayes_factor: dict[str, Floats]  # one matrix for each of structure.graphs
+    # Under the default prior. A named one has its variances by the rule, and no probabilities.
+    edge_scale: Floats | None = None  # (T, S), not zero for weak edges either
+    edge_probability: Floats | None = None  # (T, S)
+    inclusion: dict[str, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,3 +128,4 @@ class Hyperposterior(Estimate):
     inclusion_error: dict[str, Floats]
     convergence: dict[str, float]  # max_r_hat, min_ess_bulk, divergences, max_disagreement
     converged: bool
+    edge_scale_draws: Floats | None = None  # (draws, T, S), under the default prior

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.masks import Required, required_edges
 from kron_bayes.design.structure import Structure, build_structure
 from kron_bayes.errors import DataError
 from kron_bayes.inference import sizes
@@ -71,6 +72,7 @@ class Problem:
     burn_in: int
     lags: int
     most_lags: int  # the search may raise `lags` up to this
+    required: Required
     rough: bool = False  # whether the noise may have volatility and outliers
     factor_count: int | None = 0  # None leaves it to the evidence
 
@@ -83,9 +85,10 @@ class Problem:
         lags: int | None,
         burn_in: int | None,
         noise: Any,
-        allowed: Mapping[str, Any] | None,
+        allowed: Any,
         noise_model: str,
         factors: object,
+        required: Any,
     ) -> "Problem":
         """Check the arguments of `Network` against the data, and fill in the defaults."""
         lengths = [len(trial) for trial in panel.outputs]
@@ -113,7 +116,12 @@ class Problem:
             structure = build_structure(panel, prior, mask)
         known = None if noise is None else _known_noise(panel, noise)
         rough, count = is_rough(noise_model) and known is None, _factor_count(factors, targets)
-        problem = cls(panel, structure, kernels, known, burn_in, lags, most_lags, rough, count)
+        needed = required_edges(panel, structure.graphs, structure.allowed, required)
+        if needed and prior != "auto":
+            raise DataError(f"prior={prior!r} cannot hold `required` edges. Use prior='auto'.")
+        problem = cls(
+            panel, structure, kernels, known, burn_in, lags, most_lags, needed, rough, count
+        )
         if prior == "dense":
             problem.require_full_graph("prior='dense'", "Use prior='kronecker' or 'sparse'.")
         return problem
@@ -140,6 +148,15 @@ class Problem:
         return replace(
             self, structure=structure, kernels=self.kernels | {FACTORS: self.kernels[SERIES]}
         )
+
+    def with_own_past(self) -> "Problem":
+        """With a kernel for the own past."""
+        return replace(self, kernels=self.kernels | {OWN: self.kernels[SERIES]})
+
+    @property
+    def reaches(self) -> bool:
+        """Whether the kernels may take any shape, and so reach a long delay."""
+        return all(choice.learning != "never" for choice in self.kernels.values())
 
     def with_lags(self, lags: int) -> "Problem":
         return self if lags == self.lags else replace(self, lags=lags)

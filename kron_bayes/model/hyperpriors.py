@@ -10,15 +10,13 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.exceptions import LOG_SD, MEDIAN_SCALE
 from kron_bayes.design.structure import TINY, Structure
 from kron_bayes.errors import DataError
 from kron_bayes.model.op import UNCOMPILED
 
 # A scalar PyMC `.dist()` for all levels, or a dictionary of them by level.
 Hyperpriors = Any
-
-# On standardised series, 95% of this prior lies between energies of 0.003 and 0.95.
-MEDIAN_SCALE, LOG_SD = 0.05, 1.5
 
 
 def resolve(structure: Structure, given: Hyperpriors) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.plot.cells import SURE, telling_levels
-from kron_bayes.results import Posterior
+from kron_bayes.results.product import product_in_words
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted, listed
 
@@ -32,6 +32,8 @@ def findings(result: Result, tables: Mapping[str | None, pd.DataFrame]) -> Itera
         yield _between(series[~from_input], "series", len(panel.targets))
         if panel.inputs:
             yield _inputs(tables.get("input_node", series[from_input]))
+    if product := product_in_words(result):
+        yield product
     if doubt := _doubt(result, series):
         yield doubt
 
@@ -70,7 +72,7 @@ def _strongest(table: pd.DataFrame) -> str:
 
 
 def _doubt(result: Result, series: pd.DataFrame) -> str | None:
-    if isinstance(result, Posterior):
+    if result.estimate.edge_probability is not None:
         probability = result.estimate.edge_probability
         open_cases = int(np.count_nonzero((probability > 1 - SURE) & (probability < SURE)))
         return (

@@ -36,11 +36,12 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
 def _content(result: Result) -> dict[str, Any]:
     tables = {level: edge_table(result, level) for level in [None, *telling_levels(result)]}
     checks, sampled = result.diagnostics(), isinstance(result, Posterior)
-    support = "probability" if sampled else "log_bayes_factor"
+    support = "log_bayes_factor" if result.estimate.inclusion is None else "probability"
     columns = ["source", "target", "strength", support]
     return {
         "headline": display.headline(result),
         "sampled": sampled,
+        "probable": support == "probability",
         "findings": [*findings(result, tables), *checks.notes],
         "warnings": display.remarks(result, checks).get("Warnings", ()),
         "pictures": pictures.draw_all(result),

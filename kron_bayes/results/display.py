@@ -10,6 +10,7 @@ from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.results.diagnostics import Diagnostics
 from kron_bayes.results.edges import edge_table
+from kron_bayes.results.product import product_in_words
 from kron_bayes.results.record import Record
 from kron_bayes.results.text import Text
 from kron_bayes.series.wording import counted
@@ -33,6 +34,8 @@ def headline(record: Record) -> str:
 def summary(record: Record, checks: Diagnostics) -> Text:
     """What was read, the model, the strongest edges of each graph, and the warnings."""
     sections = {"Data": record.panel.describe(), "Model": _model(record)}
+    if product := product_in_words(record):
+        sections["Pattern"] = product
     sections |= {title: _as_text(table) for title, table in _tables(record)}
     for title, messages in remarks(record, checks).items():
         sections[title] = "\n".join(f"- {message}" for message in messages)
@@ -45,7 +48,7 @@ def summary(record: Record, checks: Diagnostics) -> Text:
 
 def summary_html(record: Record, checks: Diagnostics) -> str:
     """The same, with tables. All text is escaped, and kept from the notebook's mathematics."""
-    facts = f"{record.panel.describe()}\n{_model(record)}"
+    facts = f"{record.panel.describe()}\n{_model(record)}\n{product_in_words(record) or ''}"
     lists = "".join(
         f"<b>{title}</b><ul>{''.join(f'<li>{escape(message)}</li>' for message in messages)}</ul>"
         for title, messages in remarks(record, checks).items()
@@ -98,9 +101,10 @@ def noise_in_words(record: Record) -> str:
 def _tables(record: Record) -> Iterator[tuple[str, pd.DataFrame]]:
     """A title and the strongest rows for each graph, then for the series."""
     graphs = {name: graph for name, graph in record.structure.graphs.items() if graph.size > 1}
+    support = "log_bayes_factor" if record.estimate.inclusion is None else "probability"
     flat = record.panel.shape[1:] == (1,) and not record.panel.period
     for level in [None] if flat else [*graphs, None]:
-        table = edge_table(record, level).drop(columns="probability_error", errors="ignore")
+        table = edge_table(record, level)[["source", "target", "strength", support]]
         title = f"{(level or 'series').replace('_', ' ').capitalize()} edges: {len(table):,}"
         # Nearly everything predicts itself, which would crowd out the rest.
         own = table["source"] == table["target"]

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Bools, Floats
+from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.results.bands import band
+from kron_bayes.results.bands import band, checked_share
+from kron_bayes.results.product import exceptions
 from kron_bayes.results.record import Record
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ def edge_table(
     level: str | None,
     chosen: Bools | None = None,
     more: Mapping[str, Floats] | None = None,
+    by_probability: bool = False,
 ) -> pd.DataFrame:
     """The chosen cells of a level, by default those present, with any more matrices as columns."""
     targets, sources = _names(record, level)
@@ -27,25 +30,45 @@ def edge_table(
         chosen = record.present if level is None else record.present_in(level)
     strength = _strength(record, level, record.estimate.mean)
     rows, columns = np.nonzero(chosen)
-    order = np.argsort(-strength[rows, columns], kind="stable")
+    matrices: dict[str, np.ndarray] = {
+        "strength": strength,
+        **support(record, level),
+        **(more or {}),
+    }
+    keys = ["strength", "probability"] if by_probability else ["strength"]
+    order = np.lexsort([-matrices[key][rows, columns] for key in keys])
     rows, columns = rows[order], columns[order]
-    matrices = {"strength": strength, **support(record, level), **(more or {})}
+    if level is None and record.estimate.product is not None:
+        matrices["exception"] = exceptions(record)
     names = {"source": pd.Index(sources)[columns], "target": pd.Index(targets)[rows]}
     return pd.DataFrame(names | {name: values[rows, columns] for name, values in matrices.items()})
 
 
+def chosen_edges(
+    record: Record, level: str | None, fdr: float | None, candidates: bool
+) -> Bools | None:
+    """What the arguments of `edges` select; None for the edges that are present."""
+    if fdr is not None:
+        if candidates:
+            raise DataError("fdr selects edges and candidates=True lists all: give only one.")
+        return discoveries(support(record, level)["probability"], checked_share(fdr, "fdr"))
+    if not candidates:
+        return None
+    allowed = record.structure.allowed
+    return allowed if level is None else record.graph(level).total(allowed) > 0
+
+
 def support(record: Record, level: str | None) -> dict[str, Floats]:
-    """What speaks for each cell of a level: its log Bayes factor, or its probability."""
-    found = record.estimate
+    """What speaks for each cell of a level: its probability, with a Bayes factor or an error."""
+    found, (edges, cells) = record.estimate, record.probabilities
+    if level is not None:
+        record.graph(level)  # which refuses an unknown one
+    probability = edges if level is None else cells[level]
     if isinstance(found, Optimum):
         factors = found.graph_log_bayes_factor[level] if level else found.edge_log_bayes_factor
-        return {"log_bayes_factor": factors}
-    return {
-        "probability": found.inclusion[level] if level else found.edge_probability,
-        "probability_error": found.inclusion_error[level]
-        if level
-        else found.edge_probability_error,
-    }
+        return {"log_bayes_factor": factors, "probability": probability}
+    errors = found.inclusion_error[level] if level else found.edge_probability_error
+    return {"probability": probability, "probability_error": errors}
 
 
 def strength_bands(record: Record, prob: float) -> dict[str | None, dict[str, Floats]]:

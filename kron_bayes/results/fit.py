@@ -22,12 +22,12 @@ class Fit(Result):
     @property
     def edge_scale(self) -> xr.DataArray:
         """x (target, source): the prior energy of each impulse response."""
-        return edge_matrix(self, self.structure.edge_scale(self.estimate.scales), "edge_scale")
+        return edge_matrix(self, self.prior_variances[0], "edge_scale")
 
     @property
     def input_edge_scale(self) -> xr.DataArray:
         """x (target, input)."""
-        variance = self.structure.edge_scale(self.estimate.scales)
+        variance = self.prior_variances[0]
         return edge_matrix(self, variance, "edge_scale", inputs=True)
 
     @property

@@ -7,10 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.results.bands import checked_share
-from kron_bayes.results.edges import discoveries, edge_table, strength_bands, support
+from kron_bayes.results.edges import chosen_edges, edge_table, strength_bands
 from kron_bayes.results.record import edge_matrix, graph_matrices
 from kron_bayes.results.result import Result
 
@@ -28,29 +27,14 @@ class Posterior(Result):
         return to_inference_data(self.estimate.groups)
 
     @property
-    def inclusion(self) -> dict[str, xr.DataArray]:
-        """The probability of every edge of each of `graphs`."""
-        return graph_matrices(self.structure.graphs, self.estimate.inclusion)
-
-    @property
     def inclusion_error(self) -> dict[str, xr.DataArray]:
         """Standard errors of `inclusion`."""
         return graph_matrices(self.structure.graphs, self.estimate.inclusion_error)
 
     @property
-    def edge_probability(self) -> xr.DataArray:
-        """(target, source) probabilities of the edges between series."""
-        return edge_matrix(self, self.estimate.edge_probability, "edge_probability")
-
-    @property
     def edge_probability_error(self) -> xr.DataArray:
         """Standard errors of `edge_probability`."""
         return edge_matrix(self, self.estimate.edge_probability_error, "edge_probability_error")
-
-    @property
-    def input_edge_probability(self) -> xr.DataArray:
-        """(target, input) probabilities of the edges from inputs."""
-        return edge_matrix(self, self.estimate.edge_probability, "edge_probability", inputs=True)
 
     @property
     def input_edge_probability_error(self) -> xr.DataArray:
@@ -73,14 +57,7 @@ class Posterior(Result):
         the ℓ1 norm of the mean response between standardised series; `strength_lower` and
         `strength_upper` hold at least `prob` of the posterior of that norm.
         """
-        allowed = self.structure.allowed
-        if level is not None:
-            allowed = self.graph(level).total(allowed) > 0
-        chosen = allowed if candidates else None
-        if fdr is not None:
-            if candidates:
-                raise DataError("fdr selects edges and candidates=True lists all: give only one.")
-            chosen = discoveries(support(self, level)["probability"], checked_share(fdr, "fdr"))
+        chosen = chosen_edges(self, level, fdr, candidates)
         if checked_share(prob, "prob") not in self._strength_bands:
             self._strength_bands[prob] = strength_bands(self, prob)
         return edge_table(self, level, chosen, self._strength_bands[prob][level])

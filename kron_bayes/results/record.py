@@ -14,9 +14,11 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.draws import response_draws
-from kron_bayes.evidence.engine import one_blas_thread
+from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.inference.fitting.averaging import named_probabilities
+from kron_bayes.inference.fitting.summarise import cell_probabilities
 from kron_bayes.results import version_1
 from kron_bayes.series import Panel
 
@@ -49,18 +51,45 @@ class Record:
     @cached_property
     def present(self) -> Bools:
         """(T, S): the edges that the result reports."""
-        if isinstance(self.estimate, Optimum):
-            if self.estimate.edge_probability is not None:
-                return self.estimate.edge_probability > 0.5
-            return self.structure.edge_scale(self.estimate.scales) > 0
-        return self.estimate.edge_probability > 0.5
+        estimate = self.estimate
+        if estimate.edge_probability is not None:
+            return estimate.edge_probability > 0.5
+        return self.prior_variances[0] > 0
 
     def present_in(self, level: str) -> Bools:
         """The reported cells of one graph."""
         graph = self.graph(level)
-        if isinstance(self.estimate, Optimum):
+        if self.estimate.inclusion is None:
             return graph.total(self.present) > 0
         return self.estimate.inclusion[level] > 0.5
+
+    @cached_property
+    def prior_variances(self) -> Floats:
+        """(draws, T, S): x. A `Fit` has one draw."""
+        estimate = self.estimate
+        if isinstance(estimate, Optimum):
+            x = estimate.edge_scale
+            return (self.structure.edge_scale(estimate.scales) if x is None else x)[None]
+        if estimate.edge_scale_draws is None:
+            return np.array([self.structure.edge_scale(scales) for scales in estimate.scale_draws])
+        return estimate.edge_scale_draws
+
+    @cached_property
+    def probabilities(self) -> tuple[Floats, dict[str, Floats]]:
+        """Of the (T, S) edges, and of each graph's cells.
+
+        A fit under a named prior has picked one graph, so these are approximated from there.
+        """
+        estimate = self.estimate
+        if estimate.edge_probability is not None and estimate.inclusion is not None:
+            return estimate.edge_probability, estimate.inclusion
+        evidence = Evidence(self._features.design, estimate.bases)
+        x = estimate.with_factor_scales(self.prior_variances[0])
+        with one_blas_thread():
+            edges = named_probabilities(
+                self.panel, self.structure, evidence, x, estimate.noise_model
+            )
+        return edges, cell_probabilities(self.structure.graphs, edges)
 
     def graph(self, level: str) -> Graph:
         graphs = self.structure.graphs
@@ -95,15 +124,13 @@ class Record:
         They are of the direct responses, or with `total` include the paths through the factors.
         """
         estimate, count = self.estimate, len(self.sources)
-        if isinstance(estimate, Optimum):
-            scales, variances = estimate.scales[None], estimate.noise[None]
-        else:
-            scales, variances = estimate.scale_draws, estimate.noise_draws
+        scales = self.prior_variances
+        variances = estimate.noise[None] if isinstance(estimate, Optimum) else estimate.noise_draws
         chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
         rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
         with one_blas_thread():
             for at in chosen:
-                x = estimate.with_factor_scales(self.structure.edge_scale(scales[at]))
+                x = estimate.with_factor_scales(scales[at])
                 noise = estimate.noise_model.with_variance(variances[at])
                 if estimate.version_1_joint and x.any():
                     endless = version_1.joint_draws(self._features, x, noise, estimate.mean, rng)

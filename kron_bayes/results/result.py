@@ -54,7 +54,7 @@ class Result(Record):
 
     @property
     def adjacency(self) -> xr.DataArray:
-        """Boolean (target, source); for a Posterior, where the probability is above ½."""
+        """Boolean (target, source); the edges that `edges()` lists."""
         return edge_matrix(self, self.present, "adjacency")
 
     @property
@@ -109,14 +109,34 @@ class Result(Record):
         """Whether the optimiser, or the sampler, passed its checks."""
         return bool(self.estimate.converged)
 
-    def edges(self, level: str | None = None) -> pd.DataFrame:
-        """The edges present, strongest first: `source`, `target`, `strength`, `log_bayes_factor`.
+    @property
+    def inclusion(self) -> dict[str, xr.DataArray]:
+        """The probability of every edge of each of `graphs`. A `Fit`'s are approximate."""
+        return graph_matrices(self.structure.graphs, self.probabilities[1])
+
+    @property
+    def edge_probability(self) -> xr.DataArray:
+        """(target, source) probabilities of the edges between series."""
+        return edge_matrix(self, self.probabilities[0], "edge_probability")
+
+    @property
+    def input_edge_probability(self) -> xr.DataArray:
+        """(target, input) probabilities of the edges from inputs."""
+        return edge_matrix(self, self.probabilities[0], "edge_probability", inputs=True)
+
+    def edges(
+        self, level: str | None = None, fdr: float | None = None, *, candidates: bool = False
+    ) -> pd.DataFrame:
+        """The edges present, strongest first, with `log_bayes_factor` and `probability`.
 
         `level` is a key of `graphs`; None gives series to series, with inputs among the sources.
-        `strength` is the ℓ1 norm of the impulse response between standardised series, summed
-        over all the edges that a level's cell stands for.
+        With `fdr`, the longest list in which at most that share is expected to be false; with
+        `candidates`, every allowed edge, the most probable first. `strength` is the ℓ1 norm of the
+        impulse response between standardised series, summed over all the edges that a level's cell
+        stands for. `exception` marks an edge present outside the product, or absent inside it.
         """
-        return edges.edge_table(self, level)
+        chosen = edges.chosen_edges(self, level, fdr, candidates)
+        return edges.edge_table(self, level, chosen, by_probability=candidates)
 
     def predict(self, y: Any, u: Any = None) -> Any:
         """Predict each row of `y` from the rows before it; the result has the form of `y`.

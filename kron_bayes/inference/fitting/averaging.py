@@ -9,27 +9,31 @@ from collections.abc import Callable
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.exceptions import LOG_GRID, Pattern
-from kron_bayes.design.groups import FACTORS, OWN, SERIES
+from kron_bayes.design.exceptions import LOG_GRID, strict_pattern
+from kron_bayes.design.graphs import Layout
+from kron_bayes.design.groups import OWN, SERIES
+from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.joint import information_kept
-from kron_bayes.evidence.slopes import curvatures, screens_exactly
-from kron_bayes.evidence.tables import EdgeEvidence, absent_edges, absent_edges_roughly
-from kron_bayes.inference.fitting.beliefs import Beliefs, Tables, log_sum, normalised
+from kron_bayes.evidence.slopes import curvatures
+from kron_bayes.evidence.tables import shrinkage
+from kron_bayes.inference.fitting.beliefs import log_sum, normalised
 from kron_bayes.inference.fitting.hyperparameters import Slabs
+from kron_bayes.inference.fitting.inclusion import Inclusion
 from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.fitting.resolution import Resolution
 from kron_bayes.inference.fitting.scoring import noise_step, scale_units
 from kron_bayes.inference.fitting.search import MAX_ROUNDS, Search
-from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
+from kron_bayes.inference.fitting.selection import FACTOR_SURCHARGE, LOG_BAYES_FACTOR
+from kron_bayes.inference.problem import KernelChoice
 from kron_bayes.kernels import Kernels
+from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import design_effect
 
-SWEEPS = 2  # of the beliefs, for each set of tables
-DAMPING = 0.3  # all edges move at once, so of two that say the same both would come, then both go
+SWEEPS, FIRST_SWEEPS = 2, 6  # of the beliefs, for each set of tables
 FAINTEST = 0.05  # an edge that would keep less of its least-squares estimate is left out
-MOST_ENTRANTS = 30  # for a target in one round
-CERTAIN = 50.0  # the log Bayes factor with which an edge is required
+SETTLED = 0.03  # the share of all shrinkages by which a last round moves them
+MOST_ENTRANTS = 30  # for a target in one round, which bounds the work that proxies can make
 
 
 class Edgewise:
@@ -51,128 +55,74 @@ class AveragingSearch(Search):
         objective: Edgewise,
         state: State,
         noise: NoiseFit,
-        patterns: list[Pattern],
-        required: np.ndarray,
+        inclusion: Inclusion,
         keeps_factors: bool,
-        log_slab: Callable[[Floats], Floats] | None = None,
     ) -> None:
         super().__init__(objective, state, noise)
-        self.beliefs = [Beliefs(pattern) for pattern in patterns]
-        self.allowed, self._required, self._keeps_factors = patterns[0].structure.allowed, required, keeps_factors
-        self.probability = np.zeros(self.allowed.shape)
-        self.log_bayes_factor = np.zeros(self.allowed.shape)
-        self._rounds, self._settled = 0, np.zeros(state.x.shape)
-        design = noise.observed
-        sources = design.values[: self.allowed.shape[1], design.times] * np.sqrt(noise.weighted.row_weights)
-        sources /= np.linalg.norm(sources, axis=1, keepdims=True) + 1e-300
-        self._source_correlation = sources @ sources.T
+        self.inclusion, self._keeps_factors = inclusion, keeps_factors
         self._length, self._direction = np.ones(state.x.shape), np.zeros(state.x.shape)
-        self.unit = design.per_column(scale_units(design))[design.columns]
+        self._first = True
 
-    @property
-    def weights(self) -> Floats:
-        """The posterior probability of each pattern."""
-        evidences = np.array([beliefs.log_evidence for beliefs in self.beliefs])
-        return np.exp(evidences - log_sum(evidences))
-
-    def select(self, tolerance: float, bar: float = 0.0, rounds: int = MAX_ROUNDS) -> bool:
-        """Alternate tables and beliefs until the edges settle. Says whether they did."""
-        self._final = rounds == MAX_ROUNDS
+    def select(
+        self, tolerance: float, bar: float = LOG_BAYES_FACTOR, rounds: int = MAX_ROUNDS
+    ) -> bool:
+        """Alternate tables and beliefs. Of the edges, only the common factors' meet the `bar`."""
         for _ in range(rounds + 1):
             self.state = self.noise.condition(self.objective, self.state)
-            moved = self._average()
-            import os
-            if os.environ.get("V"):
-                b=self.beliefs[self.weights.argmax()]
-                print(f"{moved:.3f} ev {self.state.log_evidence:.0f} act {np.count_nonzero(self.state.x)} p {self.probability.sum():.1f} listed {(self.probability>.5).sum()} r {self.state.evidence.features.rank}",np.round([b.log_evidence for b in self.beliefs],1),b.inside.mean.round(2),b.outside.mean.round(3),np.exp(b.cell_slabs.mean).round(3),b.cell_slabs.sd.round(1),np.exp(b.edge_slabs.mean).round(3),self.state.x[0,self.allowed.shape[1]:].round(4),self.noise._reliance)
-            if moved < 0.03 and self._rounds > 2:
+            self.inclusion.update(
+                self.state, self.noise.model, FIRST_SWEEPS if self._first else SWEEPS
+            )
+            if self._move(bar if rounds == MAX_ROUNDS else -np.inf) < SETTLED:
                 return True
         return False
 
-    def learn(self, choices, resolution) -> bool:
-        """The own past takes the other series' kernel if that serves it as well as its own."""
+    def climb(self, tolerance: float, steps: int | None = None) -> bool:
+        """The scales come with the beliefs, and have no steps of their own."""
+        return True
+
+    def learn(self, choices: dict[str, KernelChoice], resolution: Resolution) -> bool:
+        """The own past takes the other series' kernel, if that serves it nearly as well."""
+        self.inclusion.narrow()
         learned = super().learn({g: c for g, c in choices.items() if g != OWN}, resolution)
         before = self.state
         self.switch(before.kernels | {OWN: before.kernels[SERIES]}, resolution)
-        if self.state.log_evidence > before.log_evidence - LOG_BAYES_FACTOR:
+        if self.state.log_evidence > before.log_evidence - 2 * LOG_BAYES_FACTOR:
             return learned
         self.state = before
         return super().learn({OWN: choices[OWN]}, resolution) or learned
 
-    def climb(self, tolerance: float, steps: int | None = None) -> bool:
-        return True
-
-    def _average(self) -> float:
-        """One round. Returns the largest change in an edge's shrinkage."""
-        state, count = self.state, self.allowed.shape[1]
-        found = self._edge_evidence()
-        unit = self.unit[..., None]
-        whole = EdgeEvidence(found.information * unit, found.score * np.sqrt(unit))
-        factors = whole.log_bayes_factors(np.exp(LOG_GRID))
-        targets, sources = np.nonzero(self.allowed)
-        tables = Tables(
-            factors[targets, sources] + CERTAIN * self._required[self.allowed, None],
-            state.error_correlation,
-            self._source_correlation,
+    def _move(self, factor_bar: float) -> float:
+        """Bring the variances towards the beliefs. Returns the relative size of the move."""
+        state, inclusion = self.state, self.inclusion
+        kept, factor_variance = self._factors(factor_bar)
+        probability = np.hstack([inclusion.present, kept])
+        information = inclusion.evidence.information[..., -1] + 1e-300
+        wanted = probability * shrinkage(
+            np.hstack([inclusion.variance, factor_variance]) * information
         )
-        self.last = (factors[targets, sources], state.error_correlation, self._source_correlation, EdgeEvidence(whole.information[targets, sources], whole.score[targets, sources]))
-        if self._rounds > 3:
-            self.beliefs = [b for b, w in zip(self.beliefs, self.weights) if w > 1e-9]
-        for beliefs in self.beliefs:
-            for _ in range(SWEEPS * (1 if self._rounds else 3)):
-                beliefs.sweep(tables)
-        present = self.weights[:, None] * [beliefs.present for beliefs in self.beliefs]
-        log_x = np.average([b.log_x for b in self.beliefs], axis=0, weights=present + 1e-300)
-        probability, x = np.zeros((2, *state.x.shape))
-        probability[targets, sources], x[targets, sources] = present.sum(axis=0), np.exp(log_x)
-        probability[:, count:], x[:, count:] = self._factors(factors[:, count:])
-        added = self.weights @ [beliefs.added for beliefs in self.beliefs]
-        self.probability = np.minimum(probability[:, :count], 1)
-        self.probability[self.allowed] -= added * (1 - whole.discernible(x)[targets, sources])
-        self.log_bayes_factor[self.allowed] = self.beliefs[0].free - CERTAIN * self._required[self.allowed]
-
-        information = found.information[..., -1] + 1e-300
-        before, wanted = _shrinkage(state.x * information), probability * _shrinkage(x * self.unit * information)
-        direction = np.sign(wanted - before)
-        self._length = np.minimum(self._length * np.where(direction * self._direction < 0, 0.5, 1.2), 1)
-        self._direction = direction
+        before = shrinkage(state.x * information)
+        # All edges move at once, so two that say the same would both come and then both go. As in
+        # resilient back-propagation, an edge that turns round takes shorter steps.
+        turned, self._direction = (wanted - before) * self._direction < 0, wanted - before
+        self._length = np.minimum(self._length * np.where(turned, 0.5, 1.2), 1)
         after = before + self._length * (wanted - before)
-        self._settled += self._length * (probability - self._settled)
-        after[after < FAINTEST * (probability < 0.5)] = 0
-        entrants = after * (state.x == 0)
-        if entrants.shape[1] > MOST_ENTRANTS:
-            bar = np.sort(entrants, axis=1)[:, -MOST_ENTRANTS, None]
-            after[(state.x == 0) & (entrants < bar)] = 0
-        after[:, count:] *= probability[:, count:] > 0
-        self._rounds += 1
+        after[(after < FAINTEST) & (probability < 0.5) | (probability == 0)] = 0
+        if after.shape[1] > MOST_ENTRANTS:
+            entrants = after * (state.x == 0)
+            after[(state.x == 0) & (entrants < np.sort(entrants)[:, -MOST_ENTRANTS, None])] = 0
         x = after / (1 - after) / information
         self.state = self.objective(x, self._next_noise(), state.kernels, state.evidence)
-        return float(np.abs(after - before).sum() / (after.sum() + 1))
+        moved, self._first = np.abs(after - before).sum() / (after.sum() + 1) + self._first, False
+        return float(moved)
 
-    def _edge_evidence(self) -> EdgeEvidence:
-        """(T, S, rank), under the correlated noise."""
-        state = self.state
-        job = absent_edges if screens_exactly(state.evidence.features) else absent_edges_roughly
-        information, score = np.stack(state.evidence.map(job, state.x, state.noise), axis=1)
-        present = EdgeEvidence.of_present(state.x[state.edges], state.z, state.explained)
-        information[state.edges], score[state.edges] = present.information, present.score
-        found = EdgeEvidence(information, score)
-        if not self.noise.model.joint:
-            return found
-        shrinkage = _shrinkage(state.x * information[..., -1])
-        return found.blurred(information_kept(self.noise.model, shrinkage), state.x)
-
-    def _factors(self, factors: Floats) -> tuple[Floats, Floats]:
-        """(T, K) probabilities, 0 or 1, and variances, from (T, K, G) log Bayes factors.
-
-        The first rounds keep every factor, so that the edges are judged with it before it is judged
-        with them.
-        """
-        driven = self.allowed.any(axis=1) | (self.noise.observed.power > 0)
+    def _factors(self, bar: float) -> tuple[Floats, Floats]:
+        """(T, K): 1 for the edges of each factor that meets the bar, and their variances."""
+        driven, tables = self.noise.observed.power > 0, self.inclusion.factor_tables
         repeats = design_effect(self.state.error_correlation, np.flatnonzero(driven))
-        posterior = factors[driven].sum(axis=0) / repeats + Slabs(1).log_weights
-        kept = (log_sum(posterior) > LOG_BAYES_FACTOR) | self._keeps_factors | (not self._final)
-        return 1.0 * driven[:, None] * kept, np.exp(normalised(posterior) @ LOG_GRID)
+        posterior = tables[driven].sum(axis=0) / repeats + Slabs(1).log_weights
+        kept = (log_sum(posterior) > bar + FACTOR_SURCHARGE) | self._keeps_factors
+        unit = self.inclusion.unit[:, self.inclusion.allowed.shape[1] :]
+        return 1.0 * driven[:, None] * kept, np.exp(normalised(posterior) @ LOG_GRID) * unit
 
     def _next_noise(self) -> Floats:
         state = self.state
@@ -188,12 +138,18 @@ class AveragingSearch(Search):
 
     def _rescaled(self, scales: Floats, ratios: dict[str, float]) -> Floats:
         design = self.state.evidence.design
-        return scales * design.per_column(dict.fromkeys(design.groups, 1.0) | ratios)[design.columns]
+        return scales * design.per_edge(dict.fromkeys(design.groups, 1.0) | ratios)
 
     def _size(self) -> int:
-        return int((self.probability > 0.5).sum())
+        return int((self.inclusion.present > 0.5).sum())
 
 
-def _shrinkage(signal_to_noise: Floats) -> Floats:
-    """The share of its least-squares estimate that a coefficient keeps."""
-    return np.minimum(signal_to_noise / (1 + signal_to_noise), 1 - 1e-12)
+def named_probabilities(
+    layout: Layout, structure: Structure, evidence: Evidence, x: Floats, noise: Noise
+) -> Floats:
+    """(T, S) probabilities of the edges under a named prior, from the (T, S + K) x of its fit."""
+    state = Edgewise(lambda: None)(x, noise.own_variance, {}, evidence)
+    unit = evidence.design.per_edge(scale_units(evidence.design))
+    inclusion = Inclusion([strict_pattern(layout, structure)], evidence.design, unit)
+    inclusion.update(state, noise, 2 * FIRST_SWEEPS)
+    return inclusion.probability

@@ -21,9 +21,10 @@ from kron_bayes.design.exceptions import (
     Pattern,
     on_grid,
 )
-from kron_bayes.design.groups import INPUTS, OWN
+from kron_bayes.design.groups import INPUTS
 from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
 
+CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
 
@@ -56,7 +57,7 @@ class Tables:
         return self._top + np.log(total), weights
 
     def ruled(self, edges: Ints, log_x: Floats) -> tuple[Floats, Floats]:
-        """Log Bayes factors, and their slopes, where the rule gives n edges (n, k) log variances."""
+        """Log Bayes factors and their slopes, where the rule gives n edges (n, k) log variances."""
         position = np.clip((log_x - LOG_GRID[0]) / STEP, 0, len(LOG_GRID) - 1.001)
         below = position.astype(np.intp)
         at = below + len(LOG_GRID) * edges[:, None]
@@ -82,15 +83,15 @@ class Beliefs:
     """About one pattern. They carry over from one set of tables to the next."""
 
     def __init__(self, pattern: Pattern, cell_slabs: Floats | None = None) -> None:
-        """`cell_slabs` (size, G) fixes the log prior of the cells' scales, which else is learned."""
+        """`cell_slabs` (size, G) fixes the log prior of the cells' scales. Else it is learned."""
         self.pattern, structure, self._given = pattern, pattern.structure, cell_slabs
         levels, edges = pattern.cells.shape
-        self.density = Rates(structure.kinds, pattern.density_priors, 0.5)
-        self.inside = Rates(pattern.kind, np.tile(INSIDE, (3, 1)), 0.9)
-        self.outside = Rates(pattern.kind, np.tile(OUTSIDE, (3, 1)), np.where(np.array(KINDS) == OWN, 0.5, 0.02))
+        self.density = Rates(structure.kinds, np.tile(DENSITY, (2 * len(structure.levels), 1)))
+        strict = np.tile([1e9, 1.0], (len(KINDS), 1))
+        self.inside = Rates(pattern.kind, strict if pattern.strict else INSIDE)
+        self.outside = Rates(pattern.kind, strict[:, ::-1] if pattern.strict else OUTSIDE)
         self.edge_slabs, self.cell_slabs = Slabs(len(KINDS)), Slabs(2)
         self._of_inputs = (structure.group == INPUTS).astype(int)
-        self._own = pattern.kind == KINDS.index(OWN)
 
         self.on = 0.5 * pattern.used  # (size,) probabilities of the cells
         self.log_scale = np.full(structure.size, np.log(levels * MEDIAN_SCALE))  # if on
@@ -98,13 +99,17 @@ class Beliefs:
         self._log_bayes_factor = np.zeros(structure.size)
         # Each cell's probability without what one of its edges says.
         self._cavity = np.full((levels, edges), 0.5) * pattern.covered
-        self.in_product, self.present, self.log_x, self.free = np.zeros((4, edges))
+        self.in_product, self.present, self.added = np.zeros((3, edges))  # probabilities
+        self.log_x, self.free = np.zeros((2, edges))  # if present; and a log Bayes factor alone
         self.log_evidence = 0.0
+        # EM would take many sweeps to bring the rate of exceptions down from its prior mean.
+        self.outside.of_item[~pattern.own] = np.minimum(self.outside.of_item[~pattern.own], 0.02)
 
     def sweep(self, tables: Tables) -> None:
         """Update the cells level by level, then the edges, then what they share."""
         used, levels = self.pattern.used, len(self._cavity)
-        self.free, variances = tables.free(np.exp(self.edge_slabs.log_weights), self.pattern.kind)
+        slabs = np.exp(self.edge_slabs.log_weights)
+        self.free[:], variances = tables.free(slabs, self.pattern.kind)
         extra = np.log(self.outside.of_item) + self.free
         outside = np.logaddexp(np.log1p(-self.outside.of_item), extra)
         shared = sum(self._update_cells(level, tables, outside) for level in range(levels))
@@ -143,6 +148,7 @@ class Beliefs:
         self._scale_weights[mine] = normalised(posterior[mine])
         self.log_scale[mine] = self._scale_weights[mine] @ LOG_GRID
         prior = np.log(self.density.of_item) - np.log1p(-self.density.of_item)
+        prior += CERTAIN * pattern.required_cells
         odds = prior + self._log_bayes_factor
         without = prior[cell] + log_sum(posterior[cell] - messages)
         self.on[mine] = expit(odds[mine])
@@ -156,7 +162,9 @@ class Beliefs:
         chance = self._cavity.prod(axis=0)
         live = np.flatnonzero(chance > 1e-12)
         log_x = -np.log(np.exp(-self.log_scale[self.pattern.cells[:, live]]).sum(axis=0))
-        inside, present_inside, slope = (a[:, 0] for a in self._inside(tables, live, log_x[:, None]))
+        inside, present_inside, slope = (
+            a[:, 0] for a in self._inside(tables, live, log_x[:, None])
+        )
         chance = np.minimum(chance[live], 1 - 1e-12)
         self.in_product, kept, ruled_log_x = np.zeros((3, len(outside)))
         self.in_product[live] = expit(np.log(chance / (1 - chance)) + inside - outside[live])
@@ -164,7 +172,7 @@ class Beliefs:
         added = (1 - self.in_product) * present_outside
         self.present, self.added = np.minimum(kept + added, 1), added
         ruled_log_x[live] = np.minimum(log_x + JITTER**2 * slope, LOG_GRID[-1])  # Tweedie's formula
-        unruled = added + kept * self._own
+        unruled = added + kept * self.pattern.own
         share = unruled / np.maximum(self.present, 1e-300)
         self.log_x = share * (variances @ LOG_GRID) + (1 - share) * ruled_log_x
         self.inside.update(kept, np.maximum(self.in_product - kept, 0))
@@ -172,9 +180,9 @@ class Beliefs:
         self.edge_slabs.update(np.eye(len(KINDS))[:, self.pattern.kind] * unruled @ variances)
 
     def _inside(self, tables: Tables, edges: Ints, log_x: Floats) -> tuple[Floats, Floats, Floats]:
-        """(n, k) for edges inside the product: the log Bayes factor, its present part, its slope."""
+        """(n, k) for edges inside the product: the log Bayes factor, its present part, a slope."""
         factors, slope = tables.ruled(edges, log_x)
-        own, rate = self._own[edges], self.inside.of_item[edges, None]
+        own, rate = self.pattern.own[edges], self.inside.of_item[edges, None]
         factors[own] = self.free[edges[own], None]
         factors += np.log(rate)
         return np.logaddexp(np.log1p(-rate), factors), factors, slope

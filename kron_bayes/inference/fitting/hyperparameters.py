@@ -13,13 +13,13 @@ PSEUDO_SCALES, SPREAD = 3.0, 0.5
 class Rates:
     """The Beta-distributed rates at which the items of each kind are on."""
 
-    def __init__(self, kind: Ints, prior: Floats, start: Floats | float) -> None:
+    def __init__(self, kind: Ints, prior: Floats) -> None:
         self._kind, (self._alpha, self._beta) = kind, prior.T
-        self.mean = start * np.ones(len(prior))
+        self.mean = self._alpha / (self._alpha + self._beta)
         self.of_item, self.log_correction = self.mean[kind], 0.0
 
     def update(self, on: Floats, off: Floats) -> None:
-        """From each item's probabilities of counting as on and as off. No item sets its own rate."""
+        """From each item's chances of counting as on and as off. No item sets its own rate."""
         kind, size = self._kind, len(self.mean)
         alpha = self._alpha + np.bincount(kind, on, size)
         beta = self._beta + np.bincount(kind, off, size)
@@ -45,8 +45,12 @@ class Slabs:
         spread = (squares + PSEUDO_SCALES * SPREAD**2) / (count + PSEUDO_SCALES)
         # A scale must not narrow its own slab, so the mean's uncertainty counts one scale less.
         doubt = 1 / (1 / LOG_SD**2 + np.maximum(count - 1, 0) / spread)
-        self.mean = (usual / LOG_SD**2 + counts @ LOG_GRID / spread) / (1 / LOG_SD**2 + count / spread)
+        self.mean = (usual / LOG_SD**2 + counts @ LOG_GRID / spread) / (
+            1 / LOG_SD**2 + count / spread
+        )
         self.sd = np.sqrt(np.minimum(spread + doubt, np.maximum(spread, LOG_SD**2)))
         self.log_weights = on_grid(self.mean, self.sd)
         # What learning the means has cost, by Laplace's approximation.
-        self.log_correction = 0.5 * (np.log(doubt / LOG_SD**2) - ((self.mean - usual) / LOG_SD) ** 2).sum()
+        self.log_correction = (
+            0.5 * (np.log(doubt / LOG_SD**2) - ((self.mean - usual) / LOG_SD) ** 2).sum()
+        )

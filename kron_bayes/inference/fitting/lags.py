@@ -24,5 +24,5 @@ def _truncated(state: State) -> bool:
     """Whether the last tenth of the lags is worth more than about 5 nats to some target."""
     design = state.evidence.design
     tail = state.responses()[-max(1, design.lags // 10) :] ** 2
-    explained = (tail.sum(axis=0) * design.per_column(design.source_power)[design.columns]).sum(1)
+    explained = (tail.sum(axis=0) * design.per_edge(design.source_power)).sum(axis=1)
     return bool((design.counts * explained / state.noise > 10).any())

@@ -11,9 +11,9 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.slopes import slopes
 from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import Objective
+from kron_bayes.inference.fitting.pruning import PruningSearch, opening
 from kron_bayes.inference.fitting.resolution import COARSE, FINE, Resolution
 from kron_bayes.inference.fitting.scoring import least_noise, scale_units, whole_noise
-from kron_bayes.inference.fitting.pruning import PruningSearch, opening
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.kernels import Kernels
@@ -70,7 +70,7 @@ def arx_noise(evidence: Evidence, allowed: Bools) -> Floats | None:
     order = min(design.lags, columns // max(allowed.sum(axis=1).max(), 1))
     if order < 1:
         return None
-    flat = 1e3 * design.per_column(scale_units(design))[design.columns] * allowed
+    flat = 1e3 * design.per_edge(scale_units(design)) * allowed
     start = whole_noise(design)
     lags: Bases = dict.fromkeys(design.groups, np.eye(design.lags, order))
     found = evidence.with_bases(lags).map(slopes, flat, start)

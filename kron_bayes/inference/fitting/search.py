@@ -2,19 +2,14 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
-from kron_bayes.arrays import Bools, Floats
-from kron_bayes.design.lagged import Design
-from kron_bayes.design.structure import Structure
+from kron_bayes.arrays import Floats
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.fitting import kernel_fit
 from kron_bayes.inference.fitting.kernel_fit import Moments, Surrogate
 from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import Evaluate, State
 from kron_bayes.inference.fitting.resolution import Resolution
-from kron_bayes.inference.fitting.scoring import Step, climb, scale_units
-from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR, Selection
+from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
 from kron_bayes.inference.problem import KernelChoice
 from kron_bayes.kernels import Kernels, Parametric
 

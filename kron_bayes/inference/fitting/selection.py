@@ -3,7 +3,7 @@
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.groups import SERIES
+from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
 from kron_bayes.evidence.slopes import rough_screenings, screenings, screens_exactly
 from kron_bayes.inference.fitting.bayes_factors import Correction
@@ -12,6 +12,7 @@ from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import design_effect
 
 LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
+FACTOR_SURCHARGE = 6.0  # a common factor also brings a kernel, and weights chosen from the data
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
 SLACK = 1.0  # an entrant gains about this much more once the other scales make room
 CANDIDATES_PER_ROW = 4  # the most scales tried in one round, for each row of a graph
@@ -128,7 +129,9 @@ class Selection:
         kind = self._kind[chosen]
         others = self._present[kind] - (self.scales[chosen] > 0)
         odds = (self._possible[kind] - others) / (others + 1)
-        return np.where(self.kept[chosen], 0, self.bar + np.log(np.maximum(odds, 1)))
+        surcharge = FACTOR_SURCHARGE * (self.structure.group[chosen] == FACTORS)
+        bar = self.bar + np.log(np.maximum(odds, 1)) + surcharge * self.bar / LOG_BAYES_FACTOR
+        return np.where(self.kept[chosen], 0, bar)
 
 
 def _with_dependents(edges: Ints, scale: int) -> tuple[Ints, Bools]:

@@ -1,16 +1,21 @@
 """From the search's last state to the record that results are made of."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.graphs import Graph
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.masks import Required
 from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.rank import directions
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.inference.estimate import Factors, Optimum
+from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.bayes_factors import Correction
+from kron_bayes.inference.fitting.objective import State
 from kron_bayes.inference.fitting.search import Search
 from kron_bayes.inference.problem import Problem
 from kron_bayes.noise import Noise
@@ -21,25 +26,31 @@ NOT_CONVERGED = (
 )
 
 
-def summarise(problem: Problem, search: Search, converged: bool, method: str) -> Optimum:
+def summarise(
+    problem: Problem, search: Search, converged: bool, method: str, refined: bool
+) -> Optimum:
     """`problem` is as the user posed it, without the common factors."""
     state, noise, observed = search.state, search.noise.at(search.state), search.noise.observed
     count, size = problem.structure.allowed.shape[1], problem.structure.size
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
+    if refined:
+        variance += dropped_variance(state, state.x)
     edge_factors, graph_factors = _log_bayes_factors(state, problem.structure.graphs, noise)
 
     factors = Factors.none(problem.lags, len(state.x))
     kept = state.x[:, count:].any(axis=0) | bool(problem.factor_count)
     if kept.any():
         weights = observed.factor_weights[kept]
-        factors = Factors(weights, state.x[:, count:].max(axis=0)[kept], mean[..., count:][..., kept])
+        factors = Factors(
+            weights, state.x[:, count:].max(axis=0)[kept], mean[..., count:][..., kept]
+        )
     groups = [group for group in state.kernels if group != FACTORS or kept.any()]
 
     fitted, log_evidence = state.fitted(), state.log_evidence
     if noise.joint or noise.roughness:  # it is reported for the series as they were observed
         evidence = Evidence(noise.weighted(observed, fitted), state.evidence.bases)
         log_evidence = float(evidence.values(state.x, noise.variance).sum())
-    return Optimum(
+    optimum = Optimum(
         burn_in=problem.burn_in,
         bases={group: state.evidence.bases[group] for group in groups},
         kernel_names={group: str(state.kernels[group]) for group in groups},
@@ -51,12 +62,47 @@ def summarise(problem: Problem, search: Search, converged: bool, method: str) ->
         messages=() if converged else (NOT_CONVERGED,),
         method=method,
         scales=state.scales.ravel()[:size],
-        edge_probability=getattr(search,'probability',None),
         log_evidence=log_evidence,
         converged=converged,
         edge_log_bayes_factor=edge_factors[:, :count],
         graph_log_bayes_factor=graph_factors,
     )
+    if not isinstance(search, AveragingSearch):
+        return optimum
+    inclusion, probability = search.inclusion, search.inclusion.probability
+    return replace(
+        optimum,
+        scales=inclusion.scales(problem.structure),
+        edge_log_bayes_factor=inclusion.log_bayes_factor,
+        product=inclusion.product(),
+        edge_scale=state.x[:, :count],
+        edge_probability=probability,
+        inclusion=cell_probabilities(problem.structure.graphs, probability, problem.required),
+    )
+
+
+def cell_probabilities(
+    graphs: dict[str, Graph], edges: Floats, required: Required | None = None
+) -> dict[str, Floats]:
+    """A cell is as probable as the most probable of its (T, S) edges."""
+    known = required.cells if required else {}
+    return {name: np.maximum(g.largest(edges), known.get(name, 0)) for name, g in graphs.items()}
+
+
+def dropped_variance(state: State, x: Floats) -> Floats:
+    """(L + 1, T, S): the prior variance, at (T, S) x, that the cut in rank leaves out.
+
+    The data say next to nothing there, so the posterior keeps it.
+    """
+    design, dropped = state.evidence.design, {}
+    for group, kernel in state.kernels.items():
+        whole, kept = kernel.matrix(design.lags), state.evidence.bases[group]
+        factor = directions(design, group, whole)[0]
+        share = (factor[:, : kept.shape[1]] ** 2).sum()  # what is kept has been scaled to trace 1
+        dropped[group] = (factor[:, kept.shape[1] :] ** 2).sum(axis=1) / share
+    targets, sources = np.nonzero(x)
+    lagged = design.per_column(dropped)[design.columns[targets, sources]] * x[x > 0][:, None]
+    return design.by_lag(targets, sources, lagged)
 
 
 def _intercept(design: Design, fitted: Floats, noise: Noise) -> Floats:
@@ -68,11 +114,16 @@ def _intercept(design: Design, fitted: Floats, noise: Noise) -> Floats:
     return np.average(design.response - fitted, axis=0, weights=weights)
 
 
-def _log_bayes_factors(state: State, graphs: dict[str, Graph], noise: Noise) -> tuple[Floats, dict[str, Floats]]:
+def _log_bayes_factors(
+    state: State, graphs: dict[str, Graph], noise: Noise
+) -> tuple[Floats, dict[str, Floats]]:
     """Of each of the (T, S) edges, and of each graph's cells."""
     outside = [(0, 0), (0, len(state.evidence.design.factor_weights))]
     singly = np.arange(state.x.size).reshape(state.x.shape)
-    labels = np.stack([singly, *(np.pad(graph.cell, outside, constant_values=-1) for graph in graphs.values())], axis=1)
+    labels = np.stack(
+        [singly, *(np.pad(graph.cell, outside, constant_values=-1) for graph in graphs.values())],
+        axis=1,
+    )
     costs = np.stack(state.evidence.map(removal_costs, state.x, state.noise, labels), axis=1)
     correction, found = Correction(state, noise), []
     shapes = [state.x.shape, *(graph.shape for graph in graphs.values())]

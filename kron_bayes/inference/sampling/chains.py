@@ -18,6 +18,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.exceptions import MEDIAN_SCALE
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.cluster import upload
 from kron_bayes.evidence.engine import one_blas_thread
@@ -25,7 +26,6 @@ from kron_bayes.inference.sampling.gibbs import PROBABILITY, IndicatorGibbs
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.model import names
 from kron_bayes.model.compat import to_groups
-from kron_bayes.model.hyperpriors import MEDIAN_SCALE
 from kron_bayes.model.inclusion import Likelihood, inclusion_model
 
 FLIPPED_AT_START = 0.3  # the share of the fit's edges without which a chain starts

@@ -23,7 +23,7 @@ def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
         for lag in range(1, lags + 1):
             sums[lag - 1] += np.einsum("nt,nt->t", trial[lag:], trial[:-lag])
             variances[lag - 1] += np.einsum("nt,nt->t", squares[lag:], squares[:-lag])
-    if not subject.record.estimate.version_1:  # which keeps the numbers that it gave
+    if "noise_model" in subject.record.settings:  # a version 1 file keeps the numbers that it gave
         # Rare large values seldom coincide, so their products understate the variance.
         rows = np.array([len(trial) for trial in errors]) - subject.record.estimate.burn_in
         pairs = np.maximum(rows - np.arange(1, lags + 1)[:, None], 0).sum(axis=1, keepdims=True)

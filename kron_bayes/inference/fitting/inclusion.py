@@ -1,0 +1,123 @@
+"""The probability of every edge, from one state of a search."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.exceptions import KINDS, LOG_GRID, Pattern, reported_scales
+from kron_bayes.design.groups import SERIES
+from kron_bayes.design.lagged import Design
+from kron_bayes.design.structure import Structure
+from kron_bayes.evidence.joint import information_kept
+from kron_bayes.evidence.slopes import screens_exactly
+from kron_bayes.evidence.tables import EdgeEvidence, absent_edges, absent_edges_roughly, shrinkage
+from kron_bayes.inference.estimate import Product
+from kron_bayes.inference.fitting.beliefs import CERTAIN, Beliefs, Tables, normalised
+from kron_bayes.inference.fitting.objective import State
+from kron_bayes.noise import Noise
+
+HOPELESS = 1e-12  # the probability at which a pattern is given up
+
+
+class Inclusion:
+    """Averages over the patterns. (T, S) arrays leave out any common factors."""
+
+    def __init__(
+        self,
+        patterns: list[Pattern],
+        design: Design,
+        unit: Floats,
+        cell_slabs: Callable[[Structure], Floats] | None = None,
+    ) -> None:
+        """`unit` (T, S + K) is the variance that counts as 1. For `cell_slabs` see `Beliefs`."""
+        self.beliefs = [
+            Beliefs(p, cell_slabs(p.structure) if cell_slabs else None) for p in patterns
+        ]
+        self.allowed, self.required = patterns[0].structure.allowed, patterns[0].required
+        self.unit = unit
+        sources = design.values[: self.allowed.shape[1], design.times] * np.sqrt(design.row_weights)
+        sources /= np.linalg.norm(sources, axis=1, keepdims=True) + 1e-300
+        self._source_correlation = sources @ sources.T
+
+    def update(self, state: State, noise: Noise, sweeps: int) -> None:
+        self.evidence = _edge_evidence(state, noise)
+        tables = self.evidence.in_units(self.unit).log_bayes_factors(np.exp(LOG_GRID))
+        self.factor_tables = tables[:, self.allowed.shape[1] :]  # (T, K, G)
+        tables = (
+            tables[np.nonzero(self.allowed)] + CERTAIN * self.required.edges[self.allowed, None]
+        )
+        found = Tables(tables, state.error_correlation, self._source_correlation)
+        for beliefs in self.beliefs:
+            for _ in range(sweeps):
+                beliefs.sweep(found)
+
+    def narrow(self) -> None:
+        self.beliefs = [b for b, w in zip(self.beliefs, self.weights, strict=True) if w > HOPELESS]
+
+    @property
+    def weights(self) -> Floats:
+        """The posterior probability of each pattern."""
+        return normalised(np.array([beliefs.log_evidence for beliefs in self.beliefs]))
+
+    @property
+    def best(self) -> Beliefs:
+        return self.beliefs[int(self.weights.argmax())]
+
+    @property
+    def present(self) -> Floats:
+        """The probability that an edge's variance is not zero."""
+        return self._averaged([beliefs.present for beliefs in self.beliefs])
+
+    @property
+    def variance(self) -> Floats:
+        """The geometric mean of that variance, if it is not."""
+        total = self._averaged([beliefs.present * beliefs.log_x for beliefs in self.beliefs])
+        return np.exp(total / (self.present + 1e-300)) * self.unit[:, : total.shape[1]]
+
+    @property
+    def probability(self) -> Floats:
+        """That of an edge to be reported. An exception too weak to be told from none is none."""
+        added = self._averaged([beliefs.added for beliefs in self.beliefs])
+        x = np.pad(self.variance, [(0, 0), (0, self.factor_tables.shape[1])])
+        doubt = 1 - self.evidence.discernible(x)[:, : added.shape[1]]
+        return np.maximum(np.clip(self.present - added * doubt, 0, 1), self.required.edges)
+
+    @property
+    def log_bayes_factor(self) -> Floats:
+        """Of each edge alone, with a variance from the slab."""
+        return self._averaged([b.free for b in self.beliefs]) - CERTAIN * self.required.edges
+
+    def product(self) -> Product:
+        best, kind = self.best, KINDS.index(SERIES)
+        return Product(
+            form=best.pattern.name,
+            probability=self._averaged([beliefs.in_product for beliefs in self.beliefs]),
+            missing_rate=float(1 - best.inside.mean[kind]),
+            extra_rate=float(best.outside.mean[kind]),
+        )
+
+    def scales(self, structure: Structure) -> Floats:
+        """(size,) as a `Fit` reports them."""
+        best, form = self.best, self.best.pattern.structure
+        scales = np.exp(best.log_scale) * (best.on > 0.5) * form.mean(self.unit)
+        return reported_scales(structure, form, scales, self.variance * (self.probability > 0.5))
+
+    def _averaged(self, by_pattern: list[Floats]) -> Floats:
+        matrix = np.zeros(self.allowed.shape)
+        matrix[self.allowed] = self.weights @ by_pattern
+        return matrix
+
+
+def _edge_evidence(state: State, noise: Noise) -> EdgeEvidence:
+    """(T, S + K, rank), under the correlated noise."""
+    job = absent_edges if screens_exactly(state.evidence.features) else absent_edges_roughly
+    information, score = np.stack(state.evidence.map(job, state.x, state.noise), axis=1)
+    present = EdgeEvidence.of_present(state.x[state.edges], state.z, state.explained)
+    information[state.edges], score[state.edges] = present.information, present.score
+    found = EdgeEvidence(information, score)
+    if not noise.joint:
+        return found
+    return found.blurred(
+        information_kept(noise, shrinkage(state.x * information[..., -1])), state.x
+    )
