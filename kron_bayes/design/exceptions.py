@@ -64,6 +64,11 @@ class Pattern:
         return np.concatenate(masks, axis=None) & self.used
 
     @cached_property
+    def required_edges(self) -> Bools:
+        """(E,)."""
+        return self.required.edges[self.structure.allowed]
+
+    @cached_property
     def kind(self) -> Ints:
         """(E,) positions in KINDS."""
         targets, sources = np.nonzero(self.structure.allowed)

@@ -15,7 +15,8 @@ MAX_SHARED_GRAM = 5_000**2
 MAX_SHARED_CROSS = 200_000
 MAX_LAG_GRAM = 8_000**2
 MAX_MATRIX = 40_000_000
-MAX_REMEMBERED = 50_000_000
+MAX_REMEMBERED = 20_000_000
+MAX_TARGET_GRAMS = 40_000_000
 
 
 class _Memory(dict[tuple[int, bytes], Floats]):
@@ -42,6 +43,7 @@ class Features:
         self._all_rows = np.arange(len(design.times))
         self.all_columns = np.arange(len(design.signal))
         self._grams, self._crosses = _Memory(), _Memory()
+        self._whole: dict[int, Floats] = {}  # by target: (S, rank, S, rank)
 
         rows, columns = len(design.times), len(design.signal)
         lagged = (len(design.values) * design.lags) ** 2
@@ -178,14 +180,16 @@ class Features:
     def overlap(self, target: int, left: Ints, right: Ints) -> Floats:
         """(left × rank, right × rank): AᵀWA between some of a target's sources, as weighted."""
         design, (count, sources) = self.design, self.design.shape
-        irregular, whole = len(design.irregular[target]), (target, b"all")
-        small = count * (sources * self.rank) ** 2 <= MAX_REMEMBERED / 2
-        if irregular and small and left is not right and whole not in self._grams:
-            everything = np.arange(sources)  # screening asks for much of it, round after round
-            self._grams[whole] = self.overlap(target, everything, everything)
-        if whole in self._grams:
-            blocks = self._grams[whole].reshape(2 * (sources, self.rank))
-            return blocks[left][:, :, right].reshape(len(left) * self.rank, len(right) * self.rank)
+        irregular = len(design.irregular[target])
+        small = count * (sources * self.rank) ** 2 <= MAX_TARGET_GRAMS
+        much = left is not right or sources / 2 < len(left) < sources
+        if irregular and small and much and target not in self._whole:
+            everything = np.arange(sources)  # the search asks for its parts round after round
+            whole = self.overlap(target, everything, everything)
+            self._whole[target] = whole.reshape(2 * (sources, self.rank))
+        if target in self._whole:
+            blocks = self._whole[target][left][:, :, right]
+            return blocks.reshape(len(left) * self.rank, len(right) * self.rank)
         first = design.columns[target, left]
         second = first if left is right else design.columns[target, right]
         if irregular > len(self._all_rows) / 2:
@@ -196,8 +200,8 @@ class Features:
 
     def own_overlap(self, target: int, sources: Ints) -> Floats:
         """(sources, rank, rank): the blocks on the diagonal of `overlap`."""
-        if (whole := self._grams.get((target, b"all"))) is not None:
-            return whole.reshape(2 * (self.design.shape[1], self.rank))[sources, :, sources]
+        if target in self._whole:
+            return self._whole[target][sources, :, sources]
         columns = self.design.columns[target, sources]
         blocks = self.own_gram[columns]
         if len(self.design.irregular[target]):

@@ -7,7 +7,7 @@ from scipy.special import gammaincc
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.slopes import conditionals, leftovers
+from kron_bayes.evidence.slopes import conditionals, curvatures, leftovers
 
 DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
 
@@ -36,13 +36,15 @@ class EdgeEvidence:
         unit = unit[..., None]
         return EdgeEvidence(self.information * unit, self.score * np.sqrt(unit))
 
+    def log_bayes_factor(self, x: Floats) -> Floats:
+        """(...) at prior variances that broadcast to that."""
+        x = x[..., None]
+        spread = 1 + x * self.information
+        return 0.5 * (x * self.score**2 / spread - np.log(spread)).sum(axis=-1)
+
     def log_bayes_factors(self, grid: Floats) -> Floats:
         """(..., G) at each of (G,) prior variances."""
-        squares, tables = self.score**2, np.empty((*self.score.shape[:-1], len(grid)))
-        for at, x in enumerate(grid):
-            spread = 1 + x * self.information
-            tables[..., at] = 0.5 * (x * squares / spread - np.log(spread)).sum(axis=-1)
-        return tables
+        return np.stack([self.log_bayes_factor(x) for x in grid[:, None]], axis=-1)
 
     def discernible(self, x: Floats) -> Floats:
         """(...): at the prior variances x, the probability that an edge is told from none.
@@ -66,6 +68,15 @@ class EdgeEvidence:
 def shrinkage(signal_to_noise: Floats) -> Floats:
     """The share of its least-squares estimate that a coefficient keeps."""
     return np.minimum(signal_to_noise / (1 + signal_to_noise), 1 - 1e-12)
+
+
+def target_edges(features: Features, target: int, x: Floats, noise: float) -> EdgeEvidence:
+    """(S, rank) for all the edges of one target, at its (S,) x."""
+    job = features, np.array([target]), x[None], np.array([noise])
+    (information, score), fit = absent_edges(*job)[0], curvatures(*job)[0]
+    present = EdgeEvidence.of_present(x[fit.sources], fit.mean, fit.explained)
+    information[fit.sources], score[fit.sources] = present.information, present.score
+    return EdgeEvidence(information, score)
 
 
 def absent_edges(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:

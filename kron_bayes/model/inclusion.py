@@ -59,6 +59,12 @@ class Likelihood:
             self._latest = values, self.evidence.with_bases(bases)
         return self._latest[1]
 
+    def at_point(self, point: dict[str, Any]) -> tuple[Evidence, Floats]:
+        """The evidence and the (T,) noise variances at a point of the sampler."""
+        log_noise = point.get(f"{names.NOISE}_log__")
+        evidence = self.at(*(point[name] for name in self.parameters))
+        return evidence, self.noise if log_noise is None else np.exp(log_noise)
+
     def __call__(self, x: Floats, noise: Floats, *parameters: Any) -> tuple[Floats, Floats, Floats]:
         # No gradient is needed at zero: there the indicator holds x, whatever the slab does.
         whole = np.hstack([x, self.factor_scales])
@@ -104,27 +110,34 @@ def inclusion_model(
     """Without `densities` there are no indicators, and the slabs are the scales."""
     coords = names.level_coords(structure) | names.flat_coords(structure) | {"target": targets}
     with pm.Model(coords=coords) as model:
-        parts = [
-            register(name, prior, (at.stop - at.start,), names.SCALE if len(slabs) == 1 else None)
-            for name, (at, prior) in slabs.items()
-        ]
+        slab = add_slabs(slabs)
         on = structure.free
         if densities:
             density = pm.Beta(names.DENSITY, *np.transpose([*densities.values()]), dims=names.LEVEL)
             chance = pt.repeat(density, [level.size for level in structure.levels.values()])
             on = pm.Bernoulli(names.INDICATOR, chance * structure.free, dims=names.SCALE)
-        scales = on * pt.concatenate(parts)
+        scales = on * slab
         for level, at in structure.slices.items():
             matrix = scales[at].reshape(structure.levels[level].shape)
             pm.Deterministic(names.scale(level), matrix, dims=names.dims(level))
-        noise = likelihood.noise
-        if sample_noise:
-            noise = pm.LogNormal(names.NOISE, np.log(noise), NOISE_LOG_SD, dims="target")
-        parameters = [
-            pm.Uniform(name, *box, default_transform=None)
-            for name, (_, box) in likelihood.parameters.items()
-        ]
-        x = edge_scale(structure.index, scales)
-        evidences = LogEvidence(likelihood)(x, noise, *parameters)[0]
-        pm.Potential("evidence", evidences.sum())
+        add_evidence(likelihood, edge_scale(structure.index, scales), sample_noise)
     return model
+
+
+def add_slabs(slabs: dict[str, tuple[slice, Any]]) -> Any:
+    """Add `slab_groups` to the current model, and return them as one (size,) tensor."""
+    dims = names.SCALE if len(slabs) == 1 else None
+    parts = [register(name, p, (at.stop - at.start,), dims) for name, (at, p) in slabs.items()]
+    return pt.concatenate(parts)
+
+
+def add_evidence(likelihood: Likelihood, x: Any, sample_noise: bool) -> None:
+    """Add the evidence at (T, S) x to the current model, with what else is sampled in it."""
+    noise = likelihood.noise
+    if sample_noise:
+        noise = pm.LogNormal(names.NOISE, np.log(noise), NOISE_LOG_SD, dims="target")
+    parameters = [
+        pm.Uniform(name, *box, default_transform=None)
+        for name, (_, box) in likelihood.parameters.items()
+    ]
+    pm.Potential("evidence", LogEvidence(likelihood)(x, noise, *parameters)[0].sum())

@@ -11,6 +11,11 @@ from kron_bayes.design.structure import Structure
 
 INDICATOR, DENSITY = "indicator", "density"
 SCALE, LEVEL = "scale", "level"  # dims: all levels' cells in a row, and the levels
+LOOP_DENSITY = "loop_density"  # under the default prior, self-loops have a density apart
+MISSING_RATE, EXTRA_RATE = "missing_rate", "extra_rate"
+EDGE_INDICATOR, EDGE_SCALE, EDGE_PROBABILITY = "edge_indicator", "edge_scale", "edge_probability"
+DEVIATION = "edge_deviation"  # of an edge's log variance from its prior mean, in sds
+EDGE, EDGE_KIND = "edge", "edge_kind"  # dims: the allowed edges in a row, and their kinds
 NOISE = "noise_variance"
 OBSERVED = "y"
 OBSERVATION = "observation"  # the observed cells in a row, where some are missing

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
+from pytensor.graph.rewriting.basic import WalkingGraphRewriter, node_rewriter
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.structure import CONSTANTS, combine
@@ -20,6 +23,21 @@ Gradient = Callable[..., tuple[Floats, Floats, Floats]]
 # The graph around the Op is tiny, so the Python linker runs it about as fast as C or Numba
 # would, and is ready in milliseconds where they need many seconds.
 UNCOMPILED = Mode(linker="py", optimizer=None)
+
+
+@node_rewriter([pt.add, pt.mul])
+def _in_pairs(_: Any, node: Apply) -> list | None:
+    """The Python linker takes a sum or a product of three arrays element by element."""
+    return [reduce(node.op, node.inputs)] if len(node.inputs) > 2 else None
+
+
+# As UNCOMPILED, but simplified first: for the graph that a sampler evaluates a million times.
+LEAN = Mode(
+    linker="py",
+    optimizer=RewriteDatabaseQuery(
+        include=["fast_run"], exclude=["cxx_only", "fusion", "inplace", "BlasOpt", "numba"]
+    ),
+).register((WalkingGraphRewriter(_in_pairs), 99))
 
 
 class LogEvidence(Op):

@@ -23,7 +23,7 @@ class Cells:
     first_input: int  # the sources before it are the targets themselves
     present: Bools
     strength: Floats
-    probability: Floats | None  # only of a Posterior
+    probability: Floats
 
     def strongest(self, loops: bool) -> tuple[np.ndarray, np.ndarray]:
         """Rows and columns of the edges, strongest first, with any self-loops after the rest."""
@@ -44,7 +44,7 @@ def cells_of(result: Result, level: str | None) -> Cells:
         graph = result.graph(level)
         targets, sources, present = graph.targets, graph.sources, result.present_in(level)
         strength, first_input = graph.total(strength), 0 if graph.from_inputs else len(targets)
-    probability = support(result, level).get("probability")
+    probability = support(result, level)["probability"]
     return Cells(
         title_of(result, level), targets, sources, first_input, present, strength, probability
     )

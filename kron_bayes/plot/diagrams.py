@@ -28,7 +28,7 @@ def graph(
 ) -> Axes:
     """One graph as arrows from source to target, wider for stronger edges.
 
-    A filled vertex has a self-loop, and a square is an input. For a Posterior, an arrow is dashed
+    A filled vertex has a self-loop, and a square is an input. An arrow is dashed
     if its probability is below 0.9.
 
     Parameters
@@ -89,7 +89,7 @@ def _choose(cells: Cells, names: tuple[str, ...], arrows: int, vertices: int) ->
     kept, ends = _thinned(len(names), ends, vertices)
     shown = rows[: len(ends)], columns[: len(ends)]
     loops = np.flatnonzero(cells.present[:, : cells.first_input].diagonal())
-    probability = np.ones(len(ends)) if cells.probability is None else cells.probability[shown]
+    probability = cells.probability[shown]
     return Sketch(
         labels=[literal(names[at], 22) for at in kept],
         is_input=kept >= len(cells.targets),

@@ -15,6 +15,7 @@ from kron_bayes.errors import DataError
 from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say, size_in_points
 from kron_bayes.plot.cells import Cells, cells_of, telling_levels
 from kron_bayes.plot.labels import LONGEST, arrow, literal, name_ticks, position, room_for_ticks
+from kron_bayes.results import Posterior
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import listed
 
@@ -48,7 +49,7 @@ def matrix(
         if level is not None:
             raise DataError("nodes picks edges between series. Leave out level.")
         cells = _between(result, cells, nodes)
-    values, value = _values(cells, value)
+    values, value = _values(result, cells, value)
     whole = level is None and nodes is None
     (axes,) = panels(ax, 1, (7.5, 6.6) if max(values.shape) > 16 else (5.2, 4.4))
     heat(axes, values, value, 0, 1 if value == "probability" else None)
@@ -82,7 +83,9 @@ def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.n
         levels.remove("node")  # It is only the union of the two that follow it.
     shown: list[str | None] = [*levels, None]
     widths = [1 if level and max(result.graph(level).shape) <= 8 else 1.4 for level in shown]
-    _values(cells_of(result, "module"), value)  # Refuse a wrong value before a figure opens.
+    _values(
+        result, cells_of(result, "module"), value
+    )  # Refuse a wrong value before a figure opens.
     axes = panels(ax, len(shown), (3.9, 5.0), len(shown), widths)
     for each, level in zip(axes, shown, strict=True):
         matrix(result, level, value=value, ax=each)
@@ -166,15 +169,13 @@ def _block_order(ax: Axes, result: Result) -> str:
     return "\n" + fill(f"in each block: {order}", 2 * room_for_ticks(ax) + 15)
 
 
-def _values(cells: Cells, value: str | None) -> tuple[Floats, str]:
+def _values(result: Result, cells: Cells, value: str | None) -> tuple[Floats, str]:
     if value is None:
-        value = "strength" if cells.probability is None else "probability"
+        value = "probability" if isinstance(result, Posterior) else "strength"
     if value == "strength":
         return np.where(cells.present, cells.strength, np.nan), value
     if value != "probability":
         raise DataError(f"value={value!r} is unknown. Choose 'strength' or 'probability'.")
-    if cells.probability is None:
-        raise DataError("A Fit has no probabilities. Use Network.sample(), or value='strength'.")
     return cells.probability, value
 
 
@@ -202,7 +203,7 @@ def _between(result: Result, cells: Cells, nodes: tuple[str, str]) -> Cells:
         sources=names(columns),
         present=cells.present[at],
         strength=cells.strength[at],
-        probability=None if cells.probability is None else cells.probability[at],
+        probability=cells.probability[at],
     )
 
 

@@ -10,7 +10,7 @@ from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.plot.cells import checked_result, telling_levels, title_of
 from kron_bayes.report import pictures
 from kron_bayes.report.findings import findings
-from kron_bayes.results import Fit, Posterior, display
+from kron_bayes.results import Fit, display
 from kron_bayes.results.atomic import replacing
 from kron_bayes.results.edges import edge_table
 from kron_bayes.results.result import Result
@@ -35,12 +35,11 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
 
 def _content(result: Result) -> dict[str, Any]:
     tables = {level: edge_table(result, level) for level in [None, *telling_levels(result)]}
-    checks, sampled = result.diagnostics(), isinstance(result, Posterior)
+    checks = result.diagnostics()
     support = "log_bayes_factor" if result.estimate.inclusion is None else "probability"
     columns = ["source", "target", "strength", support]
     return {
         "headline": display.headline(result),
-        "sampled": sampled,
         "probable": support == "probability",
         "findings": [*findings(result, tables), *checks.notes],
         "warnings": display.remarks(result, checks).get("Warnings", ()),

@@ -12,6 +12,7 @@ from kron_bayes.inference.fitting.scoring import scale_units
 from kron_bayes.kernels import Kernels
 
 LEAST_CAP = 6  # no budget forces the rank below this
+GRAM_PASSES = 4  # the passes that those matrices may cost
 MAX_COLUMNS = 16_000  # of A, over all sources
 
 
@@ -30,6 +31,11 @@ class Resolution:
     ) -> Bases:
         """The bases for the given (T, S) prior variances and (T,) noise."""
         most: float = min(affordable_rank(self.work, x), MAX_COLUMNS / len(design.values))
+        # A target with weights of its own also needs a Gram matrix of its own, once a kernel.
+        if design.log_weights.any():
+            products = np.count_nonzero(x, axis=1) ** 2.0 @ [len(rows) for rows in design.irregular]
+            budget = GRAM_PASSES * self.work * max(1, len(x) / 200)
+            most = min(most, np.sqrt(budget / max(products, 1)))
         precision = float(np.median(design.counts / noise))
         signal = {group: unit * precision for group, unit in scale_units(design).items()}
         if self.adaptive:

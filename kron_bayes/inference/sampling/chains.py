@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
@@ -14,19 +14,20 @@ import pymc as pm
 import pytensor
 import xarray as xr
 from pymc.model.core import ValueGradFunction
-from pytensor.compile.mode import Mode
-from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.exceptions import MEDIAN_SCALE
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.cluster import upload
 from kron_bayes.evidence.engine import one_blas_thread
+from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.sampling.gibbs import PROBABILITY, IndicatorGibbs
 from kron_bayes.inference.sampling.options import Options
+from kron_bayes.inference.sampling.probabilities import Probability, probabilities
 from kron_bayes.model import names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import Likelihood, inclusion_model
+from kron_bayes.model.op import LEAN
 
 FLIPPED_AT_START = 0.3  # the share of the fit's edges without which a chain starts
 
@@ -39,7 +40,7 @@ class Chains:
     likelihood: Likelihood
     slabs: dict[str, tuple[slice, Any]]
     densities: dict[str, tuple[float, float]] | None
-    targets: list[str]
+    sources: list[str]  # the series, then the inputs
     fitted: Floats  # (size,) the scales of the fit, around which the chains start
     options: Options
     entropy: int
@@ -51,7 +52,7 @@ class Chains:
             self.slabs,
             self.densities,
             self.options.sample_noise,
-            self.targets,
+            self.sources[: len(self.structure.allowed)],
         )
 
     def run(self, client: Any = None) -> dict[str, xr.Dataset]:
@@ -74,6 +75,31 @@ class Chains:
             )
             for name in parts[0]
         }
+
+    def edge_scales(self, posterior: xr.Dataset, at: int) -> Floats:
+        """(T, S) prior variances in one draw, counted over all chains."""
+        chain, draw = divmod(at, posterior.sizes["draw"])
+        parts = [
+            posterior[names.scale(level)].values[chain, draw] for level in self.structure.levels
+        ]
+        return self.structure.edge_scale(np.concatenate(parts, axis=None))
+
+    def probabilities(
+        self, groups: dict[str, xr.Dataset]
+    ) -> tuple[Probability, dict[str, Probability], Floats]:
+        """Of the edges and of each graph, and the (chains, draws, n) ones they are the means of."""
+        on = flat_draws(self.structure, groups["posterior"], names.scale) > 0
+        conditional = 1.0 * on
+        if self.densities:
+            conditional = flat_draws(self.structure, groups["sample_stats"], names.probability)
+        return *probabilities(self.structure, on, conditional), conditional
+
+    def with_scales(self, draws: xr.Dataset) -> xr.Dataset:
+        """Draws of the model's variables, with each graph's scales among them."""
+        return draws
+
+    def product(self, posterior: xr.Dataset) -> Product | None:
+        return None
 
     def _run(self, chains: range, progressbar: bool = False) -> dict[str, xr.Dataset]:
         options = self.options
@@ -103,34 +129,49 @@ class Chains:
                     raise KeyboardInterrupt from None
                 raise
         groups = to_groups(idata)
-        stats = groups["sample_stats"]
+        stats, flat = groups["sample_stats"], None
         if PROBABILITY in stats:
-            flat = np.array(stats[PROBABILITY].values.tolist(), dtype=float)
-            stats = stats.drop_vars(PROBABILITY).assign_coords(names.level_coords(self.structure))
+            flat = np.array(stats[PROBABILITY].values.tolist())
+            stats = stats.drop_vars(PROBABILITY)
+        return self._labelled(groups["posterior"], stats, flat)
+
+    def _labelled(
+        self, posterior: xr.Dataset, stats: xr.Dataset, flat: Floats | None
+    ) -> dict[str, xr.Dataset]:
+        """The two groups, with the (chains, draws, size) conditional probabilities by level."""
+        if flat is not None:
+            stats = stats.assign_coords(names.level_coords(self.structure))
             for level, values in self.structure.split(flat).items():
                 stats[names.probability(level)] = (("chain", "draw", *names.dims(level)), values)
-        return {"posterior": groups["posterior"], "sample_stats": stats}
+        return {"posterior": posterior, "sample_stats": stats}
+
+    def _discrete(self) -> tuple[list[str], list[str]]:
+        """The indicators, and the rates that are drawn with them."""
+        return ([names.INDICATOR], [names.DENSITY]) if self.densities else ([], [])
+
+    def _smooth(self) -> list[str]:
+        """What NUTS moves."""
+        return [*self.slabs, *([names.NOISE] if self.options.sample_noise else [])]
+
+    def _gibbs(self, variables: list[Any]) -> Any:
+        assert self.densities
+        return IndicatorGibbs(
+            variables, self.structure, self.likelihood, self.slabs, self.densities
+        )
 
     def _steps(self, model: pm.Model) -> list[Any]:
         def values(keys: Any) -> list[Any]:
             return [model.rvs_to_values[model[key]] for key in keys]
 
-        steps = []
-        smooth = [*self.slabs, *([names.NOISE] if self.options.sample_noise else [])]
-        if self.densities:
-            discrete = [names.INDICATOR, names.DENSITY]
-            steps.append(
-                IndicatorGibbs(
-                    values(discrete), self.structure, self.likelihood, self.slabs, self.densities
-                )
-            )
+        (indicators, rates), smooth = self._discrete(), self._smooth()
+        steps = [self._gibbs(values([*indicators, *rates]))] if indicators else []
         if parameters := values(self.likelihood.parameters):
             steps.append(pm.Slice(parameters, w=0.1, blocked=True))
 
         # The indicators' own prior is constant along a trajectory, so NUTS is spared it.
         density = model.logp([*(model[name] for name in smooth), *model.potentials])
         point, moving = model.initial_point(), values(smooth)
-        needed = [*values([names.INDICATOR] if self.densities else []), *parameters]
+        needed = [*values(indicators), *parameters]
         held = {value: np.asarray(point[value.name]) for value in needed}
         function = ValueGradFunction(
             [density], moving, held, model=model, initial_point=point, ravel_inputs=True, mode=LEAN
@@ -146,17 +187,8 @@ class Chains:
 
     def _start(self, chain: int) -> dict[str, Any]:
         """A point far enough from the other chains' starts for R-hat to mean something."""
-        structure, rng = self.structure, np.random.default_rng([self.entropy, chain])
-        present = self.fitted > 0
-        sizes = np.where(present, np.minimum(self.fitted, 1.0), MEDIAN_SCALE)
-        slabs = sizes * rng.lognormal(size=structure.size)
-        # As many edges come as go, so that a chain of a large, sparse network starts sparse.
-        extra = FLIPPED_AT_START * min(1, max(present.sum(), 1) / max((~present).sum(), 1))
-        flipped = rng.random(structure.size) < np.where(present, FLIPPED_AT_START, extra)
-
-        start = {name: _within_support(p, slabs[at], rng) for name, (at, p) in self.slabs.items()}
-        if self.densities:
-            start[names.INDICATOR] = ((present ^ flipped) & structure.free).astype("int64")
+        rng = np.random.default_rng([self.entropy, chain])
+        start = self._first_graph(rng)
         if self.options.sample_noise:
             noise = self.likelihood.noise
             start[names.NOISE] = noise * rng.lognormal(sigma=0.3, size=len(noise))
@@ -164,13 +196,25 @@ class Chains:
             start[name] = np.array(0.7 * value + 0.3 * rng.uniform(*box))
         return start
 
+    def _first_graph(self, rng: np.random.Generator) -> dict[str, Any]:
+        structure = self.structure
+        present = self.fitted > 0
+        sizes = np.where(present, np.minimum(self.fitted, 1.0), MEDIAN_SCALE)
+        slabs = sizes * rng.lognormal(size=structure.size)
+        # As many edges come as go, so that a chain of a large, sparse network starts sparse.
+        extra = FLIPPED_AT_START * min(1, max(present.sum(), 1) / max((~present).sum(), 1))
+        flipped = rng.random(structure.size) < np.where(present, FLIPPED_AT_START, extra)
 
-LEAN = Mode(
-    linker="py",
-    optimizer=RewriteDatabaseQuery(
-        include=["fast_run"], exclude=["cxx_only", "fusion", "inplace", "BlasOpt", "numba"]
-    ),
-)
+        start = {name: within_support(p, slabs[at], rng) for name, (at, p) in self.slabs.items()}
+        if self.densities:
+            start[names.INDICATOR] = ((present ^ flipped) & structure.free).astype("int64")
+        return start
+
+
+def flat_draws(structure: Structure, group: xr.Dataset, name: Callable[[str], str]) -> Floats:
+    """(chains, draws, size) from one variable a level."""
+    parts = [group[name(level)].values for level in structure.levels]
+    return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
 
 
 class _StopAll:
@@ -206,7 +250,7 @@ def quiet_pymc() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _within_support(prior: Any, slab: Floats, rng: np.random.Generator) -> Floats:
+def within_support(prior: Any, slab: Floats, rng: np.random.Generator) -> Floats:
     """Replace the values that a bounded prior rules out by a draw from it."""
     possible = np.isfinite(pm.logp(prior, slab).eval())
     if possible.all():

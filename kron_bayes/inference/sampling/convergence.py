@@ -16,7 +16,9 @@ MAX_DISAGREEMENT = 0.25  # between two chains' probabilities of one edge
 def measure(groups: dict[str, xr.Dataset], conditional: Floats) -> dict[str, float]:
     """`conditional` holds the indicators' (chains, draws, size) probabilities."""
     posterior = groups["posterior"]
-    reported = [name for name in posterior if not str(name).endswith(("slab", "indicator"))]
+    reported = [
+        name for name in posterior if not str(name).endswith(("slab", "indicator", "edge_scale"))
+    ]
     moving = posterior[reported].std(("chain", "draw")) > 0
 
     def values(statistic: xr.Dataset) -> Floats:

@@ -118,9 +118,7 @@ class _Sweep:
         self.log_slab = np.concatenate([point[f"{name}_log__"] for name in slabs])
         self.on = point[names.INDICATOR].astype(bool)
         self._scales = self.on * np.exp(self.log_slab)
-        self._evidence = likelihood.at(*(point[name] for name in likelihood.parameters))
-        log_noise = point.get(f"{names.NOISE}_log__")
-        self._noise = likelihood.noise if log_noise is None else np.exp(log_noise)
+        self._evidence, self._noise = likelihood.at_point(point)
         self._x = structure.edge_scale(self._scales)
         self._current = self._values(self._x, np.arange(len(self._x)))
 

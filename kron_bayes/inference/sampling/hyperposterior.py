@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,23 @@ import xarray as xr
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
-from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.optimise import Optimiser
+from kron_bayes.inference.fitting.summarise import dropped_variance
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling import convergence, pointwise
-from kron_bayes.inference.sampling.chains import Chains, quiet_pymc
+from kron_bayes.inference.sampling.chains import Chains, flat_draws, quiet_pymc
 from kron_bayes.inference.sampling.conditions import likelihood_at
+from kron_bayes.inference.sampling.exception_chains import ExceptionChains, fitted_prior
 from kron_bayes.inference.sampling.options import Options
-from kron_bayes.inference.sampling.probabilities import probabilities
 from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
-from kron_bayes.model.inclusion import Likelihood, resolve_densities, slab_groups
+from kron_bayes.model.inclusion import resolve_densities, slab_groups
 from kron_bayes.noise import Noise
 
 KEPT_DRAWS = 400  # over which the responses are averaged
@@ -36,23 +38,44 @@ def sample(
     problem: Problem, options: Options, slab: Any, density: Any, seed: Any, client: Any
 ) -> Hyperposterior:
     structure, targets = problem.structure, list(problem.panel.targets)
-    slabs = slab_groups(structure, hyperpriors.resolve(structure, slab))
+    priors = hyperpriors.resolve(structure, slab)
     densities = resolve_densities(structure, density) if options.indicators else None
     rng = np.random.default_rng(seed)
     with Progress("Starting point", options.progressbar) as progress:
         posed = problem.parametric() if options.sample_kernel else problem
+        if structure.prior == "auto" and not options.indicators:  # which leaves no exceptions
+            posed = replace(posed, structure=replace(structure, prior="kronecker"))
         fit, search = Optimiser(None, prune=True, refine=True, progress=progress)(posed)
     likelihood = likelihood_at(problem, fit, search.state, options.sample_kernel)
     entropy = int(rng.integers(2**62))
-    chains = Chains(structure, likelihood, slabs, densities, targets, fit.scales, options, entropy)
+    sources = [*targets, *problem.panel.inputs]
+    chains: Chains
+    if isinstance(search, AveragingSearch):
+        given = None if slab is None else priors, None if density is None else densities
+        (prior, slabs), beliefs = fitted_prior(search.inclusion, *given), search.inclusion.best
+        fitted = np.exp(beliefs.log_scale) * prior.pattern.structure.mean(search.inclusion.unit)
+        chains = ExceptionChains(
+            structure,
+            likelihood,
+            slabs,
+            densities,
+            sources,
+            fitted,
+            options,
+            entropy,
+            prior,
+            beliefs,
+        )
+    else:
+        slabs = slab_groups(structure, priors)
+        chains = Chains(
+            structure, likelihood, slabs, densities, sources, fit.scales, options, entropy
+        )
     groups = chains.run(client)
 
     observed = problem.with_lags(len(fit.mean) - 1).design
-    draws = _Draws(structure, likelihood, fit, observed, groups["posterior"])
-    on = draws.scales.reshape(*draws.shape, -1) > 0
-    stats = groups["sample_stats"]
-    conditional = _flat(structure, stats, names.probability) if densities else 1.0 * on
-    edges, graphs = probabilities(structure, on, conditional)
+    draws = _Draws(chains, fit, observed, groups["posterior"])
+    edges, graphs, conditional = chains.probabilities(groups)
     figures = convergence.measure(groups, conditional)
     complaint = convergence.complaint(figures, draws.shape[0])
     messages = [complaint] if complaint else []
@@ -77,13 +100,17 @@ def sample(
         )
     if "prior" in options.extras:
         with quiet_pymc():
-            prior = pm.sample_prior_predictive(options.draws, chains.model(), random_seed=rng)
-        groups["prior"] = to_groups(prior)["prior"]
+            drawn = pm.sample_prior_predictive(options.draws, chains.model(), random_seed=rng)
+        groups["prior"] = chains.with_scales(to_groups(drawn)["prior"])
 
     thinned = draws.evenly(KEPT_DRAWS)
     with Progress("Averaging", options.progressbar) as progress:
         mean, sd = draws.average(thinned, progress)
-    count = fit.mean.shape[2]
+    count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
+    variance = (
+        sd[..., :count] ** 2
+        + dropped_variance(search.state, fit.with_factor_scales(x.mean(axis=0)))[..., :count]
+    )
     return Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
@@ -91,10 +118,12 @@ def sample(
         noise_model=fit.noise_model.with_variance(draws.noise.mean(axis=0)),
         intercept=fit.intercept,
         mean=mean[..., :count].copy(),
-        sd=sd[..., :count].copy(),
+        sd=np.sqrt(variance),
         factors=replace(fit.factors, mean=mean[..., count:].copy()),
         messages=tuple(messages),
+        product=chains.product(groups["posterior"]),
         groups=groups,
+        edge_scale_draws=x if fit.product else None,
         scale_draws=draws.scales[thinned],
         noise_draws=draws.noise[thinned],
         edge_probability=edges.mean,
@@ -106,28 +135,22 @@ def sample(
     )
 
 
-def _flat(structure: Structure, group: xr.Dataset, name: Any) -> Floats:
-    """(chains, draws, size) from one variable a level."""
-    parts = [group[name(level)].values for level in structure.levels]
-    return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
-
-
 class _Draws:
     """The hyperparameters of all chains, one draw a row."""
 
     def __init__(
         self,
-        structure: Structure,
-        likelihood: Likelihood,
+        chains: Chains,
         fit: Optimum,
         observed: Design,
         posterior: xr.Dataset,
     ) -> None:
-        self._structure, self._fit = structure, fit
+        self._fit, likelihood = fit, chains.likelihood
+        self.edge_scales = partial(chains.edge_scales, posterior)
         self._full = replace(likelihood, evidence=Evidence(fit.design_for(observed), fit.bases))
         self.shape = posterior.sizes["chain"], posterior.sizes["draw"]
         count = self.shape[0] * self.shape[1]
-        self.scales = _flat(structure, posterior, names.scale).reshape(count, -1)
+        self.scales = flat_draws(chains.structure, posterior, names.scale).reshape(count, -1)
         values = [posterior[name].values.ravel() for name in likelihood.parameters]
         self.parameters = np.reshape(values, (len(values), count)).T
         self.noise = np.broadcast_to(fit.noise, (count, len(fit.noise)))
@@ -161,6 +184,6 @@ class _Draws:
         return self._full.at(*parameters).bases
 
     def _given(self, at: int) -> tuple[Evidence, Floats, Noise]:
-        x = self._fit.with_factor_scales(self._structure.edge_scale(self.scales[at]))
+        x = self._fit.with_factor_scales(self.edge_scales(at))
         noise = self._fit.noise_model.with_variance(self.noise[at])
         return self._full.at(*self.parameters[at]), x, noise

@@ -44,10 +44,13 @@ class Options:
                 "Use kernel='auto', 'stable_spline', 'tc' or 'dc'."
             )
         if not self.indicators:
+            if problem.required:
+                raise DataError("Without indicators every edge is present. Leave out `required`.")
             problem.require_full_graph("Sampling without indicators", "Keep the indicators.")
         cells = sum(trial.size for trial in problem.panel.outputs)
         pointwise = cells * len(set(self.extras) - {"prior"}) * self.draws
-        hyperparameters = 12 * problem.structure.size * (self.draws + self.tune)
+        edges = problem.structure.allowed.size * (problem.structure.prior == "auto")
+        hyperparameters = (12 * problem.structure.size + 6 * edges) * (self.draws + self.tune)
         sizes.require_memory(
             8.0 * self.chains * (pointwise + hyperparameters),
             f"Keeping {self.chains} × {self.draws:,} draws",

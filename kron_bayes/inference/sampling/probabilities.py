@@ -32,7 +32,7 @@ def probabilities(
     ]
     sums: dict[str | None, Floats] = {}
     for drawn, averaged in batches:
-        for key, value in _batch_means(structure, drawn, averaged.mean(axis=0)).items():
+        for key, value in _means(structure, drawn, averaged.mean(axis=0)).items():
             sums[key] = sums.get(key, 0) + np.stack([value, value**2]) / len(batches)
     found = {
         key: Probability(
@@ -43,7 +43,14 @@ def probabilities(
     return found[None], {name: found[name] for name in structure.graphs}
 
 
-def _batch_means(structure: Structure, on: Bools, conditional: Floats) -> dict[str | None, Floats]:
+def batch_means(draws: Floats) -> tuple[Floats, Floats]:
+    """The (n,) means of (chains, draws, n) values, and their standard errors."""
+    parts = np.array_split(draws, min(BATCHES, draws.shape[1]), axis=1)
+    means = np.concatenate([part.mean(axis=1, dtype=float) for part in parts])
+    return draws.mean(axis=(0, 1), dtype=float), means.std(axis=0, ddof=1) / np.sqrt(len(means))
+
+
+def _means(structure: Structure, on: Bools, conditional: Floats) -> dict[str | None, Floats]:
     """By graph, and for the edges between series under None."""
     by_level = structure.split(conditional)
     levels = {name: structure.level_of(name) for name in structure.graphs}

@@ -1,0 +1,141 @@
+"""The chains under the default prior, and what is made of their draws."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy.special import expit
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.exceptions import DENSITY, KINDS, graph_of, reported_scales
+from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.inference.estimate import Product
+from kron_bayes.inference.fitting.beliefs import Beliefs
+from kron_bayes.inference.fitting.inclusion import Inclusion
+from kron_bayes.inference.fitting.summarise import cell_probabilities
+from kron_bayes.inference.sampling.chains import FLIPPED_AT_START, Chains, within_support
+from kron_bayes.inference.sampling.exception_gibbs import ExceptionGibbs
+from kron_bayes.inference.sampling.probabilities import Probability, batch_means
+from kron_bayes.model import names
+from kron_bayes.model.exceptions import ExceptionPrior, exception_model
+from kron_bayes.model.inclusion import slab_groups
+
+
+def fitted_prior(
+    inclusion: Inclusion,
+    slabs: dict[str, Any] | None,
+    densities: dict[str, tuple[float, float]] | None,
+) -> tuple[ExceptionPrior, dict[str, tuple[slice, Any]]]:
+    """The fit's pattern and slabs, unless the user has given priors for the unsplit levels."""
+    beliefs = inclusion.best
+    pattern, form = beliefs.pattern, beliefs.pattern.structure
+    pairs = [densities[graph_of(level)] if densities else DENSITY for level in form.levels]
+    unit, edges = inclusion.unit[np.nonzero(form.allowed)], beliefs.edge_slabs
+    prior = ExceptionPrior(
+        pattern,
+        np.repeat(pairs, 2, axis=0),
+        edges.mean[pattern.kind] + np.log(unit),
+        edges.sd[pattern.kind],
+    )
+    if slabs:
+        return prior, slab_groups(form, {level: slabs[graph_of(level)] for level in form.levels})
+    cells, kind = beliefs.cell_slabs, (form.group == INPUTS).astype(int)
+    slab = pm.LogNormal.dist(cells.mean[kind] + np.log(form.mean(inclusion.unit)), cells.sd[kind])
+    return prior, {"slab": (slice(0, form.size), slab)}
+
+
+@dataclass(frozen=True, eq=False)
+class ExceptionChains(Chains):
+    """`structure` is the unsplit one that results report, and `fitted` has the pattern's scales."""
+
+    prior: ExceptionPrior
+    beliefs: Beliefs  # of the fit
+
+    def model(self) -> pm.Model:
+        return exception_model(
+            self.prior, self.likelihood, self.slabs, self.options.sample_noise, self.sources
+        )
+
+    def edge_scales(self, posterior: xr.Dataset, at: int) -> Floats:
+        values, x = posterior[names.EDGE_SCALE].values, np.zeros(self.structure.allowed.shape)
+        x[self.structure.allowed] = values[np.unravel_index(at, values.shape[:2])]
+        return x
+
+    def probabilities(
+        self, groups: dict[str, xr.Dataset]
+    ) -> tuple[Probability, dict[str, Probability], Floats]:
+        structure, conditional = (
+            self.structure,
+            groups["sample_stats"][names.EDGE_PROBABILITY].values,
+        )
+        mean, error = np.zeros((2, *structure.allowed.shape))
+        mean[structure.allowed], error[structure.allowed] = batch_means(conditional)
+        cells = cell_probabilities(structure.graphs, mean, self.prior.pattern.required)
+        graphs = {}
+        for name, graph in structure.graphs.items():
+            leads = mean == graph.largest(mean).ravel()[graph.cell]
+            graphs[name] = Probability(cells[name], graph.largest(error * leads))
+        return Probability(mean, error), graphs, conditional
+
+    def product(self, posterior: xr.Dataset) -> Product:
+        on = posterior[names.INDICATOR].values.reshape(-1, self.prior.pattern.structure.size)
+        inside = np.zeros(self.structure.allowed.shape)
+        inside[self.structure.allowed] = sum(map(self.prior.inside, on)) / len(on)
+        missing, extra = (
+            float(posterior[name][..., KINDS.index(SERIES)].mean())
+            for name in (names.MISSING_RATE, names.EXTRA_RATE)
+        )
+        return Product(self.prior.pattern.name, inside, missing, extra)
+
+    def with_scales(self, draws: xr.Dataset) -> xr.Dataset:
+        structure, form = self.structure, self.prior.pattern.structure
+        slab = np.concatenate([draws[name].values for name in self.slabs], axis=2)
+        cells = (slab * draws[names.INDICATOR].values).reshape(-1, form.size)
+        scales = [
+            reported_scales(structure, form, draw, self.edge_scales(draws, at))
+            for at, draw in enumerate(cells)
+        ]
+        draws = draws.drop_vars(names.DEVIATION).assign_coords(names.level_coords(structure))
+        for name, values in structure.split(np.reshape(scales, (*slab.shape[:2], -1))).items():
+            draws[names.scale(name)] = ("chain", "draw", *names.dims(name)), values
+        return draws
+
+    def _labelled(
+        self, posterior: xr.Dataset, stats: xr.Dataset, flat: Floats | None
+    ) -> dict[str, xr.Dataset]:
+        """`flat` is over the edges here. A cell gets the largest of its edges'."""
+        assert flat is not None
+        structure = self.structure
+        cells = np.zeros((structure.size, *flat.shape[:2]))
+        for level in structure.index[:, structure.allowed]:
+            np.maximum.at(cells, level, np.moveaxis(flat, 2, 0))
+        stats = stats.assign_coords({names.EDGE: posterior[names.EDGE].values})
+        stats[names.EDGE_PROBABILITY] = ("chain", "draw", names.EDGE), flat
+        return super()._labelled(self.with_scales(posterior), stats, np.moveaxis(cells, 0, 2))
+
+    def _discrete(self) -> tuple[list[str], list[str]]:
+        rates = [names.DENSITY, names.LOOP_DENSITY, names.MISSING_RATE, names.EXTRA_RATE]
+        return [names.INDICATOR, names.EDGE_INDICATOR], rates
+
+    def _smooth(self) -> list[str]:
+        return [*super()._smooth(), names.DEVIATION]
+
+    def _gibbs(self, variables: list[Any]) -> Any:
+        stays = np.maximum(
+            expit(self.beliefs.free - 2), self.prior.pattern.own | self.prior.required
+        )
+        return ExceptionGibbs(variables, self.prior, self.likelihood, list(self.slabs), stays)
+
+    def _first_graph(self, rng: np.random.Generator) -> dict[str, Any]:
+        """The fit's, less three in ten of its cells and of its edges."""
+        beliefs, pattern = self.beliefs, self.prior.pattern
+        on, present = (
+            rng.random(len(p)) < (1 - FLIPPED_AT_START) * p for p in (beliefs.on, beliefs.present)
+        )
+        slabs = self.fitted * rng.lognormal(sigma=0.5, size=len(on))
+        return {name: within_support(p, slabs[at], rng) for name, (at, p) in self.slabs.items()} | {
+            names.INDICATOR: (on | pattern.required_cells).astype("int64"),
+            names.EDGE_INDICATOR: (present | self.prior.required).astype("int64"),
+        }
