@@ -27,11 +27,16 @@ def in_flags(message: str) -> str:
     'Cannot open runs/season=2/a.csv'
     """
     message = message.replace("`dayfirst`", "--dayfirst or --monthfirst")
-    message = re.sub(rf"`({_OPTIONS})`", r"--\1", message)
+    message = re.sub(rf"`({_OPTIONS})`", lambda found: _flag(found[1]), message)
     # Only a model's settings, and only as words of their own: paths and labels have "=" too.
     setting = rf"(?<![^\s(])`?({_SETTINGS})="
-    message = re.sub(rf"{setting}True`?", r"--\1", message)
-    return re.sub(rf"""{setting}['"]?(\w+(?:\.\d+)?)['"]?`?""", r"--\1 \2", message)
+    message = re.sub(rf"{setting}True`?", lambda found: _flag(found[1]), message)
+    value = r"""['"]?(\w+(?:\.\d+)?)['"]?`?"""
+    return re.sub(setting + value, lambda found: f"{_flag(found[1])} {found[2]}", message)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def printable(text: str) -> str:

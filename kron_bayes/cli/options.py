@@ -104,14 +104,23 @@ class ModelOptions:
         "auto"
     )
     lags: Annotated[int | None, _option("N", "Length of the responses. Default: automatic.")] = None
+    noise_model: Annotated[
+        str | None,
+        _option("HOW", "auto (default), or constant: no changing volatility, no outlier weights."),
+    ] = None
+    factors: Annotated[
+        str | None, _option("N", "Common factors: auto (default), or a number; 0 for none.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
-        """As arguments of `Network`."""
-        return asdict(self) | {
+        """As arguments of `Network`. A flag that was not given leaves its default to `Network`."""
+        settings = asdict(self) | {
             "shape": _numbers(self.shape, int, "shape", "3x4"),
             "season": _numbers(self.season, float, "season", "365.25 or 24,168"),
-            "detrend": None if self.detrend.lower() == "none" else self.detrend,
+            "factors": _count_or_auto(self.factors, "factors"),
         }
+        given = {name: value for name, value in settings.items() if value is not None}
+        return given | {"detrend": None if self.detrend.lower() == "none" else self.detrend}
 
 
 def split_names(text: str | None) -> list[str] | None:
@@ -131,6 +140,14 @@ def _numbers(text: str | None, kind: type, option: str, example: str) -> tuple[A
         return None if text is None else tuple(map(kind, re.split("[,xX×]", text)))
     except ValueError:
         raise DataError(f"`{option}` must look like {example}, not {text!r}.") from None
+
+
+def _count_or_auto(text: str | None, option: str) -> int | str | None:
+    if text is None or text == "auto":
+        return text
+    if not text.isdecimal():
+        raise DataError(f"`{option}` must be auto or a whole number, 0 for none, not {text!r}.")
+    return int(text)
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
