@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench-setup
+.PHONY: demo test test-lowest lint bench-setup
 
 demo: $(VENV)/.installed
 	$(BIN)/kron-bayes demo
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto --dist loadfile $(PYTEST_ARGS)
+
+# The same tests, with every dependency at the floor that pyproject.toml declares.
+test-lowest: .venv-lowest/floors.txt
+	$(MAKE) test VENV=.venv-lowest PIP_ARGS='--constraint $<'
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -18,6 +22,10 @@ lint: $(VENV)/.installed-lint
 
 bench-setup: $(VENV)/.installed-bench
 
+.venv-lowest/floors.txt: pyproject.toml
+	mkdir -p $(@D)
+	sed -nE 's/^ +"([a-z0-9-]+)[^>]*>=([0-9.]+).*/\1==\2/p' $< > $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -26,5 +34,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --editable '.[$*]'
 	touch $@
