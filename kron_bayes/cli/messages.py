@@ -1,7 +1,9 @@
 """Errors, warnings and progress on standard error, as plain text that nothing interprets."""
 
+import ast
 import logging
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,6 +18,12 @@ _OPTIONS = "|".join(
     field.name for group in (FileOptions, SeriesOptions, ModelOptions) for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
+_ARGUMENT = re.compile(
+    rf"`(?P<option>{_OPTIONS})`"
+    rf"|`(?P<call>(?:{_OPTIONS})=[^`]+)`"
+    # Without backticks only a model's settings, as words of their own: paths have "=" too.
+    rf"""|(?<![^\s(])(?P<name>{_SETTINGS})=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
+)
 
 
 def in_flags(message: str) -> str:
@@ -23,16 +31,48 @@ def in_flags(message: str) -> str:
 
     >>> in_flags("Set `timezone`, or use detrend='linear' or difference=True.")
     'Set --timezone, or use --detrend linear or --difference.'
+    >>> in_flags("Use `module='Reference area', where={'FREQ': 'Q'}`.")
+    "Use --module 'Reference area' --where FREQ=Q."
     >>> in_flags("Cannot open runs/season=2/a.csv")
     'Cannot open runs/season=2/a.csv'
     """
-    message = message.replace("`dayfirst`", "--dayfirst or --monthfirst")
-    message = re.sub(rf"`({_OPTIONS})`", lambda found: _flag(found[1]), message)
-    # Only a model's settings, and only as words of their own: paths and labels have "=" too.
-    setting = rf"(?<![^\s(])`?({_SETTINGS})="
-    message = re.sub(rf"{setting}True`?", lambda found: _flag(found[1]), message)
-    value = r"""['"]?(\w+(?:\.\d+)?)['"]?`?"""
-    return re.sub(setting + value, lambda found: f"{_flag(found[1])} {found[2]}", message)
+    return _ARGUMENT.sub(_as_flags, message)
+
+
+def _as_flags(found: re.Match[str]) -> str:
+    if found["option"]:
+        return (
+            "--dayfirst or --monthfirst"
+            if found["option"] == "dayfirst"
+            else _flag(found["option"])
+        )
+    if found["name"]:
+        return shlex.join(_words(found["name"], found["value"] == "True" or found["value"]))
+    try:
+        call: Any = ast.parse(f"call({found['call']})", mode="eval").body
+        options = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
+        return shlex.join(word for name, value in options.items() for word in _words(name, value))
+    except (SyntaxError, ValueError, AttributeError):  # Part of a label, then.
+        return found[0]
+
+
+def _words(name: str, value: Any) -> list[str]:
+    """What to type so that `name` gets `value`."""
+    if value is True:
+        return [_flag(name)]
+    if name == "where":
+        texts = [f"{column}={_joined(labels)}" for column, labels in value.items()]
+    elif name == "missing" and isinstance(value, list):
+        texts = value
+    else:
+        texts = [_joined(value) if isinstance(value, list | tuple) else value]
+    return [word for text in texts for word in (_flag(name), str(text))]
+
+
+def _joined(labels: Any) -> str:
+    """The inverse of `split_names`."""
+    several = labels if isinstance(labels, list | tuple) else [labels]
+    return ",".join(str(label).replace(",", "\\,") for label in several)
 
 
 def _flag(name: str) -> str:

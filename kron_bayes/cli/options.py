@@ -45,6 +45,15 @@ class FileOptions:
         str | None, _option("ROWS", "Rows with the names, counted from 1; 0 for none.")
     ] = None
     sheet: Annotated[str | None, _option("NAME", "The Excel sheet.")] = None
+    where: Annotated[
+        list[str] | None, _option("COL=A,B", "Keep the rows with such a value. Repeatable.")
+    ] = None
+    table: Annotated[
+        str | None, _option("N", "Which of a file's tables: its number from 1, or its title.")
+    ] = None
+    resample: Annotated[
+        str | None, _option("STEP", "Average over steps such as 15min, 1D or 1M.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """As arguments of `read_table`."""
@@ -52,6 +61,7 @@ class FileOptions:
             "time": split_names(self.time),
             "missing": self.missing or (),
             "header": _numbers(self.header, int, "header", "1 or 1,2"),
+            "where": _conditions(self.where or []),
         }
 
 
@@ -61,7 +71,9 @@ class SeriesOptions:
 
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel, Parquet, netCDF or NumPy files."),
+        typer.Argument(
+            metavar="FILE...", help="Text, Excel, Parquet, netCDF, NumPy, Stata, MATLAB or R files."
+        ),
     ]
     columns: Annotated[
         str | None, _option("A,B", "Series, modules, nodes or patterns. Default: all.")
@@ -133,6 +145,17 @@ def split_names(text: str | None) -> list[str] | None:
         return None
     names = (name.replace("\\,", ",").strip() for name in re.split(r"(?<!\\),", text))
     return [name for name in names if name]
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    """For a column that is given twice, the later values hold, as with any other flag."""
+    where = {}
+    for text in texts:
+        column, equals, values = text.partition("=")
+        if not (column and equals):
+            raise DataError(f"`where` must look like FREQUENCY=Q, not {text!r}.")
+        where[column.strip()] = split_names(values) or [""]
+    return where
 
 
 def _numbers(text: str | None, kind: type, option: str, example: str) -> tuple[Any, ...] | None:

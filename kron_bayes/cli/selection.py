@@ -5,6 +5,7 @@ import warnings
 import pandas as pd
 
 from kron_bayes.cli.options import FileOptions, ModelOptions, SeriesOptions, split_names
+from kron_bayes.cli.steps import require_even_steps
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files import read_table
 from kron_bayes.files.names import plain, select
@@ -39,6 +40,7 @@ def read_series(
     drivers = [name for name in drivers if name not in excluded]
     if not outputs:
         raise DataError("No series is left to model. Check `columns`, `inputs` and `exclude`.")
+    require_even_steps([table[outputs] for table in trials], model.period)
 
     def take(chosen: list[str]) -> pd.DataFrame | Trials:
         return [table[chosen] for table in trials] if isinstance(read, list) else read[chosen]

@@ -1,5 +1,6 @@
 """Put several files together, as trials or side by side."""
 
+import re
 from collections import Counter
 from itertools import combinations
 from pathlib import Path
@@ -15,7 +16,7 @@ Trials = list[pd.DataFrame]
 
 def module_names(paths: list[Path]) -> dict[Path, str]:
     """Name each file's module after the file, or after its folder if that is what differs."""
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    stems = [Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name)).stem for path in paths]
     for names in (stems, [path.absolute().parent.name for path in paths]):
         if len(set(names)) == len(paths):
             return dict(zip(paths, names, strict=True))

@@ -4,49 +4,69 @@ import re
 from collections import Counter
 from itertools import accumulate, pairwise
 
+import numpy as np
 import pandas as pd
 
 from kron_bayes.errors import DataError
-from kron_bayes.files.dates import looks_like_date
+from kron_bayes.files.across import require_few_columns
+from kron_bayes.files.grid import Grid, Row
 from kron_bayes.files.names import JOIN, plain
 from kron_bayes.files.numbers import is_missing, is_number
 from kron_bayes.files.reading import Reading, first_cell, listing
-from kron_bayes.files.time_columns import TIME_NAMES, is_time_axis
+from kron_bayes.files.times.columns import TIME_NAMES, is_time_axis
+from kron_bayes.files.times.dates import looks_like_date
 
 _SAMPLE_ROWS = 100
+_SAMPLE_CELLS = 200_000
+_MOST_CODE_ROWS = 10
 _TOTALS = r"(grand )?(totals?|sum|mean|average):?"
 
-Row = list[str]
 
-
-def name_columns(grid: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def name_columns(grid: Grid, reading: Reading) -> pd.DataFrame:
     """The rows of data under their columns' names. The index keeps the file's row numbers."""
-    filled = grid.fillna("").ne("").astype(bool)
-    grid = grid.loc[filled.any(axis=1), filled.any(axis=0)]
-    if grid.empty:
-        raise DataError("The file is empty.")
-    sample = grid.head(_SAMPLE_ROWS).fillna("")
-    rows: list[Row] = sample.to_numpy().tolist()
+    width = grid.positions.shape[1]
     if reading.header is None:
-        heads, start = _find_header(rows, reading)
-        body = grid.iloc[start:]
-    elif absent := set(reading.header) - {0, *grid.index}:
+        rows = grid[: min(_SAMPLE_ROWS, max(12, _SAMPLE_CELLS // width))].rows()
+        heads, start = find_header(rows, reading)
+        body = grid[start:]
+    elif absent := set(reading.header) - {0, *grid.numbers.tolist()}:
         raise DataError(f"`header` names row {min(absent)}, which is empty. Rows count from 1.")
     else:
-        heads = [grid.loc[row].fillna("").tolist() for row in reading.header if row]
-        body = grid[grid.index > max(reading.header, default=0)]
+        heads = [grid[grid.numbers == row].rows()[0] for row in reading.header if row]
+        body = grid[grid.numbers > max(reading.header, default=0)]
     for head in heads:  # Files that were pasted together repeat their header.
-        suspects = body[body.iloc[:, -1].fillna("") == head[-1]].fillna("")
-        body = body.drop(suspects.index[(suspects == head).all(axis=1)])
-    names = _join(heads) if heads else [f"column{i + 1}" for i in range(grid.shape[1])]
-    return _tidy(_drop_footer(body, reading), names, reading)
+        last = max(at for at, name in enumerate(head) if name)
+        suspects = np.flatnonzero((body.column(last) == head[last]).to_numpy(bool))
+        repeats = suspects[[row == head for row in body[suspects].rows()]]
+        body = body[np.delete(np.arange(len(body)), repeats)] if len(repeats) else body
+    names = _join(heads) if heads else [f"column{i + 1}" for i in range(width)]
+    require_few_columns(list(filter(None, names)), len(body), reading)
+    return _tidy(_drop_codes(_drop_footer(body, reading), reading), names, reading)
 
 
-def _is_value(cell: str) -> bool:
+def is_summary(row: Row) -> bool:
+    """Whether a row is a total or the like."""
+    return bool(re.fullmatch(_TOTALS, plain(row[0])))
+
+
+def count_code_rows(rows: list[Row]) -> int:
+    """How many leading rows, such as "Transform:,5,2", have a word where the rest have a time."""
+    labels = [row[0] for row in rows[: _MOST_CODE_ROWS + 3]]
+    count = next((i for i, label in enumerate(labels) if is_value(label)), 0)
+    worded = all(is_word(label) and label[0].isalpha() for label in labels[:count])
+    later = labels[count:]
+    timed = all(
+        looks_like_date(label) or re.fullmatch(r"[12]\d{3}(\d\d){0,2}", label) for label in later
+    )
+    return count if worded and timed and len(later) > 2 else 0
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a time."""
     return is_number(cell) or looks_like_date(cell)
 
 
-def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
+def find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
     """The rows that name the columns, and the position of the first row of data."""
     later = list(zip(*rows[len(rows) // 2 :], strict=True))
     numeric = [i for i, cells in enumerate(later) if _balance(cells, reading) > 0]
@@ -70,7 +90,8 @@ def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
     # pandas writes the index's name in a row of its own under a header of several rows.
     index_name = above.pop()[0] if len(above) > 2 and not any(above[-1][1:]) else ""
     if not above or 2 * _filled(above[-1]) < _filled(rows[start]):
-        if _names_are_numbers(cut[start]):
+        lacks_time = not rows[start][0] and all(is_value(row[0]) for row in rows[start + 1 :][:3])
+        if lacks_time or _names_are_numbers(cut[start]):
             return [rows[start]], start + 1
         reading.notes.append("No header was found, so the columns are numbered. See `header`.")
         return [], start
@@ -81,7 +102,7 @@ def _find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
 
 def _awaits_values(row: Row, reading: Reading) -> bool:
     """Whether a row is data although it has at most a time."""
-    words = [cell for cell in row if _is_word(cell) and cell not in reading.missing]
+    words = [cell for cell in row if is_word(cell) and cell not in reading.missing]
     return not words and not _is_rule(row)
 
 
@@ -95,6 +116,8 @@ def _header_rows(above: list[Row], reading: Reading) -> list[Row]:
     heads = [above[-1]]
     for upper in reversed(above[:-1]):
         labels = [cell for cell in upper[1:] if cell]
+        if _is_prose(upper, heads[0]):
+            break
         spans = len(labels) > len(set(labels)) or (len(labels) > 1 and not upper[0])
         if len(heads) == 1 and _is_units(upper, heads[0]):
             reading.notes.append(
@@ -109,30 +132,38 @@ def _header_rows(above: list[Row], reading: Reading) -> list[Row]:
     return heads
 
 
+def _is_prose(upper: Row, lower: Row) -> bool:
+    """Whether a row is a sentence that its commas have split, above a header of plain names."""
+    names = [cell for cell in lower[1:] if cell]
+    plain_names = not _repeated(names) and all(re.match(r"[A-Za-z]", name) for name in names)
+    return not lower[0] and plain_names and len(upper[0].split()) > 3
+
+
 def _is_units(upper: Row, lower: Row) -> bool:
     complete = all(upper[1:]) and len(upper) > 1 and not _repeated(upper)
     timed = plain(lower[0]) in TIME_NAMES and plain(upper[0]) not in TIME_NAMES
-    return complete and not timed and not any(map(_is_value, upper))
+    return complete and not timed and not any(map(is_value, upper))
 
 
 def _names_are_numbers(row: Row) -> bool:
     """Whether a first row such as "date,101,102" or "0,1,2" is a header."""
     labels = [cell for cell in row if cell]
-    if any(map(_is_word, labels)):
+    if any(map(is_word, labels)):
         return True
     counts = [int(cell) for cell in labels if cell.isdecimal()]
     steps = {b - a for a, b in pairwise(counts)}
     return len(counts) == len(labels) and steps == {1} and counts[0] == 0
 
 
-def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not _is_value(cell)
+def is_word(cell: str) -> bool:
+    """Whether a cell is neither a value nor a mark of a missing one."""
+    return not is_missing(cell) and not is_value(cell)
 
 
 def _balance(cells: Row | tuple[str, ...], reading: Reading) -> int:
     """How many more values than words there are."""
     known = [cell for cell in cells if not is_missing(cell) and cell not in reading.missing]
-    return 2 * sum(map(_is_value, known)) - len(known)
+    return 2 * sum(map(is_value, known)) - len(known)
 
 
 def _filled(row: Row) -> int:
@@ -162,20 +193,37 @@ def _cell_or_left(left: str, cell: str) -> str:
     return cell or left
 
 
-def _drop_footer(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _drop_codes(body: Grid, reading: Reading) -> Grid:
+    rows = body[: _MOST_CODE_ROWS + 3].rows()
+    if count := count_code_rows(rows):
+        reading.notes.append(
+            f"The row(s) {listing(row[0] for row in rows[:count])} under the header have no time, "
+            "and were skipped as codes."
+        )
+    return body[count:]
+
+
+def _drop_footer(body: Grid, reading: Reading) -> Grid:
     while len(body):
-        row = body.iloc[-1].fillna("").tolist()
-        if re.fullmatch(_TOTALS, plain(row[0])):
-            reading.notes.append(f"Row {body.index[-1]}, {row[0]!r}, was skipped as a summary.")
-        elif any(map(_is_value, row)) or _filled(row) > 2 or not any(map(_is_word, row)):
+        (row,) = body[-1:].rows()
+        if is_summary(row):
+            reading.notes.append(f"Row {body.numbers[-1]}, {row[0]!r}, was skipped as a summary.")
+        elif (
+            any(map(is_value, row))
+            or not any(map(is_word, row))
+            or (
+                _filled(row) > 2
+                and (len(row[0].split()) < 3 or any(map(is_missing, filter(None, row))))
+            )
+        ):
             break
-        body = body.iloc[:-1]
+        body = body[:-1]
     return body
 
 
-def _tidy(body: pd.DataFrame, names: Row, reading: Reading) -> pd.DataFrame:
+def _tidy(body: Grid, names: Row, reading: Reading) -> pd.DataFrame:
     """Check that names and cells line up."""
-    if body.empty:
+    if not len(body):
         raise DataError("There is a header but no rows of data.")
     if repeated := _repeated(names):
         raise DataError(
@@ -184,20 +232,22 @@ def _tidy(body: pd.DataFrame, names: Row, reading: Reading) -> pd.DataFrame:
         )
     table = {}
     for position, name in enumerate(names):
-        cells = body.iloc[:, position].rename(name or f"column{position + 1}")
-        present = cells[cells.fillna("") != ""]
-        if not name and position and any(map(is_number, present.head(_SAMPLE_ROWS))):
-            raise DataError(
-                f"{first_cell(present)} has no name above it. Name the column, or check "
-                "`separator` and `header`; a comma within a number needs quotation marks."
-            )
-        if name or len(present):
-            table[cells.name] = cells
-    body = pd.DataFrame(table)
-    short = body.index[body[[name for name in names if name][-1:]].isna().any(axis=1)]
-    if len(short):
+        cells = body.column(position)
+        if not name:
+            name = f"column{position + 1}"
+            present = pd.Series(cells, body.numbers, name=name)[cells != ""]
+            if present.empty:
+                continue
+            if position and any(map(is_number, present.head(_SAMPLE_ROWS))):
+                raise DataError(
+                    f"{first_cell(present)} has no name above it. Name the column, or check "
+                    "`separator` and `header`; a comma within a number needs quotation marks."
+                )
+        table[name] = cells
+    last = [position for position, name in enumerate(names) if name][-1:]
+    if len(short := body.numbers[(body.positions[:, last] == 0).any(axis=1)]):
         reading.notes.append(
             f"{len(short)} row(s) have fewer cells than the header, first row {short[0]}. Their "
             "last columns count as missing: check that the file is complete."
         )
-    return body.fillna("")
+    return pd.DataFrame(table, body.numbers, copy=False)

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
 from kron_bayes.errors import DataError
-from kron_bayes.files.reading import listing
+from kron_bayes.files.reading import Reading, listing, setting
 
 JOIN = "__"
 
@@ -62,3 +62,30 @@ def select_one(pattern: str, names: Sequence[str], option: str) -> str:
     if len(found) > 1:
         raise DataError(f"`{option}` {pattern!r} could be any of {listing(found)}. Name one.")
     return found[0]
+
+
+def choose_table(titles: Sequence[str], reading: Reading, default: int = 0) -> int:
+    """The position of the table that `table` asks for, by its title or its number from 1."""
+    asked, numbers = str(reading.table), [str(at + 1) for at in range(len(titles))]
+    contents = [
+        f"{n}: {title[:70]!r}" if title else n for n, title in zip(numbers, titles, strict=True)
+    ]
+    listed = ", ".join(contents[:20]) + (", …" if len(titles) > 20 else "")
+    if reading.table is None:
+        if len(titles) > 1:
+            other = setting(table=1 if default else 2)
+            remedy = "unpack the archive and use" if reading.nested else "use"
+            reading.notes.append(
+                f"There are {len(titles)} tables ({listed}), and only number {default + 1} was "
+                f"read. For another, {remedy} `table`, as in {other}."
+            )
+        return default
+    if asked in numbers:
+        return numbers.index(asked)
+    found = matching(asked, titles) or matching(f"*{asked}*", titles)
+    if len(found) != 1 or asked.isdecimal():
+        problem = "could be several" if len(found) > 1 else "is none"
+        raise DataError(
+            f"`table` {asked!r} {problem} of the file's tables ({listed}). Give its number."
+        )
+    return titles.index(found[0])

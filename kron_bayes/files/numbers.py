@@ -1,14 +1,16 @@
 """Turn cells into floats, whichever marks they use for decimals, thousands and missing values."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
-from kron_bayes.files.reading import TEXT, Reading, first_cell
+from kron_bayes.files.reading import TEXT, Reading, first_cell, setting, text_columns
 
-_MISSING = frozenset(
+MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "..", "...", ":", "?", "na", "n/a", "n.a.", "nan", "<na>"}
     | {"nat", "null", "none", "missing", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"}
 )
@@ -22,6 +24,11 @@ _UNDRESS = [
     (r"^\((.+)\)$", r"-\1"),
     (r"^([0-9.,]+)-$", r"-\1"),
 ]
+# What statistical offices append to a value: "19.9 p" is provisional, ": c" confidential. The
+# letters of "k", "m" and "bn" are not among them, since those change the value.
+_STATUS = r"(?: +(?:[b-fiprsuz][b-fiprsuz]{0,2}|n)| *[(\[][a-z]{1,3}[)\]]| *\*{1,3}| *@c)$"
+_FLAGGED = re.compile(_STATUS)
+_NOTE_ON_STATUS = "Status marks after values were dropped"
 
 
 def _pattern(decimal: str, group: str) -> str:
@@ -37,56 +44,97 @@ _ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is one of the usual ways to say that there is no value."""
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING or cell.startswith((": ", ":@"))
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     if _ANY_NUMBER.fullmatch(cell := cell.lower()):
         return True
-    cell = cell.translate(_FULL_WIDTH)
+    if cell[:1].isalpha():
+        return False
+    cell = _FLAGGED.sub("", cell).translate(_FULL_WIDTH)
     for dress, bare in _UNDRESS:
         cell = re.sub(dress, bare, cell)
     return bool(_ANY_NUMBER.fullmatch(cell))
 
 
-def decimal_mark(table: pd.DataFrame) -> str | None:
+def shows_decimal_point(cell: str) -> bool:
+    """Whether a number's point cannot be a mark of thousands."""
+    return "." in cell and not re.fullmatch(_NUMBER[","], cell.lower())
+
+
+def absent_cells(column: pd.Series, reading: Reading) -> Bools:
+    """Which cells say that there is no value."""
+    if column.dtype != TEXT:
+        return column.isna().to_numpy()
+    words = [*MISSING, *(code.lower() for code in reading.missing)]
+    return (column.str.lower().isin(words) | column.str.match(":[ @]")).to_numpy(bool)
+
+
+def parse_columns(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The columns that hold numbers, as floats, with NaN for what is missing."""
+    if all(dtype == np.float64 for dtype in cells.dtypes.unique()):
+        values = _without_codes(cells.to_numpy(float), ".", reading)
+        return pd.DataFrame(values, columns=cells.columns, copy=False)
+    mark = None if reading.decimal else _decimal_mark(cells)
+    parsed = {name: _to_floats(column, mark, reading) for name, column in cells.items()}
+    numeric = {name: values for name, values in parsed.items() if values is not None}
+    return pd.DataFrame(numeric, index=pd.RangeIndex(len(cells)), dtype=float)
+
+
+def _decimal_mark(table: pd.DataFrame) -> str | None:
     """The table's decimal mark, if its first rows show one and only one."""
-    cells = pd.Series(table.head(1000).select_dtypes(TEXT).to_numpy().ravel(), dtype=TEXT)
-    point, comma = _fits(_undress(cells))
+    if not (names := text_columns(table)):
+        return None
+    head = table[names].head(1000)
+    cells = pd.concat([column for _, column in head.items()], ignore_index=True)
+    point, comma = _fits(_undress(cells[cells.str.contains("[.,．，]")]))
     shown = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
     return shown[0] if len(shown) == 1 else None
 
 
-def to_floats(column: pd.Series, table_mark: str | None, reading: Reading) -> pd.Series | None:
-    """A column's numbers, with NaN for what is missing; None if it is a column of text."""
+def _to_floats(column: pd.Series, table_mark: str | None, reading: Reading) -> Floats | None:
+    """None for a column of text."""
     if column.dtype.kind in "biuf":
-        values, mark = column.astype(float), "."
-    elif column.dtype != TEXT:
+        precision = np.float32 if column.dtype == np.float32 else float
+        values = column.to_numpy(precision, na_value=np.nan)
+        return _without_codes(values, ".", reading).astype(float, copy=False)
+    if column.dtype != TEXT:
         return None
-    else:
-        absent = column.str.lower().isin([*_MISSING, *(code.lower() for code in reading.missing)])
-        parsed = _parse(column[~absent], reading.decimal, table_mark)
-        if parsed is None:
-            return None
-        values, mark = pd.Series(np.nan, index=column.index), parsed[1]
-        values[~absent.to_numpy(bool)] = parsed[0].to_numpy()
-    # Codes also match by value, so that -200 finds "-200,0".
-    codes = pd.to_numeric([code.replace(mark, ".") for code in reading.missing], errors="coerce")
-    if column.dtype == np.float32:
-        codes = codes.astype(np.float32).astype(float)
-    return values.mask(values.isin(codes))
+    present = ~absent_cells(column, reading)
+    written = column[present]
+    if (parsed := _parse(written, table_mark, reading)) is None:
+        return None
+    values = np.full(len(column), np.nan)
+    values[present] = parsed[0]
+    return _without_codes(values, parsed[1], reading)
+
+
+def _without_codes(values: np.ndarray, mark: str, reading: Reading) -> np.ndarray:
+    """Codes also match by value, so that -200 finds "-200,0"."""
+    codes = []
+    for code in reading.missing:
+        with suppress(ValueError):
+            codes.append(float(code.replace(mark, ".")))
+    with np.errstate(over="ignore"):
+        typed = np.array(codes).astype(values.dtype)
+    return np.where(np.isin(values, typed), np.nan, values) if codes else values
 
 
 def _parse(
-    written: pd.Series, decimal: str | None, table_mark: str | None
+    written: pd.Series, table_mark: str | None, reading: Reading
 ) -> tuple[pd.Series, str] | None:
+    decimal = reading.decimal
     cells = written.str.lower()
     bare = cells.str.fullmatch(r"[-+]?[0-9]+(?:\.[0-9]*)?(?:e[-+]?[0-9]+)?").all()
     if bare and (decimal or table_mark) == ".":
         return _floats(cells), "."
     if cells.isin(list(_TRUTHS)).all():
         return _floats(cells.replace(_TRUTHS)), "."
+    flagged = cells.str.contains(_STATUS).to_numpy(bool)
+    if flagged.any() and not flagged.all():  # A mark on every cell is a unit, or part of a label.
+        cells = cells.str.replace(_STATUS, "", regex=True)
     percent = cells.str.endswith("%").to_numpy(bool)
     cells = _undress(cells)
     point, comma = _fits(cells)
@@ -94,10 +142,14 @@ def _parse(
         return None
     mark = decimal or _column_mark(written, point, comma, table_mark)
     if not (fits := point if mark == "." else comma).all():
+        codes = [*reading.missing, *written[~fits].unique()[:5]]
         raise DataError(
-            f"{first_cell(written[~fits])} is not a number with {mark!r} as its "
-            "decimal mark. Correct it, or list it in `missing` if it stands for no value."
+            f"{first_cell(written[~fits])} is not a number with {mark!r} as its decimal mark. "
+            "Correct it, or list it in `missing` if it stands for no value: "
+            f"{setting(missing=codes)}."
         )
+    if flagged.any() and not any(note.startswith(_NOTE_ON_STATUS) for note in reading.notes):
+        reading.notes.append(f"{_NOTE_ON_STATUS}, as from {first_cell(written[flagged])}.")
     group = "," if mark == "." else "."
     digits = cells.str.replace(f"[{group}{_SPACES}]", "", regex=True).str.replace(mark, ".")
     return _floats(digits) / np.where(percent, 100, 1), mark

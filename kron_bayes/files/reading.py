@@ -1,12 +1,14 @@
 """What every stage of reading a file shares: the user's options, and notes for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 # Cells stay text, in Arrow's compact form, until their column's meaning is known.
 TEXT = pd.StringDtype("pyarrow")
+
+Where = Mapping[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,41 @@ class Reading:
     encoding: str | None = None
     header: tuple[int, ...] | None = None
     sheet: str | None = None
+    where: Where = field(default_factory=dict)
+    table: int | str | None = None
+    resample: str | None = None
     notes: list[str] = field(default_factory=list)
+
+    # These two are found in the file, and are not options.
+    epoch: str = "1899-12-30"  # Day 0 of a workbook's dates.
+    nested: bool = False  # Whether `table` has been spent on choosing a file in an archive.
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """The columns that label the rows, by their roles."""
+        roles = {"trial": self.trial, "module": self.module, "node": self.node}
+        return {role: name for role, name in roles.items() if name is not None}
+
+    @property
+    def named(self) -> list[str]:
+        """The columns whose cells are compared as text."""
+        return [*self.keys.values(), *self.where]
+
+
+def text_columns(table: pd.DataFrame) -> list[str]:
+    """The names of the columns whose cells are still text."""
+    kinds = zip(table.columns.tolist(), table.dtypes, strict=True)
+    return [name for name, dtype in kinds if isinstance(dtype, pd.StringDtype)]
+
+
+def setting(**options: object) -> str:
+    """Options as they can be pasted into a call. The command line shows them as flags.
+
+    >>> setting(module="city", where={"unit": "EUR"})
+    "`module='city', where={'unit': 'EUR'}`"
+    """
+    call = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return "`" + call.replace("`", r"\x60") + "`"
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
@@ -44,5 +80,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 
 def first_cell(cells: pd.Series) -> str:
-    """Point to the first of some cells, whose index holds their rows in the file."""
-    return f"{str(cells.iloc[0])!r} in row {cells.index[0]} of column {cells.name!r}"
+    """Point to the first of some cells.
+
+    Their index holds their rows in the file, and also their columns if those were stacked.
+    """
+    place, cell = cells.index[0], cells.iloc[0]
+    row, column = place if isinstance(place, tuple) else (place, cells.name)
+    shown = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return f"{shown!r} in row {row} of column {column!r}"

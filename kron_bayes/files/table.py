@@ -2,17 +2,18 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files.combining import combine_files, module_names
-from kron_bayes.files.formats import open_table
+from kron_bayes.files.formats.opening import open_table
 from kron_bayes.files.layouts import Contents, to_series
 from kron_bayes.files.names import select
 from kron_bayes.files.reading import Reading, listing
@@ -40,8 +41,11 @@ def read_table(
     encoding: str | None = None,
     header: int | Sequence[int] | None = None,
     sheet: str | None = None,
+    where: Mapping[str, object] | None = None,
+    table: int | str | None = None,
+    resample: str | float | None = None,
 ) -> pd.DataFrame | list[pd.DataFrame]:
-    """Read time series from CSV, TSV, Excel, Parquet, netCDF or NumPy files.
+    """Read time series from text, Excel, Parquet, netCDF, NumPy, Stata, MATLAB or R files.
 
     What a file shows is detected. What it leaves open raises a `DataError` that names the
     option to set, and whatever is skipped or inferred gives a `KronBayesWarning`.
@@ -73,6 +77,12 @@ def read_table(
         The rows that hold the columns' names, counted from 1. 0 means that there are none.
     sheet
         The name of an Excel sheet.
+    where
+        The rows to keep: {column: a value, a pattern with `*` or `?`, or a list of them}.
+    table
+        Which of a file's several tables to read: its number, counted from 1, or its title.
+    resample
+        A step to average over, such as "15min", "1D" or "1M"; a number if the times are numbers.
 
     Returns
     -------
@@ -95,6 +105,8 @@ def read_table(
     _check_choice("duplicates", duplicates, ("mean", "first", "last"))
     _check_choice("decimal", decimal, (".", ","))
     _check_timezone(timezone)
+    if not isinstance(where, Mapping | None):
+        raise DataError(f"`where` must be like {{'FREQUENCY': 'Q'}}, not {where!r}.")
     reading = Reading(
         time=None if time is None else _several(time),
         columns=None if columns is None else _several(columns),
@@ -103,7 +115,7 @@ def read_table(
         trial=trial,
         start=None if start is None else str(start),
         end=None if end is None else str(end),
-        missing=tuple(str(code).strip() for code in _several(missing)),
+        missing=_texts(missing),
         timezone=timezone,
         duplicates=duplicates,
         dayfirst=dayfirst,
@@ -112,6 +124,9 @@ def read_table(
         encoding=encoding,
         header=None if header is None else _several(header),
         sheet=sheet,
+        where={str(name): _texts(values) for name, values in (where or {}).items()},
+        table=table,
+        resample=None if resample is None else str(resample).strip(),
     )
     modules = module_names(paths) if combine == "modules" else {}
     files = [_read_file(each, reading, modules.get(each)) for each in paths]
@@ -125,6 +140,10 @@ def read_table(
 
 def _several(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+
+
+def _texts(values: Any) -> tuple[str, ...]:
+    return tuple(str(value).strip() for value in _several(values))
 
 
 def _check_choice(option: str, value: str | None, choices: tuple[str, ...]) -> None:
@@ -155,9 +174,14 @@ def _keep_series(
     trials: list[pd.DataFrame], offered: list[str], reading: Reading
 ) -> list[pd.DataFrame]:
     asked = offered if reading.columns is None else select(reading.columns, offered, "columns")
-    filled = pd.concat([table.notna().any() for table in trials], axis=1).any(axis=1)
-    names = [name for name in asked if name in filled.index]
-    empty = [name for name in names if not filled[name]]
+    present = {name for table in trials for name in table.columns.tolist()}
+    filled = {
+        name
+        for table in trials
+        for name in table.columns[~np.isnan(table.to_numpy()).all(axis=0)].tolist()
+    }
+    names = [name for name in asked if name in present]
+    empty = [name for name in names if name not in filled]
     if len(empty) == len(names):
         raise DataError(
             f"There are no numbers in {listing(asked) or 'any column besides the time'}. Check "
@@ -167,5 +191,7 @@ def _keep_series(
         raise DataError(f"{listing(by_name)} has no values. Leave it out of `columns`.")
     if empty:
         reading.notes.append(f"{len(empty)} series with no values were left out: {listing(empty)}.")
-    kept = [name for name in names if filled[name]]
-    return [table.reindex(columns=kept) for table in trials]
+    kept = [name for name in names if name in filled]
+    return [
+        table if table.columns.tolist() == kept else table.reindex(columns=kept) for table in trials
+    ]

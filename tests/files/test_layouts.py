@@ -148,3 +148,5 @@ def test_numpy_archives(tmp_path):
     table = kb.read_table(path)
     assert list(table.columns) == ["y1__1", "y1__2", "y2__1", "y2__2", "u"]
     np.testing.assert_array_equal(table.iloc[:, :4], WIDE)
+    np.savez(path, y=CUBE, u=np.empty((6, 0)))
+    assert kb.read_table(path).shape == (6, 4)

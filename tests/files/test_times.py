@@ -158,3 +158,113 @@ def test_without_times_blank_rows_are_mentioned(read):
     with pytest.warns(kb.KronBayesWarning, match="1 blank row"):
         table = read("a,b\n1.5,2\n,\nNA,NA\n3,4\n")
     np.testing.assert_array_equal(table["a"], [1.5, np.nan, 3])
+
+
+MONTHS = pd.period_range("1999-11", periods=24, freq="M")
+QUARTERS = pd.period_range("1999Q3", periods=24, freq="Q")
+WEEKDAYS = pd.bdate_range("2001-01-01", periods=24)
+HOURS = pd.date_range("2001-01-01 12:00", periods=24, freq="h")
+SPELT = {
+    "yyyymm": (MONTHS.strftime("%Y%m"), MONTHS),
+    "yyyy.mm": (MONTHS.strftime("%Y.%m"), MONTHS),
+    "yyyy:mm": (MONTHS.strftime("%Y:%m"), MONTHS),
+    "twelfths": ((MONTHS.year + (MONTHS.month - 1) / 12).round(2), MONTHS),
+    "yyyyq": (QUARTERS.strftime("%Y%q"), QUARTERS),
+    "yyyy.q": (QUARTERS.strftime("%Y.%q"), QUARTERS),
+    "yyyy:q": (QUARTERS.strftime("%Y:%q"), QUARTERS),
+    "fourths": (QUARTERS.year + (QUARTERS.quarter - 1) / 4, QUARTERS),
+    "half-years": ([f"{q.year}-S{q.quarter // 2 + 1}" for q in QUARTERS[::2]], QUARTERS[::2]),
+    "years": (range(1990, 2014), pd.period_range("1990", periods=24, freq="Y")),
+    "yyyymmdd": (WEEKDAYS.strftime("%Y%m%d"), WEEKDAYS),
+    "lettered days": (WEEKDAYS.strftime("%YM%mD%d"), WEEKDAYS),
+    "yyyymmddhh": (HOURS.strftime("%Y%m%d%H"), HOURS),
+    "yyyymmddhhmm": (HOURS.strftime("%Y%m%d%H%M"), HOURS),
+}
+
+
+@pytest.mark.parametrize("way", SPELT)
+def test_a_first_column_of_times_needs_no_telling_name(read, way):
+    written, times = SPELT[way]
+    table = read(table_of(written, "obs"))
+    assert (list(table.index), list(table.columns)) == (list(times), ["a"])
+
+
+def test_a_measurement_near_2000_is_no_time(read):
+    walk = 2000 + np.random.default_rng(0).integers(-1, 2, 50).cumsum()
+    assert list(read(table_of(walk, "level")).columns) == ["level", "a"]
+
+
+def test_times_in_a_later_column_are_found(read):
+    content = table_of([f"{row % 3};{code}" for row, code in enumerate(SPELT["yyyymm"][0])], "b;ym")
+    with pytest.warns(kb.KronBayesWarning, match="'ym' were taken as the time"):
+        assert list(read(content).index) == list(MONTHS)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "options"),
+    [
+        ("code", SPELT["yyyymm"][0], {"time": []}),
+        ("serial", 36_892 + (WEEKDAYS - WEEKDAYS[0]).days, {}),
+        ("logged", 1_700_000_000 + 60 * np.arange(24), {}),
+        ("week", np.arange(24) % 7 + 5, {}),
+    ],
+)
+def test_a_series_that_looks_like_time_is_pointed_out(read, name, values, options):
+    with pytest.warns(kb.KronBayesWarning, match=f"look like time: '{name}'"):
+        read(table_of(values, name), **options)
+    assert list(read(table_of(values, name), columns=name, **options).columns) == [name]
+
+
+def test_daily_rows_at_varying_hours_keep_their_dates(read):
+    days = pd.date_range("2021-01-01", periods=10).delete(6)
+    stamps = days + pd.to_timedelta([18, 18, 17, 18, 17, 17, 20, 17, 18], "h")
+    with pytest.warns(kb.KronBayesWarning, match="varying hours"):
+        assert list(read(table_of(stamps)).index) == list(days)
+
+
+@pytest.mark.parametrize("step", ["24h", "25h", "12h"])
+def test_even_steps_keep_their_hours(read, step):
+    times = pd.date_range("2021-01-01 06:00", periods=10, freq=step)
+    assert list(read(table_of(times)).index) == list(times)
+
+
+def test_local_midnights_across_daylight_saving_are_days(read):
+    days = pd.date_range("2021-03-24", periods=10)
+    assert list(read(table_of(days.tz_localize("Europe/Rome"))).index) == list(days)
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Rome", "Asia/Kolkata"])
+@pytest.mark.parametrize("step", ["15min", "1h", "1D", "MS", "QE"])
+def test_resampling_takes_the_means_that_pandas_does(read, step, zone):
+    minutes = np.unique(np.random.default_rng(0).integers(0, 20_000, 2000))
+    times = pd.Timestamp("2023-10-22", tz=zone) + pd.to_timedelta(minutes, "min")
+    expected = pd.Series(np.arange(len(times)) + 0.5, times).resample(step).mean().dropna()
+    table = read(table_of(times), resample=step, timezone=zone)
+    np.testing.assert_allclose(table["a"], expected)
+    if step[0] in "MQ":
+        expected = expected.tz_localize(None).to_period(step[0])
+    assert list(table.index) == list(expected.index)
+
+
+def test_resampling_periods_and_numbers(read):
+    assert read(table_of(MONTHS), resample="1Y")["a"].tolist() == [1, 8, 19]
+    assert read(table_of([0, 3, 11, 12, 35], "t"), resample=10)["a"].to_dict() == {
+        0: 1,
+        10: 3,
+        30: 4.5,
+    }
+    assert read(table_of([0.01, 0.1, 0.17, 0.3], "t"), resample=0.1).index.tolist() == [0, 1, 3]
+
+
+def test_resampling_does_not_average_different_series(read):
+    with pytest.raises(kb.DataError, match="module='city'"):
+        read("date,city,a\n2024-01-13,Oslo,1.5\n2024-01-13,Rome,2.5\n", resample="1M")
+
+
+@pytest.mark.parametrize(
+    ("times", "step"),
+    [(MONTHS, "often"), (MONTHS, "1m"), (MONTHS, "0D"), (range(9), "1D"), (range(9), 0)],
+)
+def test_a_step_that_does_not_suit_is_refused(read, times, step):
+    with pytest.raises(kb.DataError, match="`resample` must be"):
+        read(table_of(times, "time"), resample=step)

@@ -2,9 +2,11 @@
 
 import datetime
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from kron_bayes.errors import DataError
 from kron_bayes.files.reading import Reading, first_cell
@@ -19,7 +21,7 @@ MONTHS = {
     for length in (3, 4, None)
 }
 _FILLER = re.compile(
-    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]"
+    r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]|(?<=\d)[md](?=\d)"
 )
 CLOCK = (
     r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
@@ -30,38 +32,46 @@ _STAMP = re.compile(
 )
 _YEAR, _MONTH = r"(?P<year>[12]\d{3})", r"(?P<part>0?[1-9]|1[0-2]|[a-z]{3,9})"
 _PERIODS = [
-    ("Q", re.compile(rf"{_YEAR}[-/: ]?q(?P<part>[1-4])")),
-    ("Q", re.compile(rf"q(?P<part>[1-4])[-/ ]?{_YEAR}")),
-    ("W", re.compile(rf"{_YEAR}[- ]?w(?P<part>\d\d?)")),
-    ("M", re.compile(rf"{_YEAR}(?:[-/ ]|-?m){_MONTH}")),
-    ("M", re.compile(rf"{_MONTH}[-/ ]{_YEAR}")),
-    ("M", re.compile(r"(?P<part>[a-z]{3,9})[- ](?P<year>\d\d)")),
+    ("quarter", re.compile(rf"{_YEAR}[-/: ]?q(?P<part>[1-4])")),
+    ("quarter", re.compile(rf"q(?P<part>[1-4])[-/ ]?{_YEAR}")),
+    ("half-year", re.compile(rf"{_YEAR}[- ]?[sh](?P<part>[12])")),
+    ("week", re.compile(rf"{_YEAR}[- ]?w(?P<part>\d\d?)")),
+    ("month", re.compile(rf"{_YEAR}(?:[-/: ]|[-:]?m){_MONTH}")),
+    ("month", re.compile(rf"{_MONTH}[-/ ]{_YEAR}")),
+    ("month", re.compile(r"(?P<part>[a-z]{3,9})[- ](?P<year>\d\d)")),
 ]
+# A half-year is labelled by its first quarter, since pandas has no such period.
+_FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "half-year": "Q"}
+_MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_BEGINS_A_DATE = re.compile(rf"[^a-z]|q\d|mon|tue|wed|thu|fri|sat|sun|{'|'.join(MONTHS)}")
 
 
 def looks_like_date(cell: str) -> bool:
     """Whether a cell is a date, with or without a clock time, or a period."""
-    cell = cell.lower()
-    stamp = _STAMP.fullmatch(cell)
-    return bool(_period(cell) or (stamp and any(_date(stamp["date"], order) for order in _ORDERS)))
+    return _kind(cell) not in (None, "year")
+
+
+def kinds_of_time(cells: pd.Series) -> pd.Series | None:
+    """Whether each cell is a "year", a "month" and so on; None unless all are times, and mixed."""
+    kinds = {cell: _kind(cell) for cell in cells.unique()}
+    found = set(kinds.values())
+    return cells.map(kinds) if len(found) > 1 and None not in found else None
 
 
 def parse_dates(cells: pd.Series, reading: Reading) -> pd.Index:
     """A column of text as a PeriodIndex, or as a DatetimeIndex in the zone that it states."""
-    if cells.str.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?").all():
-        stamps = pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601", errors="coerce"))
-        if not stamps.hasnans:
-            return stamps
+    if (stamps := _iso_stamps(cells)) is not None:
+        return stamps
+    codes, _ = pd.factorize(cells)
+    cells = cells.drop_duplicates()  # A long table has each time many times over.
     lower = cells.str.lower()
-    if first := _period(lower.iloc[0]):
-        periods = lower.map({cell: _period(cell) for cell in lower.unique()})
-        _require(cells, [getattr(p, "freq", None) == first.freq for p in periods], "a period")
-        _require_one_century(pd.PeriodIndex(periods).year, cells)
-        return pd.PeriodIndex(periods)
+    if _period(lower.iloc[0]):
+        return _periods(lower, cells)[codes]
     parts = _extract(lower, _STAMP)
     _require(cells, parts["date"].notna(), "a date")
-    return _at_clock(_choose_order(parts["date"], cells, reading), parts, cells)
+    days = _choose_order(parts["date"], cells, reading)
+    return _at_clock(days, parts, cells, keep_offsets=reading.timezone is not None)[codes]
 
 
 def add_clock(days: pd.DatetimeIndex, cells: pd.Series) -> pd.DatetimeIndex:
@@ -69,6 +79,42 @@ def add_clock(days: pd.DatetimeIndex, cells: pd.Series) -> pd.DatetimeIndex:
     parts = _extract(cells.str.lower(), re.compile(CLOCK))
     _require(cells, parts["hour"].notna(), "a time of day")
     return _at_clock(days, parts, cells)
+
+
+def _kind(cell: str) -> str | None:
+    if len(cell) > 80 or not _BEGINS_A_DATE.match(cell := cell.lower()):
+        return None
+    if re.fullmatch(_YEAR, cell):
+        return "year"
+    if period := _period(cell):
+        return period[0]
+    stamp = _STAMP.fullmatch(cell)
+    return "date" if stamp and any(_date(stamp["date"], order) for order in _ORDERS) else None
+
+
+def _iso_stamps(cells: pd.Series) -> pd.DatetimeIndex | None:
+    """The commonest spelling, by Arrow's parser, which is a hundred times as fast as ours."""
+    first = re.fullmatch(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]{5,}(Z|[+-]\d\d:\d\d)?)?", cells.iloc[0])
+    if not first or ((zone := first[1]) and not cells.str.endswith(zone).all()):
+        return None
+    with suppress(ValueError):
+        parsed = pa.array(cells).cast(pa.timestamp("us", zone and "UTC"))
+        stamps = pd.DatetimeIndex(parsed.to_numpy(zero_copy_only=False))
+        return stamps.tz_localize("UTC").tz_convert(_fixed_zone(_offset(zone))) if zone else stamps
+    return None
+
+
+def _periods(lower: pd.Series, cells: pd.Series) -> pd.PeriodIndex:
+    kinds, days = zip(*(_period(cell) or (None, None) for cell in lower.tolist()), strict=True)
+    _require(cells, [kind == kinds[0] for kind in kinds], "a period")
+    starts = pd.DatetimeIndex(np.array(days, dtype="datetime64[us]"))
+    _require_one_century(starts.year, cells)
+    if ":" in lower.iloc[0] and kinds[0] == "month" and starts.month.max() == 4 < len(starts):
+        # Econometrics packages write both quarters and months as 1979:2.
+        return pd.PeriodIndex.from_ordinals(
+            4 * (starts.year.to_numpy("int64") - 1970) + starts.month.to_numpy() - 1, freq="Q"
+        )
+    return starts.to_period(_FREQUENCIES[kinds[0]])
 
 
 def _extract(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
@@ -85,18 +131,19 @@ def _full_year(digits: str) -> int:
     return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 50 else 1900)
 
 
-def _period(cell: str) -> pd.Period | None:
+def _period(cell: str) -> tuple[str, datetime.date] | None:
+    """A period's kind and first day."""
     for unit, pattern in _PERIODS:
         if not (found := pattern.fullmatch(cell)):
             continue
         year = _full_year(found["year"])
         try:
             part = MONTHS.get(found["part"]) or int(found["part"])
-            if unit == "W":
-                return pd.Period(datetime.date.fromisocalendar(year, part, 1), "W")
+            if unit == "week":
+                return unit, datetime.date.fromisocalendar(year, part, 1)
+            return unit, datetime.date(year, _MONTHS_IN[unit] * (part - 1) + 1, 1)
         except ValueError:
             return None
-        return pd.Period(datetime.date(year, 3 * part if unit == "Q" else part, 1), unit)
     return None
 
 
@@ -116,7 +163,7 @@ def _date(text: str, order: str) -> datetime.date | None:
         return None
     try:
         return datetime.date(_full_year(year), MONTHS.get(month) or int(month), int(day))
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 
@@ -162,7 +209,9 @@ def _evenness(days: tuple[datetime.date | None, ...]) -> float:
     return float(len(steps) * np.gcd.reduce(steps) / steps.sum()) if len(steps) > 1 else 0.0
 
 
-def _at_clock(days: pd.DatetimeIndex, parts: pd.DataFrame, cells: pd.Series) -> pd.DatetimeIndex:
+def _at_clock(
+    days: pd.DatetimeIndex, parts: pd.DataFrame, cells: pd.Series, keep_offsets: bool = True
+) -> pd.DatetimeIndex:
     hour, minute, second = (
         parts[name].fillna("0").str.replace(",", ".").astype(float).to_numpy()
         for name in ("hour", "minute", "second")
@@ -176,9 +225,17 @@ def _at_clock(days: pd.DatetimeIndex, parts: pd.DataFrame, cells: pd.Series) -> 
     _require(cells, parts["zone"].notna(), "marked with a UTC offset, as the other times are")
     minutes = parts["zone"].map({zone: _offset(zone) for zone in parts["zone"].unique()})
     instants = (stamps - pd.to_timedelta(minutes.to_numpy(int), unit="min")).tz_localize("UTC")
-    if minutes.nunique() > 1:
-        return instants
-    return instants.tz_convert(datetime.timezone(datetime.timedelta(minutes=int(minutes.iloc[0]))))
+    if minutes.nunique() == 1:
+        return instants.tz_convert(_fixed_zone(int(minutes.iloc[0])))
+    # Local midnights are evenly spaced days, but in UTC they move with daylight saving.
+    daily = (stamps - stamps.normalize()).nunique() == 1 and stamps.is_unique
+    return stamps if daily and not keep_offsets else instants
+
+
+def _fixed_zone(minutes: int) -> datetime.timezone:
+    if abs(minutes) >= 24 * 60:
+        raise DataError(f"The times are {minutes // 60} hours off UTC. Correct their offset.")
+    return datetime.timezone(datetime.timedelta(minutes=minutes))
 
 
 def _offset(zone: str) -> int:

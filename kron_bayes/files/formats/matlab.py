@@ -1,0 +1,126 @@
+"""MATLAB workspaces: the old formats through SciPy, and version 7.3, which is HDF5."""
+
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kron_bayes.errors import DataError
+from kron_bayes.files.formats.arrays import to_columns
+from kron_bayes.files.limits import require_few_cells
+from kron_bayes.files.names import choose_table, plain
+from kron_bayes.files.reading import Reading
+from kron_bayes.files.times.columns import TIME_NAMES
+from kron_bayes.files.times.dates import looks_like_date
+
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+_DEEPEST = 4  # Structures within structures. HDF5's links can also form a loop.
+
+
+def read_matlab(content: bytes, reading: Reading) -> pd.DataFrame:
+    """One matrix, or all the vectors of one length, with the workspace's times and names."""
+    found = _hdf5_variables(content) if content.startswith(b"MATLAB 7.3") else _variables(content)
+    variables = {name: np.squeeze(value) for name, value in found if np.size(value) > 1}
+    texts = {name: value for name, value in variables.items() if value.dtype.kind == "U"}
+    times = {name: value for name, value in variables.items() if _is_time(name, value)}
+    tables: dict[Any, dict[str, np.ndarray]] = {}
+    for name, value in variables.items():
+        if name not in texts and name not in times:
+            # Vectors of one length belong together, and so do the series y and the inputs u.
+            together = value.ndim == 1 or name in ("y", "u")
+            tables.setdefault(len(value) if together else name, {})[name] = value
+    if not tables:
+        raise DataError(
+            "The workspace holds no array of numbers. MATLAB's tables and timetables cannot be "
+            "read: save them as CSV, with writetable."
+        )
+    groups = list(tables.values())
+    sizes = [("y" in group, sum(value.size for value in group.values())) for group in groups]
+    titles = [", ".join(group) for group in groups]
+    chosen = groups[choose_table(titles, reading, sizes.index(max(sizes)))]
+    rows = len(next(iter(chosen.values())))
+    blocks = [
+        pd.Series(value, name=_time_name(name))
+        for name, value in times.items()
+        if len(value) == rows
+    ]
+    for name, value in chosen.items():
+        lists = [
+            text
+            for key, text in texts.items()
+            if key not in times and text.shape == value.shape[1:]
+        ]
+        labels = (
+            lists[0].ravel().tolist()
+            if lists and len(set(lists[0].flat)) == lists[0].size
+            else None
+        )
+        blocks.append(to_columns(value, name, labels))
+    return pd.concat(blocks, axis=1)
+
+
+def _time_name(name: str) -> str:
+    """Such as "date" for data.dates, since the time's column is found by its name."""
+    singular = plain(name.rpartition(".")[2]).removesuffix("s")
+    return singular if singular in TIME_NAMES else name
+
+
+def _is_time(name: str, value: np.ndarray) -> bool:
+    if value.ndim > 1:
+        return False
+    if value.dtype.kind == "U":
+        return looks_like_date(str(value[0]))
+    return name != "T" and _time_name(name) in TIME_NAMES
+
+
+def _variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
+    from scipy.io import loadmat  # Slow to import, and most files are text.
+
+    def walk(fields: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+        for name, value in fields.items():
+            if isinstance(value, dict):
+                yield from walk(value, f"{prefix}{name}.")
+            elif type(value) is not np.ndarray or name.startswith("__"):
+                continue
+            elif value.dtype.kind in "biuf":
+                yield prefix + name, value
+            elif all(isinstance(cell, str) for cell in value.flat):
+                yield prefix + name, np.char.strip(value.astype(str))
+
+    return walk(loadmat(io.BytesIO(content), simplify_cells=True), "")
+
+
+def _hdf5_variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
+    import h5py
+
+    def kind(node: Any) -> str:
+        return np.bytes_(node.attrs.get("MATLAB_class", b"double")).decode()
+
+    def text(node: Any) -> str:
+        return "".join(map(chr, node[()].ravel())).strip()
+
+    def walk(group: Any, prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+        for name, node in group.items():
+            if (
+                name.startswith("#")
+                or "MATLAB_empty" in node.attrs
+                or "MATLAB_sparse" in node.attrs
+            ):
+                continue
+            if isinstance(node, h5py.Group):
+                if prefix.count(".") < _DEEPEST:
+                    yield from walk(node, f"{prefix}{name}.")
+                continue
+            require_few_cells(node.size)
+            stored = np.transpose(node[()])  # MATLAB's first axis is HDF5's last.
+            if kind(node).startswith(_NUMERIC) and stored.dtype.kind in "biuf":
+                yield prefix + name, stored
+            elif kind(node) == "char":
+                yield prefix + name, np.array([text(row) for row in stored])
+            elif kind(node) == "cell" and all(kind(file[ref]) == "char" for ref in stored.flat):
+                yield prefix + name, np.array([text(file[ref]) for ref in stored.flat])
+
+    with h5py.File(io.BytesIO(content)) as file:
+        yield from walk(file, "")

@@ -1,0 +1,147 @@
+"""The flags that a message suggests work when they are pasted."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kron_bayes as kb
+from kron_bayes.cli.messages import in_flags
+from kron_bayes.files.reading import setting
+
+FLAGS = re.compile(
+    r"""(?:with|here,|as in|value:) ((?:--[a-z]+ (?:'[^']*'|\S)+? ?)+?)[.;](?:\s|$)"""
+)
+RNG = np.random.default_rng(0)
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """Stops each run where the fit would begin, and keeps the table that `Network` accepted."""
+    tables, accept = [], kb.Network.__init__
+
+    def watched(network, y, *arguments, **options):
+        accept(network, y, *arguments, **options)
+        tables.append(y)
+        raise SystemExit(0)
+
+    monkeypatch.setattr(kb.Network, "__init__", watched)
+    return tables
+
+
+def long_table(**keys):
+    table = pd.MultiIndex.from_product(keys.values(), names=keys).to_frame(index=False)
+    return table.assign(Value=np.random.default_rng(0).normal(size=len(table)).round(3))
+
+
+def timed(times, name="time"):
+    values = np.random.default_rng(0).normal(size=(len(times), 2))
+    return pd.DataFrame(values, pd.Index(times, name=name), ["a", "b"]).reset_index()
+
+
+YEARS = [str(year) for year in range(2001, 2017)]
+QUARTERS = [f"{year}-Q{quarter}" for year in YEARS for quarter in "1234"]
+KEYS = {"AREA": ["XA", "XB"], "SUBJECT": ["PRICE", "RENT"]}
+MIXED = pd.concat(
+    [
+        long_table(**KEYS, FREQUENCY=["A"], TIME=YEARS),
+        long_table(**KEYS, FREQUENCY=["Q"], TIME=QUARTERS),
+    ]
+).assign(Flags="")
+DAYS = pd.date_range("2021-01-01", periods=70)
+EVENINGS = DAYS + pd.to_timedelta(RNG.integers(17, 19, 70), "h")
+ANCIENT = [
+    *range(-10_000, 0, 1000),
+    *range(0, 1700, 100),
+    *range(1700, 1800, 10),
+    *range(1800, 1871),
+]
+WIDE = long_table(
+    geo=["XA", "XB", "XC"], unit=["a, b", "c"], item=["GAS", "OIL"], t=QUARTERS + YEARS
+)
+ACROSS = WIDE.pivot(index=["item", "unit", "geo"], columns="t", values="Value").reset_index()
+ARRIVALS = pd.Timestamp("2021") + pd.to_timedelta(RNG.integers(1, 900, 400).cumsum(), "s")
+CASES = {
+    "frequency": (MIXED, "--module AREA --node SUBJECT", ["--where FREQUENCY=Q"], (64, 4)),
+    "frequency, then keys": (
+        MIXED,
+        "",
+        ["--where FREQUENCY=Q", "--module AREA --node SUBJECT"],
+        (64, 4),
+    ),
+    "frequency by shape": (timed(YEARS + QUARTERS), "", ["--where 'time=????-Q?'"], (64, 2)),
+    "module": (long_table(day=EVENINGS, area=["North", "South"]), "", ["--module area"], (70, 2)),
+    "trial": (long_table(subject=[1, 2], t=range(40)), "", ["--trial subject"], (40, 1)),
+    "third key": (
+        long_table(**KEYS, **{"unit of measure": ["a, b", "c"]}, date=DAYS),
+        "--module AREA --node SUBJECT",
+        [r"--where 'unit of measure=a\, b'"],
+        (70, 4),
+    ),
+    "across": (ACROSS, "", ["--where 'time=????-Q?'", "--module geo"], (64, 6)),
+    "ancient years": (
+        pd.concat(
+            [
+                long_table(Entity=["A", "B"], Year=ANCIENT),
+                long_table(Entity=["C"], Year=range(1250, 1871)),
+            ]
+        ),
+        "--module Entity --columns A,B",
+        ["--start 1800"],
+        (71, 2),
+    ),
+    "stray date": (
+        timed([*DAYS, pd.Timestamp("2201-03-12")]),
+        "",
+        ["--end '2021-03-11 00"],
+        (70, 2),
+    ),
+    "irregular": (timed(ARRIVALS), "", ["--resample 10min"], None),
+    "irregular numbers": (timed(RNG.uniform(0.1, 1, 200).cumsum()), "", ["--resample 1"], None),
+    "word": (
+        timed(DAYS).astype(str).assign(b=["no data", *RNG.random(69)]),
+        "",
+        ["--missing 'no data'"],
+        (70, 2),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_following_the_refusals_leads_to_a_fit(run, fitted, case):
+    table, given, remedies, shape = CASES[case]
+    table.to_csv("data.csv", index=False)
+    arguments = ["fit", "data.csv", "--out", "out", *shlex.split(given)]
+    for remedy in remedies:
+        outcome = run(*arguments)
+        assert outcome.status == 2
+        suggested = FLAGS.search(outcome.err.partition("Error:")[2])[1]
+        assert suggested.startswith(remedy)
+        arguments += shlex.split(suggested)
+    assert run(*arguments).status == 0
+    (y,) = fitted
+    assert shape in (None, (y[0] if isinstance(y, list) else y).shape)
+
+
+def test_the_suggested_table_is_the_next_one(run, fitted):
+    first = timed(DAYS)
+    with open("data.csv", "w") as file:
+        file.write(f"One\n{first.to_csv(index=False)}\nTwo\n{first[:50].to_csv(index=False)}")
+    suggested = FLAGS.search(run("fit", "data.csv", "--out", "out").err)[1]
+    assert "Warning" not in run("fit", "data.csv", "--out", "out", *shlex.split(suggested)).err
+    assert list(map(len, fitted)) == [70, 50]
+
+
+def test_a_long_missing_code(run, fitted):
+    table = timed(DAYS)
+    table.loc[:29, "b"] = 123456789
+    table.to_csv("data.csv", index=False)
+    run("fit", "data.csv", "--out", "out", "--missing", "123456789")
+    assert fitted[0]["b"].isna().sum() == 30
+
+
+@pytest.mark.parametrize("label", ["period=3", "it's", "`time`", "$(id)", "a b"])
+def test_a_label_in_a_remedy_stays_text(label):
+    assert shlex.split(in_flags(setting(module=label))) == ["--module", label]
