@@ -148,13 +148,13 @@ def split_names(text: str | None) -> list[str] | None:
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:
-    """For a column that is given twice, the later values hold, as with any other flag."""
-    where = {}
+    """A column that is given twice may have any of its values."""
+    where: dict[str, list[str]] = {}
     for text in texts:
         column, equals, values = text.partition("=")
         if not (column and equals):
             raise DataError(f"`where` must look like FREQUENCY=Q, not {text!r}.")
-        where[column.strip()] = split_names(values) or [""]
+        where.setdefault(column.strip(), []).extend(split_names(values) or [""])
     return where
 
 

@@ -84,7 +84,7 @@ def find_header(rows: list[Row], reading: Reading) -> tuple[list[Row], int]:
     labelled = _filled(cut[start]) < len(rows[start])
     if labelled and is_time_axis([cell for cell in cut[start] if cell]):
         return [rows[start]], start + 1
-    while start and _awaits_values(cut[start - 1], reading):
+    while start and (_awaits_values(cut[start - 1], reading) or _is_dated_like(rows, start)):
         start -= 1
     above = [row for row in rows[:start] if not _is_rule(row)]
     # pandas writes the index's name in a row of its own under a header of several rows.
@@ -104,6 +104,15 @@ def _awaits_values(row: Row, reading: Reading) -> bool:
     """Whether a row is data although it has at most a time."""
     words = [cell for cell in row if is_word(cell) and cell not in reading.missing]
     return not words and not _is_rule(row)
+
+
+def _is_dated_like(rows: list[Row], start: int) -> bool:
+    """Whether the row above the data is data too, with a fault: it has a date where they do."""
+    above, first = rows[start - 1], rows[start]
+    dated = any(
+        looks_like_date(a) and looks_like_date(b) for a, b in zip(above, first, strict=True)
+    )
+    return dated and start > 1 and _filled(rows[start - 2]) >= _filled(above) >= _filled(first)
 
 
 def _is_rule(row: Row) -> bool:

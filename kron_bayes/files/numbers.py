@@ -26,7 +26,7 @@ _UNDRESS = [
 ]
 # What statistical offices append to a value: "19.9 p" is provisional, ": c" confidential. The
 # letters of "k", "m" and "bn" are not among them, since those change the value.
-_STATUS = r"(?: +(?:[b-fiprsuz][b-fiprsuz]{0,2}|n)| *[(\[][a-z]{1,3}[)\]]| *\*{1,3}| *@c)$"
+_STATUS = r"(?:[ \xa0]+(?:[b-fiprsuz][b-fiprsuz]{0,2}|n)| *[(\[][a-z]{1,3}[)\]]| *\*{1,3}| *@c)$"
 _FLAGGED = re.compile(_STATUS)
 _NOTE_ON_STATUS = "Status marks after values were dropped"
 

@@ -68,6 +68,23 @@ def test_a_table_that_goes_on_under_its_header_again_is_one(read):
     assert_frame_equal(read(YYYYMM[:9].to_csv() + "\n" + YYYYMM[9:].to_csv()), MONTHLY)
 
 
+@pytest.mark.parametrize(
+    "metadata", ["Station,Oslo\nLatitude,59.9\nLongitude,10.7\n", "latitude,longitude\n59.9,10.7\n"]
+)
+def test_lines_of_metadata_are_no_table(read, metadata):
+    assert_frame_equal(read(f"{metadata}\n{YYYYMM.to_csv()}"), MONTHLY)
+
+
+def test_a_short_first_table_is_no_metadata(read):
+    content = "land,2001,2002,2003\nA,1,2,3\n\nMore\n" + YYYYMM.to_csv()
+    assert read(content, table=1)["A"].tolist() == [1, 2, 3]
+
+
+def test_a_fault_in_the_first_row_does_not_make_it_a_header(read):
+    with pytest.raises(kb.DataError, match="'about 1' in row 2"):
+        read("area,time,x\nA,2001-Q1,about 1\nA,2001-Q2,2.5\nA,2001-Q3,3\n", module="area")
+
+
 def test_the_missing_code_that_a_preamble_declares(read):
     holed = YYYYMM.copy()
     holed.iloc[4, 1] = -99.99
