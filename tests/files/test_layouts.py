@@ -16,7 +16,7 @@ CUBE = xr.DataArray(
     {"time": DAYS, "city": ["NA", "Oslo"], "what": ["rain", "temp"]},
     name="value",
 )
-TIDY = CUBE.to_series().reset_index()
+TIDY = CUBE.to_series().reset_index().astype({"time": DAYS.dtype})  # Older xarray has only ns.
 STACKED = TIDY.pivot(index="time", columns=["city", "what"], values="value")
 WIDE = STACKED.set_axis(STACKED.columns.map("__".join), axis=1)
 LONG = STACKED.stack("city").reset_index()

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +20,6 @@ INDEXES = {
     "1 hour": [
         dates("h", "2021-03-27", tz="Europe/Rome"),
         dates("h", "2021-10-30", tz="Europe/Rome"),
-        dates("h", "2021-10-30", tz="dateutil/Europe/Rome"),
         dates("h", "2021-03-01 00:30+05:30"),
         pd.period_range("2021-03-01", periods=90, freq="h"),
     ],
@@ -42,6 +43,8 @@ INDEXES = {
     "50": [pd.Index(7 + 50 * np.arange(90))],
     "0.25": [pd.Index(0.1 + np.arange(90) / 4)],
 }
+with suppress(AttributeError):  # pandas 2.2 cannot use the zones of dateutil 4.
+    INDEXES["1 hour"].append(dates("h", "2021-10-30", tz="dateutil/Europe/Rome"))
 
 
 @pytest.mark.parametrize(("step", "index"), [(k, index) for k in INDEXES for index in INDEXES[k]])
