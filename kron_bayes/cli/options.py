@@ -45,6 +45,15 @@ class FileOptions:
         str | None, _option("ROWS", "Rows with the names, counted from 1; 0 for none.")
     ] = None
     sheet: Annotated[str | None, _option("NAME", "The Excel sheet.")] = None
+    where: Annotated[
+        list[str] | None, _option("COL=A,B", "Keep the rows with such a value. Repeatable.")
+    ] = None
+    table: Annotated[
+        str | None, _option("N", "Which of a file's tables: its number from 1, or its title.")
+    ] = None
+    resample: Annotated[
+        str | None, _option("STEP", "Average over steps such as 15min, 1D or 1M.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """As arguments of `read_table`."""
@@ -52,6 +61,7 @@ class FileOptions:
             "time": split_names(self.time),
             "missing": self.missing or (),
             "header": _numbers(self.header, int, "header", "1 or 1,2"),
+            "where": _conditions(self.where or []),
         }
 
 
@@ -61,7 +71,9 @@ class SeriesOptions:
 
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="CSV, TSV, Excel, Parquet, netCDF or NumPy files."),
+        typer.Argument(
+            metavar="FILE...", help="Text, Excel, Parquet, netCDF, NumPy, Stata, MATLAB or R files."
+        ),
     ]
     columns: Annotated[
         str | None, _option("A,B", "Series, modules, nodes or patterns. Default: all.")
@@ -104,14 +116,23 @@ class ModelOptions:
         "auto"
     )
     lags: Annotated[int | None, _option("N", "Length of the responses. Default: automatic.")] = None
+    noise_model: Annotated[
+        str | None,
+        _option("HOW", "auto (default), or constant: no changing volatility, no outlier weights."),
+    ] = None
+    factors: Annotated[
+        str | None, _option("N", "Common factors: auto (default), or a number; 0 for none.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
-        """As arguments of `Network`."""
-        return asdict(self) | {
+        """As arguments of `Network`. A flag that was not given leaves its default to `Network`."""
+        settings = asdict(self) | {
             "shape": _numbers(self.shape, int, "shape", "3x4"),
             "season": _numbers(self.season, float, "season", "365.25 or 24,168"),
-            "detrend": None if self.detrend.lower() == "none" else self.detrend,
+            "factors": _count_or_auto(self.factors, "factors"),
         }
+        given = {name: value for name, value in settings.items() if value is not None}
+        return given | {"detrend": None if self.detrend.lower() == "none" else self.detrend}
 
 
 def split_names(text: str | None) -> list[str] | None:
@@ -126,11 +147,30 @@ def split_names(text: str | None) -> list[str] | None:
     return [name for name in names if name]
 
 
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    """A column that is given twice may have any of its values."""
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, values = text.partition("=")
+        if not (column and equals):
+            raise DataError(f"`where` must look like FREQUENCY=Q, not {text!r}.")
+        where.setdefault(column.strip(), []).extend(split_names(values) or [""])
+    return where
+
+
 def _numbers(text: str | None, kind: type, option: str, example: str) -> tuple[Any, ...] | None:
     try:
         return None if text is None else tuple(map(kind, re.split("[,xX×]", text)))
     except ValueError:
         raise DataError(f"`{option}` must look like {example}, not {text!r}.") from None
+
+
+def _count_or_auto(text: str | None, option: str) -> int | str | None:
+    if text is None or text == "auto":
+        return text
+    if not text.isdecimal():
+        raise DataError(f"`{option}` must be auto or a whole number, 0 for none, not {text!r}.")
+    return int(text)
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

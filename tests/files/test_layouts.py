@@ -16,7 +16,7 @@ CUBE = xr.DataArray(
     {"time": DAYS, "city": ["NA", "Oslo"], "what": ["rain", "temp"]},
     name="value",
 )
-TIDY = CUBE.to_series().reset_index()
+TIDY = CUBE.to_series().reset_index().astype({"time": DAYS.dtype})  # Older xarray has only ns.
 STACKED = TIDY.pivot(index="time", columns=["city", "what"], values="value")
 WIDE = STACKED.set_axis(STACKED.columns.map("__".join), axis=1)
 LONG = STACKED.stack("city").reset_index()
@@ -148,3 +148,5 @@ def test_numpy_archives(tmp_path):
     table = kb.read_table(path)
     assert list(table.columns) == ["y1__1", "y1__2", "y2__1", "y2__2", "u"]
     np.testing.assert_array_equal(table.iloc[:, :4], WIDE)
+    np.savez(path, y=CUBE, u=np.empty((6, 0)))
+    assert kb.read_table(path).shape == (6, 4)
