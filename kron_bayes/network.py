@@ -271,6 +271,8 @@ class Network:
     ) -> "pm.Model":
         """The network as an ordinary PyMC model of the standardised series.
 
+        It has no indicators, so under the prior "auto" it is the strict product.
+
         Parameters
         ----------
         marginal
@@ -372,7 +374,7 @@ class Network:
     def _conditions_of(self, fit: Fit, correlated: bool) -> tuple[Evidence, Floats]:
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        estimate, noise = fit.estimate, fit.estimate.noise_model
+        estimate, noise = fit.estimate.with_one_kernel(), fit.estimate.noise_model
         problem = self._robust if any(trial.spikes for trial in fit.panel.trials) else self._problem
         design = estimate.design_for(problem.with_lags(fit.lags).design, conditioned=correlated)
         return Evidence(

@@ -3,14 +3,15 @@
 There are T targets, S sources (the series, then the inputs) and L lags.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.groups import OWN, Bases
+from kron_bayes.design.groups import OWN, SERIES, Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.noise import Noise
 
@@ -86,6 +87,16 @@ class Estimate:
         fitted = design.predict(np.concatenate([self.mean, self.factors.mean], axis=2))
         weighted = noise.weighted(design, fitted)
         return noise.conditioned(weighted, fitted) if conditioned else weighted
+
+    def with_one_kernel(self) -> Self:
+        """With the own past among the series, under the mean of their kernels by energy."""
+        if OWN not in self.bases:
+            return self
+        bases, energy = dict(self.bases), (self.mean[..., : len(self.noise)] ** 2).sum(axis=0)
+        share = (energy.trace() + 1e-12) / (energy.sum() + 2e-12)
+        both = np.hstack([bases[SERIES] * (1 - share) ** 0.5, bases.pop(OWN) * share**0.5])
+        axes, sizes, _ = np.linalg.svd(both, full_matrices=False)
+        return replace(self, bases=bases | {SERIES: (axes * sizes)[:, sizes > 1e-3 * sizes[0]]})
 
     def with_factor_scales(self, x: Floats) -> Floats:
         """(T, S + K) prior variances, from the (T, S) ones of the direct edges."""

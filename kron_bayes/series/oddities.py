@@ -27,10 +27,11 @@ def missing_codes(values: Floats, low: Floats, high: Floats, names: Sequence[str
             distance = np.abs(rest - extreme[at]).min()
             if distance > apart * rest.std() and len(np.unique(rest[:1000])) > 4:
                 found.setdefault(float(extreme[at]), []).append(names[at])
-    for code, where in found.items():
+    for value, where in found.items():
+        code = repr(value).removesuffix(".0")  # Every digit, or the flag would match nothing.
         yield (
-            f"The value {code:g} in {quoted(where)} looks like a missing-value code, but is being "
-            f"fitted as a measurement. If it is a code, replace it by NaN (--missing {code:g})."
+            f"The value {code} in {quoted(where)} looks like a missing-value code, but is being "
+            f"fitted as a measurement. If it is a code, replace it by NaN (--missing {code})."
         )
 
 

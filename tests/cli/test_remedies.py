@@ -138,8 +138,9 @@ def test_a_long_missing_code(run, fitted):
     table = timed(DAYS)
     table.loc[:29, "b"] = 123456789
     table.to_csv("data.csv", index=False)
-    run("fit", "data.csv", "--out", "out", "--missing", "123456789")
-    assert fitted[0]["b"].isna().sum() == 30
+    code = re.search(r"--missing ([^\s)]+)", run("fit", "data.csv", "--out", "out").err)[1]
+    run("fit", "data.csv", "--out", "out", "--missing", code)
+    assert fitted[1]["b"].isna().sum() == 30
 
 
 @pytest.mark.parametrize("label", ["period=3", "it's", "`time`", "$(id)", "a b"])

@@ -46,7 +46,7 @@ def test_round_trip(
     table = pd.DataFrame(simulate(90), index, names)
     table.iloc[7, 0] = np.nan
     y, u = table.iloc[:80, :3], table.iloc[:, 3:]
-    data = ([y[:30], y[35:]], [u, u]) if trials else (y, u)
+    data = ([y.iloc[:30], y.iloc[35:]], [u, u]) if trials else (y, u)
     result = least_squares(*data, lags=1, period=period, difference=difference, detrend="linear")
     result = as_posterior(result) if sampled else result
     loaded = kb.load(result.save(tmp_path / "résultat.nc"))
