@@ -17,6 +17,11 @@ def _metric(design: Design, group: str) -> Floats:
     return covariance + WHITE_SHARE * covariance[0, 0] * np.eye(design.lags)
 
 
+def least_squares_variance(design: Design, group: str) -> Floats:
+    """(L,): that of each lag's coefficient on a typical source, from one row of unit noise."""
+    return np.linalg.inv(_metric(design, group)).diagonal()
+
+
 def directions(design: Design, group: str, kernel: Floats) -> tuple[Floats, Floats]:
     """Factor a group's (L, L) kernel as BBᵀ, with the most visible columns of B first.
 

@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.solvers import Solution, WeightSpace, solve
+from kron_bayes.evidence.solvers import Solution, solve
 
 MAX_EXACT_SCREENING = 5_000  # columns of A
 
@@ -83,21 +82,13 @@ def conditionals(
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Each target's n absent sources, with their AₛᵀV⁻¹y (n, rank) and AₛᵀV⁻¹Aₛ (n, rank, rank)."""
     rank, everything = features.rank, np.arange(x.shape[1])
-    for target, row, variance in zip(targets.tolist(), x, noise.tolist(), strict=True):
-        solution = solve(features, target, row, variance, weight_space=True)
-        absent = np.delete(everything, solution.sources)
-        if not len(absent):
+    for target, solution in zip(
+        targets.tolist(), solutions(features, targets, x, noise), strict=True
+    ):
+        if len(absent := np.delete(everything, solution.sources)):
+            yield absent, *solution.given(features, target, absent)
+        else:
             yield absent, np.zeros((0, rank)), np.zeros((0, rank, rank))
-            continue
-        score, explained = features.target_cross(target, absent), 0.0
-        if isinstance(solution, WeightSpace):
-            overlap = features.overlap(target, solution.sources, absent)
-            score = score - (solution.mean * np.sqrt(solution.variance)) @ overlap
-            shadow = blas.dtrsm(1.0, solution.factor, overlap.T, side=1, lower=1, trans_a=1)
-            shadow = shadow.T.reshape(len(overlap), -1, rank).swapaxes(0, 1)
-            explained = shadow.swapaxes(1, 2) @ shadow
-        information = features.own_overlap(target, absent) - explained
-        yield absent, score.reshape(-1, rank) / variance, information / variance
 
 
 def leftovers(features: Features, targets: Ints, x: Floats, noise: Floats) -> tuple[Floats, Floats]:

@@ -46,6 +46,10 @@ class Solution(ABC):
     def explained(self) -> Floats:
         """(d, d): the prior covariance, I, less the posterior one."""
 
+    @abstractmethod
+    def given(self, features: Features, target: int, others: Ints) -> tuple[Floats, Floats]:
+        """For n other sources of the target: AₛᵀV⁻¹y (n, rank) and AₛᵀV⁻¹Aₛ (n, rank, rank)."""
+
     def explained_diagonal(self) -> Floats:
         """(d,) the diagonal of `explained`, at less cost."""
         return self.explained.diagonal()
@@ -60,6 +64,7 @@ class NoiseOnly(Solution):
 
     def __init__(self, sources: Ints, rows: int, power: float, noise: float) -> None:
         super().__init__(sources, np.zeros(0), rows)
+        self._noise = noise
         self.log_determinant, self.quadratic_form = rows * math.log(noise), rows * power / noise
 
     @property
@@ -69,6 +74,10 @@ class NoiseOnly(Solution):
     @property
     def explained(self) -> Floats:
         return np.zeros((0, 0))
+
+    def given(self, features: Features, target: int, others: Ints) -> tuple[Floats, Floats]:
+        score = features.target_cross(target, others).reshape(len(others), -1)
+        return score / self._noise, features.own_overlap(target, others) / self._noise
 
 
 class WeightSpace(Solution):
@@ -104,6 +113,13 @@ class WeightSpace(Solution):
         root = inverse_root(self.factor)
         return 1 - self._ridge * np.einsum("ij,ij->i", root, root)
 
+    def given(self, features: Features, target: int, others: Ints) -> tuple[Floats, Floats]:
+        overlap = features.overlap(target, self.sources, others)
+        score = features.target_cross(target, others) - self.mean * np.sqrt(self.variance) @ overlap
+        shadow = blas.dtrsm(1.0, self.factor, overlap.T, side=1, lower=1, trans_a=1).T
+        information = features.own_overlap(target, others) - _blocks(shadow, len(others))
+        return score.reshape(len(others), -1) / self._noise, information / self._noise
+
     def covariance(self) -> Floats:
         root = inverse_root(self.factor)
         root *= np.sqrt(self._ridge)[:, None]
@@ -120,6 +136,7 @@ class FunctionSpace(Solution):
         rows = np.flatnonzero(design.observed[:, target])
         super().__init__(sources, variance, len(rows))
         root = np.sqrt(design.row_weights[rows] * design.cell_weights[rows, target])
+        self._rows, self._root = rows, root
         self._scaled = features.matrix(rows, design.columns[target, sources]) * np.sqrt(variance)
         self._scaled *= root[:, None]
         covariance = self._scaled @ self._scaled.T
@@ -144,10 +161,13 @@ class FunctionSpace(Solution):
     def explained_diagonal(self) -> Floats:
         return np.einsum("ij,ij->j", self._whitened, self._whitened)
 
+    def given(self, features: Features, target: int, others: Ints) -> tuple[Floats, Floats]:
+        matrix = features.matrix(self._rows, features.design.columns[target, others])
+        white = blas.dtrsm(1.0, self._factor, matrix * self._root[:, None], lower=1)
+        return (self._white @ white).reshape(len(others), -1), _blocks(white, len(others))
 
-def solve(
-    features: Features, target: int, x: Floats, noise: float, weight_space: bool = False
-) -> Solution:
+
+def solve(features: Features, target: int, x: Floats, noise: float) -> Solution:
     """Solve one target, given the (S,) prior variances of its edges and its noise variance."""
     rows = int(features.design.counts[target])
     sources = (x > NEGLIGIBLE * noise / max(rows, 1)).nonzero()[0]
@@ -155,10 +175,16 @@ def solve(
         solution: Solution = NoiseOnly(sources[:0], rows, features.design.power[target], noise)
     else:
         variance = x[sources].repeat(features.rank)
-        form = WeightSpace if weight_space or len(variance) <= rows else FunctionSpace
+        form = WeightSpace if len(variance) <= rows else FunctionSpace
         solution = form(features, target, sources, variance, noise)
     solution.log_determinant -= features.design.log_weights[target]  # the forms see W^½ V W^½
     return solution
+
+
+def _blocks(matrix: Floats, count: int) -> Floats:
+    """(count, rank, rank): the diagonal blocks of MᵀM, for a (rows, count × rank) M."""
+    parts = matrix.reshape(len(matrix), count, -1).swapaxes(0, 1)
+    return parts.swapaxes(1, 2) @ parts
 
 
 def inverse_root(factor: Floats) -> Floats:

@@ -145,9 +145,9 @@ class Problem:
             return self
         driven = self.panel.varies[: len(self.panel.targets)]
         structure = self.structure.with_common_factors(driven, count)
-        return replace(
-            self, structure=structure, kernels=self.kernels | {FACTORS: self.kernels[SERIES]}
-        )
+        # A learned kernel would fit whatever the direct edges' kernel lacks, and pass for a factor.
+        kernel = replace(self.kernels[SERIES], learning="never")
+        return replace(self, structure=structure, kernels=self.kernels | {FACTORS: kernel})
 
     def with_own_past(self) -> "Problem":
         """With a kernel for the own past."""
@@ -156,7 +156,7 @@ class Problem:
     @property
     def reaches(self) -> bool:
         """Whether the kernels may take any shape, and so reach a long delay."""
-        return all(choice.learning != "never" for choice in self.kernels.values())
+        return all(c.learning != "never" for group, c in self.kernels.items() if group != FACTORS)
 
     def with_lags(self, lags: int) -> "Problem":
         return self if lags == self.lags else replace(self, lags=lags)

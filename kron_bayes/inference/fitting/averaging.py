@@ -112,7 +112,10 @@ class AveragingSearch(Search):
             after[(state.x == 0) & (entrants < np.sort(entrants)[:, -MOST_ENTRANTS, None])] = 0
         x = after / (1 - after) / information
         self.state = self.objective(x, self._next_noise(), state.kernels, state.evidence)
-        moved, self._first = np.abs(after - before).sum() / (after.sum() + 1) + self._first, False
+        moved, self._first = (
+            np.abs(after - before).sum() / (np.maximum(after, before).sum() + 1) + self._first,
+            False,
+        )
         return float(moved)
 
     def _factors(self, bar: float) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from kron_bayes.design.exceptions import (
     LOG_GRID,
     MEDIAN_SCALE,
     OUTSIDE,
+    PATTERN_ODDS,
     STEP,
     Pattern,
     on_grid,
@@ -24,6 +25,7 @@ from kron_bayes.design.exceptions import (
 from kron_bayes.design.groups import INPUTS
 from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
 
+MOST_RELUCTANCE = 24.0
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -41,13 +43,17 @@ def normalised(log_weights: Floats) -> Floats:
 class Tables:
     """What the data say of E edges."""
 
-    def __init__(self, log_bayes_factors: Floats, targets: Floats, sources: Floats) -> None:
-        """(E, G) on the grid, with the correlations of the targets' errors and of the sources."""
+    def __init__(
+        self, log_bayes_factors: Floats, absent: Floats, targets: Floats, sources: Floats
+    ) -> None:
+        """(E, G) on the grid; the (E,) share of each edge that the state leaves out; and the
+        correlations of the targets' errors and of the sources.
+        """
         self._top = log_bayes_factors.max(axis=1)
         self._relative = np.exp(log_bayes_factors - self._top[:, None])
         jitter = np.exp(on_grid(LOG_GRID, np.full(len(LOG_GRID), JITTER)))
         self._jittered = (self._top[:, None] + np.log(self._relative @ jitter.T + 1e-300)).ravel()
-        self._overlaps = targets**2, sources**2
+        self._absent, self._overlaps = absent, (targets**2, sources**2 - np.eye(len(sources)))
 
     def free(self, slabs: Floats, kind: Ints) -> tuple[Floats, Floats]:
         """Log Bayes factors (E,) and posteriors (E, G), with variances from (kinds, G) slabs."""
@@ -69,14 +75,17 @@ class Tables:
         """(size,): how many times a sum over a cell's edges counts one accident.
 
         Two edges share their accidents if both their targets' errors and their sources correlate.
-        Each counts by its (E,) chance of lying inside the product if the cell is on.
+        But an edge that is in the state takes its part from the tables of its target's others. Each
+        counts by its (E,) chance of lying inside the product if the cell is on.
         """
         allowed, cell, size = pattern.structure.allowed, pattern.cells[level], len(pattern.used)
-        weights = np.zeros(allowed.shape)
-        weights[allowed] = chance
+        inside, absent = np.zeros((2, *allowed.shape))
+        inside[allowed], absent[allowed] = chance, chance * self._absent
         targets, sources = map(np.multiply, self._overlaps, pattern.peers[level])
-        pairs = chance * ((targets @ weights @ sources)[allowed] - chance)
-        return 1 + np.bincount(cell, pairs, size) / (np.bincount(cell, chance, size) + 1e-300)
+        pairs = inside * (targets @ inside - inside) + absent * (targets @ absent @ sources)
+        return 1 + np.bincount(cell, pairs[allowed], size) / (
+            np.bincount(cell, chance, size) + 1e-300
+        )
 
 
 class Beliefs:
@@ -116,12 +125,14 @@ class Beliefs:
         density = self.density.of_item[used]
         cells = np.logaddexp(np.log1p(-density), np.log(density) + self._log_bayes_factor[used])
         self._update_edges(tables, outside, np.exp(extra - outside), variances)
+        self.density.beta[:] = self._reluctance()
         self.density.update(self.on, used - self.on)
         if self._given is None:
             self.cell_slabs.update(np.eye(2)[:, self._of_inputs] * self.on @ self._scale_weights)
         # Bethe's approximation: every level has counted each edge, which should count once.
         self.log_evidence = outside.sum() + cells.sum() - shared * (levels - 1) / levels
         learned = self.density, self.inside, self.outside, self.edge_slabs, self.cell_slabs
+        self.log_evidence += PATTERN_ODDS[self.pattern.name]
         self.log_evidence += sum(part.log_correction for part in learned)
 
     def _update_cells(self, level: int, tables: Tables, outside: Floats) -> float:
@@ -179,8 +190,19 @@ class Beliefs:
         self.outside.update(added, np.maximum(1 - self.in_product - added, 0))
         self.edge_slabs.update(np.eye(len(KINDS))[:, self.pattern.kind] * unruled @ variances)
 
+    def _reluctance(self) -> float:
+        """The β of the densities' Beta prior: half the log Bayes factor of a usual cell.
+
+        A Gaussian response is likeliest near zero, so chance can pass for a cell whose edges all
+        came out small. Long odds guard against that, and cost nothing where true cells are decisive.
+        """
+        support = self._log_bayes_factor[self.on > 0.5]
+        if not len(support):
+            return DENSITY[1]
+        return float(np.clip(np.median(support) / 2, 1, MOST_RELUCTANCE))
+
     def _inside(self, tables: Tables, edges: Ints, log_x: Floats) -> tuple[Floats, Floats, Floats]:
-        """(n, k) for edges inside the product: the log Bayes factor, its present part, a slope."""
+        """(n, k) for edges in the product: the log Bayes factor, its present part, a slope."""
         factors, slope = tables.ruled(edges, log_x)
         own, rate = self.pattern.own[edges], self.inside.of_item[edges, None]
         factors[own] = self.free[edges[own], None]

@@ -14,18 +14,18 @@ class Rates:
     """The Beta-distributed rates at which the items of each kind are on."""
 
     def __init__(self, kind: Ints, prior: Floats) -> None:
-        self._kind, (self._alpha, self._beta) = kind, prior.T
-        self.mean = self._alpha / (self._alpha + self._beta)
+        self._kind, (self._alpha, self.beta) = kind, prior.T.astype(float)
+        self.mean = self._alpha / (self._alpha + self.beta)
         self.of_item, self.log_correction = self.mean[kind], 0.0
 
     def update(self, on: Floats, off: Floats) -> None:
         """From each item's chances of counting as on and as off. No item sets its own rate."""
         kind, size = self._kind, len(self.mean)
         alpha = self._alpha + np.bincount(kind, on, size)
-        beta = self._beta + np.bincount(kind, off, size)
+        beta = self.beta + np.bincount(kind, off, size)
         # An evidence computed at the old rates, plus this, has the rates integrated out.
         fixed = xlogy(on, self.of_item).sum() + xlog1py(off, -self.of_item).sum()
-        self.log_correction = (betaln(alpha, beta) - betaln(self._alpha, self._beta)).sum() - fixed
+        self.log_correction = (betaln(alpha, beta) - betaln(self._alpha, self.beta)).sum() - fixed
         self.mean = alpha / (alpha + beta)
         self.of_item = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
 

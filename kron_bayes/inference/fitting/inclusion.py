@@ -47,7 +47,10 @@ class Inclusion:
         tables = (
             tables[np.nonzero(self.allowed)] + CERTAIN * self.required.edges[self.allowed, None]
         )
-        found = Tables(tables, state.error_correlation, self._source_correlation)
+        absent = (
+            1 - shrinkage(state.x * self.evidence.information[..., -1])[np.nonzero(self.allowed)]
+        )
+        found = Tables(tables, absent, state.error_correlation, self._source_correlation)
         for beliefs in self.beliefs:
             for _ in range(sweeps):
                 beliefs.sweep(found)

@@ -49,10 +49,14 @@ def learned(state: State, group: str) -> tuple[Kernel, float]:
     return Custom((covariance + covariance.T) / 2, "learned"), covariance.trace()
 
 
+def slow_tail(lags: int) -> Floats:
+    """(L, L): a kernel that rules out neither a smooth nor a rough response at a late lag."""
+    return np.mean([slow.matrix(lags) for slow in SLOW_TAILS], axis=0)
+
+
 def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
     """Where learning starts. Responses mix time constants, and no step revives a dead lag."""
-    fitted = kernel.matrix(design.lags)
-    tail = np.mean([slow.matrix(design.lags) for slow in SLOW_TAILS], axis=0)
+    fitted, tail = kernel.matrix(design.lags), slow_tail(design.lags)
     return Custom((1 - SLOW_SHARE) * fitted + SLOW_SHARE * tail, "learned")
 
 

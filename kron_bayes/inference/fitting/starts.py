@@ -105,7 +105,10 @@ def start_averaging(
         objective, opening(objective, evidence, on, variance, problem.kernels, COARSE), noise
     )
     start.climb(3.0)
-    start.tune(problem.kernels, COARSE, 2.0)
+    first = {
+        g: replace(choice, families=choice.families[:1]) for g, choice in problem.kernels.items()
+    }
+    start.tune(first, COARSE, 2.0)
 
     unit = noise.observed.per_edge(scale_units(noise.observed))
     slabs = partial(_cell_slabs, log_prior, posed.structure, unit) if log_prior else None

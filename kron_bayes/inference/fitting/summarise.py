@@ -10,13 +10,13 @@ from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.masks import Required
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.rank import directions
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.inference.estimate import Factors, Optimum
 from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.bayes_factors import Correction
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.inference.fitting.search import Search
+from kron_bayes.inference.fitting.unseen import unseen_variance
 from kron_bayes.inference.problem import Problem
 from kron_bayes.noise import Noise
 
@@ -34,7 +34,7 @@ def summarise(
     count, size = problem.structure.allowed.shape[1], problem.structure.size
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
     if refined:
-        variance += dropped_variance(state, state.x)
+        variance += unseen_variance(state, state.x, problem)
     edge_factors, graph_factors = _log_bayes_factors(state, problem.structure.graphs, noise)
 
     factors = Factors.none(problem.lags, len(state.x))
@@ -87,22 +87,6 @@ def cell_probabilities(
     """A cell is as probable as the most probable of its (T, S) edges."""
     known = required.cells if required else {}
     return {name: np.maximum(g.largest(edges), known.get(name, 0)) for name, g in graphs.items()}
-
-
-def dropped_variance(state: State, x: Floats) -> Floats:
-    """(L + 1, T, S): the prior variance, at (T, S) x, that the cut in rank leaves out.
-
-    The data say next to nothing there, so the posterior keeps it.
-    """
-    design, dropped = state.evidence.design, {}
-    for group, kernel in state.kernels.items():
-        whole, kept = kernel.matrix(design.lags), state.evidence.bases[group]
-        factor = directions(design, group, whole)[0]
-        share = (factor[:, : kept.shape[1]] ** 2).sum()  # what is kept has been scaled to trace 1
-        dropped[group] = (factor[:, kept.shape[1] :] ** 2).sum(axis=1) / share
-    targets, sources = np.nonzero(x)
-    lagged = design.per_column(dropped)[design.columns[targets, sources]] * x[x > 0][:, None]
-    return design.by_lag(targets, sources, lagged)
 
 
 def _intercept(design: Design, fitted: Floats, noise: Noise) -> Floats:

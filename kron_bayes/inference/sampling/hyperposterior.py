@@ -18,7 +18,7 @@ from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.optimise import Optimiser
-from kron_bayes.inference.fitting.summarise import dropped_variance
+from kron_bayes.inference.fitting.unseen import unseen_variance
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling import convergence, pointwise
@@ -107,10 +107,9 @@ def sample(
     with Progress("Averaging", options.progressbar) as progress:
         mean, sd = draws.average(thinned, progress)
     count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
-    variance = (
-        sd[..., :count] ** 2
-        + dropped_variance(search.state, fit.with_factor_scales(x.mean(axis=0)))[..., :count]
-    )
+    whole = search.state.x.copy()
+    whole[:, :count] = x.mean(axis=0)
+    variance = sd[..., :count] ** 2 + unseen_variance(search.state, whole, problem)[..., :count]
     return Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
