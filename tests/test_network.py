@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 
 import kron_bayes as kb
@@ -44,18 +45,28 @@ def test_bad_arguments_of_the_methods_are_named(call, message):
         call(kb.Network(Y, kernel=kb.kernels.TC(0.5)))
 
 
-def test_a_network_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr("kron_bayes.inference.sizes.CONTAINER_LIMIT", FakeLimit())
+@pytest.fixture
+def limits(monkeypatch, tmp_path):
+    """The files of both versions of cgroups, which do not exist until they are written."""
+    files = {"v2": tmp_path / "memory.max", "v1": tmp_path / "memory.limit_in_bytes"}
+    monkeypatch.setattr("kron_bayes.inference.sizes.CONTAINER_LIMIT", files["v2"])
+    monkeypatch.setattr("kron_bayes.inference.sizes.CONTAINER_LIMIT_V1", files["v1"])
+    return files
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_network_too_large_for_memory_is_refused_with_the_estimate(limits, version):
+    limits[version].write_text("100000000\n")
     with pytest.raises(kb.DataError, match=r"4 series.* about 0.4 GB.* has 0.1 GB. Use fewer"):
         kb.Network(Y)
 
 
-class FakeLimit:
-    def exists(self):
-        return True
-
-    def read_text(self):
-        return "100000000\n"
+@pytest.mark.parametrize(("version", "text"), [("v1", "9223372036854771712\n"), ("v2", "max\n")])
+def test_a_container_without_a_limit_has_the_memory_of_the_machine(limits, version, text):
+    limits[version].write_text(text)
+    total = f"has {psutil.virtual_memory().total / 1e9:,.1f} GB"
+    with pytest.raises(kb.DataError, match=total):
+        kb.Network(Y).sample(draws=10**10)
 
 
 def test_pymc_is_loaded_neither_by_a_network_nor_by_its_default_fit():

@@ -1,6 +1,7 @@
 """The default lags and burn-in, and the refusal of a problem too large for memory."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
@@ -13,6 +14,7 @@ USUAL_LAGS = 50
 MOST_LAGS = 400
 MAX_COEFFICIENTS = 50_000_000  # lags × targets × sources, for lags that the user left open
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+CONTAINER_LIMIT_V1 = Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def lag_range(lengths: Sequence[int], edges: int) -> tuple[int, int]:
@@ -45,8 +47,9 @@ def explicit_bytes(design: Design) -> float:
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Refuse at once what would end in swapping or in the process being killed."""
     limit = psutil.virtual_memory().total
-    if CONTAINER_LIMIT.exists() and (text := CONTAINER_LIMIT.read_text().strip()).isdigit():
-        limit = min(limit, int(text))
+    for file in (CONTAINER_LIMIT, CONTAINER_LIMIT_V1):
+        with suppress(OSError, ValueError):  # For no limit, v2 has "max" and v1 a huge number.
+            limit = min(limit, int(file.read_text()))
     if needed > limit:
         raise DataError(
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, and this machine has "
