@@ -1,7 +1,9 @@
 """The evidence on a Dask cluster. Each worker keeps the data and serves a run of the targets."""
 
+import threading
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
-from kron_bayes.errors import DataError
+from kron_bayes.errors import KronBayesWarning
 from kron_bayes.evidence.engine import Evidence, Result, one_blas_thread
 from kron_bayes.evidence.features import Features
 
@@ -24,17 +26,27 @@ def upload(client: Any, data: object) -> Any:
         return client.submit(_unwrap, _Opaque(data), pure=False)
 
 
+def present_workers(client: Any) -> list[str]:
+    """Their addresses. Having none is no error, since a cluster may grow when tasks arrive."""
+    workers = list(client.nthreads())
+    if not workers:
+        warnings.warn(
+            "The Dask cluster has no workers yet. Waiting for one: an adaptive cluster starts its "
+            "own, and for any other, run 'dask worker'. Ctrl-C ends the wait.",
+            KronBayesWarning,
+            stacklevel=2,
+        )
+    return workers
+
+
 class ClusterEvidence(Evidence):
     """As `Evidence`. The regressors are sent once, and the targets whenever the noise changes."""
 
     def __init__(self, design: Design, client: Any) -> None:
         super().__init__(design)
         self._client = client
-        self._workers = list(client.nthreads())
-        if not self._workers:
-            raise DataError("The Dask cluster has no workers. Start some, or leave out the client.")
         self._data = self._original = upload(client, design)
-        self._shards: dict[int, Any] = {}
+        self._shards: dict[str | None, Any] = {}  # each worker's `Features`
 
     def with_bases(self, bases: Bases) -> Self:
         return self._with(bases=bases, _shards={})
@@ -52,22 +64,50 @@ class ClusterEvidence(Evidence):
     ) -> list[Result]:
         count = self.design.shape[0]
         chosen = np.arange(count) if targets is None else targets
-        owner = chosen * len(self._workers) // count
+        # Asked for every pass, so that a worker that joins late gets its share.
+        workers: list[str | None] = [*present_workers(self._client)] or [None]
+        for gone in self._shards.keys() - workers:
+            del self._shards[gone]
+        owner = chosen * len(workers) // count
         futures = []
-        for shard in np.unique(owner).tolist():
-            if shard not in self._shards:
-                self._shards[shard] = self._submit(shard, Features, self._data, self.bases)
-            parts = [array[owner == shard] for array in (chosen, *rows)]
-            futures.append(self._submit(shard, _run, job, self._shards[shard], *parts))
+        for at in np.unique(owner).tolist():
+            worker = workers[at]
+            if worker not in self._shards:
+                self._shards[worker] = self._submit(worker, Features, self._data, self.bases)
+            parts = [array[owner == at] for array in (chosen, *rows)]
+            futures.append(self._submit(worker, _run, job, self._shards[worker], *parts))
         results = [result for part in self._client.gather(futures) for result in part]
         return [results[at] for at in np.argsort(np.argsort(owner, kind="stable"))]
 
-    def _submit(self, shard: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _submit(self, worker: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
         # The worker is a preference, so that the others take over its tasks if it dies.
-        home = [self._workers[shard]]
-        return self._client.submit(
-            function, *arguments, workers=home, allow_other_workers=True, pure=False
-        )
+        home = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        return self._client.submit(function, *arguments, pure=False, **home)
+
+
+class _SharedBlasLimit:
+    """`one_blas_thread` for tasks that overlap: the first sets it, and the last lifts it.
+
+    The limit is the whole process's, and a worker's threads would restore it out of order.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._tasks, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._tasks:
+                self._limit.enter_context(one_blas_thread())
+            self._tasks += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._tasks -= 1
+            if not self._tasks:
+                self._limit.close()
+
+
+WORKER_BLAS_LIMIT = _SharedBlasLimit()
 
 
 class _Opaque:
@@ -86,5 +126,5 @@ def _unwrap(wrapped: _Opaque) -> object:
 
 
 def _run(job: Callable[..., list[Result]], *arguments: Any) -> list[Result]:
-    with one_blas_thread():
+    with WORKER_BLAS_LIMIT:
         return job(*arguments)

@@ -1,31 +1,24 @@
-"""Running the chains: in parallel processes, or one a task on a Dask cluster."""
+"""What the chains sample, by which steps and from where, and what is made of their draws."""
 
-import logging
-import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import psutil
 import pymc as pm
-import pytensor
 import xarray as xr
 from pymc.model.core import ValueGradFunction
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.exceptions import MEDIAN_SCALE
 from kron_bayes.design.structure import Structure
-from kron_bayes.evidence.cluster import upload
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.sampling.gibbs import PROBABILITY, IndicatorGibbs
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.inference.sampling.probabilities import Probability, probabilities
+from kron_bayes.inference.sampling.running import Callback, quiet_pymc, run_here, run_on_cluster
 from kron_bayes.model import names
-from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import Likelihood, inclusion_model
 from kron_bayes.model.op import LEAN
 
@@ -60,21 +53,7 @@ class Chains:
         count = self.options.chains
         if client is None:
             return self._run(range(count), self.options.progressbar)
-        shipped = upload(client, self)
-        futures = [client.submit(Chains._run, shipped, range(at, at + 1)) for at in range(count)]
-        try:
-            parts = client.gather(futures)
-        except KeyboardInterrupt:
-            parts = [future.result() for future in futures if future.status == "finished"]
-            client.cancel(futures)
-            if not parts:
-                raise
-        return {
-            name: xr.concat([part[name] for part in parts], "chain").assign_coords(
-                chain=np.arange(len(parts))
-            )
-            for name in parts[0]
-        }
+        return run_on_cluster(client, self._run, count)
 
     def edge_scales(self, posterior: xr.Dataset, at: int) -> Floats:
         """(T, S) prior variances in one draw, counted over all chains."""
@@ -101,34 +80,15 @@ class Chains:
     def product(self, posterior: xr.Dataset) -> Product | None:
         return None
 
-    def _run(self, chains: range, progressbar: bool = False) -> dict[str, xr.Dataset]:
-        options = self.options
-        cores = min(len(chains), options.cores or _cores())
+    def _run(
+        self, chains: range, progressbar: bool = False, callback: Callback | None = None
+    ) -> dict[str, xr.Dataset]:
         # PyMC spawns a generator for each chain. So each has the same one wherever it runs.
         seed = np.random.SeedSequence(self.entropy, n_children_spawned=chains.start)
         with quiet_pymc(), one_blas_thread(), self.model() as model:
             model.check_bounds = False  # no step leaves a parameter's range
-            try:
-                idata = pm.sample(
-                    options.draws,
-                    tune=options.tune,
-                    chains=len(chains),
-                    cores=cores,
-                    blas_cores=cores,
-                    mp_ctx=options.mp_ctx,
-                    step=self._steps(model),
-                    initvals=[self._start(chain) for chain in chains],
-                    random_seed=np.random.default_rng(seed),
-                    progressbar=progressbar,
-                    callback=_StopAll() if cores == 1 else None,
-                    nuts_sampler="pymc",
-                    compute_convergence_checks=False,
-                )
-            except ValueError as error:
-                if "Not enough samples" in str(error):  # interrupted while tuning
-                    raise KeyboardInterrupt from None
-                raise
-        groups = to_groups(idata)
+            steps, starts = self._steps(model), [self._start(chain) for chain in chains]
+            groups = run_here(steps, starts, seed, self.options, progressbar, callback)
         stats, flat = groups["sample_stats"], None
         if PROBABILITY in stats:
             flat = np.array(stats[PROBABILITY].values.tolist())
@@ -174,7 +134,14 @@ class Chains:
         needed = [*values(indicators), *parameters]
         held = {value: np.asarray(point[value.name]) for value in needed}
         function = ValueGradFunction(
-            [density], moving, held, model=model, initial_point=point, ravel_inputs=True, mode=LEAN
+            [density],
+            moving,
+            held,
+            model=model,
+            initial_point=point,
+            ravel_inputs=True,
+            mode=LEAN,
+            on_unused_input="ignore",  # the cells' indicators, where no edge follows a product
         )
         function.trust_input = True
         nuts = pm.NUTS(
@@ -217,47 +184,9 @@ def flat_draws(structure: Structure, group: xr.Dataset, name: Callable[[str], st
     return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
 
 
-class _StopAll:
-    """In one process, PyMC lets Ctrl-C end only the running chain. This ends the later ones."""
-
-    def __init__(self) -> None:
-        self._unfinished: int | None = None
-
-    def __call__(self, trace: Any, draw: Any) -> None:
-        if self._unfinished not in (None, draw.chain):
-            raise KeyboardInterrupt
-        self._unfinished = None if len(trace) == trace.draws else draw.chain
-
-
-@contextmanager
-def quiet_pymc() -> Iterator[None]:
-    """Keep PyMC from compiling for seconds, and from printing what our own warning says better."""
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    flags = pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
-    try:
-        with (
-            flags,
-            warnings.catch_warnings(),
-            np.errstate(all="ignore"),
-            redirect_stdout(sys.stderr),
-        ):
-            warnings.filterwarnings("ignore", module="pymc|arviz|pytensor")
-            warnings.filterwarnings("ignore", ".*[Pp]otentials.*|.*fork.*")
-            yield
-    finally:
-        logger.setLevel(level)
-
-
 def within_support(prior: Any, slab: Floats, rng: np.random.Generator) -> Floats:
     """Replace the values that a bounded prior rules out by a draw from it."""
     possible = np.isfinite(pm.logp(prior, slab).eval())
     if possible.all():
         return slab
     return np.where(possible, slab, pm.draw(prior, slab.size, random_seed=rng))
-
-
-def _cores() -> int:
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
