@@ -11,7 +11,13 @@ import kron_bayes as kb
 from kron_bayes.cli.cluster import connected
 from kron_bayes.cli.export import RESULT_FILES, csv_text, write_csv, write_results
 from kron_bayes.cli.messages import in_flags, printable, reported, tell, working
-from kron_bayes.cli.options import FileOptions, ModelOptions, SeriesOptions, with_option_groups
+from kron_bayes.cli.options import (
+    EdgeOptions,
+    FileOptions,
+    ModelOptions,
+    SeriesOptions,
+    with_option_groups,
+)
 from kron_bayes.cli.staging import staged
 
 app = typer.Typer(
@@ -81,6 +87,7 @@ def fit(
     series: SeriesOptions,
     out: Folder,
     model: ModelOptions,
+    edges: EdgeOptions,
     file: FileOptions,
     method: Annotated[
         Method, typer.Option(help="Empirical Bayes, or the mode with the hyperprior.")
@@ -92,7 +99,7 @@ def fit(
     def estimate(network: "kb.Network", client: Any) -> "kb.Fit":
         return network.fit(method=method.value, client=client)
 
-    _analyse(series, file, model, out, scheduler, estimate)
+    _analyse(series, file, model, edges, out, scheduler, estimate)
 
 
 @app.command()
@@ -101,6 +108,7 @@ def sample(
     series: SeriesOptions,
     out: Folder,
     model: ModelOptions,
+    edges: EdgeOptions,
     file: FileOptions,
     draws: Annotated[int, typer.Option(min=1, help="Draws to keep from each chain.")] = 1000,
     tune: Annotated[int, typer.Option(min=0, help="Draws to tune with and discard.")] = 500,
@@ -108,14 +116,14 @@ def sample(
     seed: Seed = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Give every edge a probability. Slower than fit."""
+    """Give every edge a probability by MCMC. Slower than fit."""
 
     def estimate(network: "kb.Network", client: Any) -> "kb.Posterior":
         return network.sample(
             draws=draws, tune=tune, chains=chains, random_seed=seed, client=client
         )
 
-    _analyse(series, file, model, out, scheduler, estimate)
+    _analyse(series, file, model, edges, out, scheduler, estimate)
 
 
 @app.command()
@@ -148,16 +156,20 @@ def _analyse(
     series: SeriesOptions,
     file: FileOptions,
     model: ModelOptions,
+    edges: EdgeOptions,
     out: Path,
     scheduler: str | None,
     estimate: Callable[["kb.Network", Any], "kb.Fit | kb.Posterior"],
 ) -> None:
     """What `fit` and `sample` share. All that can be refused is checked before the estimate."""
-    from kron_bayes.cli.selection import read_series
+    from kron_bayes.cli.edge_lists import read_edges
+    from kron_bayes.cli.selection import names_in, read_series
 
-    settings = model.keywords()
-    with staged(out, RESULT_FILES, series.files) as scratch, working():
+    settings, lists = model.keywords(), edges.files()
+    with staged(out, RESULT_FILES, [*series.files, *lists.values()]) as scratch, working():
         y, u = read_series(series, file, model)
+        for name, path in lists.items():
+            settings[name] = read_edges(path, f"--{name}", names_in(y, u), file.encoding)
         network = kb.Network(y, u, **settings)
         tell(f"Read {network.summary().splitlines()[0]}")
         with connected(scheduler) as client:

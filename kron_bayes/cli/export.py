@@ -34,6 +34,11 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
 
 
+def unguarded(label: str) -> str:
+    """Without the apostrophe that `csv_text` may have put before it."""
+    return label[1:] if _as_text(label[1:]) == label else label
+
+
 def _as_text(label: object) -> object:
     risky = isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{label}" if risky else label

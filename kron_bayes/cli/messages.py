@@ -11,17 +11,22 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import fields
 from typing import Any
 
-from kron_bayes.cli.options import FileOptions, ModelOptions, SeriesOptions
+from kron_bayes.cli.options import EdgeOptions, FileOptions, ModelOptions, SeriesOptions
 from kron_bayes.errors import DataError, KronBayesWarning
 
 _OPTIONS = "|".join(
-    field.name for group in (FileOptions, SeriesOptions, ModelOptions) for field in fields(group)
+    field.name
+    for group in (FileOptions, SeriesOptions, ModelOptions, EdgeOptions)
+    for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
+_OTHERWISE_NAMED = {"dayfirst": "--dayfirst or --monthfirst", "u": "--inputs"}
 _ARGUMENT = re.compile(
-    rf"`(?P<option>{_OPTIONS})`"
+    rf"(?:read_table's )?`(?P<option>{_OPTIONS}|u)`"
+    r"|^(?P<list>allowed|required)(?= names | has )"
     rf"|`(?P<call>(?:{_OPTIONS})=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
+    rf"|(?<![^\s(])(?P<numbers>(?:{_SETTINGS})=[\[(][\d., ]+[\])])"
     rf"""|(?<![^\s(])(?P<name>{_SETTINGS})=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
 )
 
@@ -33,6 +38,8 @@ def in_flags(message: str) -> str:
     'Set --timezone, or use --detrend linear or --difference.'
     >>> in_flags("Use `module='Reference area', where={'FREQ': 'Q'}`.")
     "Use --module 'Reference area' --where FREQ=Q."
+    >>> in_flags("Use season=[24.0, 168.0], an input in `u`, or read_table's `resample`.")
+    'Use --season 24.0,168.0, an input in --inputs, or --resample.'
     >>> in_flags("Cannot open runs/season=2/a.csv")
     'Cannot open runs/season=2/a.csv'
     """
@@ -40,16 +47,12 @@ def in_flags(message: str) -> str:
 
 
 def _as_flags(found: re.Match[str]) -> str:
-    if found["option"]:
-        return (
-            "--dayfirst or --monthfirst"
-            if found["option"] == "dayfirst"
-            else _flag(found["option"])
-        )
+    if option := found["option"] or found["list"]:
+        return _OTHERWISE_NAMED.get(option) or _flag(option)
     if found["name"]:
         return shlex.join(_words(found["name"], found["value"] == "True" or found["value"]))
     try:
-        call: Any = ast.parse(f"call({found['call']})", mode="eval").body
+        call: Any = ast.parse(f"call({found['call'] or found['numbers']})", mode="eval").body
         options = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
         return shlex.join(word for name, value in options.items() for word in _words(name, value))
     except (SyntaxError, ValueError, AttributeError):  # Part of a label, then.

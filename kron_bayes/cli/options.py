@@ -110,8 +110,8 @@ class ModelOptions:
         bool, _option(None, "Model changes instead of levels.", "--difference")
     ] = False
     prior: Annotated[
-        str, _option("NAME", "kronecker (default), hierarchical, sparse, dense or split.")
-    ] = "kronecker"
+        str, _option("NAME", "auto (default), kronecker, hierarchical, sparse, dense or split.")
+    ] = "auto"
     kernel: Annotated[str, _option("NAME", "auto (default), stable_spline, tc, dc or learned.")] = (
         "auto"
     )
@@ -133,6 +133,22 @@ class ModelOptions:
         }
         given = {name: value for name, value in settings.items() if value is not None}
         return given | {"detrend": None if self.detrend.lower() == "none" else self.detrend}
+
+
+@dataclass(frozen=True)
+class EdgeOptions:
+    """What is known of the graph."""
+
+    allowed: Annotated[
+        Path | None, _option("FILE", "The only edges there may be: a table of source and target.")
+    ] = None
+    required: Annotated[
+        Path | None, _option("FILE", "Edges known to be present: a table of source and target.")
+    ] = None
+
+    def files(self) -> dict[str, Path]:
+        """Those that were given, by their arguments of `Network`."""
+        return {name: path for name, path in asdict(self).items() if path is not None}
 
 
 def split_names(text: str | None) -> list[str] | None:

@@ -48,6 +48,12 @@ def read_series(
     return take(outputs), take(drivers) if drivers else None
 
 
+def names_in(*tables: pd.DataFrame | Trials | None) -> set[str]:
+    """The series of `y` and `u`."""
+    firsts = [table[0] if isinstance(table, list) else table for table in tables]
+    return {name for table in firsts if table is not None for name in table.columns}
+
+
 def _unusable(trials: Trials, by_name: set[str], model: ModelOptions) -> set[str]:
     """Warn of and return what is too empty or constant. What was named is left to `Network`."""
     values, changes = pd.concat(trials), pd.concat([table.diff() for table in trials])

@@ -26,7 +26,7 @@ def checked_shape(shape: Any) -> tuple[int, ...] | None:
         return None
     sizes = tuple(shape) if np.iterable(shape) else ()
     if not sizes or not all(is_count(size, 1) for size in sizes):
-        raise DataError(f"shape must be positive whole numbers, such as (3, 4), not {shape!r}.")
+        raise DataError(f"`shape` must be positive whole numbers, such as (3, 4), not {shape!r}.")
     return tuple(map(int, sizes))
 
 
@@ -36,20 +36,20 @@ def checked_recipe(
     """The arguments that shape the transform, as plain Python values."""
     if period is not None and not is_count(period, 2):
         raise DataError(
-            f"period must be a whole number of steps, at least 2, not {period!r}. "
-            "For a cycle of any other length, use season."
+            f"`period` must be a whole number of steps, at least 2, not {period!r}. "
+            "For a cycle of any other length, use `season`."
         )
     if detrend is not None and (
         not isinstance(detrend, str) or detrend not in ("constant", "linear")
     ):
-        raise DataError(f"detrend must be 'constant', 'linear' or None, not {detrend!r}.")
+        raise DataError(f"`detrend` must be 'constant', 'linear' or None, not {detrend!r}.")
     for name, value in (("standardize", standardize), ("difference", difference)):
         if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
             raise DataError(f"{name} must be True or False, not {value!r}.")
     lengths = [] if season is None else list(season) if np.iterable(season) else [season]
     if not all(isinstance(length, Real) and 2 <= float(length) < np.inf for length in lengths):
         raise DataError(
-            "season must be a cycle's length in steps, at least 2, or a list of them, such as "
+            "`season` must be a cycle's length in steps, at least 2, or a list of them, such as "
             f"365.25 or [24, 168], not {season!r}."
         )
     phases = None if period is None else int(period)
@@ -86,7 +86,7 @@ def require_enough_rows(trials: Sequence[Trial], names: Sequence[str], recipe: R
             f"Too few rows are observed in {quoted(names, scarce)}: as few as "
             f"{counted(int(np.min(count)), 'difference' if recipe.difference else 'value')}"
             f"{f' at phase {phase}' if recipe.period else ''}, where {needed} are needed. "
-            "Drop such columns, or give more data."
+            "Give more data, or choose the other series with read_table's `columns`."
         )
 
 
@@ -95,7 +95,7 @@ def require_variation(low: Floats, high: Floats, names: Sequence[str]) -> None:
     if (low == high).any():
         raise DataError(
             f"Constant values in {quoted(names, low == high)}: such a series can neither drive "
-            "nor be driven. Drop it."
+            "nor be driven. Drop it, or choose the others with read_table's `columns`."
         )
 
 
@@ -105,5 +105,6 @@ def require_remainder(flat: Bools, names: Sequence[str], recipe: Recipe) -> None
         raise DataError(
             f"Nothing but a constant is left of {quoted(names, flat.all(axis=0))} after "
             f"{recipe.describe() or 'rounding'}: it is a fixed function of time, such as a "
-            "counter or a calendar column. Drop it."
+            "counter or a calendar column. Drop it, or choose the others with read_table's "
+            "`columns`."
         )

@@ -89,7 +89,7 @@ def _keys_by_position(table: Table, shape: tuple[int, ...]) -> list[tuple[str, .
     if prod(shape) != count:
         raise DataError(
             f"shape={shape} needs {prod(shape)} series, but y has {counted(count, 'column')}. "
-            "Give a shape whose sizes multiply to the number of columns; if a module lacks a "
+            "Give a `shape` whose sizes multiply to the number of columns; if a module lacks a "
             "node, name the columns 'module__node' instead."
         )
     if shape in ((count,), (count, 1)):

@@ -39,7 +39,7 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe) -> Iterator[str]
         yield (
             f"A season in {quoted(names, seasonal)}, the strongest about {length:g} steps long. "
             f"Shared seasons create false edges. Remove it with season={advice} (give the exact "
-            "length if you know it), or model a short cycle with period."
+            "length if you know it), or model a short cycle with `period`."
         )
     if trending.any():
         yield (

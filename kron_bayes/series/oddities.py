@@ -45,7 +45,7 @@ def nearly_constant(values: Floats, names: Sequence[str]) -> Iterator[str]:
     if suspect.any():
         yield (
             f"Constant but for a spike or a few: {quoted(names, suspect)}. Every edge of such a "
-            "series rests on those few rows. Drop it, or pass it as an input."
+            "series rests on those few rows. Drop it, or pass it as an input, with `u`."
         )
 
 
@@ -61,13 +61,14 @@ def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
         yield (
             f"Long gaps in {listed(long)}. As a source, a series is taken to return to its mean "
             "during a gap, which weakens its edges. If all the series share the gap, pass the "
-            "stretches around it as a list of trials."
+            "stretches around it as separate trials, for example with read_table's `trial`."
         )
     holed = [runs.get(name, 0) < limit for name in names] & (absent > 0.3 * steps)
     if holed.any():
         yield (
             f"More than 30% of the steps are missing in {quoted(names, holed)}, so gaps filled "
-            "from the past may distort its edges. Consider resampling to a longer step."
+            "from the past may distort its edges. Consider resampling to a longer step, with "
+            "read_table's `resample`."
         )
 
 
@@ -77,7 +78,7 @@ def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
     if pairs := [f"{names[a]!r} with {names[b]!r}" for a, b in np.argwhere(alike).tolist()]:
         yield (
             f"Some series are copies of each other, up to units: {listed(pairs)}. Their edges "
-            "cannot be told apart. Keep one of each pair."
+            "cannot be told apart. Keep one of each pair, for example with read_table's `columns`."
         )
 
 
@@ -95,7 +96,8 @@ def delayed_copies(sample: Floats, names: Sequence[str], targets: int) -> Iterat
     if pairs:
         yield (
             f"Exact delayed copies: {listed(pairs)}. A series without noise can get further edges "
-            "from the slightest mismatch. Drop it: the model has its own lags."
+            "from the slightest mismatch. Drop it: the model has its own lags. "
+            "Choose the others with read_table's `columns`."
         )
 
 

@@ -136,13 +136,14 @@ def _trials(
     if index is not None and index.dtype.kind == "O" and time_index(index, "y") is None:
         notes.append(
             f"Row labels such as {index[0]!r} were not read as times, so all the series are taken "
-            "to run down the rows in even steps. Convert the index with pandas.to_datetime."
+            "to run down the rows in even steps. Name the time with read_table's `time`, or "
+            "convert the index with pandas.to_datetime."
         )
     plain = [name for name in columns.names if SEPARATOR not in name]
     if len(columns.levels) == 1 and 0 < len(plain) < len(columns.names):
         notes.append(
             f"Some columns are named 'module__node' but not {quoted(plain)}, so every column is "
-            "taken as a module of its own. Rename those columns, or pass them as inputs."
+            "taken as a module of its own. Rename those columns, or pass them as inputs, with `u`."
         )
     return trials, notes
 

@@ -143,12 +143,13 @@ def _require_dense(ticks: Ints, index: pd.Index, clock: Clock) -> None:
     if len(gaps) > 3 and gaps.min() > 1:
         raise DataError(
             f"No two rows of this table are one step ({clock.describe()}) apart. "
-            "Resample the tables so that all have the same step."
+            "Resample the tables so that all have the same step, with read_table's `resample`."
         )
     if gaps.sum() > max(20 * len(ticks), 1000):
         at = np.argmax(gaps)
         raise DataError(
             f"With a step of {clock.describe()}, the {len(ticks):,} rows of y would be spread "
             f"over {gaps.sum() + 1:,} steps; the widest gap is from {index[order[at]]} to "
-            f"{index[order[at + 1]]}. Correct that time, resample, or pass a list of trials."
+            f"{index[order[at + 1]]}. Correct that time, resample with read_table's `resample`, "
+            "or pass separate trials, for example with read_table's `trial`."
         )

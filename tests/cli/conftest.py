@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,14 @@ class Outcome:
     err: str
 
 
+@pytest.fixture(scope="session")
+def _pymc_loaded():
+    """PyMC's progress bar keeps the `sys.stderr` of its import, and `capfd` closes its own."""
+    import_module("pymc")
+
+
 @pytest.fixture
-def run(capfd, monkeypatch, tmp_path):
+def run(_pymc_loaded, capfd, monkeypatch, tmp_path):
     """Run the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
 

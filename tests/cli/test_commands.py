@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,10 @@ def test_fit_finds_the_chain(run, shop, tmp_path, method):
     assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUT
     assert {("ads", "visits"), ("visits", "sales")} <= edges_in(tmp_path / "out")
     assert ("sales", "visits") not in edges_in(tmp_path / "out")
-    assert outcome.out.strip() == kb.load("out/fit.nc").summary().strip()
+    saved = kb.load("out/fit.nc")
+    assert outcome.out.strip() == saved.summary().strip()
+    assert saved.settings["prior"] == "auto"
+    assert {"probability", "exception"} <= set(pd.read_csv("out/edges.csv"))
     assert "Warning: Left out 1 series that are constant: 'open'." in outcome.err
 
 
@@ -75,6 +79,7 @@ def test_demo_shows_true_and_found_graphs(run, tmp_path):
     outcome = run("demo")
     assert outcome.status == 0
     assert {path.name for path in (tmp_path / "demo").iterdir()} == OUTPUT
+    assert re.findall(r"(\d+) of \d+ +│", outcome.out) == ["0"] * 4
     truth = kb.simulate.paper_example(random_seed=0).graphs["node"]
     found = kb.load("demo/fit.nc").graphs["node"].values
     drawn = [" ".join(np.where(graph[0], "X", ".")) for graph in (truth, found)]

@@ -143,6 +143,47 @@ def test_a_long_missing_code(run, fitted):
     assert fitted[1]["b"].isna().sum() == 30
 
 
+@pytest.mark.parametrize(
+    ("advice", "flags"),
+    [
+        ("Use noise_model='auto', with", "Use --noise-model auto, with"),
+        ("Try factors=1.", "Try --factors 1."),
+        ("Use factors='auto', or", "Use --factors auto, or"),
+        ("shape=(2, 2) needs 4", "--shape 2,2 needs 4"),
+    ],
+)
+def test_advice_on_the_model_is_in_flags(advice, flags):
+    assert in_flags(advice) == flags
+
+
+def test_a_second_season_can_be_pasted(run, fitted):
+    steps = np.arange(600)
+    table = timed(steps)
+    table["a"] += 5 * np.sin(2 * np.pi * steps / 12) + 5 * np.sin(2 * np.pi * steps / 50)
+    table.to_csv("data.csv", index=False)
+    warning = run("fit", "data.csv", "--out", "out", "--season", 12).err
+    assert "a short cycle with --period." in warning
+    both = re.search(r"with --season (\S+)", warning)[1]
+    assert "A season" not in run("fit", "data.csv", "--out", "out", "--season", both).err
+    assert len(fitted) == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "remedy"),
+    [
+        (lambda t: t.assign(b=t["b"].mask(t.index.isin(range(20, 40)))), "with --trial."),
+        (lambda t: t.assign(b=t["b"].mask(t.index % 5 < 2)), "with --resample."),
+        (lambda t: t.assign(b=1.0 * (t.index == 9)), "with --inputs."),
+        (lambda t: t.assign(b=2 * t["a"]), "with --columns."),
+    ],
+)
+def test_warnings_about_the_series_name_a_flag(run, fitted, change, remedy):
+    change(timed(DAYS)).to_csv("data.csv", index=False)
+    warning = run("fit", "data.csv", "--out", "out").err
+    assert remedy in warning
+    assert "read_table" not in warning
+
+
 @pytest.mark.parametrize("label", ["period=3", "it's", "`time`", "$(id)", "a b"])
 def test_a_label_in_a_remedy_stays_text(label):
     assert shlex.split(in_flags(setting(module=label))) == ["--module", label]
