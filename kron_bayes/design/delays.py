@@ -30,7 +30,7 @@ def squared_scores(design: Design, errors: Floats, lags: range) -> Floats:
 def largest_scores(design: Design, errors: Floats, lags: int) -> dict[str, Floats]:
     """(lags,) for each group: the largest of `squared_scores` at each lag from 1."""
     scores = squared_scores(design, errors, range(1, lags + 1))
-    return {group: scores[:, design.edges_from(group)].max(axis=1) for group in design.groups}
+    return {g: scores[:, design.edges_from(g)].max(axis=1, initial=0) for g in design.groups}
 
 
 def chance_level(tests: int) -> float:
