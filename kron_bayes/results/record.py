@@ -17,8 +17,6 @@ from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
-from kron_bayes.inference.fitting.averaging import named_probabilities
-from kron_bayes.inference.fitting.summarise import cell_probabilities
 from kron_bayes.results import version_1
 from kron_bayes.series import Panel
 
@@ -83,6 +81,10 @@ class Record:
         estimate = self.estimate
         if estimate.edge_probability is not None and estimate.inclusion is not None:
             return estimate.edge_probability, estimate.inclusion
+        # These load PyTensor, which reading a result and forecasting from it do without.
+        from kron_bayes.inference.fitting.averaging import named_probabilities
+        from kron_bayes.inference.fitting.summarise import cell_probabilities
+
         evidence = Evidence(self._features.design, estimate.bases)
         x = estimate.with_factor_scales(self.prior_variances[0])
         with one_blas_thread():
