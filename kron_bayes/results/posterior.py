@@ -53,14 +53,16 @@ class Posterior(Result):
         """Edges with their `probability`, strongest first. `level` is a key of `graphs`, or None.
 
         By default those with a probability above ½. With `fdr`, the longest list in which at most
-        that share is expected to be false; with `candidates`, every allowed edge. `strength` is
-        the ℓ1 norm of the mean response between standardised series; `strength_lower` and
-        `strength_upper` hold at least `prob` of the posterior of that norm.
+        that share is expected to be false; with `candidates`, every allowed edge, the most probable
+        first. `strength` is the ℓ1 norm of the mean response between standardised series;
+        `strength_lower` and `strength_upper` hold at least `prob` of the posterior of that norm.
         """
+        if level is not None:
+            self.graph(level)  # which refuses an unknown one
         chosen = chosen_edges(self, level, fdr, candidates)
         if checked_share(prob, "prob") not in self._strength_bands:
             self._strength_bands[prob] = strength_bands(self, prob)
-        return edge_table(self, level, chosen, self._strength_bands[prob][level])
+        return edge_table(self, level, chosen, self._strength_bands[prob][level], candidates)
 
     @cached_property
     def _strength_bands(self) -> dict[float, dict[str | None, dict[str, Floats]]]:
