@@ -25,3 +25,9 @@ def uncompiled():
 
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         yield
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """For tests that do not look at the coefficients' share of a band."""
+    monkeypatch.setattr("kron_bayes.results.record.MOST_DRAWS", 20)

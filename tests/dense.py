@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 
@@ -40,14 +41,31 @@ class Dense:
     variance: np.ndarray
 
 
-def solve(outputs, regressors, kernels, x, noise, burn_in, period=None):
-    """`kernels` is (P, R), and `x` is (T, S)."""
-    count, lags, found = len(x), len(kernels[0]), []
-    shapes = [kernels[int(source >= count)] for source in range(x.shape[1])]
-    for target in range(count):
-        y, phi = regression(outputs, regressors, target, lags, burn_in, period)
+def sources_of(outputs, regressors, target, kernels, burn_in, period, factors=None, own=None):
+    """As `regression`, with any factors as the last sources, and the kernel of each source.
+
+    `factors` is their (K, T) weights and their kernel, and `own` the kernel of the own past.
+    """
+    count, lags = outputs[0].shape[1], len(kernels[0])
+    y, phi = regression(outputs, regressors, target, lags, burn_in, period)
+    shapes = [kernels[int(source >= count)] for source in range(phi.shape[1])]
+    if own is not None:
+        shapes[target] = own
+    if factors is not None:  # a factor acts from the next period on, on every phase alike
+        _, past = regression(outputs, regressors, target, lags, burn_in)
+        phi = np.concatenate([phi, factors[0] @ past[:, :count]], axis=1)
+        shapes += [factors[1]] * len(factors[0])
+    return y, phi, shapes
+
+
+def solve(outputs, regressors, kernels, x, noise, burn_in, period=None, weights=None, **groups):
+    """`kernels` is (P, R), `x` is (T, S), and (N, T) `weights` divide the noise variances."""
+    found, seen = [], ~np.isnan(np.concatenate([trial[burn_in:] for trial in outputs]))
+    for target in range(len(x)):
+        y, phi, shapes = sources_of(outputs, regressors, target, kernels, burn_in, period, **groups)
+        spread = np.eye(len(y)) / (1 if weights is None else weights[seen[:, target], target])
         parts = [phi[:, s] @ shape @ phi[:, s].T for s, shape in enumerate(shapes)]
-        cov = noise[target] * np.eye(len(y)) + np.tensordot(x[target], parts, 1)
+        cov = noise[target] * spread + np.tensordot(x[target], parts, 1)
         inverse = np.linalg.inv(cov)
         alpha = inverse @ y
         slope = 0.5 * (np.outer(alpha, alpha) - inverse)
@@ -57,7 +75,7 @@ def solve(outputs, regressors, kernels, x, noise, burn_in, period=None):
             (
                 multivariate_normal(cov=cov).logpdf(y),
                 [(slope * part).sum() for part in parts],
-                np.trace(slope),
+                (slope * spread).sum(),
                 [gain @ alpha for gain in gains],
                 [np.diag(p - g @ inverse @ g.T) for p, g in zip(priors, gains, strict=True)],
             )
@@ -65,13 +83,33 @@ def solve(outputs, regressors, kernels, x, noise, burn_in, period=None):
     return Dense(*map(np.array, zip(*found, strict=True)))
 
 
-def from_first_lag(responses, period=None):
+def solve_jointly(outputs, regressors, kernels, x, covariance, burn_in, period, weights, **groups):
+    """The log evidence, and the mean and variance of all responses, under a (T, T) noise."""
+    ys, phis, shapes = zip(
+        *(
+            sources_of(outputs, regressors, target, kernels, burn_in, period, **groups)
+            for target in range(len(x))
+        ),
+        strict=True,
+    )
+    seen = ~np.isnan(np.concatenate([trial[burn_in:] for trial in outputs]))
+    y, phi = np.concatenate(ys), block_diag(*(phi.reshape(len(phi), -1) for phi in phis))
+    prior = block_diag(*(x[t, s] * shapes[t][s] for t, s in np.ndindex(x.shape)))
+    kept, sd = seen.T.ravel(), weights.T[seen.T] ** -0.5
+    noise = np.kron(covariance, np.eye(len(seen)))[np.ix_(kept, kept)] * np.outer(sd, sd)
+    total = phi @ prior @ phi.T + noise
+    gain = prior @ phi.T @ np.linalg.inv(total)
+    moments = gain @ y, np.diag(prior - gain @ phi @ prior)
+    return multivariate_normal(cov=total).logpdf(y), *(m.reshape(*x.shape, -1) for m in moments)
+
+
+def from_first_lag(responses, period=None, factors=0):
     """(L + 1, T, S) from lag 0, as (T, S, L) from each edge's first lag."""
     _, count, width = responses.shape
     aligned = np.moveaxis(responses[1:], 0, 2).copy()
     if period:
-        sizes = (count // period, (width - count) // period)
-        phase = np.concatenate([np.arange(period).repeat(size) for size in sizes])
+        sizes = (count // period, (width - count - factors) // period)
+        phase = np.concatenate([*(np.arange(period).repeat(n) for n in sizes), [period] * factors])
         earlier = phase < phase[:count, None]
         aligned[earlier] = np.moveaxis(responses[:-1], 0, 2)[earlier]
     return aligned
@@ -83,6 +121,7 @@ def edge_scale(prior, scales, shape, inputs, period=None):
     def rule(*factors):
         return 0.0 if min(factors) == 0 else 1 / sum(1 / factor for factor in factors)
 
+    prior = "kronecker" if prior == "auto" else prior  # the rule, before any exception
     cells = list(np.ndindex(*shape))
     sources = [(j, i) for j in range(period or 1) for i in range(inputs)]
     x = np.zeros((len(cells), len(cells) + len(sources)))

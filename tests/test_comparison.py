@@ -25,13 +25,13 @@ def test_the_scores_are_those_of_a_fit_that_never_saw_the_held_out_rows(y):
     table = kb.compare([kb.Network(y, **options)], holdout=60)
     fit = kb.Network(y[:340], **options).fit()
     errors = (y - fit.predict(y))[340:] / y[:340].std(axis=0)
-    assert table.loc["kronecker", "rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert table.loc["auto", "rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
 
 
 def test_periodic_and_differenced_networks_are_scored_on_the_same_cells(y):
     trials = [y[:150, 4:7], y[150:, 4:7]]
     table = kb.compare([kb.Network(trials, period=2), kb.Network(trials, difference=True)])
-    assert list(table.index) == ["kronecker (0)", "kronecker (1)"]
+    assert list(table.index) == ["auto (0)", "auto (1)"]
     assert np.isfinite(table.values).all()
 
 

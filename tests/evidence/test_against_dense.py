@@ -5,19 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag
-from scipy.stats import multivariate_normal
 
 from kron_bayes.design.lagged import Design
-from kron_bayes.evidence import features, rank
+from kron_bayes.evidence import features, joint, rank
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.joint import JointPosterior
 from kron_bayes.evidence.responses import removal_costs, response_moments
-from kron_bayes.evidence.shared_noise import SharedNoise
 from kron_bayes.evidence.slopes import curvatures
 from kron_bayes.evidence.solvers import FunctionSpace, WeightSpace, solve
+from kron_bayes.evidence.tables import DISCERNIBLE, EdgeEvidence, target_edges
 from kron_bayes.kernels import DC, StableSpline
+from kron_bayes.noise import Noise
+from kron_bayes.noise.correlation import RowPrecision
 from tests import dense
 
 
@@ -33,14 +32,43 @@ class Case:
         self.x = rng.lognormal(-2, 1, (4, 4 + inputs)) * (rng.random((4, 4 + inputs)) > zeros)
         self.noise = rng.lognormal(0, 0.5, 4)
         self.design = Design.from_trials(self.outputs, self.regressors, self.lags, 1, period)
+        self.weights, self.groups, self.factors = np.ones(self.design.observed.shape), {}, 0
         self.evidence = Evidence(
             self.design, dict(zip(self.design.groups, self.basis, strict=False))
         )
 
+    def extend(self, rows=True, cells=0.1, factors=1, own=True):
+        """Add weights on the rows and on a share of the cells, factors, and the own past apart."""
+        rng, design, bases = np.random.default_rng(1), self.design, dict(self.evidence.bases)
+        if factors:
+            sums, bases["factors"] = rng.normal(size=(factors, 4)), rng.normal(size=(5, 2)) / 3
+            self.groups["factors"] = sums, bases["factors"] @ bases["factors"].T
+            self.x = np.hstack([self.x, rng.lognormal(-2, 1, (4, factors))])
+            design = design.with_factors(sums)
+        if own:
+            bases["own"] = rng.normal(size=(5, 3)) / 3
+            self.groups["own"], design = bases["own"] @ bases["own"].T, design.with_own_past()
+        by_row = rng.lognormal(0, 0.7 * rows, len(self.weights))
+        by_cell = rng.lognormal(-1, 1, self.weights.shape) ** (rng.random(self.weights.shape) < cells)
+        self.weights, self.factors = by_row[:, None] * by_cell, factors
+        self.design = design.with_weights(by_row, by_cell)
+        self.evidence = Evidence(self.design, bases)
+        return self
+
     def dense(self, x=None):
+        return dense.solve(*self._given(x), self.noise, 1, self.period, self.weights, **self.groups)
+
+    def dense_joint(self, noise, x=None):
+        covariance = noise.working * np.outer(self.noise, self.noise) ** 0.5
+        given = *self._given(x), covariance, 1, self.period, self.weights
+        return dense.solve_jointly(*given, **self.groups)
+
+    def _given(self, x):
         kernels = self.basis @ self.basis.swapaxes(1, 2)
-        x = self.x if x is None else x
-        return dense.solve(self.outputs, self.regressors, kernels, x, self.noise, 1, self.period)
+        return self.outputs, self.regressors, kernels, self.x if x is None else x
+
+    def aligned(self, responses):
+        return dense.from_first_lag(responses, self.period, self.factors)
 
     def check(self):
         expected = self.dense()
@@ -50,8 +78,8 @@ class Case:
             (values, expected.log_evidence),
             (in_x, expected.in_x),
             (in_noise, expected.in_noise),
-            (dense.from_first_lag(mean, self.period), expected.mean),
-            (dense.from_first_lag(variance, self.period), expected.variance),
+            (self.aligned(mean), expected.mean),
+            (self.aligned(variance), expected.variance),
         ]:
             assert_allclose(found, wanted, rtol=1e-7, atol=1e-10)
 
@@ -68,6 +96,22 @@ def test_evidence_gradient_and_posterior_match(seed, lengths, inputs, period, mi
     Case(seed, lengths, inputs, period, missing, zeros).check()
 
 
+@given(
+    seed=st.integers(0, 10**6),
+    lengths=st.lists(st.integers(7, 30), min_size=1, max_size=3),
+    period=st.sampled_from([None, 2]),
+    missing=st.sampled_from([0.0, 0.1]),
+    rows=st.booleans(),
+    cells=st.sampled_from([0.0, 0.1, 1.0]),
+    factors=st.integers(0, 2),
+    own=st.booleans(),
+)
+def test_they_match_with_weights_factors_and_the_own_past_apart(
+    seed, lengths, period, missing, rows, cells, factors, own
+):
+    Case(seed, lengths, 2, period, missing).extend(rows, cells, factors, own).check()
+
+
 @pytest.mark.parametrize(("rows", "form"), [(60, WeightSpace), (12, FunctionSpace)])
 def test_the_smaller_matrix_form_is_used_and_right(rows, form):
     case = Case(lengths=(rows,), zeros=0.0, missing=0.1, period=2)
@@ -82,6 +126,7 @@ def test_the_smaller_matrix_form_is_used_and_right(rows, form):
         ["MAX_LAG_GRAM", "MAX_SHARED_GRAM"],
         ["MAX_LAG_GRAM", "MAX_SHARED_GRAM", "MAX_MATRIX", "MAX_REMEMBERED"],
         ["MAX_MATRIX"],
+        ["MAX_SHARED_CROSS", "MAX_TARGET_GRAMS"],
     ],
 )
 def test_the_piecemeal_paths_for_large_data_agree(limits, monkeypatch):
@@ -89,8 +134,8 @@ def test_the_piecemeal_paths_for_large_data_agree(limits, monkeypatch):
         monkeypatch.setattr(features, limit, 0)
     monkeypatch.setattr("kron_bayes.design.lagged.BLOCK_SIZE", 100)
     monkeypatch.setattr("kron_bayes.design.lagged.CACHED_TIMES", 7)
-    monkeypatch.setattr("kron_bayes.evidence.slopes.SCREENING_BATCH", 3)
     Case(lengths=(30, 14), period=2, missing=0.1).check()
+    Case(lengths=(30, 14), period=2, missing=0.1).extend().check()
     Case(lengths=(9,), zeros=0.0).check()
 
 
@@ -120,68 +165,110 @@ def test_a_bayes_factor_is_the_evidence_lost_without_its_edges():
         assert_allclose(costs[:, members].sum(axis=1), lost)
 
 
-def dense_joint(case, x, covariance):
-    """The log evidence, mean and variance of all targets at once, from their observed cells."""
-    kernels, rows = case.basis @ case.basis.swapaxes(1, 2), len(case.design.times)
-    whole = [trial[:, :4] for trial in case.regressors]
-    pairs = [dense.regression(whole, case.regressors, t, case.lags, 1) for t in range(4)]
-    seen = case.design.observed.T.ravel()
-    y = np.concatenate([y for y, _ in pairs])[seen]
-    phi = block_diag(*(phi.reshape(rows, -1) for _, phi in pairs))[seen]
-    prior = block_diag(*(x[t, s] * kernels[int(s >= 4)] for t, s in np.ndindex(x.shape)))
-    total = phi @ prior @ phi.T + np.kron(covariance, np.eye(rows))[np.ix_(seen, seen)]
-    gain = prior @ phi.T @ np.linalg.inv(total)
-    moments = gain @ y, np.diag(prior - gain @ phi @ prior)
-    return multivariate_normal(cov=total).logpdf(y), *(m.reshape(*x.shape, -1) for m in moments)
+@pytest.mark.parametrize("rows", [12, 60])
+@pytest.mark.parametrize("period", [None, 2])
+def test_an_edges_table_gives_the_evidence_at_any_variance(rows, period):
+    case = Case(lengths=(rows,), period=period, missing=0.1).extend()
+    assert 0 < np.count_nonzero(case.x) < case.x.size
+    grid = np.array([1e-3, 0.1, 3.0])
+    tables = [target_edges(case.evidence.features, t, case.x[t], case.noise[t]) for t in range(4)]
+    found = np.array([table.log_bayes_factors(grid) for table in tables])
+    for source, column in enumerate(np.eye(case.x.shape[1], dtype=bool)):
+        without, *others = (case.dense(np.where(column, x, case.x)).log_evidence for x in (0, *grid))
+        assert_allclose(found[:, source].T, others - without, rtol=1e-6, atol=1e-8)
 
 
-def shared_noise(case):
-    shared = SharedNoise(0.7 + 0.3 * np.eye(4), case.noise)
-    return shared, shared.correlation * np.sqrt(np.outer(case.noise, case.noise))
+@pytest.mark.parametrize("score", [0.0, 20.0, 30.0, 60.0])
+def test_discernible_is_the_posterior_chance_of_a_signal_above_the_bar(score):
+    information, scores, x = np.array([20.0, 100.0]), np.array([3.0, score]), 0.1
+    variance = 1 / (1 / x + information)
+    draws = np.random.default_rng(0).normal(variance * scores, variance**0.5, (20_000, 2))
+    found = EdgeEvidence(information, scores).discernible(np.array(x))
+    assert found == pytest.approx(np.mean(draws**2 @ information > DISCERNIBLE), abs=0.03)
 
 
-def test_the_joint_posterior_under_correlated_noise_matches():
-    case = Case(lengths=(25, 15), zeros=0.1)
-    shared, covariance = shared_noise(case)
-    value, mean, variance = dense_joint(case, case.x, covariance)
-    joint = JointPosterior(case.evidence.features, shared, case.x, np.zeros((6, 4, 6)))
-    assert_allclose(dense.from_first_lag(joint.mean()), mean, atol=1e-10)
-    assert_allclose(dense.from_first_lag(joint.variance()), variance, atol=1e-10)
-
-    # Each target, given the others' residuals, finds the same mean on its own.
-    conditioned = case.evidence.conditioned(shared, joint.mean())
-    alone, _ = response_moments(conditioned, case.x, case.noise * shared.own_share)
-    assert_allclose(alone, joint.mean(), atol=1e-10)
-
-    for source in (0, 1):
-        case.x[:, source] = 0
-        without = dense_joint(case, case.x, covariance)[0]
-        assert joint.log_bayes_factor(joint.sources == source) == pytest.approx(value - without)
-        joint.remove(joint.sources == source)
-        value = without
+def correlated(case, correlation=0.7):
+    matrix = correlation + (1 - correlation) * np.eye(4)
+    return Noise(case.noise, matrix, matrix, 1 / np.linalg.inv(matrix).diagonal())
 
 
-def test_the_exact_mean_with_missing_cells_is_a_fixed_point_of_the_imputation():
-    case = Case(missing=0.1)
-    shared, covariance = shared_noise(case)
-    exact = dense_joint(case, case.x, covariance)[1]
-    guess = np.concatenate([np.zeros((1, 4, 6)), np.moveaxis(exact, 2, 0)])
-    joint = JointPosterior(case.evidence.features, shared, case.x, guess)
-    assert_allclose(joint.mean(), guess, atol=1e-10)
+def test_row_precision_inverts_the_covariance_of_the_cells_that_a_row_has():
+    rng = np.random.default_rng(0)
+    covariance, errors = np.cov(rng.normal(size=(4, 9))), rng.normal(size=(16, 4))
+    weights = rng.lognormal(size=(16, 4)) * list(np.ndindex(2, 2, 2, 2))  # every set of gaps
+    expected = np.zeros(errors.shape)
+    for row, error, weight in zip(expected, errors, weights, strict=True):
+        seen = weight > 0
+        own = covariance[np.ix_(seen, seen)] / np.outer(weight[seen], weight[seen]) ** 0.5
+        row[seen] = np.linalg.solve(own, error[seen])
+    assert_allclose(RowPrecision(np.linalg.inv(covariance), weights)(errors), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(("lengths", "by_gram"), [((20, 12), False), ((90, 50), True)])
+@pytest.mark.parametrize("period", [None, 2])
+@pytest.mark.parametrize("rough", [False, True])
+def test_the_joint_mean_under_correlated_noise_matches(lengths, by_gram, period, rough, monkeypatch):
+    monkeypatch.setattr(joint, "TOLERANCE", 1e-18)
+    case = Case(lengths=lengths, period=period, missing=0.04 * rough)
+    case = case.extend(cells=0.04) if rough else case
+    noise, edges, seen = correlated(case), np.nonzero(case.x), case.evidence.features
+    assert joint._NormalEquations(seen, noise, edges, case.x[edges])._by_gram == by_gram
+    z = joint.joint_mean(seen, noise, edges, case.x[edges], np.ones((len(edges[0]), 3)))
+    mean = seen.responses(*edges, case.x[edges], z)
+    assert_allclose(case.aligned(mean), case.dense_joint(noise)[1], atol=1e-7)
+
+    # Each target, given the others' errors, finds the same mean on its own.
+    conditioned = case.evidence.with_response(
+        noise.conditioned(case.design, case.design.predict(mean))
+    )
+    assert_allclose(response_moments(conditioned, case.x, noise.own_variance)[0], mean, atol=1e-7)
+
+
+def variances(case):
+    """Of the present edges: as `Siblings` has them, without it, and the exact ones."""
+    noise = correlated(case)
+    found = (response_moments(case.evidence, case.x, noise.own_variance, n)[1] for n in (noise, None))
+    return [part[case.x > 0] for part in (*map(case.aligned, found), case.dense_joint(noise)[2])]
+
+
+def test_siblings_are_exact_for_orthogonal_sources():
+    case = Case()
+    case.regressors[0][:, 4:], case.x[:, :4] = 0, 0
+    case.regressors[0][[3, 20], [4, 5]] = 6, 9  # two pulses, whose responses never overlap
+    case.basis = np.stack([np.diag([1, 0.8, 0.6, 0.4, 0.2])] * 2)
+    case.design = Design.from_trials(case.outputs, case.regressors, 5, 1)
+    case.evidence = Evidence(case.design, dict(zip(case.design.groups, case.basis, strict=True)))
+    found, naive, exact = variances(case)
+    assert_allclose(found, exact, rtol=1e-8)
+    assert (naive / exact).min() < 0.9
+
+
+def test_siblings_are_exact_for_the_same_sources_under_a_flat_prior():
+    case = Case(lengths=(60,))
+    case.x[:] = 1e4 * np.array([1, 0, 1, 0, 0, 1])
+    found, naive, exact = variances(case)
+    assert_allclose(found, exact, rtol=1e-3)
+    assert (naive / exact).max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_siblings_are_close_otherwise(seed):
+    found, naive, exact = variances(Case(seed, lengths=(120,), missing=0.02).extend(own=False))
+    assert_allclose(found**0.5, exact**0.5, rtol=0.2)
+    assert np.abs(np.log(found / exact)).mean() < np.abs(np.log(naive / exact)).mean() / 2
 
 
 @pytest.mark.parametrize("together", [False, True])
 def test_draws_have_the_posterior_moments(together):
-    case = Case(lengths=(80,))
-    shared = shared_noise(case)[0] if together else SharedNoise(np.eye(4), case.noise)
-    joint = JointPosterior(case.evidence.features, shared, case.x, np.zeros((6, 4, 6)))
-    mean, sd, rng = joint.mean(), np.sqrt(joint.variance()), np.random.default_rng(0)
-    endless = response_draws(
-        case.evidence.features, case.x, case.noise, shared, mean if together else None, rng
-    )
-    draws = np.array([next(endless) for _ in range(2000)])
-    assert (np.abs(draws.mean(axis=0) - mean) <= 0.1 * sd).all()
-    assert_allclose(draws.std(axis=0), sd, rtol=0.08)
+    case = Case(lengths=(120,))
+    noise = correlated(case) if together else Noise.plain(case.noise)
+    _, mean, variance = case.dense_joint(noise)
+    fitted = case.design.predict(np.concatenate([np.zeros((1, 4, 6)), np.moveaxis(mean, 2, 0)]))
+    seen = case.evidence.with_response(noise.conditioned(case.design, fitted)).features
+    endless = response_draws(seen, case.x, noise, np.random.default_rng(0))
+    draws = np.array([case.aligned(next(endless)) for _ in range(2000)])
+    assert (np.abs(draws.mean(axis=0) - mean) <= 0.1 * variance**0.5).all()
+    assert_allclose(draws.std(axis=0), variance**0.5, rtol=0.15 if together else 0.08)
 
 
 def test_the_rank_cut_loses_no_evidence_that_counts():

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
 from kron_bayes.inference import progress
-from kron_bayes.inference.fitting import search
+from kron_bayes.inference.fitting import pruning
 from tests import dense
 
 PAPER = {"prune": False, "refine": False}
@@ -147,9 +147,11 @@ def test_the_split_prior_tells_links_within_modules_from_those_between():
     assert_array_equal(fit.adjacency, support)
 
 
-def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, monkeypatch):
-    monkeypatch.setattr("kron_bayes.inference.fitting.optimise.FULL_START", 0)
-    fit = kb.Network(example.y, example.u, shape=(3, 4)).fit()
+@pytest.mark.parametrize("prior", ["auto", "kronecker"])
+def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, prior, monkeypatch):
+    monkeypatch.setattr("kron_bayes.inference.fitting.starts.FULL_START", 0)
+    monkeypatch.setattr("kron_bayes.evidence.slopes.MAX_EXACT_SCREENING", 0)
+    fit = kb.Network(example.y, example.u, shape=(3, 4), prior=prior).fit()
     assert_array_equal(fit.adjacency, example.adjacency)
     assert_array_equal(fit.input_adjacency, example.input_adjacency)
 
@@ -157,16 +159,17 @@ def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, mon
 @pytest.mark.parametrize(
     "limits",
     [
-        ["scoring.MAX_DENSE_JACOBIAN"],
-        ["scoring.MAX_DENSE_JACOBIAN", "scoring.MAX_DENSE_SYSTEM"],
-        ["selection.MAX_EXACT_SCREENING", "optimise.FULL_START"],
+        ["inference.fitting.scoring.MAX_DENSE_JACOBIAN"],
+        ["inference.fitting.scoring.MAX_DENSE_JACOBIAN", "inference.fitting.scoring.MAX_DENSE_SYSTEM"],
+        ["evidence.slopes.MAX_EXACT_SCREENING", "inference.fitting.starts.FULL_START"],
     ],
 )
 def test_the_shortcuts_for_large_networks_reach_the_same_fit(example, limits, monkeypatch):
-    net = kb.Network(example.y, example.u, shape=(3, 4), kernel=kb.kernels.TC(0.5), lags=10)
+    fixed = {"kernel": kb.kernels.TC(0.5), "lags": 10}
+    net = kb.Network(example.y, example.u, shape=(3, 4), prior="kronecker", **fixed)
     expected = net.fit()
     for limit in limits:
-        monkeypatch.setattr(f"kron_bayes.inference.fitting.{limit}", 0)
+        monkeypatch.setattr(f"kron_bayes.{limit}", 0)
     found = net.fit()
     assert_array_equal(found.adjacency, expected.adjacency)
     assert found.log_evidence == pytest.approx(expected.log_evidence, abs=0.2)
@@ -239,7 +242,7 @@ def test_known_noise_is_kept_in_the_datas_units():
 
 
 def test_non_convergence_is_reported(example, monkeypatch):
-    monkeypatch.setattr(search, "MAX_STEPS", 1)
+    monkeypatch.setattr(pruning, "MAX_STEPS", 1)
     with pytest.warns(kb.KronBayesWarning, match="before it converged"):
         fit = kb.Network(example.y, shape=(3, 4), prior="dense").fit(**PAPER)
     assert not fit.converged

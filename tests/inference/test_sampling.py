@@ -11,7 +11,7 @@ from scipy.stats import lognorm, qmc
 
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
-from kron_bayes.inference.sampling import convergence, gibbs
+from kron_bayes.inference.sampling import convergence, exception_gibbs, gibbs
 from tests import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
@@ -149,19 +149,14 @@ def test_the_full_hyperposterior_has_noise_and_kernel_parameters():
     assert draws["kernel_decay"].mean() < 0.3
 
 
-def test_shared_noise_is_modelled_or_else_discounted(monkeypatch):
-    y = chain(300, strength=0.4) + 2 * np.random.default_rng(1).normal(size=(300, 1))
-    assert kb.Network(y, shape=(2, 2)).sample(**QUICK).estimate.joint
-    monkeypatch.setattr("kron_bayes.inference.fitting.optimise.MAX_JOINT_EDGES", -1)
-    weights, original = [], gibbs.IndicatorGibbs.reset_tuning
-
-    def spy(step):
-        weights.append(step._likelihood.weights)
-        original(step)
-
-    monkeypatch.setattr(gibbs.IndicatorGibbs, "reset_tuning", spy)
-    assert not kb.Network(y, shape=(2, 2)).sample(**QUICK).estimate.joint
-    assert_allclose(weights[0], 1 / (1 + 0.8**2), atol=0.05)
+@pytest.mark.parametrize("prior", ["auto", "kronecker"])
+def test_shared_noise_is_modelled_and_makes_no_edge(prior):
+    y = np.random.default_rng(0).normal(size=(300, 4))
+    y += 2 * np.random.default_rng(1).normal(size=(300, 1))
+    y[1:, 2:] += 0.3 * y[:-1, :2]
+    found = kb.Network(y, shape=(2, 2), prior=prior).sample(**QUICK)
+    assert found.estimate.joint
+    assert np.argwhere(found.adjacency.values).tolist() == [[2, 0], [3, 1]]
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
@@ -173,21 +168,23 @@ def test_a_seed_gives_the_same_draws_in_any_process(method):
     assert not np.allclose(here[0], here[1])
 
 
-def interrupt_at(sweep, monkeypatch):
-    calls, original = itertools.count(), gibbs.IndicatorGibbs.step
+def interrupt_at(sweep, monkeypatch, prior="auto"):
+    method = exception_gibbs.ExceptionGibbs if prior == "auto" else gibbs.IndicatorGibbs
+    calls, original = itertools.count(), method.step
 
     def step(self, point):
         if next(calls) == sweep:
             raise KeyboardInterrupt
         return original(self, point)
 
-    monkeypatch.setattr(gibbs.IndicatorGibbs, "step", step)
+    monkeypatch.setattr(method, "step", step)
 
 
-def test_an_interruption_keeps_the_draws_so_far(monkeypatch):
-    interrupt_at(50, monkeypatch)
+@pytest.mark.parametrize("prior", ["auto", "kronecker"])
+def test_an_interruption_keeps_the_draws_so_far(monkeypatch, prior):
+    interrupt_at(50, monkeypatch, prior)
     with pytest.warns(kb.KronBayesWarning, match="interrupted, and 1 × (19|20) draws were kept"):
-        found = kb.Network(chain(), shape=(2, 2)).sample(**QUICK)
+        found = kb.Network(chain(), shape=(2, 2), prior=prior).sample(**QUICK)
     assert found.edge_probability[2, 0] > 0.9
 
 

@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
@@ -95,6 +95,72 @@ def test_the_explicit_and_marginal_models_agree(prior, period):
     assert joint == pytest.approx(
         marginal.compile_logp(jacobian=False)(point) + conditional, rel=1e-8
     )
+
+
+def rough_network(prior):
+    """Shared noise, a loud stretch, a gap and a factor."""
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(90, 4)) + 1.5 * rng.normal(size=(90, 1))
+    y[50:70] *= 5
+    for row in range(1, 90):
+        y[row] += 0.5 * y[row - 1]
+    y[20, 1] = np.nan
+    return kb.Network(y, shape=(2, 2), prior=prior, factors=1, **EXACT)
+
+
+@pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
+@pytest.mark.parametrize("prior", ["auto", "kronecker"])
+@pytest.mark.parametrize("correlated", [False, True])
+def test_the_models_at_a_fit_have_its_weights_factors_and_correlation(prior, correlated):
+    net = rough_network(prior)
+    fit = net.fit()
+    estimate, noise, y = fit.estimate, fit.estimate.noise_model, fit.panel.outputs[0][1:]
+    weights = estimate.design_for(fit.design).weights()
+    assert estimate.joint
+    assert weights[55:65].mean() < weights[:40].mean() / 4
+    if correlated:  # less the regression of each error on the others that were seen
+        errors = (fit.errors - noise.centre) * weights**0.5
+        for row, seen in enumerate(~np.isnan(y)):
+            inverse = np.linalg.inv(np.linalg.inv(noise.precision)[np.ix_(seen, seen)])
+            own = inverse @ errors[row, seen] / noise.precision.diagonal()[seen]
+            errors[row, seen] = own
+        y = y - fit.errors + errors / np.where(weights, weights, 1) ** 0.5
+    else:
+        y = y - noise.centre
+    outputs, past = [np.vstack([np.zeros(4), y])], fit.panel.regressors
+    bases = estimate.with_one_kernel().bases
+    kernels = {group: basis @ basis.T for group, basis in bases.items()}
+    assert_allclose(kernels["series"], KERNELS[0].matrix(3), atol=1e-9)
+    factors = estimate.factors.weights, kernels["factors"]
+    variance = noise.own_variance if correlated else noise.variance
+
+    marginal, explicit = (net.pymc_model(m, at=fit, correlated=correlated) for m in (True, False))
+    rng = np.random.default_rng(2)
+    point = {k: rng.normal(-2, 1, v.shape) for k, v in marginal.initial_point().items()}
+    scales = {name.removesuffix("_scale_log__"): np.exp(value) for name, value in point.items()}
+    x = np.c_[dense.edge_scale(prior, scales, (2, 2), 0), np.full(4, estimate.factors.scales[0])]
+    expected = dense.solve(
+        outputs, past, [kernels["series"]], x, variance, 1, weights=weights, factors=factors
+    )
+    value = marginal.compile_logp(marginal.potentials)(point)
+    assert value == pytest.approx(expected.log_evidence.sum(), rel=1e-8)
+
+    theta, likelihood = rng.normal(0, 0.1, (4, 5, 3)), 0.0
+    for target in range(4):
+        seen, phi, _ = dense.sources_of(outputs, past, target, [kernels["series"]], 1, None, factors)
+        sd = np.sqrt(variance[target] / weights[weights[:, target] > 0, target])
+        likelihood += norm.logpdf(seen, np.tensordot(phi, theta[target]), sd).sum()
+    whitened = {
+        f"{name}_whitened__": part @ np.linalg.inv(np.linalg.cholesky(kernels[group])).T
+        for name, group, part in [("G", "series", theta[:, :4]), ("H", "factors", theta[:, 4:])]
+    }
+    found = explicit.compile_logp(explicit.observed_RVs)(point | whitened)
+    assert found == pytest.approx(likelihood, rel=1e-6)
+
+
+def test_correlated_noise_needs_a_fit():
+    with pytest.raises(kb.DataError, match=r"at=network\.fit"):
+        small_network()[0].pymc_model(correlated=True)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -9,6 +9,8 @@ import pandas as pd
 
 import kron_bayes as kb
 from kron_bayes.design.structure import build_structure
+from kron_bayes.inference.estimate import Factors
+from kron_bayes.noise import Noise
 from kron_bayes.series import prepare
 
 HOSTILE = ["<script>window.ran=1</script>", "$a_b$", "$\\nonsense{$", "_温度\x07"]
@@ -86,11 +88,12 @@ def thousand_series():
     present = structure.edge_scale(scales) > 0
     mean = present * rng.normal(0, 0.03, (3, 1000, 1000)) * np.array([0, 1, 0.5])[:, None, None]
     estimate = replace(
-        flat().estimate,
+        _fit(chain(["rain", "river"]), prior="kronecker").estimate,
         burn_in=2,
-        basis=np.stack([np.eye(2)] * 2),
-        noise=np.ones(1000),
-        correlation=np.eye(1000),
+        bases={"series": np.eye(2)},
+        noise_model=Noise.plain(np.ones(1000)),
+        intercept=np.zeros(1000),
+        factors=Factors.none(2, 1000),
         mean=mean,
         sd=np.abs(mean) / 4,
         scales=scales,

@@ -131,9 +131,3 @@ def least_squares():
 @pytest.fixture(scope="session")
 def as_posterior():
     return _as_posterior
-
-
-@pytest.fixture
-def few_draws(monkeypatch):
-    """For tests that do not look at the coefficients' share of a band."""
-    monkeypatch.setattr("kron_bayes.results.record.MOST_DRAWS", 20)

@@ -1,6 +1,6 @@
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import asdict, replace
 
 import h5py
 import numpy as np
@@ -53,9 +53,8 @@ def test_round_trip(
     assert type(loaded) is type(result)
     assert loaded.summary() == result.summary()
     assert loaded.settings == result.settings
-    for field in fields(result.estimate):
-        if field.name != "groups":
-            np.testing.assert_equal(*(getattr(r.estimate, field.name) for r in (loaded, result)))
+    estimates = (replace(r.estimate, groups={}) if sampled else r.estimate for r in (loaded, result))
+    np.testing.assert_equal(*map(asdict, estimates))
     pd.testing.assert_frame_equal(loaded.predict(y, u), result.predict(y, u))
     forecast = loaded.forecast(4, u)
     xr.testing.assert_allclose(forecast, result.forecast(4, u), rtol=1e-11)
@@ -130,8 +129,8 @@ def test_foreign_files_are_refused(tmp_path):
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(kb.DataError, match=r"format version 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(kb.DataError, match=r"format version 3.*Upgrade"):
         kb.load(saved)
 
 

@@ -89,11 +89,13 @@ def test_eight_series_of_fifteen_rows(tmp_path, few_draws):
     assert 2 < (forecast["upper"] - forecast["lower"]).mean() < 5
 
 
-def test_white_noise_has_an_empty_graph_that_forecasts_its_mean(tmp_path, few_draws):
+@pytest.mark.parametrize(("prior", "slack"), [("kronecker", 0), ("auto", 0.01)])
+def test_white_noise_has_an_empty_graph_that_forecasts_its_mean(tmp_path, few_draws, prior, slack):
+    """By default, edges too weak to be listed still inform the predictions."""
     y = 5 + np.random.default_rng(0).normal(size=(400, 6))
-    fit = fitted(y, shape=(2, 3))
+    fit = fitted(y, shape=(2, 3), prior=prior)
     assert fit.edges().empty
-    assert_allclose(use_in_every_way(fit, tmp_path)["mean"][-1], y.mean(axis=0))
+    assert_allclose(use_in_every_way(fit, tmp_path)["mean"][-1], y.mean(axis=0), atol=slack)
 
 
 def test_a_column_that_is_dark_at_night(simulate, tmp_path, few_draws):

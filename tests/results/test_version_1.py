@@ -62,3 +62,25 @@ def test_a_new_posterior_survives_saving(tmp_path, few_draws):
     edges = loaded.edges(candidates=True), post.edges(candidates=True)
     pd.testing.assert_frame_equal(*edges, rtol=1e-11)
     xr.testing.assert_allclose(loaded.forecast(1), post.forecast(1), rtol=1e-11)
+
+
+# The lower bound, the mean and the upper bound at the third step, as the release computed them.
+RELEASED = {
+    "fit": [[102.64391, 105.00582], [119.07182, 126.40895], [135.49973, 147.81207]],
+    "posterior": [[102.47149, 104.50756], [118.90793, 125.88925], [135.34436, 147.27094]],
+    "joint": [
+        [-3.71853, -3.85726, -3.3817],
+        [-0.32038, -0.32707, -0.322],
+        [3.07776, 3.20311, 2.73769],
+    ],
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_version_1_file_gives_the_bands_that_it_gave(name, tmp_path):
+    """joint.nc has three series with shared noise and a gap, which were estimated together."""
+    result = kb.load(FOLDER / f"{name}.nc")
+    assert result.estimate.joint == (name == "joint")
+    for each in (result, kb.load(result.save(tmp_path / "again.nc"))):
+        forecast = each.forecast(3, None if name == "joint" else np.ones(3)).isel(time=-1)
+        assert_allclose(forecast[["lower", "mean", "upper"]].to_dataarray(), RELEASED[name], atol=2e-5)

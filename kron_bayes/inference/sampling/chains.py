@@ -174,7 +174,14 @@ class Chains:
         needed = [*values(indicators), *parameters]
         held = {value: np.asarray(point[value.name]) for value in needed}
         function = ValueGradFunction(
-            [density], moving, held, model=model, initial_point=point, ravel_inputs=True, mode=LEAN
+            [density],
+            moving,
+            held,
+            model=model,
+            initial_point=point,
+            ravel_inputs=True,
+            mode=LEAN,
+            on_unused_input="ignore",  # without a product, no edge depends on a cell's indicator
         )
         function.trust_input = True
         nuts = pm.NUTS(
