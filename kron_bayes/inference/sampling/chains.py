@@ -141,7 +141,7 @@ class Chains:
             initial_point=point,
             ravel_inputs=True,
             mode=LEAN,
-            on_unused_input="ignore",  # the cells' indicators, where no edge follows a product
+            on_unused_input="ignore",  # without a product, no edge depends on a cell's indicator
         )
         function.trust_input = True
         nuts = pm.NUTS(
