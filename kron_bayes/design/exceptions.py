@@ -20,6 +20,9 @@ from kron_bayes.design.structure import Structure, build_structure
 # Slabs are log-normal. Before the data, 95% of one lies between energies of 0.003 and 0.95.
 MEDIAN_SCALE, LOG_SD = 0.05, 1.5
 JITTER = 0.7  # the sd of an edge's log variance about the rule's
+# A normal effect is likeliest near zero, so chance passes for many small ones. A learned share of
+# the edges are two-sided instead: plus or minus one size, which takes this much of the variance.
+TWO_SIDED = 0.95
 STEP = 0.75
 LOG_GRID = np.arange(-12, 2.5, STEP)  # of variances, for series of variance 1
 

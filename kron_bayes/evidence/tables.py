@@ -46,6 +46,17 @@ class EdgeEvidence:
         """(..., G) at each of (G,) prior variances."""
         return np.stack([self.log_bayes_factor(x) for x in grid[:, None]], axis=-1)
 
+    def two_sided(self, grid: Floats, share: float) -> Floats:
+        """(..., G): what `log_bayes_factors` gain if the leading coefficient avoids zero.
+
+        It is then plus or minus one size, which takes that `share` of its variance.
+        """
+        information, score = self.information[..., -1:], self.score[..., -1:]
+        whole, rest = (1 + grid * part * information for part in (1, 1 - share))
+        pull = np.sqrt(share * grid) * score / rest
+        gain = np.log(whole / rest) - share * grid * (information + score**2 / whole) / rest
+        return 0.5 * gain + np.logaddexp(pull, -pull) - np.log(2)
+
     def discernible(self, x: Floats) -> Floats:
         """(...): at the prior variances x, the probability that an edge is told from none.
 

@@ -1,7 +1,7 @@
 """The rates and the slabs of the default prior, each learned from the items that share it."""
 
 import numpy as np
-from scipy.special import betaln, xlog1py, xlogy
+from scipy.special import betaln, softmax, xlog1py, xlogy
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.exceptions import LOG_GRID, LOG_SD, MEDIAN_SCALE, on_grid
@@ -28,6 +28,29 @@ class Rates:
         self.log_correction = (betaln(alpha, beta) - betaln(self._alpha, self.beta)).sum() - fixed
         self.mean = alpha / (alpha + beta)
         self.of_item = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
+
+
+class Shapes:
+    """The share of each kind's edges whose effect is two-sided, and not normal."""
+
+    CANDIDATES = np.array([1e-3, 0.5, 1 - 1e-3])
+
+    def __init__(self, kind: Ints, kinds: int) -> None:
+        self._kind, self.share = kind, np.full(kinds, 0.5)
+
+    def log_ratio(self, gain: Floats) -> Floats:
+        """(E, G) Bayes factors over a normal effect's, given the `gain` of a two-sided one."""
+        share = self.share[self._kind, None]
+        return np.logaddexp(np.log1p(-share), np.log(share) + gain)
+
+    def update(self, gain: Floats, present: Floats) -> None:
+        """From the (E, G) posterior probabilities that an edge is present with each variance."""
+        ratio = self.log_ratio(gain)
+        normal, two_sided = ((present * np.exp(own - ratio)).sum(axis=1) for own in (0, gain))
+        absent = np.maximum(1 - present.sum(axis=1), 1e-300)
+        each = [np.log(absent + (1 - at) * normal + at * two_sided) for at in self.CANDIDATES]
+        support = np.array([np.bincount(self._kind, own, len(self.share)) for own in each])
+        self.share = self.CANDIDATES @ softmax(support, axis=0)
 
 
 class Slabs:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.exceptions import KINDS, LOG_GRID, Pattern, reported_scales
+from kron_bayes.design.exceptions import KINDS, LOG_GRID, TWO_SIDED, Pattern, reported_scales
 from kron_bayes.design.groups import SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
@@ -14,6 +14,7 @@ from kron_bayes.evidence.slopes import screens_exactly
 from kron_bayes.evidence.tables import EdgeEvidence, absent_edges, absent_edges_roughly, shrinkage
 from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.fitting.beliefs import CERTAIN, Beliefs, Tables, normalised
+from kron_bayes.inference.fitting.hyperparameters import Shapes
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.noise import Noise
 
@@ -35,18 +36,21 @@ class Inclusion:
             Beliefs(p, cell_slabs(p.structure) if cell_slabs else None) for p in patterns
         ]
         self.allowed, self.required = patterns[0].structure.allowed, patterns[0].required
-        self.unit = unit
+        self.unit, self.shapes = unit, Shapes(patterns[0].kind, len(KINDS))
         sources = design.values[: self.allowed.shape[1], design.times] * np.sqrt(design.row_weights)
         sources /= np.linalg.norm(sources, axis=1, keepdims=True) + 1e-300
         self._source_correlation = sources @ sources.T
 
     def update(self, state: State, noise: Noise, sweeps: int) -> None:
         self.evidence = _edge_evidence(state, noise)
-        tables = self.evidence.in_units(self.unit).log_bayes_factors(np.exp(LOG_GRID))
+        evidence, grid = self.evidence.in_units(self.unit), np.exp(LOG_GRID)
+        tables = evidence.log_bayes_factors(grid)
+        gain = evidence.two_sided(grid, TWO_SIDED)[np.nonzero(self.allowed)]
         self.factor_tables = tables[:, self.allowed.shape[1] :]  # (T, K, G)
         tables = (
             tables[np.nonzero(self.allowed)] + CERTAIN * self.required.edges[self.allowed, None]
         )
+        tables += self.shapes.log_ratio(gain)
         absent = (
             1 - shrinkage(state.x * self.evidence.information[..., -1])[np.nonzero(self.allowed)]
         )
@@ -54,6 +58,7 @@ class Inclusion:
         for beliefs in self.beliefs:
             for _ in range(sweeps):
                 beliefs.sweep(found)
+        self.shapes.update(gain, self.best.present[:, None] * self.best.variances(tables))
 
     def narrow(self) -> None:
         self.beliefs = [b for b, w in zip(self.beliefs, self.weights, strict=True) if w > HOPELESS]
