@@ -12,14 +12,14 @@ from kron_bayes.design.lagged import Design
 WHITE_SHARE = 0.1
 
 
-def _metric(design: Design, group: str) -> Floats:
+def _metric(design: Design, group: str, white: float = WHITE_SHARE) -> Floats:
     covariance = design.autocovariance[group]
-    return covariance + WHITE_SHARE * covariance[0, 0] * np.eye(design.lags)
+    return covariance + white * covariance[0, 0] * np.eye(design.lags)
 
 
 def least_squares_variance(design: Design, group: str) -> Floats:
     """(L,): that of each lag's coefficient on a typical source, from one row of unit noise."""
-    return np.linalg.inv(_metric(design, group)).diagonal()
+    return np.linalg.inv(_metric(design, group, WHITE_SHARE**2)).diagonal()
 
 
 def directions(design: Design, group: str, kernel: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,8 @@ from scipy.special import chdtri
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.noise.volatility import DECISIVE, Volatility, column_quantile
 
+TAIL = 0.025  # errors that are rarer than this may be outliers, on whichever side they lie
+
 
 @dataclass(frozen=True, eq=False)
 class Sizes:
@@ -73,7 +75,11 @@ class Roughness:
         heavy = _gain_of_tails(squares, usual) > DECISIVE
         if not (heavy.any() or row_limit < np.inf or shared.reaction.any() or own.reaction.any()):
             return None
-        return cls(centre, unit, shared, own, core, row_limit, np.where(heavy, usual, np.inf))
+        limit = (np.sqrt(usual) + _lopsided_reach(np.sign(errors - centre) * squares**0.5)) ** 2
+        # An error that meets a series' largest value by chance must not pass for an edge.
+        leverage = np.max(np.nanmax(squares, axis=0) / (np.nansum(squares, axis=0) + 1e-300))
+        limit = np.minimum(limit, usual / max(leverage, 1e-9))
+        return cls(centre, unit, shared, own, core, row_limit, np.where(heavy, limit, np.inf))
 
     def sizes(self, errors: Floats) -> Sizes:
         """For any (N, T) errors, NaN where missing."""
@@ -93,6 +99,15 @@ def _row_weights(squares: Floats, limit: float) -> Floats:
     weights = np.ones(len(squares))
     weights[loud] = limit / _row_means(squares[loud])[:, 0]
     return weights
+
+
+def _lopsided_reach(errors: Floats) -> Floats:
+    """(k,): how much further one tail of (N, k) errors reaches than the other, if exponential.
+
+    Such a tail, as of rainfall, is part of the mean. To trim it would flatten every response.
+    """
+    low, high = (column_quantile(errors, share) for share in (TAIL, 1 - TAIL))
+    return np.abs(high + low) * np.log(len(errors)) / -np.log(TAIL)
 
 
 def _gain_of_tails(squares: Floats, limit: float) -> Floats:

@@ -49,7 +49,9 @@ class Case:
             bases["own"] = rng.normal(size=(5, 3)) / 3
             self.groups["own"], design = bases["own"] @ bases["own"].T, design.with_own_past()
         by_row = rng.lognormal(0, 0.7 * rows, len(self.weights))
-        by_cell = rng.lognormal(-1, 1, self.weights.shape) ** (rng.random(self.weights.shape) < cells)
+        by_cell = rng.lognormal(-1, 1, self.weights.shape) ** (
+            rng.random(self.weights.shape) < cells
+        )
         self.weights, self.factors = by_row[:, None] * by_cell, factors
         self.design = design.with_weights(by_row, by_cell)
         self.evidence = Evidence(self.design, bases)
@@ -174,7 +176,9 @@ def test_an_edges_table_gives_the_evidence_at_any_variance(rows, period):
     tables = [target_edges(case.evidence.features, t, case.x[t], case.noise[t]) for t in range(4)]
     found = np.array([table.log_bayes_factors(grid) for table in tables])
     for source, column in enumerate(np.eye(case.x.shape[1], dtype=bool)):
-        without, *others = (case.dense(np.where(column, x, case.x)).log_evidence for x in (0, *grid))
+        without, *others = (
+            case.dense(np.where(column, x, case.x)).log_evidence for x in (0, *grid)
+        )
         assert_allclose(found[:, source].T, others - without, rtol=1e-6, atol=1e-8)
 
 
@@ -207,7 +211,9 @@ def test_row_precision_inverts_the_covariance_of_the_cells_that_a_row_has():
 @pytest.mark.parametrize(("lengths", "by_gram"), [((20, 12), False), ((90, 50), True)])
 @pytest.mark.parametrize("period", [None, 2])
 @pytest.mark.parametrize("rough", [False, True])
-def test_the_joint_mean_under_correlated_noise_matches(lengths, by_gram, period, rough, monkeypatch):
+def test_the_joint_mean_under_correlated_noise_matches(
+    lengths, by_gram, period, rough, monkeypatch
+):
     monkeypatch.setattr(joint, "TOLERANCE", 1e-18)
     case = Case(lengths=lengths, period=period, missing=0.04 * rough)
     case = case.extend(cells=0.04) if rough else case
@@ -227,7 +233,9 @@ def test_the_joint_mean_under_correlated_noise_matches(lengths, by_gram, period,
 def variances(case):
     """Of the present edges: as `Siblings` has them, without it, and the exact ones."""
     noise = correlated(case)
-    found = (response_moments(case.evidence, case.x, noise.own_variance, n)[1] for n in (noise, None))
+    found = (
+        response_moments(case.evidence, case.x, noise.own_variance, n)[1] for n in (noise, None)
+    )
     return [part[case.x > 0] for part in (*map(case.aligned, found), case.dense_joint(noise)[2])]
 
 

@@ -98,9 +98,13 @@ def layout(name):
         case "inputs":
             return (y.add(sun()["sun"].shift(fill_value=0), axis=0), sun()), {}, ("sun", "a__x")
         case "period":
-            return (y[["a__x", "b__x"]].set_axis(["p", "q"], axis=1), sun()), {"period": 2}, (
-                "0__p",
-                "1__q",
+            return (
+                (y[["a__x", "b__x"]].set_axis(["p", "q"], axis=1), sun()),
+                {"period": 2},
+                (
+                    "0__p",
+                    "1__q",
+                ),
             )
         case "trials and gaps":
             y = y.mask(np.random.default_rng(0).random(y.shape) < 0.03)
@@ -120,7 +124,16 @@ def layout(name):
     return (y,), {"factors": 1}, edge
 
 
-LAYOUTS = ["inputs", "period", "trials and gaps", "three levels", "missing node", "flat", "one series", "rough"]
+LAYOUTS = [
+    "inputs",
+    "period",
+    "trials and gaps",
+    "three levels",
+    "missing node",
+    "flat",
+    "one series",
+    "rough",
+]
 
 
 @pytest.mark.parametrize(
@@ -155,7 +168,9 @@ def test_every_layout_has_probabilities_that_survive_saving(name, way, tmp_path)
 
     loaded = kb.load(result.save(tmp_path / "result.nc"))
     assert loaded.summary() == result.summary()
-    both = (replace(r.estimate, groups={}) if way == "sample" else r.estimate for r in (loaded, result))
+    both = (
+        replace(r.estimate, groups={}) if way == "sample" else r.estimate for r in (loaded, result)
+    )
     np.testing.assert_equal(*map(asdict, both))
     pd.testing.assert_frame_equal(loaded.edges(candidates=True), everything, rtol=1e-8)
     pd.testing.assert_frame_equal(loaded.outliers, result.outliers)
@@ -243,7 +258,9 @@ def test_the_papers_steps_are_those_of_the_strict_product():
 def test_hyperpriors_move_the_scales_of_a_map_fit():
     network = kb.Network(table(), lags=2)
     small, large = (
-        network.fit("map", hyperpriors=pm.LogNormal.dist(np.log(median), 0.3)).scales["module"][1, 0]
+        network.fit("map", hyperpriors=pm.LogNormal.dist(np.log(median), 0.3)).scales["module"][
+            1, 0
+        ]
         for median in (0.1, 2)
     )
     assert large > 4 * small > 0

@@ -108,7 +108,11 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
         monkeypatch.setattr(f"kron_bayes.{module}.OUTSIDE", OUTSIDE)
     monkeypatch.setattr(hyperposterior, "KEPT_DRAWS", 10)
     exact = {"lags": 1, "burn_in": 1, "noise": 1.0, "standardize": False, "detrend": None}
-    known = {"kernel": kb.kernels.TC(0.5), "factors": 0, "allowed": {"module": LOWER, "node": LOWER}}
+    known = {
+        "kernel": kb.kernels.TC(0.5),
+        "factors": 0,
+        "allowed": {"module": LOWER, "node": LOWER},
+    }
     net = kb.Network(y, shape=(2, 2), **exact, **known)
     post = net.sample(600, 50, chains=1, random_seed=0, progressbar=False, density=DENSITY)
     assert post.estimate.product.form == form

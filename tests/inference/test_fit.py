@@ -160,7 +160,10 @@ def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, pri
     "limits",
     [
         ["inference.fitting.scoring.MAX_DENSE_JACOBIAN"],
-        ["inference.fitting.scoring.MAX_DENSE_JACOBIAN", "inference.fitting.scoring.MAX_DENSE_SYSTEM"],
+        [
+            "inference.fitting.scoring.MAX_DENSE_JACOBIAN",
+            "inference.fitting.scoring.MAX_DENSE_SYSTEM",
+        ],
         ["evidence.slopes.MAX_EXACT_SCREENING", "inference.fitting.starts.FULL_START"],
     ],
 )

@@ -147,7 +147,9 @@ def test_the_models_at_a_fit_have_its_weights_factors_and_correlation(prior, cor
 
     theta, likelihood = rng.normal(0, 0.1, (4, 5, 3)), 0.0
     for target in range(4):
-        seen, phi, _ = dense.sources_of(outputs, past, target, [kernels["series"]], 1, None, factors)
+        seen, phi, _ = dense.sources_of(
+            outputs, past, target, [kernels["series"]], 1, None, factors
+        )
         sd = np.sqrt(variance[target] / weights[weights[:, target] > 0, target])
         likelihood += norm.logpdf(seen, np.tensordot(phi, theta[target]), sd).sum()
     whitened = {

@@ -53,7 +53,9 @@ def test_round_trip(
     assert type(loaded) is type(result)
     assert loaded.summary() == result.summary()
     assert loaded.settings == result.settings
-    estimates = (replace(r.estimate, groups={}) if sampled else r.estimate for r in (loaded, result))
+    estimates = (
+        replace(r.estimate, groups={}) if sampled else r.estimate for r in (loaded, result)
+    )
     np.testing.assert_equal(*map(asdict, estimates))
     pd.testing.assert_frame_equal(loaded.predict(y, u), result.predict(y, u))
     forecast = loaded.forecast(4, u)

@@ -83,4 +83,6 @@ def test_a_version_1_file_gives_the_bands_that_it_gave(name, tmp_path):
     assert result.estimate.joint == (name == "joint")
     for each in (result, kb.load(result.save(tmp_path / "again.nc"))):
         forecast = each.forecast(3, None if name == "joint" else np.ones(3)).isel(time=-1)
-        assert_allclose(forecast[["lower", "mean", "upper"]].to_dataarray(), RELEASED[name], atol=2e-5)
+        assert_allclose(
+            forecast[["lower", "mean", "upper"]].to_dataarray(), RELEASED[name], atol=2e-5
+        )

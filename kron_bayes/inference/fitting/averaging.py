@@ -58,10 +58,12 @@ class AveragingSearch(Search):
         inclusion: Inclusion,
         keeps_factors: bool,
     ) -> None:
+        """A factor that `state` has no use for is given up, unless it `keeps_factors`."""
         super().__init__(objective, state, noise)
         self.inclusion, self._keeps_factors = inclusion, keeps_factors
         self._length, self._direction = np.ones(state.x.shape), np.zeros(state.x.shape)
         self._first = True
+        self._candidates = state.x[:, inclusion.allowed.shape[1] :].any(axis=0)
 
     def select(
         self, tolerance: float, bar: float = LOG_BAYES_FACTOR, rounds: int = MAX_ROUNDS
@@ -81,14 +83,16 @@ class AveragingSearch(Search):
         return True
 
     def learn(self, choices: dict[str, KernelChoice], resolution: Resolution) -> bool:
-        """The own past takes the other series' kernel, if that serves it nearly as well."""
+        """The own past takes the other series' learned kernel, if that serves it nearly as well."""
         self.inclusion.narrow()
+        tuned = self.state.kernels[SERIES]
         learned = super().learn({g: c for g, c in choices.items() if g != OWN}, resolution)
         before = self.state
-        self.switch(before.kernels | {OWN: before.kernels[SERIES]}, resolution)
-        if self.state.log_evidence > before.log_evidence - 2 * LOG_BAYES_FACTOR:
-            return learned
-        self.state = before
+        if before.kernels[SERIES] is not tuned:
+            self.switch(before.kernels | {OWN: before.kernels[SERIES]}, resolution)
+            if self.state.log_evidence > before.log_evidence - 2 * LOG_BAYES_FACTOR:
+                return learned
+            self.state = before
         return super().learn({OWN: choices[OWN]}, resolution) or learned
 
     def _move(self, factor_bar: float) -> float:
@@ -123,7 +127,9 @@ class AveragingSearch(Search):
         driven, tables = self.noise.observed.power > 0, self.inclusion.factor_tables
         repeats = design_effect(self.state.error_correlation, np.flatnonzero(driven))
         posterior = tables[driven].sum(axis=0) / repeats + Slabs(1).log_weights
-        kept = (log_sum(posterior) > bar + FACTOR_SURCHARGE) | self._keeps_factors
+        kept = (
+            log_sum(posterior) > bar + FACTOR_SURCHARGE
+        ) & self._candidates | self._keeps_factors
         unit = self.inclusion.unit[:, self.inclusion.allowed.shape[1] :]
         return 1.0 * driven[:, None] * kept, np.exp(normalised(posterior) @ LOG_GRID) * unit
 

@@ -26,6 +26,7 @@ from kron_bayes.design.groups import INPUTS
 from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
 
 MOST_RELUCTANCE = 24.0
+DIV=2
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -139,7 +140,9 @@ class Beliefs:
     def variances(self, log_bayes_factors: Floats) -> Floats:
         """(E, G): the posterior of each edge's variance if it is present, from (E, G) tables."""
         free = normalised(log_bayes_factors + self.edge_slabs.log_weights[self.pattern.kind])
-        ruled = normalised(log_bayes_factors - 0.5 * ((LOG_GRID - self._rule[:, None]) / JITTER) ** 2)
+        ruled = normalised(
+            log_bayes_factors - 0.5 * ((LOG_GRID - self._rule[:, None]) / JITTER) ** 2
+        )
         return ruled + self._unruled[:, None] * (free - ruled)
 
     def _update_cells(self, level: int, tables: Tables, outside: Floats) -> float:
@@ -201,13 +204,13 @@ class Beliefs:
     def _reluctance(self) -> float:
         """The β of the densities' Beta prior: half the log Bayes factor of a usual cell.
 
-        A Gaussian response is likeliest near zero, so chance can pass for a cell whose edges all
-        came out small. Long odds guard against that, and cost nothing where true cells are decisive.
+        Whatever the model misses comes back as cells of faint edges. Long odds guard against that,
+        and cost nothing where true cells are decisive.
         """
         support = self._log_bayes_factor[self.on > 0.5]
         if not len(support):
             return DENSITY[1]
-        return float(np.clip(np.median(support) / 2, 1, MOST_RELUCTANCE))
+        return float(np.clip(np.median(support) / DIV, 1, MOST_RELUCTANCE))
 
     def _inside(self, tables: Tables, edges: Ints, log_x: Floats) -> tuple[Floats, Floats, Floats]:
         """(n, k) for edges in the product: the log Bayes factor, its present part, a slope."""

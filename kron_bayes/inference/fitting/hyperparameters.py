@@ -10,6 +10,7 @@ from kron_bayes.design.exceptions import LOG_GRID, LOG_SD, MEDIAN_SCALE, on_grid
 PSEUDO_SCALES, SPREAD = 3.0, 0.5
 
 
+LP=np.zeros((3,1))
 class Rates:
     """The Beta-distributed rates at which the items of each kind are on."""
 
@@ -50,7 +51,7 @@ class Shapes:
         absent = np.maximum(1 - present.sum(axis=1), 1e-300)
         each = [np.log(absent + (1 - at) * normal + at * two_sided) for at in self.CANDIDATES]
         support = np.array([np.bincount(self._kind, own, len(self.share)) for own in each])
-        self.share = self.CANDIDATES @ softmax(support, axis=0)
+        self.share = self.CANDIDATES @ softmax(support + LP, axis=0)
 
 
 class Slabs:

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import expit
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats, groups_of
 from kron_bayes.design.exceptions import KINDS, LOG_GRID, TWO_SIDED, Pattern, reported_scales
 from kron_bayes.design.groups import SERIES
 from kron_bayes.design.lagged import Design
@@ -13,9 +14,10 @@ from kron_bayes.evidence.joint import information_kept
 from kron_bayes.evidence.slopes import screens_exactly
 from kron_bayes.evidence.tables import EdgeEvidence, absent_edges, absent_edges_roughly, shrinkage
 from kron_bayes.inference.estimate import Product
-from kron_bayes.inference.fitting.beliefs import CERTAIN, Beliefs, Tables, normalised
+from kron_bayes.inference.fitting.beliefs import CERTAIN, Beliefs, Tables, log_sum, normalised
 from kron_bayes.inference.fitting.hyperparameters import Shapes
 from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
 from kron_bayes.noise import Noise
 
 HOPELESS = 1e-12  # the probability at which a pattern is given up
@@ -40,6 +42,8 @@ class Inclusion:
         sources = design.values[: self.allowed.shape[1], design.times] * np.sqrt(design.row_weights)
         sources /= np.linalg.norm(sources, axis=1, keepdims=True) + 1e-300
         self._source_correlation = sources @ sources.T
+        copies = _copies(self._source_correlation, self.allowed)
+        self._known = CERTAIN * np.where(self.required.edges, 1, -1 * copies)[self.allowed]
 
     def update(self, state: State, noise: Noise, sweeps: int) -> None:
         self.evidence = _edge_evidence(state, noise)
@@ -47,10 +51,9 @@ class Inclusion:
         tables = evidence.log_bayes_factors(grid)
         gain = evidence.two_sided(grid, TWO_SIDED)[np.nonzero(self.allowed)]
         self.factor_tables = tables[:, self.allowed.shape[1] :]  # (T, K, G)
-        tables = (
-            tables[np.nonzero(self.allowed)] + CERTAIN * self.required.edges[self.allowed, None]
-        )
-        tables += self.shapes.log_ratio(gain)
+        tables = tables[np.nonzero(self.allowed)] + self._known[:, None]
+        shaped = self.shapes.log_ratio(gain)
+        tables += shaped
         absent = (
             1 - shrinkage(state.x * self.evidence.information[..., -1])[np.nonzero(self.allowed)]
         )
@@ -58,7 +61,10 @@ class Inclusion:
         for beliefs in self.beliefs:
             for _ in range(sweeps):
                 beliefs.sweep(found)
-        self.shapes.update(gain, self.best.present[:, None] * self.best.variances(tables))
+        variances = self.best.variances(tables)
+        # (E,): by how much the shape of the effects has raised each edge's log Bayes factor.
+        self.shape_gain = -np.log((variances * np.exp(-shaped)).sum(axis=1))
+        self.shapes.update(gain, self.best.present[:, None] * variances)
 
     def narrow(self) -> None:
         self.beliefs = [b for b, w in zip(self.beliefs, self.weights, strict=True) if w > HOPELESS]
@@ -89,12 +95,30 @@ class Inclusion:
         added = self._averaged([beliefs.added for beliefs in self.beliefs])
         x = np.pad(self.variance, [(0, 0), (0, self.factor_tables.shape[1])])
         doubt = 1 - self.evidence.discernible(x)[:, : added.shape[1]]
-        return np.maximum(np.clip(self.present - added * doubt, 0, 1), self.required.edges)
+        probability = np.clip(self.present - added * doubt, 0, 1)
+        probability[self.allowed] *= self.any_of_its_kind
+        return np.maximum(probability, self.required.edges)
+
+    @property
+    def any_of_its_kind(self) -> Floats:
+        """(E,): the probability that an edge's kind has any edge at all.
+
+        A kernel and a slab that were fitted to noise confirm its loudest accidents. So the edges
+        of a kind must be decisive together.
+        """
+        best, chance = self.best, np.ones(len(self.best.free))
+        for _, at in groups_of(best.pattern.kind):
+            density = np.geomspace(1 / (len(at) + 1), 0.9, 12)[:, None]
+            scattered = np.logaddexp(np.log1p(-density), np.log(density) + best.free[at]).sum(
+                axis=1
+            )
+            chance[at] = expit(log_sum(scattered) - np.log(len(density)) - LOG_BAYES_FACTOR)
+        return chance
 
     @property
     def log_bayes_factor(self) -> Floats:
         """Of each edge alone, with a variance from the slab."""
-        return self._averaged([b.free for b in self.beliefs]) - CERTAIN * self.required.edges
+        return self._averaged([beliefs.free - self._known for beliefs in self.beliefs])
 
     def product(self) -> Product:
         best, kind = self.best, KINDS.index(SERIES)
@@ -115,6 +139,19 @@ class Inclusion:
         matrix = np.zeros(self.allowed.shape)
         matrix[self.allowed] = self.weights @ by_pattern
         return matrix
+
+
+def _copies(correlation: Floats, allowed: Bools) -> Bools:
+    """(T, S): the edges whose source repeats the target, or an earlier source that it may have.
+
+    Each of two such edges would make the other needless, and neither would be reported.
+    """
+    same = np.abs(correlation) > 1 - 1e-9
+    np.fill_diagonal(same, False)
+    earlier, later = np.nonzero(np.triu(same))
+    copies = same[: len(allowed)] & allowed.diagonal()[:, None]
+    np.logical_or.at(copies.T, later, allowed[:, earlier].T)
+    return copies & ~np.eye(*allowed.shape, dtype=bool)
 
 
 def _edge_evidence(state: State, noise: Noise) -> EdgeEvidence:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from kron_bayes.design.groups import SERIES
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.fitting import starts
+from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.lags import lags_needed
 from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import LogPrior, Objective
@@ -82,6 +84,8 @@ class Optimiser:
             self.progress.stage("lags", 0.7)
             if search.reach(WORKING, tolerance=1.0):
                 learned |= search.learn(problem.kernels, WORKING)
-        search.normalise(WORKING if learned else FINE)
+        # Tables of all candidates are dear, and an estimated kernel's faint directions are guesses.
+        guessed = isinstance(search, AveragingSearch) and bool(problem.kernels[SERIES].families)
+        search.normalise(WORKING if learned or guessed else FINE)
         search.refit_noise()
         return search
