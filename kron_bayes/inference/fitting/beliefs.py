@@ -26,7 +26,7 @@ from kron_bayes.design.groups import INPUTS
 from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
 
 MOST_RELUCTANCE = 24.0
-DIV=2
+INSIDE_STEPS = 8  # EM is slow on the rate of missing edges, as a weak edge looks much like none
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -197,12 +197,12 @@ class Beliefs:
         share = unruled / np.maximum(self.present, 1e-300)
         self._rule[live], self._unruled = log_x, share
         self.log_x = share * (variances @ LOG_GRID) + (1 - share) * ruled_log_x
-        self.inside.update(kept, np.maximum(self.in_product - kept, 0))
+        self.inside.update(kept, np.maximum(self.in_product - kept, 0), INSIDE_STEPS)
         self.outside.update(added, np.maximum(1 - self.in_product - added, 0))
         self.edge_slabs.update(np.eye(len(KINDS))[:, self.pattern.kind] * unruled @ variances)
 
     def _reluctance(self) -> float:
-        """The β of the densities' Beta prior: half the log Bayes factor of a usual cell.
+        """The β of the densities' Beta prior: a third of the log Bayes factor of a usual cell.
 
         Whatever the model misses comes back as cells of faint edges. Long odds guard against that,
         and cost nothing where true cells are decisive.
@@ -210,7 +210,7 @@ class Beliefs:
         support = self._log_bayes_factor[self.on > 0.5]
         if not len(support):
             return DENSITY[1]
-        return float(np.clip(np.median(support) / DIV, 1, MOST_RELUCTANCE))
+        return float(np.clip(np.median(support) / 3, 1, MOST_RELUCTANCE))
 
     def _inside(self, tables: Tables, edges: Ints, log_x: Floats) -> tuple[Floats, Floats, Floats]:
         """(n, k) for edges in the product: the log Bayes factor, its present part, a slope."""

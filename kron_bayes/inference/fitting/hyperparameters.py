@@ -10,7 +10,6 @@ from kron_bayes.design.exceptions import LOG_GRID, LOG_SD, MEDIAN_SCALE, on_grid
 PSEUDO_SCALES, SPREAD = 3.0, 0.5
 
 
-LP=np.zeros((3,1))
 class Rates:
     """The Beta-distributed rates at which the items of each kind are on."""
 
@@ -19,7 +18,7 @@ class Rates:
         self.mean = self._alpha / (self._alpha + self.beta)
         self.of_item, self.log_correction = self.mean[kind], 0.0
 
-    def update(self, on: Floats, off: Floats) -> None:
+    def update(self, on: Floats, off: Floats, steps: int = 1) -> None:
         """From each item's chances of counting as on and as off. No item sets its own rate."""
         kind, size = self._kind, len(self.mean)
         alpha = self._alpha + np.bincount(kind, on, size)
@@ -27,14 +26,20 @@ class Rates:
         # An evidence computed at the old rates, plus this, has the rates integrated out.
         fixed = xlogy(on, self.of_item).sum() + xlog1py(off, -self.of_item).sum()
         self.log_correction = (betaln(alpha, beta) - betaln(self._alpha, self.beta)).sum() - fixed
+        rest, if_on, if_off = 1 - on - off, on / self.of_item, off / (1 - self.of_item + 1e-300)
+        for _ in range(steps):
+            alpha = self._alpha + np.bincount(kind, on, size)
+            beta = self.beta + np.bincount(kind, off, size)
+            self.of_item = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
+            on, off = if_on * self.of_item, if_off * (1 - self.of_item)
+            on, off = np.array([on, off]) / (rest + on + off)
         self.mean = alpha / (alpha + beta)
-        self.of_item = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
 
 
 class Shapes:
     """The share of each kind's edges whose effect is two-sided, and not normal."""
 
-    CANDIDATES = np.array([1e-3, 0.5, 1 - 1e-3])
+    CANDIDATES, PRIOR = np.array([1e-3, 0.5, 1 - 1e-3]), np.array([0.7, 0.15, 0.15])
 
     def __init__(self, kind: Ints, kinds: int) -> None:
         self._kind, self.share = kind, np.full(kinds, 0.5)
@@ -51,7 +56,7 @@ class Shapes:
         absent = np.maximum(1 - present.sum(axis=1), 1e-300)
         each = [np.log(absent + (1 - at) * normal + at * two_sided) for at in self.CANDIDATES]
         support = np.array([np.bincount(self._kind, own, len(self.share)) for own in each])
-        self.share = self.CANDIDATES @ softmax(support + LP, axis=0)
+        self.share = self.CANDIDATES @ softmax(support + np.log(self.PRIOR)[:, None], axis=0)
 
 
 class Slabs:
