@@ -27,7 +27,7 @@ STEP = 0.75
 LOG_GRID = np.arange(-12, 2.5, STEP)  # of variances, for series of variance 1
 
 # Log prior odds. A product with few cells is nearly no product, and is the likelier in a panel.
-PATTERN_ODDS = {"product": 0.0, "split": 0.0, "none": -4.0}
+PATTERN_ODDS = {"product": 0.0, "split": 0.0, "none": -3.0}
 KINDS = (SERIES, OWN, INPUTS)  # of edges, each with its two rates and its slab
 # Beta priors. A cell brings many edges with it, so it starts at odds, and exceptions are presumed
 # rare. Of the own past nothing is presumed outside the product, as most series have one.

@@ -19,6 +19,8 @@ class ExceptionPrior:
     densities: Floats  # (2 × levels, 2): the Beta priors of each level's cells, then its self-loops
     slab_mean: Floats  # (E,) of an edge's log variance, where the rule does not set it
     slab_sd: Floats  # (E,)
+    # (E,) held at the fit's: what a present edge gains or loses as its effect is not quite normal.
+    log_weight: Floats
 
     @property
     def kinds(self) -> int:
@@ -82,6 +84,7 @@ def exception_model(
         present = pm.Bernoulli(
             names.EDGE_INDICATOR, prior.rate(inside, missing, extra), dims=names.EDGE
         )
+        pm.Potential("shape", pt.dot(present, prior.log_weight * ~prior.required))
         mean, sd = prior.log_normal(inside, slab, pt.log)
         deviation = pm.Normal(names.DEVIATION, dims=names.EDGE)
         x = pm.Deterministic(

@@ -50,7 +50,7 @@ def evidence_by_subset(y, target, x):
     return np.exp(0.5 * (explained - np.linalg.slogdet(inner)[1]))
 
 
-def enumerate_posterior(y, form, cell_slab, edge_slab):
+def enumerate_posterior(y, form, cell_slab, edge_slab, log_weight):
     """The means of `summaries`. Each slab is the (mean, sd) of a log variance."""
     size, present = 4 * len(LEVELS[form]), subsets(len(EDGES))
     cells = np.array([cells_of(*edge, form) for edge in EDGES])
@@ -76,7 +76,7 @@ def enumerate_posterior(y, form, cell_slab, edge_slab):
             x = np.where(inside & ~OWN, ruled, free)
             parts = [evidence_by_subset(y, t, x[:, EDGES[:, 0] == t]) for t in range(4)]
             evidence[key] = np.einsum("qa,qb,qc,qd->abcd", *parts).ravel()
-        weights = np.exp(log_prior) * evidence[key]
+        weights = np.exp(log_prior + present @ log_weight) * evidence[key]
         mass += weights.sum()
         for name, values in summaries(np.tile(on, (len(present), 1)), present, form).items():
             total[name] = total.get(name, 0) + weights @ values
@@ -92,13 +92,14 @@ def summaries(on, present, form):
 def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompiled):
     step = np.array([[0.4, 0, 0, 0], [0.3, 0.3, 0, 0], [0.3, 0, 0.2, 0], [0.25, 0, 0, 0.4]])
     y = kb.simulate.series(step[None], rows=120, random_seed=0).y
-    taken, fitted_prior = [], hyperposterior.fitted_prior
+    taken, gates, fitted_prior = [], [], hyperposterior.fitted_prior
 
     def one_form(*given):
         return [pattern for pattern in exceptions.patterns(*given) if pattern.name == form]
 
     def spy(*given):
         taken.extend(fitted_prior(*given))
+        gates.append(given[0].any_of_its_kind)
         return taken
 
     monkeypatch.setattr("kron_bayes.inference.fitting.starts.patterns", one_form)
@@ -120,7 +121,8 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
 
     prior, slabs = taken
     cell_slab = [parameter.eval() for parameter in slabs["slab"][1].owner.inputs[-2:]]
-    expected = enumerate_posterior(y, form, cell_slab, (prior.slab_mean, prior.slab_sd))
+    edge_slab = prior.slab_mean, prior.slab_sd
+    expected = enumerate_posterior(y, form, cell_slab, edge_slab, prior.log_weight)
     assert expected["missing"][~OWN].sum() > 0.3
     assert expected["extra"][~OWN].sum() > 0.3
 
@@ -135,4 +137,5 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
     at = tuple(EDGES.T)
     reported, slack = post.edge_probability.values[at], 4 * post.edge_probability_error.values[at]
     assert (reported < expected["present"] + slack + 0.01).all()
-    assert (reported > expected["present"] - expected["extra"] - slack - 0.01).all()
+    inside = (expected["present"] - expected["extra"]) * gates[0]
+    assert (reported > inside - slack - 0.01).all()

@@ -39,7 +39,7 @@ def test_a_version_2_file_still_means_the_same(kind, few_draws):
 
     assert np.corrcoef(result.common_factors["series"][20:340, 0], hidden[20:340])[0, 1] > 0.7
     assert (DAYS[100], "b__y", 0) in result.outliers[["time", "series", "weight"]].itertuples(False)
-    # Read without the factor, the errors would be larger; without the volatility, the bands narrower.
+    # Without the factor the errors would be larger; without the volatility, the bands narrower.
     calm = slice(110, 340)
     assert float((y - result.predict(y))[calm].std().mean()) == pytest.approx(11.5, rel=0.1)
     assert float(result.volatility[calm].mean()) == pytest.approx(11.5, rel=0.15)

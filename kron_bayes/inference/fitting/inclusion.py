@@ -62,8 +62,8 @@ class Inclusion:
             for _ in range(sweeps):
                 beliefs.sweep(found)
         variances = self.best.variances(tables)
-        # (E,): by how much the shape of the effects has raised each edge's log Bayes factor.
-        self.shape_gain = -np.log((variances * np.exp(-shaped)).sum(axis=1))
+        # (E,): what each edge's log Bayes factor has beyond that of a normal effect.
+        self.log_weight = self._known - np.log((variances * np.exp(-shaped)).sum(axis=1))
         self.shapes.update(gain, self.best.present[:, None] * variances)
 
     def narrow(self) -> None:

@@ -39,6 +39,7 @@ def fitted_prior(
         np.repeat(pairs, 2, axis=0),
         edges.mean[pattern.kind] + np.log(unit),
         edges.sd[pattern.kind],
+        inclusion.log_weight,
     )
     if slabs:
         return prior, slab_groups(form, {level: slabs[graph_of(level)] for level in form.levels})
@@ -53,6 +54,7 @@ class ExceptionChains(Chains):
 
     prior: ExceptionPrior
     beliefs: Beliefs  # of the fit
+    any_of_its_kind: Floats  # (E,) likewise: see `Inclusion`
 
     def model(self) -> pm.Model:
         return exception_model(
@@ -108,7 +110,10 @@ class ExceptionChains(Chains):
     ) -> dict[str, xr.Dataset]:
         """`flat` is over the edges here. A cell gets the largest of its edges'."""
         assert flat is not None
-        structure = self.structure
+        structure, flat = (
+            self.structure,
+            np.maximum(flat * self.any_of_its_kind, self.prior.required),
+        )
         cells = np.zeros((structure.size, *flat.shape[:2]))
         for level in structure.index[:, structure.allowed]:
             np.maximum.at(cells, level, np.moveaxis(flat, 2, 0))

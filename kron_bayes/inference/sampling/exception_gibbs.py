@@ -121,6 +121,7 @@ class _Sweep:
         gain += (0.5 * (deviation**2 - new_deviation**2) + np.log(sd / new_sd))[held].sum()
         x = present * np.exp(new_mean + new_sd * new_deviation)
         changed = ~stays & (was | present)
+        gain += (1.0 * present - was) @ self._prior.log_weight[edges]
         gain += self._evidence_gain(edges[changed], x[changed])
         if -self._rng.exponential() < gain + (odds if self._on[cell] else -odds):
             self._present[edges], self._deviation[edges] = present, new_deviation
@@ -133,7 +134,7 @@ class _Sweep:
         inside, rate, mean, sd = self._given(edges)
         x, columns = np.exp(mean + sd * self._deviation[edges]), self._columns[edges]
         with np.errstate(divide="ignore"):
-            prior_odds = np.log(rate) - np.log1p(-rate)
+            prior_odds = np.log(rate) - np.log1p(-rate) + self._prior.log_weight[edges]
         uniform, probability, start = self._rng.random(len(edges)), np.zeros(len(edges)), 0
         while start < len(edges):  # the evidence holds until an edge changes
             whole = target_edges(

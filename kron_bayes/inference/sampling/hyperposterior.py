@@ -54,18 +54,8 @@ def sample(
         given = None if slab is None else priors, None if density is None else densities
         (prior, slabs), beliefs = fitted_prior(search.inclusion, *given), search.inclusion.best
         fitted = np.exp(beliefs.log_scale) * prior.pattern.structure.mean(search.inclusion.unit)
-        chains = ExceptionChains(
-            structure,
-            likelihood,
-            slabs,
-            densities,
-            sources,
-            fitted,
-            options,
-            entropy,
-            prior,
-            beliefs,
-        )
+        rest = options, entropy, prior, beliefs, search.inclusion.any_of_its_kind
+        chains = ExceptionChains(structure, likelihood, slabs, densities, sources, fitted, *rest)
     else:
         slabs = slab_groups(structure, priors)
         chains = Chains(
