@@ -19,8 +19,7 @@ class ExceptionPrior:
     densities: Floats  # (2 × levels, 2): the Beta priors of each level's cells, then its self-loops
     slab_mean: Floats  # (E,) of an edge's log variance, where the rule does not set it
     slab_sd: Floats  # (E,)
-    # (E,) held at the fit's: what a present edge gains or loses as its effect is not quite normal.
-    log_weight: Floats
+    log_weights: Floats  # (2, E) outside the product and inside it: see `log_weight`
 
     @property
     def kinds(self) -> int:
@@ -37,6 +36,14 @@ class ExceptionPrior:
         kind, required = self.pattern.kind[edges], self.required[edges]
         rate = inside * (1 - missing[kind]) + (1 - inside) * extra[kind]
         return rate * ~required + required
+
+    def log_weight(self, inside: Any, edges: Ints | slice = slice(None)) -> Any:
+        """What each edge gains by being present, as its effect is not quite normal.
+
+        The evidence can integrate out only a normal one, so this is held as the fit found it.
+        """
+        outside, within = self.log_weights[:, edges] * ~self.required[edges]
+        return inside * (within - outside) + outside
 
     def log_normal(
         self, inside: Any, slab: Any, log: Any = np.log, edges: Ints | slice = slice(None)
@@ -84,7 +91,7 @@ def exception_model(
         present = pm.Bernoulli(
             names.EDGE_INDICATOR, prior.rate(inside, missing, extra), dims=names.EDGE
         )
-        pm.Potential("shape", pt.dot(present, prior.log_weight * ~prior.required))
+        pm.Potential("shape", (present * prior.log_weight(inside)).sum())
         mean, sd = prior.log_normal(inside, slab, pt.log)
         deviation = pm.Normal(names.DEVIATION, dims=names.EDGE)
         x = pm.Deterministic(

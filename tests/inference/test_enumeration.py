@@ -76,7 +76,7 @@ def enumerate_posterior(y, form, cell_slab, edge_slab, log_weight):
             x = np.where(inside & ~OWN, ruled, free)
             parts = [evidence_by_subset(y, t, x[:, EDGES[:, 0] == t]) for t in range(4)]
             evidence[key] = np.einsum("qa,qb,qc,qd->abcd", *parts).ravel()
-        weights = np.exp(log_prior + present @ log_weight) * evidence[key]
+        weights = np.exp(log_prior + present @ np.where(inside, *log_weight[::-1])) * evidence[key]
         mass += weights.sum()
         for name, values in summaries(np.tile(on, (len(present), 1)), present, form).items():
             total[name] = total.get(name, 0) + weights @ values
@@ -122,7 +122,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
     prior, slabs = taken
     cell_slab = [parameter.eval() for parameter in slabs["slab"][1].owner.inputs[-2:]]
     edge_slab = prior.slab_mean, prior.slab_sd
-    expected = enumerate_posterior(y, form, cell_slab, edge_slab, prior.log_weight)
+    expected = enumerate_posterior(y, form, cell_slab, edge_slab, prior.log_weights)
     assert expected["missing"][~OWN].sum() > 0.3
     assert expected["extra"][~OWN].sum() > 0.3
 

@@ -110,7 +110,6 @@ class Beliefs:
         # Each cell's probability without what one of its edges says.
         self._cavity = np.full((levels, edges), 0.5) * pattern.covered
         self.in_product, self.present, self.added = np.zeros((3, edges))  # probabilities
-        self._rule, self._unruled = np.zeros((2, edges))  # a log variance; a share of `present`
         self.log_x, self.free = np.zeros((2, edges))  # if present; and a log Bayes factor alone
         self.log_evidence = 0.0
         # EM would take many sweeps to bring the rate of exceptions down from its prior mean.
@@ -138,12 +137,15 @@ class Beliefs:
         self.log_evidence += sum(part.log_correction for part in learned)
 
     def variances(self, log_bayes_factors: Floats) -> Floats:
-        """(E, G): the posterior of each edge's variance if it is present, from (E, G) tables."""
-        free = normalised(log_bayes_factors + self.edge_slabs.log_weights[self.pattern.kind])
-        ruled = normalised(
-            log_bayes_factors - 0.5 * ((LOG_GRID - self._rule[:, None]) / JITTER) ** 2
-        )
-        return ruled + self._unruled[:, None] * (free - ruled)
+        """(2, E, G): the posterior of a present edge's variance, outside the product and inside."""
+        free = self.edge_slabs.log_weights[self.pattern.kind]
+        ruled = -0.5 * ((LOG_GRID - self._rule()[:, None]) / JITTER) ** 2
+        ruled[self.pattern.own] = free[self.pattern.own]
+        return normalised(log_bayes_factors + np.array([free, ruled]))
+
+    def _rule(self, edges: Ints | slice = slice(None)) -> Floats:
+        """The log variances that the cells' scales give."""
+        return -np.log(np.exp(-self.log_scale[self.pattern.cells[:, edges]]).sum(axis=0))
 
     def _update_cells(self, level: int, tables: Tables, outside: Floats) -> float:
         """Returns the sum over the edges of their log predictive Bayes factors."""
@@ -182,7 +184,7 @@ class Beliefs:
     ) -> None:
         chance = self._cavity.prod(axis=0)
         live = np.flatnonzero(chance > 1e-12)
-        log_x = -np.log(np.exp(-self.log_scale[self.pattern.cells[:, live]]).sum(axis=0))
+        log_x = self._rule(live)
         inside, present_inside, slope = (
             a[:, 0] for a in self._inside(tables, live, log_x[:, None])
         )
@@ -195,7 +197,6 @@ class Beliefs:
         ruled_log_x[live] = np.minimum(log_x + JITTER**2 * slope, LOG_GRID[-1])  # Tweedie's formula
         unruled = added + kept * self.pattern.own
         share = unruled / np.maximum(self.present, 1e-300)
-        self._rule[live], self._unruled = log_x, share
         self.log_x = share * (variances @ LOG_GRID) + (1 - share) * ruled_log_x
         self.inside.update(kept, np.maximum(self.in_product - kept, 0), INSIDE_STEPS)
         self.outside.update(added, np.maximum(1 - self.in_product - added, 0))

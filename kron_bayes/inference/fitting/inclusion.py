@@ -61,10 +61,11 @@ class Inclusion:
         for beliefs in self.beliefs:
             for _ in range(sweeps):
                 beliefs.sweep(found)
-        variances = self.best.variances(tables)
-        # (E,): what each edge's log Bayes factor has beyond that of a normal effect.
-        self.log_weight = self._known - np.log((variances * np.exp(-shaped)).sum(axis=1))
-        self.shapes.update(gain, self.best.present[:, None] * variances)
+        best = self.best
+        variances, chances = best.variances(tables), [best.added, best.present - best.added]
+        # (2, E): what a log Bayes factor has beyond a normal effect's, outside the product and in.
+        self.log_weight = self._known - np.log((variances * np.exp(-shaped)).sum(axis=2))
+        self.shapes.update(gain, np.einsum("se,seg->eg", chances, variances))
 
     def narrow(self) -> None:
         self.beliefs = [b for b, w in zip(self.beliefs, self.weights, strict=True) if w > HOPELESS]

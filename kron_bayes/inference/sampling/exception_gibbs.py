@@ -121,7 +121,8 @@ class _Sweep:
         gain += (0.5 * (deviation**2 - new_deviation**2) + np.log(sd / new_sd))[held].sum()
         x = present * np.exp(new_mean + new_sd * new_deviation)
         changed = ~stays & (was | present)
-        gain += (1.0 * present - was) @ self._prior.log_weight[edges]
+        weight, new_weight = (self._prior.log_weight(s[0][moved], edges) for s in (before, after))
+        gain += present @ new_weight - was @ weight
         gain += self._evidence_gain(edges[changed], x[changed])
         if -self._rng.exponential() < gain + (odds if self._on[cell] else -odds):
             self._present[edges], self._deviation[edges] = present, new_deviation
@@ -134,7 +135,7 @@ class _Sweep:
         inside, rate, mean, sd = self._given(edges)
         x, columns = np.exp(mean + sd * self._deviation[edges]), self._columns[edges]
         with np.errstate(divide="ignore"):
-            prior_odds = np.log(rate) - np.log1p(-rate) + self._prior.log_weight[edges]
+            prior_odds = np.log(rate) - np.log1p(-rate) + self._prior.log_weight(inside, edges)
         uniform, probability, start = self._rng.random(len(edges)), np.zeros(len(edges)), 0
         while start < len(edges):  # the evidence holds until an edge changes
             whole = target_edges(
