@@ -11,8 +11,8 @@ def y():
 
 def test_the_true_shape_beats_a_wrong_one_and_no_structure(y):
     networks = {
-        "wrong": kb.Network(y, shape=(2, 6)),
-        "true": kb.Network(y, shape=(3, 4)),
+        "wrong": kb.Network(y, shape=(2, 6), prior="kronecker"),
+        "true": kb.Network(y, shape=(3, 4), prior="kronecker"),
         "dense": kb.Network(y, prior="dense"),
     }
     table = kb.compare(networks, holdout=0.6)

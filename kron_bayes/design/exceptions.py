@@ -32,8 +32,8 @@ KINDS = (SERIES, OWN, INPUTS)  # of edges, each with its two rates and its slab
 # Beta priors. A cell brings many edges with it, so it starts at odds, and exceptions are presumed
 # rare. Of the own past nothing is presumed outside the product, as most series have one.
 DENSITY = (1.0, 4.0)
-INSIDE = np.array([(4.5, 0.02)] * 3)
-OUTSIDE = np.array([(0.25, 1.0), (0.5, 0.5), (0.25, 1.0)])
+INSIDE = np.array([(6.0, 0.08)] * 3)
+OUTSIDE = np.array([(0.25, 2.0), (0.5, 0.5), (0.25, 2.0)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ def with_exceptions():
     step[np.eye(12) == 0] *= np.random.default_rng(0).choice([-1, 1], 132)
     names = [f"{module}__{node}" for module in "abcd" for node in "xyz"]
     y = pd.DataFrame(kb.simulate.series(step[None], rows=3000, random_seed=0).y, columns=names)
-    return kb.Network(y, lags=3, kernel=kb.kernels.TC(0.6)), step != 0
+    return kb.Network(y, lags=3), step != 0
 
 
 @pytest.mark.parametrize("method", ["eb", "map", "sample"])

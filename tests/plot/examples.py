@@ -99,6 +99,8 @@ def thousand_series():
         scales=scales,
         edge_log_bayes_factor=4.0 * present,
         graph_log_bayes_factor={k: g.total(present) for k, g in structure.graphs.items()},
+        edge_probability=1.0 * present,
+        inclusion={k: g.largest(1.0 * present) for k, g in structure.graphs.items()},
     )
     return kb.Fit(panel, structure, estimate, {})
 

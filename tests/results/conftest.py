@@ -86,7 +86,7 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         edge_log_bayes_factor=5.0 * present,
         graph_log_bayes_factor={k: g.total(5.0 * present) for k, g in structure.graphs.items()},
     )
-    return Fit(panel, structure, optimum, {"lags": lags})
+    return Fit(panel, structure, optimum, {"lags": lags, "noise_model": "constant"})
 
 
 def _as_posterior(fit, groups=None):

@@ -4,11 +4,12 @@ Each edge stands in the evidence with the one variance that shrinks it as much a
 does. Given those, the evidence yields a table for each edge, and the tables yield the posterior.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.exceptions import LOG_GRID, strict_pattern
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.groups import OWN, SERIES
@@ -33,6 +34,7 @@ from kron_bayes.noise.correlation import design_effect
 SWEEPS, FIRST_SWEEPS = 2, 6  # of the beliefs, for each set of tables
 FAINTEST = 0.05  # an edge that would keep less of its least-squares estimate is left out
 SETTLED = 0.03  # the share of all shrinkages by which a last round moves them
+KERNEL_EDGES, KERNEL_TARGETS = 800, 20  # enough of each to fit the kernels
 MOST_ENTRANTS = 30  # for a target in one round, which bounds the work that proxies can make
 
 
@@ -41,15 +43,21 @@ class Edgewise:
 
     def __init__(self, tick: Callable[[], None]) -> None:
         self._tick = tick
+        self.judged: Bools | bool = True  # (T, 1): the targets that are solved
 
-    def __call__(self, x: Floats, noise: Floats, kernels: Kernels, evidence: Evidence) -> State:
+    def __call__(
+        self, scales: Floats, noise: Floats, kernels: Kernels, evidence: Evidence
+    ) -> State:
         self._tick()
+        x = scales * self.judged
         targets, none = evidence.map(curvatures, x, noise), np.zeros(0)
         value = sum(target.log_evidence for target in targets)
-        return State(x, noise, kernels, evidence, x, targets, value, none, none, none)
+        return State(scales, noise, kernels, evidence, x, targets, value, none, none, none)
 
 
 class AveragingSearch(Search):
+    objective: Edgewise
+
     def __init__(
         self,
         objective: Edgewise,
@@ -81,6 +89,23 @@ class AveragingSearch(Search):
     def climb(self, tolerance: float, steps: int | None = None) -> bool:
         """The scales come with the beliefs, and have no steps of their own."""
         return True
+
+    @contextmanager
+    def for_kernels(self) -> Iterator[None]:
+        """Some of the targets tell a kernel that very many edges share as well as all would."""
+        state, count = self.state, len(self.state.x)
+        share = max(KERNEL_EDGES / max(len(state.z), 1), KERNEL_TARGETS / count)
+        if share > 0.5:
+            yield
+            return
+        judged = np.random.default_rng(0).permutation(count) < share * count
+        self.objective.judged = judged[:, None]
+        self.state = self.objective(state.scales, state.noise, state.kernels, state.evidence)
+        yield
+        self.objective.judged, noise = True, np.where(judged, self.state.noise, state.noise)
+        self.state = self.objective(
+            self.state.scales, noise, self.state.kernels, self.state.evidence
+        )
 
     def learn(self, choices: dict[str, KernelChoice], resolution: Resolution) -> bool:
         """The own past takes the other series' learned kernel, if that serves it nearly as well."""
@@ -140,7 +165,7 @@ class AveragingSearch(Search):
         return state.noise * np.exp(noise_step(state.evidence.design, state)[0])
 
     def _next_point(self) -> tuple[Floats, Floats]:
-        return self.state.x, self._next_noise()
+        return self.state.scales, self._next_noise()
 
     def _edge_scale(self, scales: Floats) -> Floats:
         return scales

@@ -73,17 +73,20 @@ class Optimiser:
 
         self.progress.stage("kernel", 0.3)
         search.refit_noise()
-        search.switch(search.state.kernels, WORKING)
-        search.tune(problem.kernels, WORKING, tolerance=0.5)
+        with search.for_kernels():
+            search.switch(search.state.kernels, WORKING)
+            search.tune(problem.kernels, WORKING, tolerance=0.5)
         bar = LOG_BAYES_FACTOR if starts.grows(problem.structure) else 1.0
         search.select(tolerance=1.0, bar=bar, rounds=1)
         self.progress.stage("kernel", 0.5)
         search.refit_noise()
-        learned = search.learn(problem.kernels, WORKING)
+        with search.for_kernels():
+            learned = search.learn(problem.kernels, WORKING)
         if problem.reaches:
             self.progress.stage("lags", 0.7)
             if search.reach(WORKING, tolerance=1.0):
-                learned |= search.learn(problem.kernels, WORKING)
+                with search.for_kernels():
+                    learned |= search.learn(problem.kernels, WORKING)
         # Tables of all candidates are dear, and an estimated kernel's faint directions are guesses.
         guessed = isinstance(search, AveragingSearch) and bool(problem.kernels[SERIES].families)
         search.normalise(WORKING if learned or guessed else FINE)

@@ -1,6 +1,7 @@
 """The moves on the kernels and the noise, which are the same whatever is done about the graph."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 
 from kron_bayes.arrays import Floats
 from kron_bayes.evidence.engine import Evidence
@@ -23,6 +24,10 @@ class Search(ABC):
 
     def __init__(self, objective: Evaluate, state: State, noise: NoiseFit) -> None:
         self.objective, self.state, self.noise = objective, state, noise
+
+    def for_kernels(self) -> AbstractContextManager:
+        """The context of the moves on the kernels, in which a search may spare itself work."""
+        return nullcontext()
 
     def refit_noise(self, only_if_harmful: bool = False) -> bool:
         """Says whether it did, which `only_if_harmful` limits to a correlation that misleads."""
@@ -140,7 +145,7 @@ class Search(ABC):
         def merit(proposal: tuple[Parametric, float, float]) -> float:
             kernels, ratios = self.state.kernels | {group: proposal[0]}, {group: proposal[1]}
             scales, noise = self._rescaled(self.state.scales, ratios), self.state.noise
-            x = self._edge_scale(scales)
+            x = self._edge_scale(scales) * self.state.x.any(axis=1, keepdims=True)
             values = self._evidence(kernels, scales, noise, resolution).values(x, noise)
             return values.sum() - len(proposal[0].box)  # a nat for each parameter, as in AIC
 

@@ -16,7 +16,7 @@ from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.bayes_factors import Correction
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.inference.fitting.search import Search
-from kron_bayes.inference.fitting.unseen import unseen_variance
+from kron_bayes.inference.fitting.unseen import with_unseen
 from kron_bayes.inference.problem import Problem
 from kron_bayes.noise import Noise
 
@@ -34,7 +34,7 @@ def summarise(
     count, size = problem.structure.allowed.shape[1], problem.structure.size
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
     if refined:
-        variance += unseen_variance(state, state.x, problem)
+        variance = with_unseen(variance, state, state.x, problem)
     edge_factors, graph_factors = _log_bayes_factors(state, problem.structure.graphs, noise)
 
     factors = Factors.none(problem.lags, len(state.x))

@@ -10,15 +10,16 @@ from kron_bayes.inference.fitting.objective import State
 from kron_bayes.inference.problem import Problem
 
 
-def unseen_variance(state: State, x: Floats, problem: Problem) -> Floats:
-    """(L + 1, T, S) at (T, S) x. The data say next to nothing of it, so the posterior keeps it.
+def with_unseen(variance: Floats, state: State, x: Floats, problem: Problem) -> Floats:
+    """(L + 1, T, S) posterior variances at (T, S) x, and what the kernels leave out of them.
 
     One part is what the cut in rank drops from a kernel. The other is what an estimated kernel may
     have missed: n edges tell a prior variance from zero only above √(2/n) times the variance of a
-    least-squares coefficient. That part is at most what a slowly decaying response would have.
+    least-squares coefficient. That part is at most what a slowly decaying response would have,
+    and it fades as a variance nears that of least squares, where no prior matters.
     """
     design, (targets, sources) = state.evidence.design, np.nonzero(x)
-    dropped, limit = {}, {}
+    dropped, doubt, free = {}, {}, {}
     for group, kernel in state.kernels.items():
         factor, rank = (
             directions(design, group, kernel.matrix(design.lags))[0],
@@ -28,8 +29,12 @@ def unseen_variance(state: State, x: Floats, problem: Problem) -> Floats:
         dropped[group] = (factor[:, rank:] ** 2).sum(axis=1) / (factor[:, :rank] ** 2).sum()
         estimated = bool(problem.kernels.get(group, problem.kernels[SERIES]).families)
         edges = max(Moments.of(state, group).informative, 2)
-        limit[group] = estimated * np.sqrt(2 / edges) * least_squares_variance(design, group)
+        doubt[group] = estimated * np.sqrt(2 / edges)
+        free[group] = least_squares_variance(design, group)
     columns, scale = design.columns[targets, sources], x[targets, sources, None]
-    missed = design.per_column(limit)[columns] * (state.noise / design.counts)[targets, None]
+    unshrunk = design.per_column(free)[columns] * (state.noise / design.counts)[targets, None]
+    seen = variance[1 - design.ahead[columns] + np.arange(design.lags)[:, None], targets, sources].T
+    missed = design.per_column(doubt)[columns, None] * np.maximum(unshrunk - seen, 0)
     missed = np.minimum(missed, scale * slow_tail(design.lags).diagonal())
-    return design.by_lag(targets, sources, scale * design.per_column(dropped)[columns] + missed)
+    cut = scale * design.per_column(dropped)[columns]
+    return variance + design.by_lag(targets, sources, cut + missed)

@@ -18,7 +18,7 @@ from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.inference.fitting.averaging import AveragingSearch
 from kron_bayes.inference.fitting.optimise import Optimiser
-from kron_bayes.inference.fitting.unseen import unseen_variance
+from kron_bayes.inference.fitting.unseen import with_unseen
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling import convergence, pointwise
@@ -97,9 +97,7 @@ def sample(
     with Progress("Averaging", options.progressbar) as progress:
         mean, sd = draws.average(thinned, progress)
     count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
-    whole = search.state.x.copy()
-    whole[:, :count] = x.mean(axis=0)
-    variance = sd[..., :count] ** 2 + unseen_variance(search.state, whole, problem)[..., :count]
+    variance = with_unseen(sd**2, search.state, fit.with_factor_scales(x.mean(axis=0)), problem)
     return Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
@@ -107,7 +105,7 @@ def sample(
         noise_model=fit.noise_model.with_variance(draws.noise.mean(axis=0)),
         intercept=fit.intercept,
         mean=mean[..., :count].copy(),
-        sd=np.sqrt(variance),
+        sd=np.sqrt(variance[..., :count]),
         factors=replace(fit.factors, mean=mean[..., count:].copy()),
         messages=tuple(messages),
         product=chains.product(groups["posterior"]),
