@@ -1,6 +1,7 @@
 """The evidence for every edge at any prior variance, given all the other edges."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincc
@@ -10,6 +11,7 @@ from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import conditionals, curvatures, leftovers
 
 DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
+CACHED_EDGES = 256  # whose tables are made at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,9 @@ class EdgeEvidence:
         along = np.einsum("eij,ei->ej", axes, z)
         return cls((1 / left - 1) / x[:, None], along / left / np.sqrt(x[:, None]))
 
+    def __getitem__(self, edges: Any) -> "EdgeEvidence":
+        return EdgeEvidence(self.information[edges], self.score[edges])
+
     def in_units(self, unit: Floats) -> "EdgeEvidence":
         """With variances counted in (...) units."""
         unit = unit[..., None]
@@ -43,8 +48,14 @@ class EdgeEvidence:
         return 0.5 * (x * self.score**2 / spread - np.log(spread)).sum(axis=-1)
 
     def log_bayes_factors(self, grid: Floats) -> Floats:
-        """(..., G) at each of (G,) prior variances."""
-        return np.stack([self.log_bayes_factor(x) for x in grid[:, None]], axis=-1)
+        """(E, G) for E edges, at each of (G,) prior variances."""
+        total = np.empty((len(self.score), len(grid)))
+        for start in range(0, len(total), CACHED_EDGES):
+            at = slice(start, start + CACHED_EDGES)
+            spread = 1 + self.information[at].T[..., None] * grid
+            gain = grid * self.score[at].T[..., None] ** 2 / spread - np.log(spread)
+            total[at] = 0.5 * gain.sum(axis=0)
+        return total
 
     def two_sided(self, grid: Floats, share: float) -> Floats:
         """(..., G): what `log_bayes_factors` gain if the leading coefficient avoids zero.
@@ -53,9 +64,9 @@ class EdgeEvidence:
         """
         information, score = self.information[..., -1:], self.score[..., -1:]
         whole, rest = (1 + grid * part * information for part in (1, 1 - share))
-        pull = np.sqrt(share * grid) * score / rest
+        pull = np.sqrt(share * grid) * np.abs(score) / rest
         gain = np.log(whole / rest) - share * grid * (information + score**2 / whole) / rest
-        return 0.5 * gain + np.logaddexp(pull, -pull) - np.log(2)
+        return 0.5 * gain + pull + np.log(0.5 + 0.5 * np.exp(-2 * pull))
 
     def discernible(self, x: Floats) -> Floats:
         """(...): at the prior variances x, the probability that an edge is told from none.

@@ -27,6 +27,7 @@ from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
 
 MOST_RELUCTANCE = 24.0
 INSIDE_STEPS = 8  # EM is slow on the rate of missing edges, as a weak edge looks much like none
+LARGEST_EXPONENT = 600.0  # short of overflow
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -57,20 +58,32 @@ class Tables:
         self._absent, self._overlaps = absent, (targets**2, sources**2 - np.eye(len(sources)))
 
     def free(self, slabs: Floats, kind: Ints) -> tuple[Floats, Floats]:
-        """Log Bayes factors (E,) and posteriors (E, G), with variances from (kinds, G) slabs."""
-        weights = self._relative * slabs[kind]
-        total = weights.sum(axis=1) + 1e-300
-        weights /= total[:, None]
-        return self._top + np.log(total), weights
+        """(E,) log Bayes factors and mean log variances, with variances from (kinds, G) slabs."""
+        edges = np.arange(len(kind))
+        total = (self._relative @ slabs.T)[edges, kind] + 1e-300
+        mean = (self._relative @ (slabs * LOG_GRID).T)[edges, kind] / total
+        return self._top + np.log(total), mean
 
-    def ruled(self, edges: Ints, log_x: Floats) -> tuple[Floats, Floats]:
-        """Log Bayes factors and their slopes, where the rule gives n edges (n, k) log variances."""
+    def counts(self, slabs: Floats, kind: Ints, free: Floats, chance: Floats) -> Floats:
+        """(kinds, G): the posteriors of those variances, summed with (E,) chances as weights."""
+        return (
+            np.eye(len(slabs))[:, kind]
+            * (chance * np.exp(self._top - free))
+            @ self._relative
+            * slabs
+        )
+
+    def ruled(self, edges: Ints, log_x: Floats, row: Ints) -> tuple[Floats, Floats]:
+        """(n, k) log Bayes factors and their rise to the next point of the grid.
+
+        The rule gives each of n edges the log variances in its `row` of `log_x`.
+        """
         position = np.clip((log_x - LOG_GRID[0]) / STEP, 0, len(LOG_GRID) - 1.001)
         below = position.astype(np.intp)
-        at = below + len(LOG_GRID) * edges[:, None]
+        at = below[row] + len(LOG_GRID) * edges[:, None]
         low = self._jittered[at]
-        rise = self._jittered[at + 1] - low
-        return low + (position - below) * rise, rise / STEP
+        rise = self._jittered[1:][at] - low
+        return low + (position - below)[row] * rise, rise
 
     def design_effects(self, pattern: Pattern, level: int, chance: Floats) -> Floats:
         """(size,): how many times a sum over a cell's edges counts one accident.
@@ -119,13 +132,14 @@ class Beliefs:
         """Update the cells level by level, then the edges, then what they share."""
         used, levels = self.pattern.used, len(self._cavity)
         slabs = np.exp(self.edge_slabs.log_weights)
-        self.free[:], variances = tables.free(slabs, self.pattern.kind)
+        self.free[:], free_log_x = tables.free(slabs, self.pattern.kind)
         extra = np.log(self.outside.of_item) + self.free
         outside = np.logaddexp(np.log1p(-self.outside.of_item), extra)
         shared = sum(self._update_cells(level, tables, outside) for level in range(levels))
         density = self.density.of_item[used]
         cells = np.logaddexp(np.log1p(-density), np.log(density) + self._log_bayes_factor[used])
-        self._update_edges(tables, outside, np.exp(extra - outside), variances)
+        unruled = self._update_edges(tables, outside, np.exp(extra - outside), free_log_x)
+        self.edge_slabs.update(tables.counts(slabs, self.pattern.kind, self.free, unruled))
         self.density.beta[:] = self._reluctance()
         self.density.update(self.on, used - self.on)
         if self._given is None:
@@ -136,14 +150,14 @@ class Beliefs:
         self.log_evidence += PATTERN_ODDS[self.pattern.name]
         self.log_evidence += sum(part.log_correction for part in learned)
 
-    def variances(self, log_bayes_factors: Floats) -> Floats:
-        """(2, E, G): the posterior of a present edge's variance, outside the product and inside."""
-        free = self.edge_slabs.log_weights[self.pattern.kind]
-        ruled = -0.5 * ((LOG_GRID - self._rule()[:, None]) / JITTER) ** 2
-        ruled[self.pattern.own] = free[self.pattern.own]
+    def variances(self, edges: Ints, log_bayes_factors: Floats) -> Floats:
+        """(2, n, G): the posterior of a present edge's variance, outside the product and inside."""
+        free = self.edge_slabs.log_weights[self.pattern.kind[edges]]
+        ruled = -0.5 * ((LOG_GRID - self._rule(edges)[:, None]) / JITTER) ** 2
+        ruled = np.where(self.pattern.own[edges, None], free, ruled)
         return normalised(log_bayes_factors + np.array([free, ruled]))
 
-    def _rule(self, edges: Ints | slice = slice(None)) -> Floats:
+    def _rule(self, edges: Ints) -> Floats:
         """The log variances that the cells' scales give."""
         return -np.log(np.exp(-self.log_scale[self.pattern.cells[:, edges]]).sum(axis=0))
 
@@ -158,9 +172,12 @@ class Beliefs:
         live = np.flatnonzero(chance > UNLIKELY)
         cell, chance = pattern.cells[level, live], np.minimum(chance[live], 1 - 1e-12)
         rest = np.exp(-self.log_scale[pattern.cells[:, live][others]]).sum(axis=0)
-        log_x = -np.log(np.exp(-LOG_GRID) + rest[:, None])
-        ratio = self._inside(tables, live, log_x)[0] - outside[live, None]
-        messages = np.logaddexp(np.log1p(-chance)[:, None], np.log(chance)[:, None] + ratio)
+        rest, row = np.unique(rest, return_inverse=True)
+        factors, _ = self._ruled(tables, live, -np.log(np.exp(-LOG_GRID) + rest[:, None]), row)
+        rate, against = self.inside.of_item[live], outside[live]
+        absent = 1 - chance + chance * (1 - rate) * np.exp(-against)
+        factors += (np.log(chance * rate) - against)[:, None]
+        messages = np.log(absent[:, None] + np.exp(np.minimum(factors, LARGEST_EXPONENT)))
         messages /= effects[cell, None]
 
         ends = np.arange(len(live) + 1)
@@ -180,14 +197,15 @@ class Beliefs:
         return float((np.logaddexp(0, odds[cell]) - np.logaddexp(0, without)).sum())
 
     def _update_edges(
-        self, tables: Tables, outside: Floats, present_outside: Floats, variances: Floats
-    ) -> None:
+        self, tables: Tables, outside: Floats, present_outside: Floats, free_log_x: Floats
+    ) -> Floats:
+        """Returns the probabilities that the edges are present with a variance from a slab."""
         chance = self._cavity.prod(axis=0)
         live = np.flatnonzero(chance > 1e-12)
         log_x = self._rule(live)
-        inside, present_inside, slope = (
-            a[:, 0] for a in self._inside(tables, live, log_x[:, None])
-        )
+        factors, rise = self._ruled(tables, live, log_x[:, None], np.arange(len(live)))
+        present_inside, slope = factors[:, 0] + np.log(self.inside.of_item[live]), rise[:, 0] / STEP
+        inside = np.logaddexp(np.log1p(-self.inside.of_item[live]), present_inside)
         chance = np.minimum(chance[live], 1 - 1e-12)
         self.in_product, kept, ruled_log_x = np.zeros((3, len(outside)))
         self.in_product[live] = expit(np.log(chance / (1 - chance)) + inside - outside[live])
@@ -197,10 +215,10 @@ class Beliefs:
         ruled_log_x[live] = np.minimum(log_x + JITTER**2 * slope, LOG_GRID[-1])  # Tweedie's formula
         unruled = added + kept * self.pattern.own
         share = unruled / np.maximum(self.present, 1e-300)
-        self.log_x = share * (variances @ LOG_GRID) + (1 - share) * ruled_log_x
+        self.log_x = share * free_log_x + (1 - share) * ruled_log_x
         self.inside.update(kept, np.maximum(self.in_product - kept, 0), INSIDE_STEPS)
         self.outside.update(added, np.maximum(1 - self.in_product - added, 0))
-        self.edge_slabs.update(np.eye(len(KINDS))[:, self.pattern.kind] * unruled @ variances)
+        return unruled
 
     def _reluctance(self) -> float:
         """The β of the densities' Beta prior: a third of the log Bayes factor of a usual cell.
@@ -213,10 +231,10 @@ class Beliefs:
             return DENSITY[1]
         return float(np.clip(np.median(support) / 3, 1, MOST_RELUCTANCE))
 
-    def _inside(self, tables: Tables, edges: Ints, log_x: Floats) -> tuple[Floats, Floats, Floats]:
-        """(n, k) for edges in the product: the log Bayes factor, its present part, a slope."""
-        factors, slope = tables.ruled(edges, log_x)
-        own, rate = self.pattern.own[edges], self.inside.of_item[edges, None]
+    def _ruled(
+        self, tables: Tables, edges: Ints, log_x: Floats, row: Ints
+    ) -> tuple[Floats, Floats]:
+        """As `Tables.ruled`, but the own past keeps its slab."""
+        (factors, rise), own = tables.ruled(edges, log_x, row), self.pattern.own[edges]
         factors[own] = self.free[edges[own], None]
-        factors += np.log(rate)
-        return np.logaddexp(np.log1p(-rate), factors), factors, slope
+        return factors, rise

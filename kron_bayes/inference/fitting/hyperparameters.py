@@ -44,18 +44,19 @@ class Shapes:
     def __init__(self, kind: Ints, kinds: int) -> None:
         self._kind, self.share = kind, np.full(kinds, 0.5)
 
-    def log_ratio(self, gain: Floats) -> Floats:
+    def log_ratio(self, gain: Floats, edges: Ints | slice = slice(None)) -> Floats:
         """(E, G) Bayes factors over a normal effect's, given the `gain` of a two-sided one."""
-        share = self.share[self._kind, None]
-        return np.logaddexp(np.log1p(-share), np.log(share) + gain)
+        share = self.share[self._kind[edges], None]
+        top = np.maximum(gain, 0)
+        return top + np.log((1 - share) * np.exp(-top) + share * np.exp(gain - top))
 
-    def update(self, gain: Floats, present: Floats) -> None:
+    def update(self, edges: Ints, gain: Floats, present: Floats) -> None:
         """From the (E, G) posterior probabilities that an edge is present with each variance."""
-        ratio = self.log_ratio(gain)
+        ratio = self.log_ratio(gain, edges)
         normal, two_sided = ((present * np.exp(own - ratio)).sum(axis=1) for own in (0, gain))
         absent = np.maximum(1 - present.sum(axis=1), 1e-300)
         each = [np.log(absent + (1 - at) * normal + at * two_sided) for at in self.CANDIDATES]
-        support = np.array([np.bincount(self._kind, own, len(self.share)) for own in each])
+        support = np.array([np.bincount(self._kind[edges], own, len(self.share)) for own in each])
         self.share = self.CANDIDATES @ softmax(support + np.log(self.PRIOR)[:, None], axis=0)
 
 

@@ -14,12 +14,21 @@ from kron_bayes.evidence.joint import information_kept
 from kron_bayes.evidence.slopes import screens_exactly
 from kron_bayes.evidence.tables import EdgeEvidence, absent_edges, absent_edges_roughly, shrinkage
 from kron_bayes.inference.estimate import Product
-from kron_bayes.inference.fitting.beliefs import CERTAIN, Beliefs, Tables, log_sum, normalised
+from kron_bayes.inference.fitting.beliefs import (
+    CERTAIN,
+    UNLIKELY,
+    Beliefs,
+    Tables,
+    log_sum,
+    normalised,
+)
 from kron_bayes.inference.fitting.hyperparameters import Shapes
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
 from kron_bayes.noise import Noise
 
+GRID = np.exp(LOG_GRID)
+MOST_EXACT_SOURCES = 150  # beyond, exact tables for the absent edges cost more than all the rest
 HOPELESS = 1e-12  # the probability at which a pattern is given up
 
 
@@ -47,25 +56,33 @@ class Inclusion:
 
     def update(self, state: State, noise: Noise, sweeps: int) -> None:
         self.evidence = _edge_evidence(state, noise)
-        evidence, grid = self.evidence.in_units(self.unit), np.exp(LOG_GRID)
-        tables = evidence.log_bayes_factors(grid)
-        gain = evidence.two_sided(grid, TWO_SIDED)[np.nonzero(self.allowed)]
-        self.factor_tables = tables[:, self.allowed.shape[1] :]  # (T, K, G)
-        tables = tables[np.nonzero(self.allowed)] + self._known[:, None]
-        shaped = self.shapes.log_ratio(gain)
-        tables += shaped
-        absent = (
-            1 - shrinkage(state.x * self.evidence.information[..., -1])[np.nonzero(self.allowed)]
-        )
-        found = Tables(tables, absent, state.error_correlation, self._source_correlation)
+        evidence, count = self.evidence.in_units(self.unit), self.allowed.shape[1]
+        targets, factors = np.indices(self.unit[:, count:].shape)
+        tables = evidence[targets.ravel(), count + factors.ravel()].log_bayes_factors(GRID)
+        self.factor_tables = tables.reshape(*targets.shape, len(GRID))  # (T, K, G)
+        self._edges = evidence[np.nonzero(self.allowed)]
+        tables, gain = self._tables()
+        absent = 1 - shrinkage(state.x * self.evidence.information[..., -1])
+        correlations = state.error_correlation, self._source_correlation
+        found = Tables(tables, absent[np.nonzero(self.allowed)], *correlations)
         for beliefs in self.beliefs:
             for _ in range(sweeps):
                 beliefs.sweep(found)
         best = self.best
-        variances, chances = best.variances(tables), [best.added, best.present - best.added]
-        # (2, E): what a log Bayes factor has beyond a normal effect's, outside the product and in.
-        self.log_weight = self._known - np.log((variances * np.exp(-shaped)).sum(axis=2))
-        self.shapes.update(gain, np.einsum("se,seg->eg", chances, variances))
+        at = np.flatnonzero(best.present > UNLIKELY)
+        chances = np.array([best.added, best.present - best.added])[:, at, None]
+        self.shapes.update(at, gain[at], (chances * best.variances(at, tables[at])).sum(axis=0))
+
+    def log_weights(self) -> Floats:
+        """(2, E): each log Bayes factor less a normal effect's, outside the product and inside."""
+        tables, gain = self._tables()
+        variances = self.best.variances(np.arange(len(tables)), tables)
+        return self._known - np.log((variances * np.exp(-self.shapes.log_ratio(gain))).sum(axis=2))
+
+    def _tables(self) -> tuple[Floats, Floats]:
+        """(E, G) log Bayes factors, and the gains of a two-sided effect over a normal one."""
+        gain, normal = self._edges.two_sided(GRID, TWO_SIDED), self._edges.log_bayes_factors(GRID)
+        return normal + self.shapes.log_ratio(gain) + self._known[:, None], gain
 
     def narrow(self) -> None:
         self.beliefs = [b for b, w in zip(self.beliefs, self.weights, strict=True) if w > HOPELESS]
@@ -157,7 +174,8 @@ def _copies(correlation: Floats, allowed: Bools) -> Bools:
 
 def _edge_evidence(state: State, noise: Noise) -> EdgeEvidence:
     """(T, S + K, rank), under the correlated noise."""
-    job = absent_edges if screens_exactly(state.evidence.features) else absent_edges_roughly
+    exact = screens_exactly(state.evidence.features) and state.x.shape[1] <= MOST_EXACT_SOURCES
+    job = absent_edges if exact else absent_edges_roughly
     information, score = np.stack(state.evidence.map(job, state.x, state.noise), axis=1)
     present = EdgeEvidence.of_present(state.x[state.edges], state.z, state.explained)
     information[state.edges], score[state.edges] = present.information, present.score

@@ -39,7 +39,7 @@ def fitted_prior(
         np.repeat(pairs, 2, axis=0),
         edges.mean[pattern.kind] + np.log(unit),
         edges.sd[pattern.kind],
-        inclusion.log_weight,
+        inclusion.log_weights(),
     )
     if slabs:
         return prior, slab_groups(form, {level: slabs[graph_of(level)] for level in form.levels})

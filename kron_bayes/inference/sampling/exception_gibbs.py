@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.design.exceptions import INSIDE, OUTSIDE
-from kron_bayes.evidence.tables import EdgeEvidence, target_edges
+from kron_bayes.evidence.tables import target_edges
 from kron_bayes.inference.sampling.gibbs import PROBABILITY
 from kron_bayes.model import names
 from kron_bayes.model.exceptions import ExceptionPrior
@@ -142,7 +142,7 @@ class _Sweep:
                 self._evidence.features, target, self._x[target], self._noise[target]
             )
             rest = slice(start, None)
-            found = EdgeEvidence(whole.information[columns[rest]], whole.score[columns[rest]])
+            found = whole[columns[rest]]
             chance = expit(prior_odds[rest] + found.log_bayes_factor(x[rest]))
             listed = (inside[rest] > 0) | self._prior.required[edges[rest]]
             probability[rest] = chance * np.where(listed, 1, found.discernible(x[rest]))
