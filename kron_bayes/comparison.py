@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from kron_bayes.results import Fit
 from kron_bayes.results.prediction import predict_trial
 from kron_bayes.results.volatility import predicted_sd
 from kron_bayes.series import Panel
+from kron_bayes.series.trials import Trial
 
 
 def compare(
@@ -32,7 +34,7 @@ def compare(
 
     Returns
     -------
-    One row a network, best first. `log_score` is the mean Gaussian log density of a held-out cell,
+    One row a network, best first. `log_score` is the mean log density of a held-out cell,
     at the volatility that the rows before it predict, and `rmse` the root mean squared error, both
     in units of each series' standard deviation.
     `difference` is the gap to the best log score, with its standard error `difference_se`: a gap
@@ -56,12 +58,10 @@ def compare(
 
     errors, densities, edges = {}, {}, {}
     for name, network in named.items():
-        fit = _fit(network._head(lengths), options)
+        fit = _fit(network._on(_heads(network._panel, lengths)), options)
         order = _order(network._panel, panel)
-        mean, variance = (part[:, order] for part in _predictions(fit, network._panel, lengths))
-        errors[name] = ((held_out - mean) / sd) ** 2
-        variance = np.where(variance > 0, variance / sd**2, np.nan)
-        densities[name] = -0.5 * (errors[name] / variance + np.log(2 * np.pi * variance))
+        mean, density = (part[:, order] for part in _predictions(fit, network._panel, lengths))
+        errors[name], densities[name] = ((held_out - mean) / sd) ** 2, density + np.log(sd)
         edges[name] = int(fit.adjacency.sum())
     scored = np.isfinite(list(densities.values())).all(axis=0)
     if not scored.any():
@@ -118,6 +118,11 @@ def _training_rows(rows: int, holdout: float) -> int:
     return rows - int(held)
 
 
+def _heads(panel: Panel, lengths: list[int]) -> list[Trial]:
+    pairs = zip(panel.trials, lengths, strict=True)
+    return [replace(trial, values=trial.values[:length]) for trial, length in pairs]
+
+
 def _fit(network: Network, options: Mapping[str, Any]) -> Fit:
     """Without the warnings of its checks, which are about a fit that the user never sees."""
     with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
@@ -128,14 +133,18 @@ def _fit(network: Network, options: Mapping[str, Any]) -> Fit:
 
 
 def _predictions(fit: Fit, panel: Panel, lengths: list[int]) -> tuple[Floats, Floats]:
-    """The means and the noise variances of the held-out rows, each (rows, columns)."""
-    means, variances = [], []
+    """The predictions of the held-out rows and their log densities, each (rows, columns)."""
+    fit.panel.require_positive(list(panel.trials))
+    recipe, count = fit.panel.transform.recipe, len(panel.columns)
+    parts = []
     for trial, sd, length in zip(
         panel.trials, predicted_sd(fit, panel.trials), lengths, strict=True
     ):
-        means.append(predict_trial(fit, trial)[length:])
-        steps = (sd * fit.output_unit).reshape(-1, len(panel.columns))
-        variances.append(
-            steps[trial.start % (panel.period or 1) :][length : len(trial.values)] ** 2
-        )
-    return np.concatenate(means), np.concatenate(variances)
+        sd = (sd * fit.output_unit).reshape(-1, count)[trial.start % (panel.period or 1) :]
+        columns = recipe.logs(trial.values[:, :count]), predict_trial(fit, trial), sd
+        parts.append([column[length : len(trial.values)] for column in columns])
+    observed, mean, sd = np.concatenate(parts, axis=1)
+    sd = np.where(sd > 0, sd, np.nan)
+    density = -0.5 * (((observed - mean) / sd) ** 2 + np.log(2 * np.pi * sd**2))
+    # With a logarithm's Jacobian, so that all the densities are of the data as they were given.
+    return recipe.without_logs(mean), density - observed * recipe.logged[:count]

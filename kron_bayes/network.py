@@ -2,29 +2,35 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.regression import design_of, with_walks
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.evidence.cluster import ClusterEvidence
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.inference import sizes
+from kron_bayes.inference.estimate import Estimate
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
-from kron_bayes.series.preparation import head, prepare, without_spikes
+from kron_bayes.series.preparation import prepare, prepared_anew, without_spikes
+from kron_bayes.series.trials import Trial
 
 if TYPE_CHECKING:
     import pymc as pm
 
 # The methods import the model and the inference themselves: PyMC takes seconds to load, and a
 # mistake in the data should not have to wait for it.
+
+Found = TypeVar("Found", bound=Estimate)
 
 
 class Network:
@@ -54,8 +60,9 @@ class Network:
     noise
         Known noise variances in the data's units: one number, or one a series.
     standardize, detrend, season, difference
-        Scale each series to variance 1; remove a "constant", a "linear" trend or None; remove the
-        harmonics of the given periods, in rows; take first differences. Results undo them all.
+        Scale each series to variance 1; remove a "constant", a "linear" trend, a level "per_trial"
+        or None; remove the harmonics of the given periods, in rows; take first differences.
+        Results undo them all.
     allowed
         A (target, source) mask a graph, such as {"node": mask}. False marks an absent edge. Or
         the (source, target) pairs of series that may have an edge, besides each one's own past.
@@ -67,6 +74,11 @@ class Network:
         evidence; 0 for none.
     required
         Edges known to be present, in the forms that `allowed` takes.
+    transform
+        "none", "log", "diff" or "log_diff"; "auto", which chooses one for each series; or a
+        dictionary of those by name or pattern. Forecasts come back in the data's own units.
+    same_step
+        The names of inputs that also act at lag 0, as holidays and prices do.
 
     Examples
     --------
@@ -98,12 +110,16 @@ class Network:
         noise_model: str = "auto",
         factors: str | int = "auto",
         required: Any = None,
+        transform: str | Mapping[str, str] | None = None,
+        same_step: str | Sequence[str] | None = None,
     ) -> None:
         steps: dict[str, Any] = {
             "standardize": standardize,
             "detrend": detrend,
             "season": season,
             "difference": difference,
+            "transform": transform,
+            "same_step": same_step,
         }
         self._panel = prepare(y, u, shape=shape, period=period, **steps)
         self._choices = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors, required
@@ -124,6 +140,11 @@ class Network:
                 "required": _graph_names(required),
             }
         )
+
+    @property
+    def transforms(self) -> dict[str, str]:
+        """The transform of each series and input, as asked for or as "auto" chose it."""
+        return self._panel.transforms
 
     def summary(self) -> str:
         """What was read: rows, step, modules, nodes and gaps."""
@@ -161,6 +182,7 @@ class Network:
         if hyperpriors is not None and method == "eb":
             raise DataError("Empirical Bayes uses no hyperpriors. Pass method='map' with them.")
         problem, log_prior = self._robust if refine else self._problem, None
+        problem = self._default if prune and refine else problem
         if not (prune and refine):
             if problem.required:
                 raise DataError(
@@ -178,7 +200,7 @@ class Network:
         with one_blas_thread(), Progress("Fitting", progressbar) as progress:
             optimum, _ = Optimiser(log_prior, prune, refine, progress, connect)(problem)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
-        fit = Fit(problem.panel, problem.structure, optimum, settings)
+        fit = Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)
         _warn(fit.diagnostics().warnings)
         return fit
 
@@ -252,11 +274,12 @@ class Network:
         from kron_bayes.inference.sampling.hyperposterior import sample
 
         with one_blas_thread():
-            found = sample(self._robust, options, hyperpriors, density, random_seed, client)
+            problem = self._default if indicators else self._robust
+            found = sample(problem, options, hyperpriors, density, random_seed, client)
         counts = {"draws": draws, "tune": tune, "chains": chains}
         settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
         posterior = Posterior(
-            self._robust.panel, self._robust.structure, found, self._settings | settings
+            problem.panel, problem.structure, _whole(found, problem), self._settings | settings
         )
         _warn(posterior.diagnostics().warnings)
         return posterior
@@ -348,12 +371,19 @@ class Network:
         sizes.require_memory(needed, "The explicit model", "Use marginal=True, or fewer lags.")
         return likelihood.add_explicit(evidence, self._panel, x, noise, name)
 
-    def _head(self, lengths: Sequence[int]) -> "Network":
-        """The same network on so many first rows of each trial, knowing nothing of the rest."""
+    def _on(self, trials: list[Trial]) -> "Network":
+        """The same network on parts of its trials, knowing nothing of the rest."""
         other = Network.__new__(Network)
-        other._panel, other._settings = head(self._panel, lengths), self._settings
+        other._panel, other._choices = prepared_anew(self._panel, trials), self._choices
         other._problem = Problem.pose(other._panel, *self._choices)
+        other._settings = self._settings | {"burn_in": other._problem.burn_in}
         return other
+
+    @cached_property
+    def _default(self) -> Problem:
+        """The robust problem, in which the default prior lets persistent series walk."""
+        robust = self._robust
+        return robust.with_random_walks() if robust.structure.prior == "auto" else robust
 
     @cached_property
     def _robust(self) -> Problem:
@@ -376,10 +406,17 @@ class Network:
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
         estimate, noise = fit.estimate.with_one_kernel(), fit.estimate.noise_model
         problem = self._robust if any(trial.spikes for trial in fit.panel.trials) else self._problem
-        design = estimate.design_for(problem.with_lags(fit.lags).design, conditioned=correlated)
+        panel = self._default.panel if fit.panel.walks else problem.panel
+        observed = design_of(panel, fit.lags, problem.burn_in)
+        design = estimate.design_for(observed, conditioned=correlated).of_changes(panel.walks)
         return Evidence(
             design, estimate.bases
         ), noise.own_variance if correlated else noise.variance
+
+
+def _whole(estimate: Found, problem: Problem) -> Found:
+    """With the random walks added, from which the estimated responses depart."""
+    return replace(estimate, mean=with_walks(estimate.mean, problem.panel))
 
 
 def _import_pymc() -> None:

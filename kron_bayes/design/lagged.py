@@ -22,8 +22,9 @@ CACHED_TIMES = 2_048
 class Design:
     """N rows of T targets, each regressed on L lags of its S sources.
 
-    Sources are read from C columns. Without a period C = S. With one, each series and input has a
+    Sources are read from C columns, as a rule C = S. With a period, each series and input has a
     second column, one row ahead, through which it acts on the later phases of the same period.
+    So has an input that acts in the same step.
     A cell's noise variance is the target's, divided by the weights of its row and of the cell.
     """
 
@@ -48,15 +49,20 @@ class Design:
         lags: int,
         burn_in: int,
         period: int | None = None,
+        same_step: Bools | None = None,
     ) -> "Design":
-        """Join trials of (rows, T) outputs, NaN where missing, and (rows, S) regressors."""
+        """Join trials of (rows, T) outputs, NaN where missing, and (rows, S) regressors.
+
+        The regressors may begin earlier than the outputs. `same_step` (S,) marks inputs.
+        """
         targets, sources = outputs[0].shape[1], regressors[0].shape[1]
-        starts = np.cumsum([lags + 1, *(len(trial) + lags + 1 for trial in outputs)])
+        starts = np.cumsum([lags + 1, *(len(trial) + lags + 1 for trial in regressors)])
         values = np.zeros((sources, starts[-1]))
         for start, trial in zip(starts, regressors, strict=False):
             values[:, start : start + len(trial)] = trial.T
+        ends = starts[1:] - lags - 1
         times = np.concatenate(
-            [at + np.arange(burn_in, len(y)) for at, y in zip(starts, outputs, strict=False)]
+            [end + np.arange(burn_in - len(y), 0) for end, y in zip(ends, outputs, strict=True)]
         )
         response = np.concatenate([trial[burn_in:] for trial in outputs], dtype=float)
         observed = ~np.isnan(response)
@@ -64,12 +70,14 @@ class Design:
 
         columns = np.tile(np.arange(sources), (targets, 1))
         group = np.where(np.arange(sources) < targets, SERIES, INPUTS)
-        if period:
-            counts = (targets // period, (sources - targets) // period)
-            phase = np.concatenate([np.repeat(np.arange(period), count) for count in counts])
-            columns += sources * (phase < phase[:targets, None])
-            values = np.vstack([values, np.roll(values, -1, axis=1)])
-            group = np.tile(group, 2)
+        phases, instant = period or 1, np.zeros(sources, bool) if same_step is None else same_step
+        counts = (targets // phases, (sources - targets) // phases)
+        phase = np.concatenate([np.repeat(np.arange(phases), count) for count in counts])
+        if (twice := instant | bool(period)).any():
+            ahead = phase < phase[:targets, None] + instant
+            columns = np.where(ahead, sources + np.cumsum(twice) - 1, columns)
+            values = np.vstack([values, np.roll(values[twice], -1, axis=1)])
+            group = np.append(group, group[twice])
         return cls(
             values,
             times,
@@ -249,6 +257,14 @@ class Design:
     def with_response(self, response: Floats) -> "Design":
         """Other (N, T) targets on the same regressors, whose products are not computed again."""
         return self._with({"irregular", "log_weights", "autocovariance"}, response=response)
+
+    def of_changes(self, targets: Sequence[int]) -> "Design":
+        """With these targets less their last values, so that a response of zero is a random walk."""
+        if not len(targets):
+            return self
+        at, response = list(targets), self.response.copy()
+        response[:, at] -= self.values[at][:, self.times - 1].T * self.observed[:, at]
+        return self.with_response(response)
 
     def with_weights(self, rows: Floats, cells: Floats | Bools) -> "Design":
         """The same regression with (N,) row weights and (N, T) cell weights."""

@@ -12,12 +12,14 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.masks import Required, required_edges
+from kron_bayes.design.regression import design_of
 from kron_bayes.design.structure import Structure, build_structure
 from kron_bayes.errors import DataError
 from kron_bayes.inference import sizes
 from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
 from kron_bayes.series import Panel
 from kron_bayes.series.checks import is_count
+from kron_bayes.series.preparation import with_random_walks
 
 # A kernel learned from fewer or weaker edges fits their noise, and so confirms them.
 EDGES_TO_LEARN, NATS_TO_LEARN = 10, 40.0
@@ -134,10 +136,18 @@ class Problem:
 
     @cached_property
     def design(self) -> Design:
-        panel = self.panel
-        return Design.from_trials(
-            panel.outputs, panel.regressors, self.lags, self.burn_in, panel.period
-        )
+        """The regression to solve. Its responses leave out the random walks of the panel."""
+        return design_of(self.panel, self.lags, self.burn_in).of_changes(self.panel.walks)
+
+    def with_random_walks(self) -> "Problem":
+        """With the own past of each persistent series shrunk towards a random walk."""
+        allowed = self.structure.allowed
+        panel = with_random_walks(self.panel, allowed.diagonal())
+        if panel is self.panel:
+            return self
+        edges = self.required.edges.copy()
+        edges[panel.walks, panel.walks] = True
+        return replace(self, panel=panel, required=replace(self.required, edges=edges))
 
     def with_factors(self, count: int) -> "Problem":
         """The prior and the kernels of a design that has so many common factors."""

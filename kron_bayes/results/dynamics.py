@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Floats
 from kron_bayes.evidence.engine import one_blas_thread
 
 EXACT_ORDER = 500  # The largest companion matrix whose eigenvalues are computed outright.
@@ -29,19 +29,15 @@ class Loop:
         """Zeros for `run`: L rows of history, then `rows` to compute."""
         return np.zeros((self.lags + rows, self.width, paths))
 
-    def run(self, state: Floats, unknown: Bools | None = None) -> Floats:
+    def run(self, state: Floats) -> Floats:
         """Continue (L + rows, S, paths) in place, and return the new (rows, T, paths).
 
-        A cell that the (rows, T) mask marks as unknown holds its noise, to which the prediction
-        is added. Every other cell, and every input, is left as it is.
+        Each cell of a series holds its noise, to which the prediction is added.
         """
-        count = self.count
+        count, instant = self.count, self.instant
         for row, now in enumerate(state[self.lags :]):
-            wanted = 1 if unknown is None else unknown[row, :, None]
-            window = state[row : row + self.lags].reshape(-1, state.shape[-1])
-            now[:count] += wanted * (self.past @ window)
-            if self.instant is not None:
-                instant = wanted * self.instant
+            now[:count] += self.past @ state[row : row + self.lags].reshape(-1, state.shape[-1])
+            if instant is not None:
                 driven = now[:count] + instant[:, count:] @ now[count:]
                 now[:count] = solve_triangular(
                     -instant[:, :count], driven, lower=True, unit_diagonal=True, check_finite=False

@@ -105,7 +105,11 @@ def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
         Trial(values, Clock(**trial["clock"]), trial["start"], trial.get("spikes", ()))
         for trial, values in zip(header["trials"], np.split(arrays["data"], ends[:-1]), strict=True)
     )
-    recipe = Recipe(**header["baseline"].pop("recipe"))
+    asked = header["baseline"].pop("recipe")
+    if "difference" in asked:  # as version 1 has it, for all the columns alike
+        kind = "diff" if asked.pop("difference") else "none"
+        asked["transforms"] = (kind,) * arrays["data"].shape[1]
+    recipe = Recipe(**asked)
     baseline = Baseline(recipe, **header["baseline"])
     varying = arrays["spread"] * ~arrays["flat"]
     return Panel(
@@ -115,6 +119,7 @@ def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
         Transform(baseline, arrays["trend"], arrays["scale"], arrays["spread"], arrays["flat"]),
         Filler(arrays["fill_centre"], varying, arrays["fill_own"], arrays.get("fill_joint")),
         header["messages"],
+        *(header.get(name, ()) for name in ("same_step", "walks", "drift")),
     )
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.graphs import Graph
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.regression import design_of, drift_of, with_walks
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.draws import response_draws
@@ -139,14 +140,18 @@ class Record:
                 else:
                     endless = response_draws(self._features, x, noise, rng)
                 for draw in islice(endless, repeats):
-                    direct = draw[..., :count]
+                    direct = with_walks(draw[..., :count], self.panel)
                     yield estimate.factors.added_to(direct, draw[..., count:]) if total else direct
 
     @cached_property
     def design(self) -> Design:
         """The regression of the fitted series, without weights or factors."""
-        panel, burn_in = self.panel, self.estimate.burn_in
-        return Design.from_trials(panel.outputs, panel.regressors, self.lags, burn_in, panel.period)
+        return design_of(self.panel, self.lags, self.estimate.burn_in)
+
+    @cached_property
+    def intercept(self) -> Floats:
+        """(T,): what every prediction starts from."""
+        return self.estimate.intercept + drift_of(self.panel)
 
     @cached_property
     def errors(self) -> Floats:
@@ -157,7 +162,8 @@ class Record:
 
     @cached_property
     def _features(self) -> Features:
-        return Features(self.estimate.design_for(self.design), self.estimate.bases)
+        design = self.estimate.design_for(self.design).of_changes(self.panel.walks)
+        return Features(design, self.estimate.bases)
 
 
 def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:

@@ -44,7 +44,10 @@ class Result(Record):
 
     @property
     def input_coefficients(self) -> xr.DataArray:
-        """F (lag, target, input), in units of the target for a unit of the input."""
+        """F (lag, target, input), in units of the target for a unit of the input.
+
+        With `same_step` or a period, `lag` starts at 0.
+        """
         return self._by_lag(self.estimate.mean, "coefficients", inputs=True)
 
     @property
@@ -105,6 +108,14 @@ class Result(Record):
         return common_factors(self)
 
     @property
+    def transforms(self) -> dict[str, str]:
+        """The transform of each series and input, as asked for or as "auto" chose it.
+
+        Coefficients, residuals and the noise are those of the series so transformed.
+        """
+        return self.panel.transforms
+
+    @property
     def converged(self) -> bool:
         """Whether the optimiser, or the sampler, passed its checks."""
         return bool(self.estimate.converged)
@@ -142,17 +153,34 @@ class Result(Record):
         """Predict each row of `y` from the rows before it; the result has the form of `y`.
 
         The first rows have little past, so pass the fitted rows along with any new ones. Rows
-        without times are taken to begin where the fitted data began.
+        without times are taken to begin where the fitted data began. Empty rows at the end get
+        the path of `forecast`.
         """
         return prediction.predict(self, y, u)
 
-    def forecast(self, steps: int, u: Any = None, prob: float = 0.9) -> xr.Dataset:
-        """`mean`, `lower` and `upper` over (time, target), continuing the last trial.
+    def forecast(
+        self, steps: int, u: Any = None, prob: float = 0.9, y: Any = None, given: Any = None
+    ) -> xr.Dataset:
+        """`mean`, `lower` and `upper` over (time, target), in the data's own units.
 
-        `steps` counts the data's own time steps, also with a period. `u` has the inputs at those
-        times. The bands hold `prob`, and carry correlated noise and coefficient uncertainty.
+        Cells that are missing at the end of the data are nowcast from the rest. After a
+        logarithm, `mean` is the median.
+
+        Parameters
+        ----------
+        steps
+            Counts the data's own time steps, also with a period.
+        u
+            The inputs at those times; with `y`, at its times too.
+        prob
+            What the bands hold. They carry correlated noise and coefficient uncertainty.
+        y
+            New rows to continue from, without a refit. By default the last trial is continued.
+        given
+            A scenario: a table of future values of some series, NaN where they are free, or a
+            dictionary of paths by series. The other cells are conditioned on them.
         """
-        path = forecast(self, steps, u, prob)
+        path = forecast(self, steps, u, prob, y, given)
         warn_if_explosive(self, steps)
         return path
 
@@ -208,5 +236,6 @@ class Result(Record):
         return diagnose(self)
 
     def _by_lag(self, values: Floats, name: str, inputs: bool = False) -> xr.DataArray:
-        lags = np.arange(0 if self.panel.period else 1, self.lags + 1)
+        instant = self.panel.period or (inputs and self.panel.same_step)
+        lags = np.arange(0 if instant else 1, self.lags + 1)
         return edge_matrix(self, values[lags[0] :] * self.to_data_units, name, inputs, lag=lags)

@@ -131,4 +131,7 @@ def _panel_header(panel: Panel) -> dict[str, Any]:
         ],
         "baseline": asdict(panel.transform.baseline),
         "messages": panel.messages,
+        "same_step": panel.same_step,
+        "walks": panel.walks,
+        "drift": panel.drift,
     }

@@ -25,12 +25,27 @@ def predicted_sd(record: Record, trials: tuple[Trial, ...] | None = None) -> lis
     """
     fitted, sd = noise_sizes(record), np.sqrt(Outlook.of(record).now)
     if trials is not None:
-        panel = replace(record.panel, trials=trials)
-        record = Record(panel, record.structure, record.estimate, record.settings)
+        record = _on(record, trials)
     sizes = fitted if trials is None else noise_sizes(record)
     if fitted is None or sizes is None:
         return [np.broadcast_to(sd, rows.shape) for rows in record.panel.outputs]
     return [path * (sd / fitted.volatility[-1]) for path in relative_sd(record, sizes)]
+
+
+def outlook_after(record: Record, trial: Trial) -> Outlook:
+    """The noise in the rows that follow any trial, at the volatility that its errors show."""
+    outlook, fitted = Outlook.of(record), noise_sizes(record)
+    if fitted is None or trial is record.panel.trials[-1]:
+        return outlook
+    other = _on(record, (trial,))
+    if np.isnan(other.errors).all() or (sizes := noise_sizes(other)) is None:
+        return replace(outlook, now=outlook.usual)
+    return replace(outlook, now=outlook.now * (sizes.volatility[-1] / fitted.volatility[-1]) ** 2)
+
+
+def _on(record: Record, trials: tuple[Trial, ...]) -> Record:
+    panel = replace(record.panel, trials=trials)
+    return Record(panel, record.structure, record.estimate, record.settings)
 
 
 def relative_sd(record: Record, sizes: Sizes) -> list[Floats]:

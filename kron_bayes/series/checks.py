@@ -33,16 +33,16 @@ def checked_shape(shape: Any) -> tuple[int, ...] | None:
 def checked_recipe(
     period: Any, standardize: Any, detrend: Any, season: Any, difference: Any
 ) -> Recipe:
-    """The arguments that shape the transform, as plain Python values."""
+    """The arguments that shape the transform, as plain Python values. It has no columns yet."""
     if period is not None and not is_count(period, 2):
         raise DataError(
             f"`period` must be a whole number of steps, at least 2, not {period!r}. "
             "For a cycle of any other length, use `season`."
         )
     if detrend is not None and (
-        not isinstance(detrend, str) or detrend not in ("constant", "linear")
+        not isinstance(detrend, str) or detrend not in ("constant", "linear", "per_trial")
     ):
-        raise DataError(f"`detrend` must be 'constant', 'linear' or None, not {detrend!r}.")
+        raise DataError(f"`detrend` must be 'constant', 'linear', 'per_trial' or None, not {detrend!r}.")
     for name, value in (("standardize", standardize), ("difference", difference)):
         if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
             raise DataError(f"{name} must be True or False, not {value!r}.")
@@ -53,7 +53,22 @@ def checked_recipe(
             f"365.25 or [24, 168], not {season!r}."
         )
     phases = None if period is None else int(period)
-    return Recipe(phases, bool(standardize), detrend, tuple(map(float, lengths)), bool(difference))
+    return Recipe(phases, bool(standardize), detrend, tuple(map(float, lengths)))
+
+
+def require_positive(trials: Sequence[Trial], names: Sequence[str], recipe: Recipe) -> None:
+    """Only a positive value has a logarithm."""
+    for trial in trials if recipe.logged.any() else ():
+        if (faulty := (trial.values <= 0) & recipe.logged).any():
+            step, column = np.argwhere(faulty)[0]
+            time = trial.clock.labels(np.array([trial.start + step])).astype(str)[0]
+            raise DataError(
+                f"A logarithm needs positive values, but {quoted(names, faulty.any(axis=0))} "
+                f"has some that are not: {names[column]!r} is {trial.values[step, column]:g} at "
+                f"{time}. If that stands for no value, mark it as missing; add 1 to counts; or "
+                "fit such a series without a logarithm, as transform='auto' does where the fitted "
+                "rows have such values."
+            )
 
 
 def require_enough_rows(trials: Sequence[Trial], names: Sequence[str], recipe: Recipe) -> None:
@@ -82,9 +97,10 @@ def require_enough_rows(trials: Sequence[Trial], names: Sequence[str], recipe: R
     scarce = np.min(count, axis=0) < needed
     if scarce.any():
         phase = trials[0].clock.phases(recipe.phases)[np.argmin(np.min(count, axis=1))]
+        noun = "difference" if recipe.differenced[np.argmin(np.min(count, axis=0))] else "value"
         raise DataError(
             f"Too few rows are observed in {quoted(names, scarce)}: as few as "
-            f"{counted(int(np.min(count)), 'difference' if recipe.difference else 'value')}"
+            f"{counted(int(np.min(count)), noun)}"
             f"{f' at phase {phase}' if recipe.period else ''}, where {needed} are needed. "
             "Give more data, or choose the other series with read_table's `columns`."
         )

@@ -11,10 +11,14 @@ from kron_bayes.errors import DataError
 from kron_bayes.series.wording import counted
 
 MONDAY = np.datetime64("1970-01-05")  # Counting from here puts phase 0 at midnight on a Monday.
+# Business days count from before any closed day, so that one more moves only the ticks after it.
+EPOCH = np.datetime64("1601-01-01")
+EPOCH_COUNT = -int(np.busday_count(EPOCH, MONDAY))
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 DATED = ("instant", "wall", "business", "month")
 FLOAT_TOLERANCE = 0.1  # of a step: printed times such as 0.333 are rounded
+LONGEST_CLOSURE = 7  # weekdays, as at the Chinese New Year; a longer absence is a gap
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Clock:
     """Tick k stands for the count `k × step + offset`. What is counted depends on `kind`:
 
     "integer", "float": the labels themselves; "duration": `unit`s; "instant": `unit`s of UTC;
-    "wall": `unit`s of local time; "business": weekdays; "month": months.
+    "wall": `unit`s of local time; "business": weekdays but those `closed`; "month": months.
     """
 
     kind: str = "integer"
@@ -34,6 +38,28 @@ class Clock:
     day: int = 1  # of the month; 31 is its last
     roll: str | None = None  # "forward" or "backward", if that day avoids weekends
     time_of_day: int = 0  # in `unit`s, where days or months are counted
+    closed: tuple[int, ...] | None = None  # days since 1970; None if absent weekdays are gaps
+
+    @property
+    def holidays(self) -> np.ndarray:
+        return np.array(self.closed or (), dtype="M8[D]")
+
+    def closing(self, index: pd.Index) -> "Clock":
+        """With the weekdays that an index passes over as closed, and those that it has as open."""
+        if self.closed is None:
+            return self
+        days = np.sort(self.stamps(index).astype("M8[D]"))
+        counts = np.busday_count(MONDAY, days)
+        short = np.flatnonzero((np.diff(counts) > 1) & (np.diff(counts) <= LONGEST_CLOSURE + 1))
+        absent = [count for at in short for count in range(counts[at] + 1, counts[at + 1])]
+        closed = np.union1d(self.holidays, np.busday_offset(MONDAY, np.array(absent, dtype=int)))
+        return replace(self, closed=tuple(np.setdiff1d(closed, days).astype(int).tolist()))
+
+    def is_open(self, index: pd.Index) -> Bools:
+        """False for the labels that fall on a closed day."""
+        if not self.closed:
+            return np.ones(len(index), dtype=bool)
+        return ~np.isin(self.stamps(index).astype("M8[D]"), self.holidays)
 
     @property
     def day_length(self) -> int:
@@ -57,7 +83,8 @@ class Clock:
         if self.kind == "business":
             days = stamps.astype("M8[D]")
             # Half a step marks a weekend as off the grid.
-            return np.busday_count(MONDAY, days) - np.where(np.is_busday(days), 0, 0.5)
+            counts = np.busday_count(EPOCH, days, holidays=self.holidays) + EPOCH_COUNT
+            return counts - np.where(np.is_busday(days, holidays=self.holidays), 0, 0.5)
         return (stamps - MONDAY).astype(np.int64)
 
     def stamps(self, index: Any) -> np.ndarray:
@@ -126,7 +153,7 @@ class Clock:
         if self.kind in ("instant", "wall"):
             return MONDAY + counts.astype(f"m8[{self.unit}]")
         if self.kind == "business":
-            days = np.busday_offset(MONDAY, counts)
+            days = np.busday_offset(EPOCH, counts - EPOCH_COUNT, holidays=self.holidays)
         else:
             first, following = (m.astype("M8[M]").astype("M8[D]") for m in (counts, counts + 1))
             one = np.timedelta64(1, "D")

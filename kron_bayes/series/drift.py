@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.special import fdtri
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.series.spikes import WINDOW
@@ -19,16 +20,24 @@ BATCHES = 10
 SIDE = 10  # the fewest steps on either side of a change of level
 ABRUPT = 8.0  # twice the log likelihood by which a step must beat a cubic curve
 SWITCHES = 6  # the most changes of a dummy variable that could look like drift
+# Of the trials' levels: the chance of a false warning, the share of a series' variance that they
+# must add, and the memory beyond which a series is no better than a level of its own.
+FALSE_ALARM, NOTABLE, MOST_MEMORY = 0.001, 0.25, 0.9
+AUTOMATIC = (
+    "transform='auto', which differences such series unless that would lose a tie between their "
+    "levels (cointegration), as difference=True does"
+)
 
 
-def drift(sample: Floats, names: Sequence[str], recipe: Recipe) -> Iterator[str]:
-    """`sample` is (steps, columns), transformed and with its gaps filled."""
+def drift(sample: Floats, names: Sequence[str], recipe: Recipe, dummy: Bools) -> Iterator[str]:
+    """`sample` is (steps, columns), transformed and with its gaps filled. Dummies are let be."""
     if len(sample) < FEWEST_STEPS:
         return
-    centred = _standardised(sample)
+    centred = _standardised(sample) * ~dummy
     seasonal = _seasonal(centred)
-    trending = _trending(centred)
-    wandering = _wandering(centred) & centred.any(axis=0) & ~seasonal & ~trending
+    open_choice = ~np.array(recipe.chosen) if recipe.chosen else True
+    trending = _trending(centred) & open_choice
+    wandering = _wandering(centred) & centred.any(axis=0) & ~seasonal & ~trending & open_choice
     if (suspect := trending | wandering).any():
         suspect[suspect] = ~_only_steps(centred[:, suspect])
         trending, wandering = trending & suspect, wandering & suspect
@@ -44,13 +53,13 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe) -> Iterator[str]
     if trending.any():
         yield (
             f"A trend in {quoted(names, trending)}. Shared trends create false edges. "
-            "Remove it with detrend='linear', or with difference=True if the series also wanders."
+            f"Remove it with detrend='linear', or if the series also wanders, use {AUTOMATIC}."
         )
     if wandering.any():
         remedy = (
             "It is already differenced, so consider logarithms, or difference it again yourself."
-            if recipe.difference
-            else "Use difference=True, or `season` if it follows a long cycle."
+            if recipe.differenced[wandering].all()
+            else f"Use `season` if it follows a long cycle, and else {AUTOMATIC}."
         )
         yield (
             f"A unit root or slow drift in {quoted(names, wandering)}: it does not return to its "
@@ -59,16 +68,35 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe) -> Iterator[str]
 
 
 def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str]:
-    """Trials, each (steps, columns), that sit at different levels although they share a mean."""
-    long = [trial for trial in trials if len(trial) >= 10]
-    if len(long) < 2:
+    """Trials, each (steps, columns), that sit at different levels although they share a mean.
+
+    It is an analysis of variance, against what a first-order autoregression would give. The memory
+    comes from the changes over one step and over two, which no level enters.
+    """
+    trials = [trial for trial in trials if len(trial) > 1]
+    if len(trials) < 2:
         return
-    between = np.var([trial.mean(axis=0) for trial in long], axis=0)
-    shifted = between > 2 * np.mean([trial.var(axis=0) for trial in long], axis=0)
+    once, twice = (
+        np.concatenate([trial[lag:] - trial[:-lag] for trial in trials]) ** 2 for lag in (1, 2)
+    )
+    change = once.mean(axis=0) + 1e-300
+    memory = twice.mean(axis=0) / change - 1 if len(twice) else np.full(len(change), MOST_MEMORY)
+    memory = np.clip(memory + 2 / np.sqrt(len(once)), 0, MOST_MEMORY)  # at the high end
+    rows = np.array([len(trial) for trial in trials])[:, None]
+    # The variance of a trial's mean, in units of the series'.
+    share = (1 + memory - 2 * memory * (1 - memory**rows) / (rows * (1 - memory))) / (
+        rows * (1 - memory)
+    )
+    variances = np.array([trial.var(axis=0) for trial in trials])
+    variance = (rows * variances).sum(axis=0) / (rows * (1 - share)).sum(axis=0) + 1e-300
+    means = np.array([trial.mean(axis=0) for trial in trials])
+    squares = (means - np.average(means, axis=0, weights=1 / share)) ** 2 / variance
+    limit = (len(trials) - 1) * fdtri(len(trials) - 1, len(once), 1 - FALSE_ALARM / len(names))
+    shifted = ((squares / share).sum(axis=0) > limit) & ((squares - share).mean(axis=0) > NOTABLE)
     if shifted.any():
         yield (
             f"The trials sit at different levels in {quoted(names, shifted)}, but one mean is "
-            "removed from all. Subtract each trial's own mean first, or use difference=True."
+            "removed from all, which creates false edges. Use detrend='per_trial'."
         )
 
 

@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
+from kron_bayes.series.checks import require_positive
 from kron_bayes.series.columns import Columns, codes_of
 from kron_bayes.series.gaps import Filler
+from kron_bayes.series.levels import level_draws
 from kron_bayes.series.spacing import time_index
 from kron_bayes.series.tables import SEPARATOR, Table, read_trials
-from kron_bayes.series.transform import Transform
+from kron_bayes.series.transform import TRANSFORMS, Transform
 from kron_bayes.series.trials import Trial, is_positional, lay_out, paired, shared_clock
 from kron_bayes.series.wording import counted, listed, quoted
 
@@ -31,6 +35,9 @@ class Panel:
     transform: Transform
     filler: Filler
     messages: tuple[str, ...] = ()  # warnings, in plain words
+    same_step: tuple[str, ...] = ()  # the inputs that also act at lag 0
+    walks: tuple[int, ...] = ()  # the targets whose own past is shrunk towards a random walk
+    drift: tuple[float, ...] = ()  # the mean change of each of those, in the model's units
 
     @property
     def period(self) -> int | None:
@@ -44,6 +51,12 @@ class Panel:
     @property
     def input_columns(self) -> tuple[str, ...]:
         return self.u_columns.names
+
+    @property
+    def transforms(self) -> dict[str, str]:
+        """ "none", "log", "diff" or "log_diff", for each column of y and of u."""
+        names = self.columns + self.input_columns
+        return dict(zip(names, self.transform.recipe.transforms, strict=True))
 
     @cached_property
     def targets(self) -> tuple[str, ...]:
@@ -100,6 +113,18 @@ class Panel:
         return [regressors for _, regressors in self._encoded]
 
     @cached_property
+    def level_draws(self) -> Floats:
+        """(trials, T + M): what a fit takes from each trial besides its mean. See `levels`."""
+        spread = self.transform.spread * ~self.transform.flat
+        return self.fold(level_draws([self.steps(t) for t in self.trials])[:, None] * spread)
+
+    def steps(self, trial: Trial) -> Floats:
+        """(steps, columns of y and u): the transformed series at variance 1, gaps filled."""
+        filled = self.filler.fill(self.transform.apply(trial)) / self.transform.spread
+        lead = trial.start % (self.period or 1)
+        return filled.reshape(-1, filled.shape[-1])[lead : lead + len(trial.values)]
+
+    @cached_property
     def _encoded(self) -> list[tuple[Floats, Floats]]:
         return [self.encode(trial) for trial in self.trials]
 
@@ -111,13 +136,16 @@ class Panel:
         outputs.flags.writeable = regressors.flags.writeable = False
         return outputs, regressors
 
-    def decode(self, rows: Floats, start: int) -> Floats:
-        """(rows, T) model values as (steps, columns) in the data's units, but still differenced.
+    def decode(self, rows: Floats, start: int, trial: Trial | None = None) -> Floats:
+        """(rows, T) model values as (steps, columns), still as logarithms and differences.
 
         The first row is the period that holds the tick `start`, and the result begins there.
+        With a `trial`, its own level is put back too.
         """
         framed = rows.reshape(len(rows), -1, len(self.columns))
         restored = self.transform.undo(framed, start).reshape(-1, len(self.columns))
+        if trial is not None:
+            restored += self.transform.level(trial)[: len(self.columns)]
         return restored[start % (self.period or 1) :]
 
     def fold(self, framed: np.ndarray) -> np.ndarray:
@@ -137,7 +165,13 @@ class Panel:
                 else "The network was fitted without inputs: leave out u."
             )
         pairs = paired(read_trials(y, "y"), None if u is None else read_trials(u, "u"))
-        return [(*self._lay_out(*pair), self.y_columns.find_in(pair[0], "y")) for pair in pairs]
+        read = [(*self.lay_out(*pair), self.y_columns.find_in(pair[0], "y")) for pair in pairs]
+        self.require_positive([trial for trial, _, _ in read])
+        return read
+
+    def require_positive(self, trials: list[Trial]) -> None:
+        """Refuse new values that have no logarithm."""
+        require_positive(trials, self.columns + self.input_columns, self.transform.recipe)
 
     def describe(self) -> str:
         """What was read: rows, step, modules, nodes, inputs, trials and gaps."""
@@ -159,13 +193,36 @@ class Panel:
         ]
         if self.input_columns:
             lines.append(f"inputs: {listed(self.input_columns, 8)}")
+        if self.same_step:
+            lines.append(f"acting in the same step: {listed(self.same_step, 8)}")
+        if closed := {day for trial in self.trials for day in trial.clock.closed or ()}:
+            lines.append(f"closed: {counted(len(closed), 'weekday')}, which count as no steps")
         lines.append(f"gaps: {self._describe_gaps(steps)}")
+        lines += self._describe_transforms()
         if removed := self.transform.recipe.describe():
             lines.append(f"prepared by {removed}")
+        if self.walks:
+            walks = listed((self.targets[at] for at in self.walks), 8)
+            lines.append(f"shrunk towards a random walk: {walks}")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
         return f"<Panel of {len(self.targets)} series and {counted(len(self.inputs), 'input')}>"
+
+    def _describe_transforms(self) -> list[str]:
+        """Nothing if all were asked to be alike, which the recipe says."""
+        recipe, kinds = self.transform.recipe, self.transforms
+        if len(set(recipe.transforms)) == 1 and not any(recipe.chosen):
+            return []
+        lines = [
+            f"transform {kind}{' (auto)' * any(recipe.chosen)}: {listed(names, 8)}"
+            for kind in TRANSFORMS
+            if (names := [name for name in kinds if kinds[name] == kind])
+        ]
+        if any(recipe.tied):
+            tied = listed(compress(kinds, recipe.tied), 8)
+            lines.append(f"not differenced, to keep a tie between their levels: {tied}")
+        return lines
 
     def _describe_gaps(self, steps: int) -> str:
         missing = [np.isnan(trial.values[:, : len(self.columns)]) for trial in self.trials]
@@ -181,12 +238,20 @@ class Panel:
             return names
         return tuple(phase + SEPARATOR + name for phase in self.levels[0] for name in names)
 
-    def _lay_out(self, y: Table, u: Table | None) -> tuple[Trial, Ints]:
-        """Times that cannot be compared with the fitted ones begin where those began."""
+    def lay_out(self, y: Table, u: Table | None) -> tuple[Trial, Ints]:
+        """A new trial, and the step of each row of y in it.
+
+        Times that cannot be compared with the fitted ones begin where those began.
+        """
         fitted, index = self.trials[0], time_index(y.index, "y")
         columns = self.y_columns, self.u_columns
         numbered = is_positional(index) and fitted.clock.step != 1
         if index is None or (fitted.clock.reads(index) and not numbered):
-            return lay_out(y, u, *columns, fitted.clock, fitted.start)
+            clock = fitted.clock
+            if index is not None and clock.closed is not None:  # a holiday may lie in between
+                last = clock.labels(np.array([fitted.end - 1]))
+                if (first := clock.stamps(index).min()) > clock.stamps(last)[0]:
+                    clock = clock.closing(pd.DatetimeIndex([clock.stamps(last)[0], first]))
+            return lay_out(y, u, *columns, clock, fitted.start)
         trial, steps = lay_out(y, u, *columns, shared_clock([y], self.period))
         return replace(trial, start=fitted.start), steps

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.files.names import select
 from kron_bayes.series import checks, oddities
+from kron_bayes.series.choice import AUTO, asked_transforms, dummies, gains_by_logs
 from kron_bayes.series.columns import Columns, input_columns, output_columns
 from kron_bayes.series.drift import drift, level_shifts
 from kron_bayes.series.gaps import fit_filler
 from kron_bayes.series.panel import Panel
+from kron_bayes.series.persistence import ties, unit_roots
 from kron_bayes.series.spacing import time_index
 from kron_bayes.series.spikes import find_spikes
 from kron_bayes.series.tables import SEPARATOR, Table, read_trials
@@ -34,10 +37,12 @@ def prepare(
     detrend: str | None = "constant",
     season: float | Sequence[float] | None = None,
     difference: bool = False,
+    transform: Any = None,
+    same_step: Any = None,
 ) -> Panel:
     """Check, regularise and transform series `y` and inputs `u`. The arguments are `Network`'s.
 
-    Both are differenced, then rid of their trend and season, then scaled. Raises `DataError` for
+    Both are transformed, then rid of their trend and season, then scaled. Raises `DataError` for
     what cannot be fitted, and warns with `KronBayesWarning` about what is doubtful.
 
     >>> panel = prepare(np.random.default_rng(0).normal(size=(100, 6)), shape=(3, 2))
@@ -52,34 +57,44 @@ def prepare(
         raise DataError(f"y and u both have {quoted(shared)}. Keep each series in only one.")
     trials, notes = _trials(ys, us, columns, inputs, recipe)
 
-    panel, values = _fitted_panel(columns, inputs, trials, recipe)
     names, missing = columns.names + inputs.names, [np.isnan(trial.values) for trial in trials]
+    dummy = np.zeros(len(names), dtype=bool)
+    dummy[len(columns.names) :] = dummies([t.values[:, len(columns.names) :] for t in trials])
+    asked = asked_transforms(transform, bool(difference), names, dummy)
+    recipe = replace(recipe, transforms=asked, chosen=tuple(kind == AUTO for kind in asked))
+    panel = _chosen_panel(columns, inputs, trials, recipe)
+    panel, values = replace(panel, same_step=_same_step(same_step, inputs)), _joined(trials)
     messages = (
         *notes,
         *oddities.missing_codes(values, np.fmin.reduce(values), np.fmax.reduce(values), names),
         *oddities.nearly_constant(values[:, : len(columns.names)], columns.names),
         *oddities.long_gaps(missing, names),
-        *_doubts(panel),
+        *_doubts(panel, dummy),
     )
     for message in messages:
         warnings.warn(message, KronBayesWarning, stacklevel=3)
     return replace(panel, messages=messages)
 
 
-def head(panel: Panel, lengths: Sequence[int]) -> Panel:
-    """The panel as it would have been prepared from so many first steps of each trial."""
-    pairs = zip(panel.trials, lengths, strict=True)
-    trials = [replace(trial, values=trial.values[:length]) for trial, length in pairs]
-    return _fitted_panel(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)[0]
+def prepared_anew(panel: Panel, trials: list[Trial]) -> Panel:
+    """The panel that these trials alone would have given, with its own automatic choices."""
+    other = _chosen_panel(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)
+    return replace(other, same_step=panel.same_step)
 
 
 def without_spikes(panel: Panel) -> Panel:
     """The panel with the spikes of its series taken as gaps; the same one if there are none."""
     recipe, count = panel.transform.recipe, len(panel.columns)
-    parts = [trial.values[:, :count] for trial in panel.trials]
-    if recipe.difference:
-        parts = [np.diff(part, axis=0, prepend=np.nan) for part in parts]
-    found = find_spikes(parts[0] if len(parts) == 1 else np.concatenate(parts))
+    parts = [recipe.logs(trial.values) for trial in panel.trials]
+    if recipe.differenced.any():
+        parts = [np.where(recipe.differenced, np.diff(p, axis=0, prepend=np.nan), p) for p in parts]
+    if recipe.per_trial:
+        parts = [p - panel.transform.level(t) for p, t in zip(parts, panel.trials, strict=True)]
+    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    found = find_spikes(values[:, :count])
+    if found.any() and panel.same_step:  # A rare holiday is no spike.
+        acting = values[:, count:][:, np.isin(panel.input_columns, panel.same_step)]
+        found &= find_spikes(_unexplained(values[:, :count], acting))
     if not found.any():
         return panel
     by_trial = np.split(found, np.cumsum(list(map(len, parts)))[:-1])
@@ -88,20 +103,49 @@ def without_spikes(panel: Panel) -> Panel:
         for trial, flags in zip(panel.trials, by_trial, strict=True)
     ]
     try:
-        cleaned, _ = _fitted_panel(panel.y_columns, panel.u_columns, trials, recipe)
+        cleaned = _fitted_panel(panel.y_columns, panel.u_columns, trials, recipe)
     except DataError:  # too little would be left
         return panel
-    return replace(cleaned, messages=panel.messages)
+    return replace(cleaned, messages=panel.messages, same_step=panel.same_step)
 
 
-def _fitted_panel(
-    columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe
-) -> tuple[Panel, Floats]:
-    """The panel, and the values of all its trials in one array."""
+def with_random_walks(panel: Panel, eligible: Bools) -> Panel:
+    """With those of the (T,) eligible targets marked that have a unit root; the same if none."""
+    recipe, share = panel.transform.recipe, _share(panel)
+    rows = [trial[:share, : len(eligible)] for trial in panel.regressors]
+    walks = np.flatnonzero(unit_roots(rows, recipe.detrend == "linear") & eligible)
+    if not len(walks):
+        return panel
+    changes = np.concatenate([np.diff(trial[:, walks], axis=0) for trial in panel.regressors])
+    drift = changes.mean(axis=0) * (recipe.detrend is not None)
+    return replace(panel, walks=tuple(walks.tolist()), drift=tuple(drift.tolist()))
+
+
+def _chosen_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe) -> Panel:
+    """With the transforms picked that the recipe leaves to the data: logarithms, then the rest."""
+    chosen = np.array(recipe.chosen)
+    if not chosen.any():
+        return _fitted_panel(columns, inputs, trials, recipe)
+    values = [trial.values for trial in trials]
+    free = chosen & ~dummies(values)
+    kinds = np.where(free & gains_by_logs(values), "log", "none")
+    kinds = np.where(chosen, kinds, recipe.transforms)
+    recipe = replace(recipe, transforms=tuple(kinds.tolist()))
+    panel = _fitted_panel(columns, inputs, trials, recipe)
+    steps = [panel.steps(replace(t, values=t.values[: _share(panel)])) for t in trials]
+    wandering = unit_roots(steps, recipe.detrend == "linear")
+    tied = ties(steps, wandering, len(columns.names)) & free
+    kinds = np.where(free & wandering & ~tied, np.where(kinds == "log", "log_diff", "diff"), kinds)
+    recipe = replace(recipe, transforms=tuple(kinds.tolist()), tied=tuple(tied.tolist()))
+    return _fitted_panel(columns, inputs, trials, recipe)
+
+
+def _fitted_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe) -> Panel:
     names = columns.names + inputs.names
+    checks.require_positive(trials, names, recipe)
     checks.require_enough_rows(trials, names, recipe)
-    values = trials[0].values if len(trials) == 1 else np.concatenate([t.values for t in trials])
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    values = _joined(trials)
+    low, high = recipe.logs(np.fmin.reduce(values)), recipe.logs(np.fmax.reduce(values))
     checks.require_variation(low, high, names)
     rounding = 1e-10 * (high - low) + 1e-14 * np.maximum(np.abs(low), np.abs(high))
     transform = fit_transform(recipe, trials, rounding)
@@ -109,7 +153,32 @@ def _fitted_panel(
     spread, gappy = transform.spread * ~transform.flat, bool(np.isnan(values).any())
     gappy |= any(trial.spikes for trial in trials)
     filler = fit_filler([transform.apply(trial) for trial in trials], spread, jointly=gappy)
-    return Panel(columns, inputs, tuple(trials), transform, filler), values
+    return Panel(columns, inputs, tuple(trials), transform, filler)
+
+
+def _joined(trials: list[Trial]) -> Floats:
+    return trials[0].values if len(trials) == 1 else np.concatenate([t.values for t in trials])
+
+
+def _share(panel: Panel) -> int:
+    """How many steps of each trial are screened."""
+    return max(SCREENED_STEPS // len(panel.trials), 100)
+
+
+def _unexplained(series: Floats, inputs: Floats) -> Floats:
+    """(steps, columns) less what the inputs of the same step explain of their changes."""
+    changes = (np.nan_to_num(np.diff(values, axis=0)) for values in (inputs, series))
+    return series - np.nan_to_num(inputs) @ np.linalg.lstsq(*changes)[0]
+
+
+def _same_step(asked: Any, inputs: Columns) -> tuple[str, ...]:
+    patterns = [] if asked is None else [asked] if isinstance(asked, str) else asked
+    if not np.iterable(patterns):
+        raise DataError(f"`same_step` must be an input's name, or a list of them, not {asked!r}.")
+    patterns = [str(pattern) for pattern in patterns]
+    if patterns and not inputs.names:
+        raise DataError("`same_step` names inputs, but there are none. Pass them with `u`.")
+    return tuple(select(patterns, inputs.names, "same_step"))
 
 
 def _trials(
@@ -117,6 +186,8 @@ def _trials(
 ) -> tuple[list[Trial], list[str]]:
     """The trials, and what the user should know about how they were read."""
     clock = shared_clock(ys, recipe.period)
+    if clock.kind == "business" and not (recipe.period or recipe.season):  # which count weekdays
+        clock = replace(clock, closed=())
     trials, notes, dropped = [], [], 0
     for number, (y, u) in enumerate(paired(ys, us), start=1):
         try:
@@ -148,7 +219,7 @@ def _trials(
     return trials, notes
 
 
-def _doubts(panel: Panel) -> Iterator[str]:
+def _doubts(panel: Panel, dummy: Bools) -> Iterator[str]:
     """Warnings about the series as the model will see them."""
     transform, names = panel.transform, panel.columns + panel.input_columns
     if transform.flat.any():
@@ -164,11 +235,11 @@ def _doubts(panel: Panel) -> Iterator[str]:
 
     longest = max(panel.trials, key=lambda trial: len(trial.values))
     gappy, filled = steps(longest, SCREENED_STEPS)
-    yield from drift(filled, names, transform.recipe)
+    yield from drift(filled, names, transform.recipe, dummy)
     if len(panel.trials) > 1:
-        share = max(SCREENED_STEPS // len(panel.trials), 100)
-        parts = [steps(trial, share) for trial in panel.trials]
+        parts, count = [steps(trial, _share(panel)) for trial in panel.trials], len(panel.columns)
         gappy = np.concatenate([part[0] for part in parts])
-        yield from level_shifts([part[1] for part in parts], names)
+        if not transform.recipe.per_trial:
+            yield from level_shifts([part[1][:, :count] for part in parts], panel.columns)
     yield from oddities.copies(gappy, names)
     yield from oddities.delayed_copies(gappy, names, len(panel.columns))

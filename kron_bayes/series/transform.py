@@ -1,4 +1,4 @@
-"""Differencing, trends, seasons and scaling: learned once, then applied and undone.
+"""Logarithms, differences, trends, seasons and scaling: learned once, then applied and undone.
 
 Each (phase, column) is a series of its own. Without a period there is one phase.
 """
@@ -13,17 +13,32 @@ from kron_bayes.series.trials import Trial
 
 SHORT_SEASON = 24  # steps; a whole cycle up to this long is removed whatever its shape
 BLOCK = 8192  # periods handled at a time, which bounds the temporary arrays
+TRANSFORMS = ("none", "log", "diff", "log_diff")
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What the user asked for."""
+    """What the user asked for. Its tuples run over the columns of y, then those of u."""
 
     period: int | None
     standardize: bool
     detrend: str | None
     season: tuple[float, ...]
-    difference: bool
+    transforms: tuple[str, ...] = ()  # each one of `TRANSFORMS`
+    chosen: tuple[bool, ...] = ()  # where "auto" made that choice
+    tied: tuple[bool, ...] = ()  # where it kept a unit root, for a tie between levels
+
+    @property
+    def logged(self) -> Bools:
+        return np.array([kind.startswith("log") for kind in self.transforms])
+
+    @property
+    def differenced(self) -> Bools:
+        return np.array([kind.endswith("diff") for kind in self.transforms])
+
+    @property
+    def per_trial(self) -> bool:
+        return self.detrend == "per_trial"
 
     @property
     def phases(self) -> int:
@@ -44,23 +59,35 @@ class Recipe:
 
     def describe(self) -> str:
         """What is taken out of the series, in words; empty if nothing is."""
-        removed = {"constant": ["the mean"], "linear": ["a linear trend"]}.get(
-            self.detrend or "", []
-        )
+        trends = {"constant": "the mean", "linear": "a linear trend", "per_trial": "trial levels"}
+        removed = [trends[self.detrend]] if self.detrend else []
         removed += [f"a season of {length:g} steps" for length in self.season]
-        steps = ["differencing"] if self.difference else []
+        steps = ["taking logarithms"] if self.logged.all() else []
+        steps += ["differencing"] if self.differenced.all() else []
         if removed:
             steps.append(f"removing {' and '.join(removed)}{' at each phase' * bool(self.period)}")
         return " and ".join(steps)
 
+    def logs(self, values: Floats) -> Floats:
+        """(..., columns) with the logarithms taken. They may be only the leading columns."""
+        logged = self.logged[: values.shape[-1]]
+        return np.log(values, out=values.copy(), where=logged) if logged.any() else values
+
+    def without_logs(self, values: Floats) -> Floats:
+        """The inverse of `logs`."""
+        logged = self.logged[: values.shape[-1]]
+        with np.errstate(over="ignore"):
+            return np.exp(values, out=values.copy(), where=logged) if logged.any() else values
+
     def framed(self, trial: Trial) -> Floats:
-        """A new (periods, phases, columns) array: differenced, less spikes, in whole periods."""
+        """A new (periods, phases, columns) array: transformed, less spikes, in whole periods."""
         lead, (steps, columns) = trial.start % self.phases, trial.values.shape
         framed = np.full((-(-(lead + steps) // self.phases) * self.phases, columns), np.nan)
-        if self.difference:
-            np.subtract(trial.values[1:], trial.values[:-1], out=framed[lead + 1 : lead + steps])
-        else:
-            framed[lead : lead + steps] = trial.values
+        values, body = self.logs(trial.values), framed[lead : lead + steps]
+        body[:] = values
+        if (differenced := self.differenced).any():
+            np.subtract(values[1:], values[:-1], out=body[1:], where=differenced)
+            body[0, differenced] = np.nan
         for step, column in trial.spikes:
             framed[lead + step, column] = np.nan
         return framed.reshape(-1, self.phases, columns)
@@ -110,14 +137,26 @@ class Transform:
 
     def apply(self, trial: Trial) -> Floats:
         """(periods, phases, columns) in the model's units, NaN where missing."""
-        framed = self.recipe.framed(trial)
-        for block, terms in self.baseline.blocks(framed, trial.start):
-            block -= terms @ self.trend
+        framed = self._detrended(trial)
+        if self.recipe.per_trial:
+            framed -= self.level(trial)
         framed *= ~self.flat / self.scale
         return framed
 
+    def level(self, trial: Trial) -> Floats:
+        """(columns,): what is taken from this trial alone, besides the trend that all share."""
+        if not self.recipe.per_trial:
+            return np.zeros(trial.values.shape[1])
+        return _means(self._detrended(trial)) if trial.level is None else trial.level
+
+    def _detrended(self, trial: Trial) -> Floats:
+        framed = self.recipe.framed(trial)
+        for block, terms in self.baseline.blocks(framed, trial.start):
+            block -= terms @ self.trend
+        return framed
+
     def undo(self, framed: Floats, start: int) -> Floats:
-        """Back to the data's units, but still differenced, from the period of tick `start`.
+        """The scale and the shared trend put back, from the period of tick `start`.
 
         `framed` may hold only the leading columns, those of y.
         """
@@ -135,7 +174,12 @@ def fit_transform(recipe: Recipe, trials: Sequence[Trial], resolution: Floats) -
     """
     first, end = min(trial.start for trial in trials), max(trial.end for trial in trials)
     baseline = Baseline(recipe, (first + end) // 2, max((end - first) // 2, 1))
-    blocks = [pair for t in trials for pair in baseline.blocks(recipe.framed(t), t.start)]
+    blocks = []
+    for trial in trials:
+        framed = recipe.framed(trial)
+        if recipe.per_trial:
+            framed -= _means(framed)
+        blocks += baseline.blocks(framed, trial.start)
     trend, count = _least_squares(blocks)
     squares = np.zeros(count.shape)
     for block, terms in blocks:
@@ -149,6 +193,12 @@ def fit_transform(recipe: Recipe, trials: Sequence[Trial], resolution: Floats) -
     deviation[flat] = 1
     scale = deviation if recipe.standardize else np.ones_like(deviation)
     return Transform(baseline, trend, scale, deviation / scale, flat)
+
+
+def _means(framed: Floats) -> Floats:
+    """(columns,) over all periods and phases; 0 for a column without values."""
+    seen = ~np.isnan(framed)
+    return framed.sum(axis=(0, 1), where=seen) / np.maximum(seen.sum(axis=(0, 1)), 1)
 
 
 def _least_squares(blocks: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:

@@ -24,6 +24,7 @@ class Trial:
     clock: Clock
     start: int  # the tick of the first step
     spikes: tuple[tuple[int, int], ...] = ()  # the (step, column) of each value taken as a gap
+    level: Floats | None = None  # (columns,) under detrend="per_trial"; by default its own mean
 
     @property
     def end(self) -> int:
@@ -63,7 +64,7 @@ def lay_out(
     if index is None:
         ticks: Ints = start + np.arange(len(y.values))
     elif clock.reads(index):
-        clock, ticks = clock.place(index)
+        clock, ticks = clock.closing(index).place(index)
         _require_dense(ticks, index, clock)
     else:
         raise DataError(
@@ -100,13 +101,16 @@ def inputs_at(u: Table, inputs: Columns, clock: Clock, wanted: Ints) -> Floats:
     )
     if not clock.reads(index):
         raise mismatch
-    own, ticks = clock.place(index)
+    rows = np.flatnonzero(clock.is_open(index))
+    if not len(rows):
+        raise mismatch
+    own, ticks = clock.place(index[rows])
     shifted = abs(own.offset - clock.offset) > (0.1 * clock.step if clock.kind == "float" else 0)
     if shifted or ticks.min() > start or ticks.max() < start + steps - 1:
         raise mismatch
     values = np.full((steps, len(inputs.names)), np.nan)
     inside = (ticks >= start) & (ticks < start + steps)
-    _put(values, ticks[inside] - start, inputs.take(u, "u")[inside])
+    _put(values, ticks[inside] - start, inputs.take(u, "u")[rows[inside]])
     return values[wanted - start]
 
 

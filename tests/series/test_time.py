@@ -50,10 +50,11 @@ with suppress(AttributeError):  # pandas 2.2 cannot use the zones of dateutil 4.
 @pytest.mark.parametrize(("step", "index"), [(k, index) for k in INDEXES for index in INDEXES[k]])
 def test_unsorted_rows_with_gaps_go_on_a_grid_that_continues(noise, step, index):
     y = pd.DataFrame(noise(70, 2), index[:70])
-    panel = prepare(
-        y.drop(index[[3, 4, 40]]).sample(frac=1, random_state=0), standardize=False, detrend=None
-    )
+    absent = index[[3, 4, 40]]
+    panel = prepare(y.drop(absent).sample(frac=1, random_state=0), standardize=False, detrend=None)
     y.iloc[[3, 4, 40]] = np.nan
+    if step == "1 business day":  # The market was closed.
+        y, index = y.drop(absent), index.drop(absent)
     assert_array_equal(panel.outputs[0], y)
     assert f"step {step}\n" in panel.describe()
     assert "6 missing cells (4.3%), 3 whole rows" in panel.describe()

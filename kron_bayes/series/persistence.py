@@ -1,0 +1,82 @@
+"""Unit roots, and ties between the levels of series that have one.
+
+Each function takes one (steps, columns) array a trial, standardised and without gaps.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import comb, ndtri
+
+from kron_bayes.arrays import Bools, Floats
+
+MOST_LAGS, ROWS_PER_LAG = 4, 25  # of the changes, which take up a series' short memory
+# Dickey and Fuller's 1% points of N(1 − ρ), about a mean and about a line.
+ABOUT_MEAN, ABOUT_LINE = 20.7, 29.5
+LEAST_ROOT = 0.8  # In a short record the test would reject no root at all.
+MOST_PARTNERS = 3
+FALSE_TIE = 0.05  # for the whole panel
+
+
+def unit_roots(trials: Sequence[Floats], detrended: bool = False) -> Bools:
+    """(columns,): where the augmented Dickey-Fuller test of the coefficient keeps a unit root."""
+    change, level, past = _regression(trials)
+    regressors = np.concatenate([level[:, None], past], axis=1)
+    gram = np.einsum("nic,njc->cij", regressors, regressors) + 1e-9 * np.eye(regressors.shape[1])
+    slopes = np.linalg.solve(gram, np.einsum("nic,nc->ci", regressors, change)[..., None])[..., 0]
+    limit = min((ABOUT_LINE if detrended else ABOUT_MEAN) / max(len(change), 1), 1 - LEAST_ROOT)
+    return (-slopes[:, 0] < limit * (1 - slopes[:, 1:].sum(axis=1))) & change.any(axis=0)
+
+
+def ties(trials: Sequence[Floats], wandering: Bools, targets: int) -> Bools:
+    """(columns,): the wandering series whose level is tied to another series (cointegration).
+
+    A target, one of the leading columns, is tied if its changes correct the gap between its own
+    level and those of a few wandering partners. They are added one by one, the best first.
+    """
+    change, level, past = _regression(trials)
+    tied = np.zeros(len(wandering), dtype=bool)
+    for target in range(targets * bool(wandering.any())):
+        members, others = [target], np.flatnonzero(wandering & (np.arange(len(tied)) != target))
+        for count in range(1, min(MOST_PARTNERS, len(others)) + 1):
+            held = np.hstack([level[:, members], *np.moveaxis(past[..., members], 2, 0)])
+            rest = _residuals(np.column_stack([change[:, target], level[:, others]]), held)
+            gain = (rest[:, 0] @ rest[:, 1:]) ** 2 / ((rest[:, 1:] ** 2).sum(axis=0) + 1e-9)
+            members.append(int(others[np.argmax(np.where(np.isin(others, members), -1, gain))]))
+            full = np.hstack([level[:, members], *np.moveaxis(past[..., members], 2, 0)])
+            t = _t_values(change[:, target], full)
+            if min(-t[0], abs(t[count])) > _critical(count, targets * comb(len(others), count)):
+                tied[members] = True
+                break
+    return tied & wandering
+
+
+def _critical(partners: int, tests: float) -> float:
+    """Among unrelated random walks the t-value of the correction is near normal, but below zero."""
+    return 1.55 + 0.28 * partners - 0.87 * float(ndtri(FALSE_TIE / MOST_PARTNERS / tests))
+
+
+def _regression(trials: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
+    """Centred (N, columns) changes, the levels before them, and (N, lags, columns) past changes."""
+    lags = min(MOST_LAGS, max(map(len, trials)) // ROWS_PER_LAG)
+    rows = []
+    for trial in trials:
+        changes, at = np.diff(trial, axis=0), np.arange(lags, len(trial) - 1)
+        rows.append((changes[at], trial[at], changes[at[:, None] - np.arange(1, lags + 1)]))
+    change, level, past = (np.concatenate(part) for part in zip(*rows, strict=True))
+    count = max(len(change), 1)
+    return change - change.sum(0) / count, level - level.sum(0) / count, past - past.sum(0) / count
+
+
+def _residuals(values: Floats, regressors: Floats) -> Floats:
+    inverse = np.linalg.pinv(regressors.T @ regressors, hermitian=True)
+    return values - regressors @ (inverse @ (regressors.T @ values))
+
+
+def _t_values(response: Floats, regressors: Floats) -> Floats:
+    """Each with the larger of its classical and White's variance, so loud rows make no tie."""
+    pull = regressors @ np.linalg.pinv(regressors.T @ regressors, hermitian=True)
+    slopes, (rows, size) = response @ pull, regressors.shape
+    squares = (response - regressors @ slopes) ** 2 * rows / max(rows - size - 1, 1e-9)
+    variance = np.maximum(squares @ pull**2, squares.mean() * (pull**2).sum(axis=0))
+    return slopes / np.sqrt(variance + 1e-300)
