@@ -7,6 +7,7 @@ from kron_bayes.errors import DataError, KronBayesWarning
 
 if TYPE_CHECKING:
     from kron_bayes import datasets, kernels, metrics, plot, simulate
+    from kron_bayes.backtesting import Backtest, backtest
     from kron_bayes.comparison import compare
     from kron_bayes.files import read_table
     from kron_bayes.network import Network
@@ -14,11 +15,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Backtest",
     "DataError",
     "Fit",
     "KronBayesWarning",
     "Network",
     "Posterior",
+    "backtest",
     "compare",
     "datasets",
     "kernels",
@@ -31,9 +34,11 @@ __all__ = [
 
 # Names load on first use, so that `kron-bayes --help` does not wait for NumPy or PyMC.
 _HOMES = {
+    "Backtest": "backtesting",
     "Fit": "results",
     "Network": "network",
     "Posterior": "results",
+    "backtest": "backtesting",
     "compare": "comparison",
     "load": "results",
     "read_table": "files",

@@ -11,8 +11,8 @@ import pandas as pd
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.network import Network
-from kron_bayes.results import Fit
 from kron_bayes.results.prediction import predict_trial
+from kron_bayes.results.result import Result
 from kron_bayes.results.volatility import predicted_sd
 from kron_bayes.series import Panel
 from kron_bayes.series.trials import Trial
@@ -58,7 +58,7 @@ def compare(
 
     errors, densities, edges = {}, {}, {}
     for name, network in named.items():
-        fit = _fit(network._on(_heads(network._panel, lengths)), options)
+        fit = unseen_result(network._on(_heads(network._panel, lengths)), options)
         order = _order(network._panel, panel)
         mean, density = (part[:, order] for part in _predictions(fit, network._panel, lengths))
         errors[name], densities[name] = ((held_out - mean) / sd) ** 2, density + np.log(sd)
@@ -123,16 +123,21 @@ def _heads(panel: Panel, lengths: list[int]) -> list[Trial]:
     return [replace(trial, values=trial.values[:length]) for trial, length in pairs]
 
 
-def _fit(network: Network, options: Mapping[str, Any]) -> Fit:
-    """Without the warnings of its checks, which are about a fit that the user never sees."""
+def unseen_result(network: Network, options: Mapping[str, Any]) -> Result:
+    """A fit, or for the `method` "sample" a posterior, that the user never sees.
+
+    So its checks do not warn, and only the method's own complaints do.
+    """
+    rest = {name: value for name, value in options.items() if name != "method"}
+    sampled = options.get("method") == "sample"
     with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
-        fit = network.fit(**options)
-    for message in fit.estimate.messages:
+        result = network.sample(**rest) if sampled else network.fit(**options)
+    for message in result.estimate.messages:
         warnings.warn(message, KronBayesWarning, stacklevel=3)
-    return fit
+    return result
 
 
-def _predictions(fit: Fit, panel: Panel, lengths: list[int]) -> tuple[Floats, Floats]:
+def _predictions(fit: Result, panel: Panel, lengths: list[int]) -> tuple[Floats, Floats]:
     """The predictions of the held-out rows and their log densities, each (rows, columns)."""
     fit.panel.require_positive(list(panel.trials))
     recipe, count = fit.panel.transform.recipe, len(panel.columns)

@@ -1,24 +1,30 @@
-"""The commands: demo, fit, sample and forecast."""
+"""The commands: demo, fit, sample, forecast, backtest and compare."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import kron_bayes as kb
 from kron_bayes.cli.cluster import connected
+from kron_bayes.cli.evaluation import BACKTEST_FILES, PRIORS, variants, write_backtest
 from kron_bayes.cli.export import RESULT_FILES, csv_text, write_csv, write_results
 from kron_bayes.cli.messages import in_flags, printable, reported, tell, working
 from kron_bayes.cli.options import (
     EdgeOptions,
     FileOptions,
+    ForecastOptions,
     ModelOptions,
     SeriesOptions,
     with_option_groups,
 )
 from kron_bayes.cli.staging import staged
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 app = typer.Typer(
     name="kron-bayes",
@@ -37,11 +43,22 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Share the work over a Dask cluster.")
 ]
 Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
+Steps = Annotated[int, typer.Option(min=1, help="Time steps to forecast.")]
+Prob = Annotated[float, typer.Option(help="Probability within the band.")]
+TableFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="CSV file. Default: standard output.")
+]
 
 
 class Method(StrEnum):
     EB = "eb"
     MAP = "map"
+
+
+class Estimator(StrEnum):
+    EB = "eb"
+    MAP = "map"
+    SAMPLE = "sample"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -130,26 +147,124 @@ def sample(
 @with_option_groups
 def forecast(
     result: Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")],
-    steps: Annotated[int, typer.Option(min=1, help="Time steps to forecast.")],
+    steps: Steps,
+    known: ForecastOptions,
     file: FileOptions,
-    inputs: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The inputs' future values.")
-    ] = None,
-    prob: Annotated[float, typer.Option(help="Probability within the band.")] = 0.9,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="CSV file. Default: standard output.")
-    ] = None,
+    prob: Prob = 0.9,
+    out: TableFile = None,
 ) -> None:
     """Continue the series of a saved fit, with bands."""
     from kron_bayes.cli.forecasting import forecast_table
 
     saved = result / "fit.nc" if result.is_dir() else result
+    _put_table(
+        lambda: forecast_table(saved, steps, prob, known, file), out, [saved, *known.files()]
+    )
+
+
+@app.command()
+@with_option_groups
+def backtest(
+    series: SeriesOptions,
+    steps: Steps,
+    model: ModelOptions,
+    edges: EdgeOptions,
+    file: FileOptions,
+    window: Annotated[
+        int | None, typer.Option(min=2, help="Rows that each fit sees. Default: all before it.")
+    ] = None,
+    first: Annotated[
+        str | None, typer.Option(metavar="T", help="The first time to forecast.")
+    ] = None,
+    every: Annotated[
+        int | None, typer.Option(min=1, help="Steps between origins. Default: for 20 origins.")
+    ] = None,
+    prob: Prob = 0.9,
+    future_inputs: Annotated[
+        bool, typer.Option("--future-inputs", help="The inputs' future is known, as holidays are.")
+    ] = False,
+    method: Annotated[Estimator, typer.Option(help="How each origin is fitted.")] = Estimator.EB,
+    seed: Seed = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the scores, forecasts and plot.")
+    ] = None,
+) -> None:
+    """Score forecasts from past origins, beside a random walk and an autoregression."""
+    sources = [*series.files, *edges.files().values()]
+    options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
+    with staged(out, BACKTEST_FILES, sources) if out else nullcontext() as scratch, working():
+        (network,) = _networks(series, file, [model], edges)
+        result = kb.backtest(
+            network,
+            *(steps, window, first, every, prob),
+            future_inputs=future_inputs,
+            method=method.value,
+            **options,
+        )
+        if scratch:
+            write_backtest(result, scratch)
+    print(printable(repr(result)))
+    if out:
+        _point_to(out, BACKTEST_FILES)
+
+
+@app.command()
+@with_option_groups
+def compare(
+    series: SeriesOptions,
+    model: ModelOptions,
+    edges: EdgeOptions,
+    file: FileOptions,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FLAG=A,B", help=f"Values of a model's flag. Repeatable. Default: {PRIORS}."
+        ),
+    ] = None,
+    holdout: Annotated[
+        float, typer.Option(help="The share, or the number, of last rows to predict.")
+    ] = 0.2,
+    method: Annotated[Method, typer.Option(help="As in fit.")] = Method.EB,
+    out: TableFile = None,
+) -> None:
+    """Rank several models by how well they predict the last rows."""
+    models = variants(model, vary or [])
+
+    def table() -> "pd.DataFrame":
+        with working():
+            networks = _networks(series, file, list(models.values()), edges)
+            named = dict(zip(models, networks, strict=True))
+            return kb.compare(named, holdout, method=method.value).reset_index()
+
+    _put_table(table, out, [*series.files, *edges.files().values()])
+
+
+def _put_table(make: Callable[[], "pd.DataFrame"], out: Path | None, sources: list[Path]) -> None:
+    """Write a table as CSV, to a file or to standard output."""
     if out is None:
-        print(printable(csv_text(forecast_table(saved, steps, prob, inputs, file))), end="")
+        print(printable(csv_text(make())), end="")
         return
-    with staged(out.parent, [out.name], [saved, inputs or saved]) as scratch:
-        write_csv(forecast_table(saved, steps, prob, inputs, file), scratch / out.name)
+    with staged(out.parent, [out.name], sources) as scratch:
+        write_csv(make(), scratch / out.name)
     tell(f"Wrote {out}")
+
+
+def _networks(
+    series: SeriesOptions, file: FileOptions, models: list[ModelOptions], edges: EdgeOptions
+) -> list["kb.Network"]:
+    """A network for each model, from files that are read once."""
+    from kron_bayes.cli.edge_lists import read_edges
+    from kron_bayes.cli.selection import names_in, read_series
+
+    settings = [model.keywords() for model in models]
+    y, u = read_series(series, file, models[0])
+    lists = {
+        name: read_edges(path, f"--{name}", names_in(y, u), file.encoding)
+        for name, path in edges.files().items()
+    }
+    networks = [kb.Network(y, u, **keywords, **lists) for keywords in settings]
+    tell(f"Read {networks[0].summary().splitlines()[0]}")
+    return networks
 
 
 def _analyse(
@@ -162,16 +277,8 @@ def _analyse(
     estimate: Callable[["kb.Network", Any], "kb.Fit | kb.Posterior"],
 ) -> None:
     """What `fit` and `sample` share. All that can be refused is checked before the estimate."""
-    from kron_bayes.cli.edge_lists import read_edges
-    from kron_bayes.cli.selection import names_in, read_series
-
-    settings, lists = model.keywords(), edges.files()
-    with staged(out, RESULT_FILES, [*series.files, *lists.values()]) as scratch, working():
-        y, u = read_series(series, file, model)
-        for name, path in lists.items():
-            settings[name] = read_edges(path, f"--{name}", names_in(y, u), file.encoding)
-        network = kb.Network(y, u, **settings)
-        tell(f"Read {network.summary().splitlines()[0]}")
+    with staged(out, RESULT_FILES, [*series.files, *edges.files().values()]) as scratch, working():
+        (network,) = _networks(series, file, [model], edges)
         with connected(scheduler) as client:
             result = estimate(network, client)
         write_results(result, scratch)
@@ -179,5 +286,5 @@ def _analyse(
     _point_to(out)
 
 
-def _point_to(out: Path) -> None:
-    tell(f"Wrote {', '.join(RESULT_FILES)} to {out}")
+def _point_to(out: Path, files: Sequence[str] = RESULT_FILES) -> None:
+    tell(f"Wrote {', '.join(files)} to {out}")

@@ -20,9 +20,10 @@ _OPTIONS = "|".join(
     for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
+_COMMANDS_OWN = "u|y|given|steps|first|window"
 _OTHERWISE_NAMED = {"dayfirst": "--dayfirst or --monthfirst", "u": "--inputs"}
 _ARGUMENT = re.compile(
-    rf"(?:read_table's )?`(?P<option>{_OPTIONS}|u)`"
+    rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
     r"|^(?P<list>allowed|required)(?= names | has )"
     rf"|`(?P<call>(?:{_OPTIONS})=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.

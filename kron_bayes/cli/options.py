@@ -102,7 +102,9 @@ class ModelOptions:
     period: Annotated[int | None, _option("N", "Take the N phases of a cycle as the modules.")] = (
         None
     )
-    detrend: Annotated[str, _option("HOW", "constant (default), linear or none.")] = "constant"
+    detrend: Annotated[str, _option("HOW", "constant (default), linear, per_trial or none.")] = (
+        "constant"
+    )
     season: Annotated[str | None, _option("N,M", "Remove cycles of these lengths, in steps.")] = (
         None
     )
@@ -123,6 +125,13 @@ class ModelOptions:
     factors: Annotated[
         str | None, _option("N", "Common factors: auto (default), or a number; 0 for none.")
     ] = None
+    transform: Annotated[
+        list[str] | None,
+        _option("HOW", "auto, none, log, diff or log_diff; by series, gdp=log_diff,rate=diff."),
+    ] = None
+    same_step: Annotated[
+        str | None, _option("A,B", "Inputs that also act in their own step, such as holidays.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """As arguments of `Network`. A flag that was not given leaves its default to `Network`."""
@@ -130,6 +139,8 @@ class ModelOptions:
             "shape": _numbers(self.shape, int, "shape", "3x4"),
             "season": _numbers(self.season, float, "season", "365.25 or 24,168"),
             "factors": _count_or_auto(self.factors, "factors"),
+            "transform": _transforms(self.transform or []),
+            "same_step": split_names(self.same_step),
         }
         given = {name: value for name, value in settings.items() if value is not None}
         return given | {"detrend": None if self.detrend.lower() == "none" else self.detrend}
@@ -149,6 +160,21 @@ class EdgeOptions:
     def files(self) -> dict[str, Path]:
         """Those that were given, by their arguments of `Network`."""
         return {name: path for name, path in asdict(self).items() if path is not None}
+
+
+@dataclass(frozen=True)
+class ForecastOptions:
+    """What a forecast is told besides the fitted data."""
+
+    inputs: Annotated[Path | None, _option("FILE", "The inputs' future values.")] = None
+    y: Annotated[Path | None, _option("FILE", "New rows to continue from, without a refit.")] = None
+    given: Annotated[
+        Path | None, _option("FILE", "A scenario: future values of some of the series.")
+    ] = None
+
+    def files(self) -> list[Path]:
+        """Those that were given."""
+        return [path for path in asdict(self).values() if path is not None]
 
 
 def split_names(text: str | None) -> list[str] | None:
@@ -172,6 +198,15 @@ def _conditions(texts: list[str]) -> dict[str, list[str]]:
             raise DataError(f"`where` must look like FREQUENCY=Q, not {text!r}.")
         where.setdefault(column.strip(), []).extend(split_names(values) or [""])
     return where
+
+
+def _transforms(texts: list[str]) -> str | dict[str, str] | None:
+    """One word for all the series, or pairs. A word among pairs is for the other series."""
+    pairs = [item.rpartition("=") for text in texts for item in split_names(text) or []]
+    if not any(name for name, _, _ in pairs):
+        return pairs[-1][2] if pairs else None
+    pairs.sort(key=lambda pair: bool(pair[0]))
+    return {name.strip() or "*": kind.strip() for name, _, kind in pairs}
 
 
 def _numbers(text: str | None, kind: type, option: str, example: str) -> tuple[Any, ...] | None:

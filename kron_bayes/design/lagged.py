@@ -259,7 +259,7 @@ class Design:
         return self._with({"irregular", "log_weights", "autocovariance"}, response=response)
 
     def of_changes(self, targets: Sequence[int]) -> "Design":
-        """With these targets less their last values, so that a response of zero is a random walk."""
+        """With these targets less their last values: a response of zero is then a random walk."""
         if not len(targets):
             return self
         at, response = list(targets), self.response.copy()

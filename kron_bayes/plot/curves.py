@@ -25,6 +25,7 @@ from kron_bayes.plot.canvas import (
 from kron_bayes.plot.cells import cells_of, checked_result
 from kron_bayes.plot.labels import arrow, literal, position
 from kron_bayes.results.bands import half_width
+from kron_bayes.results.premises import starting_point
 from kron_bayes.results.result import Result
 
 PANELS = 6
@@ -66,7 +67,7 @@ def responses(
         mean = result.estimate.mean[:, row, column] * unit
         reach = result.estimate.sd[:, row, column] * unit * width
         size = np.abs(mean) + reach
-        # Lag 0 exists only with a period, and then only from an earlier phase.
+        # Lag 0 exists only from an earlier phase of a period, or an input of the same step.
         last = max(np.flatnonzero(size > 0.02 * size.max()).max(initial=0) + 1, 5)
         lags = np.arange(0 if size[0] else 1, min(last, result.lags) + 1)
         _response(each, lags, mean[lags], (mean - reach)[lags], (mean + reach)[lags])
@@ -114,15 +115,18 @@ def forecast(
     history: int | None = None,
     prob: float = 0.9,
     ax: Any = None,
+    y: Any = None,
+    given: Any = None,
 ) -> np.ndarray:
-    """The end of the data and `result.forecast(steps, u, prob)`, one target a panel.
+    """The end of the data and `result.forecast(steps, u, prob, y, given)`, one target a panel.
 
     By default the targets are the first six, and the `history` is three times `steps` rows.
     """
-    names, trial = checked_result(result).panel.columns, result.panel.trials[-1]
+    names = checked_result(result).panel.columns
     first = range(min(panel_count(ax, PANELS), len(names)))
     chosen = first if targets is None else _positions(targets, names)
-    found = result.forecast(steps, u, prob)
+    found = result.forecast(steps, u, prob, y, given)
+    trial, _ = starting_point(result.panel, y, u, steps)
     rows = max(3 * steps, 20) if history is None else checked_count(history, "history")
     ticks = np.arange(max(trial.start, trial.end - rows), trial.end)
     ticks = ticks[trial.clock.occurs(ticks)]

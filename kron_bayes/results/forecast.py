@@ -11,12 +11,11 @@ from kron_bayes.errors import DataError
 from kron_bayes.results.bands import band, half_width
 from kron_bayes.results.dynamics import Loop
 from kron_bayes.results.horizon import Horizon
-from kron_bayes.results.premises import future_rows, new_rows, warn_of_guessed_inputs
+from kron_bayes.results.premises import future_rows, starting_point, warn_of_guessed_inputs
 from kron_bayes.results.record import Record
 from kron_bayes.results.volatility import outlook_after
 from kron_bayes.series.checks import is_count
 from kron_bayes.series.spikes import WINDOW
-from kron_bayes.series.tables import read_trials
 from kron_bayes.series.trials import Trial
 
 PARTS = ("mean", "lower", "upper")
@@ -28,11 +27,7 @@ def forecast(record: Record, steps: int, u: Any, prob: float, y: Any, given: Any
         raise DataError(f"steps must be a positive whole number, not {steps!r}.")
     half_width(prob)  # which refuses a bad one
     panel = record.panel
-    if u is not None and not panel.input_columns:
-        raise DataError("The network was fitted without inputs: leave out u.")
-    trial, inputs = panel.trials[-1], None if u is None else read_trials(u, "u")[-1]
-    if y is not None:
-        trial, inputs = new_rows(panel, read_trials(y, "y")[-1], inputs, steps)
+    trial, inputs = starting_point(panel, y, u, steps)
     ticks = trial.clock.following(trial.end, steps)
     future = future_rows(panel, trial, ticks, inputs, given)
     warn_of_guessed_inputs(record, future[ticks - trial.end])

@@ -14,12 +14,10 @@ from scipy.signal import lfilter
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.regression import with_presample
-from kron_bayes.errors import DataError
 from kron_bayes.results.dynamics import Loop
 from kron_bayes.results.outlook import Outlook
 from kron_bayes.results.record import Record
 from kron_bayes.series.trials import Trial
-from kron_bayes.series.wording import quoted
 
 # The window reaches back over so many rows and known cells at most. Older gaps are filled as in
 # the fit.
@@ -47,7 +45,7 @@ class Horizon:
         for step, column in trial.spikes:
             if not self.differenced[column]:  # whose level lasts, whatever its change was
                 values[lead + step, column] = np.nan
-        gap = int(_last_observed(outputs.reshape(values.shape)).min()) + 1
+        gap = int(last_observed(outputs.reshape(values.shape)).min()) + 1
         first = max(gap // phases, _earliest_row(values[:end], phases))
         skipped, self.rows = first * phases, len(outputs) - first
         self.start = trial.start - lead + skipped  # the tick of the window's first step
@@ -66,7 +64,7 @@ class Horizon:
         self.state = with_presample(regressors, panel, record.lags)[first:, :, None]
         self.state[record.lags :, : len(panel.targets), 0] = record.intercept
         # The noise starts as it is now, and from the last row with data on fades to the usual.
-        self.fades_from = max(-(-(_last_observed(values).max() + 1) // phases) - first, 0)
+        self.fades_from = max(-(-(last_observed(values).max() + 1) // phases) - first, 0)
         self.left = outlook.persistence ** np.maximum(np.arange(self.rows) - self.fades_from, 0)
         # A trial's own mean is uncertain, and its error acts in every row.
         fitted = (~np.isnan(outputs)).any(axis=1).sum()
@@ -87,6 +85,7 @@ class Horizon:
         """
         values = self._run(loop)
         path = values[self.future] + self.gain @ self._surprise(values)
+        path[:, self.adrift] = np.nan
         return np.where(np.isnan(self.values[self.future]), path, self.values[self.future])
 
     def noise_variance(self) -> tuple[Floats, Floats]:
@@ -117,12 +116,8 @@ class Horizon:
     def _anchor(self, past: Floats, skipped: int, regressors: Floats) -> None:
         """Each differenced column's level just before the window, and the variance of that."""
         panel, columns = self.record.panel, np.arange(past.shape[1])
-        if (empty := np.isnan(past).all(axis=0) & self.differenced).any():
-            raise DataError(
-                f"{quoted(panel.columns, empty)} has no value in these rows, and its changes need "
-                "a level to start from. Give at least one."
-            )
-        last = _last_observed(past[:skipped])
+        self.adrift = np.isnan(past).all(axis=0) & self.differenced  # with no level to start from
+        last = last_observed(past[:skipped])
         first = (~np.isnan(past)).argmax(axis=0)
         self.anchor = past[np.where(last < 0, first, last), columns]
         # Over an older gap the level moves by the filled changes, taken as independent.
@@ -133,7 +128,7 @@ class Horizon:
         change = (self.record.output_unit * panel.spread[: len(panel.targets)]) ** 2
         steps = np.where(last < 0, DIFFUSE, gap.sum(axis=0)) * self.differenced
         self.anchor_variance = steps * change.reshape(-1, len(columns)).mean(axis=0)
-        self.anchor = np.where(self.differenced, self.anchor, 0)
+        self.anchor = np.where(self.differenced & ~self.adrift, self.anchor, 0)
 
     def _condition(self) -> None:
         """With K known cells = M ξ for standard normal ξ, and Mᵀ = QR, the gain is ξ = Q's effect.
@@ -204,7 +199,7 @@ def _earliest_row(past: Floats, phases: int) -> int:
     return min(max(last + 1 - RECENT_ROWS, int(affordable)), last)
 
 
-def _last_observed(values: Floats) -> Ints:
+def last_observed(values: Floats) -> Ints:
     """Each column's last row that is not NaN, or -1."""
     rows = np.arange(len(values))[:, None]
     return np.where(np.isnan(values), -1, rows).max(axis=0, initial=-1)

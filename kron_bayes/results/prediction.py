@@ -50,7 +50,7 @@ def predict_trial(record: Record, trial: Trial) -> Floats:
         rows += _from_running_level(record, trial)
     predicted = panel.decode(rows, trial.start, trial)[: len(trial.values)]
     if (differenced := recipe.differenced[: len(panel.columns)]).any():
-        predicted[1:, differenced] += _filled_levels(panel, trial, regressors)[:-1, differenced]
+        predicted[1:, differenced] += filled_levels(panel, trial, regressors)[:-1, differenced]
     predicted[0, differenced | recipe.per_trial] = np.nan
     return predicted
 
@@ -87,7 +87,7 @@ def _from_running_level(record: Record, trial: Trial) -> Floats:
     return shifts[:, : len(panel.targets)] - carried
 
 
-def _filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:
+def filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:
     """The series with each gap continued from its last value by the filled differences."""
     levels = panel.transform.recipe.logs(trial.values[:, : len(panel.columns)])
     missing = np.isnan(levels)

@@ -18,8 +18,20 @@ from kron_bayes.series.trials import Trial, inputs_at, is_positional, require_fi
 from kron_bayes.series.wording import counted, quoted
 
 
-def new_rows(panel: Panel, y: Table, u: Table | None, steps: int) -> tuple[Trial, Table | None]:
-    """The trial that ends with the rows of `y`, and `u` if that goes on beyond them."""
+def starting_point(panel: Panel, y: Any, u: Any, steps: int) -> tuple[Trial, Table | None]:
+    """The trial to continue, and the inputs if they go on beyond it."""
+    if u is not None and not panel.input_columns:
+        raise DataError(
+            "The network was fitted without inputs: leave out u. To fix the future of a series, "
+            "use `given`."
+        )
+    inputs = None if u is None else read_trials(u, "u")[-1]
+    if y is None:
+        return panel.trials[-1], inputs
+    return _new_rows(panel, read_trials(y, "y")[-1], inputs, steps)
+
+
+def _new_rows(panel: Panel, y: Table, u: Table | None, steps: int) -> tuple[Trial, Table | None]:
     rows, count = len(y.values), len(panel.columns)
     if panel.input_columns and u is None:
         raise DataError(
@@ -64,7 +76,10 @@ def after_fitted_rows(panel: Panel, trial: Trial) -> Trial:
     if not 0 <= before <= 2 * len(fitted.values):  # After a longer pause they tell nothing.
         return trial
     values = np.full((before + len(trial.values), trial.values.shape[1]), np.nan)
-    values[: min(before, len(fitted.values))], values[before:] = fitted.values[:before], trial.values
+    values[: min(before, len(fitted.values))], values[before:] = (
+        fitted.values[:before],
+        trial.values,
+    )
     spikes = [s for s in fitted.spikes if s[0] < len(values) and values[s] == fitted.values[s]]
     return Trial(values, clock, fitted.start, tuple(spikes))
 
@@ -77,7 +92,8 @@ def future_rows(panel: Panel, trial: Trial, ticks: Ints, u: Table | None, given:
         future[rows, count:] = inputs_at(u, panel.u_columns, trial.clock, ticks)
     if given is not None:
         for table in _tables(given, len(ticks)):
-            future[np.ix_(rows, _given_columns(panel, table))] = _given_rows(table, trial, ticks)
+            columns = _given_columns(panel, table)
+            future[rows[:, None], columns] = _given_rows(table, trial, ticks)
     require_finite(future, panel.columns + panel.input_columns)
     panel.require_positive([Trial(future, trial.clock, trial.end)])
     return future
@@ -110,7 +126,9 @@ def _tables(given: Any, steps: int) -> list[Table]:
     if not isinstance(given, Mapping):
         return read_trials(given, "given")[-1:]
     paths = {name: [path] * steps if np.isscalar(path) else path for name, path in given.items()}
-    return [read_trials(pd.Series(path, name=str(name)), "given")[0] for name, path in paths.items()]
+    return [
+        read_trials(pd.Series(path, name=str(name)), "given")[0] for name, path in paths.items()
+    ]
 
 
 def _given_columns(panel: Panel, table: Table) -> list[int]:

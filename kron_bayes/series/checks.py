@@ -42,7 +42,9 @@ def checked_recipe(
     if detrend is not None and (
         not isinstance(detrend, str) or detrend not in ("constant", "linear", "per_trial")
     ):
-        raise DataError(f"`detrend` must be 'constant', 'linear', 'per_trial' or None, not {detrend!r}.")
+        raise DataError(
+            f"`detrend` must be 'constant', 'linear', 'per_trial' or None, not {detrend!r}."
+        )
     for name, value in (("standardize", standardize), ("difference", difference)):
         if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
             raise DataError(f"{name} must be True or False, not {value!r}.")

@@ -22,7 +22,8 @@ ABRUPT = 8.0  # twice the log likelihood by which a step must beat a cubic curve
 SWITCHES = 6  # the most changes of a dummy variable that could look like drift
 # Of the trials' levels: the chance of a false warning, the share of a series' variance that they
 # must add, and the memory beyond which a series is no better than a level of its own.
-FALSE_ALARM, NOTABLE, MOST_MEMORY = 0.001, 0.25, 0.9
+FALSE_ALARM, NOTABLE, MOST_MEMORY = 0.001, 0.25, 0.99
+UNKNOWN_MEMORY = 0.75  # of trials of two rows
 AUTOMATIC = (
     "transform='auto', which differences such series unless that would lose a tie between their "
     "levels (cointegration), as difference=True does"
@@ -80,8 +81,9 @@ def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str
         np.concatenate([trial[lag:] - trial[:-lag] for trial in trials]) ** 2 for lag in (1, 2)
     )
     change = once.mean(axis=0) + 1e-300
-    memory = twice.mean(axis=0) / change - 1 if len(twice) else np.full(len(change), MOST_MEMORY)
-    memory = np.clip(memory + 2 / np.sqrt(len(once)), 0, MOST_MEMORY)  # at the high end
+    memory = np.full(len(change), UNKNOWN_MEMORY)
+    if len(twice):  # It is taken at the high end of its error.
+        memory = np.clip(twice.mean(axis=0) / change - 1 + 3 / len(twice) ** 0.5, 0, MOST_MEMORY)
     rows = np.array([len(trial) for trial in trials])[:, None]
     # The variance of a trial's mean, in units of the series'.
     share = (1 + memory - 2 * memory * (1 - memory**rows) / (rows * (1 - memory))) / (

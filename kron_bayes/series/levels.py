@@ -10,12 +10,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from kron_bayes.arrays import Floats
 
 MOST_LAGS, MOST_STATES = 4, 200  # of the autoregression: lags, and lags × series beyond one lag
 ROUNDS, SETTLED = 100, 1e-3
 DOUBLINGS = 6  # A trial's start has the variance of 2⁶ steps, which a unit root leaves finite.
+FALSE_EDGE = 0.01  # the chance of any in the autoregression
 RIDGE = 1e-6
 
 
@@ -27,9 +29,9 @@ def level_draws(trials: Sequence[Floats]) -> Floats:
     draws = np.zeros((len(trials), count))
     if len(used) < 2:
         return draws
-    data = _Moments.of([trials[at] for at in used], lags)
-    mean = np.zeros((len(used), count))
-    covariance = dict.fromkeys(data.rows.tolist(), np.zeros((count, count)))
+    data = _Moments.of([trials[at] for at in used.tolist()], lags)
+    mean: Floats = np.zeros((len(used), count))
+    covariance: dict[int, Floats] = dict.fromkeys(data.rows.tolist(), np.zeros((count, count)))
     slopes = np.zeros((count, lags * count))
     for _ in range(ROUNDS):
         before = slopes
@@ -37,7 +39,9 @@ def level_draws(trials: Sequence[Floats]) -> Floats:
         mean, covariance = _posterior(data, slopes, noise)
         if np.abs(slopes - before).max() < SETTLED:
             break
-    normal = np.random.default_rng(0).standard_normal(mean.shape)
+    # Orthogonal draws have their moments exactly, and so add no chance correlation of their own.
+    left, _, right = np.linalg.svd(np.random.default_rng(0).normal(size=mean.shape), False)
+    normal = left @ right * np.sqrt(max(mean.shape))
     for rows, matrix in covariance.items():
         at = data.rows == rows
         draws[used[at]] = mean[at] + normal[at] @ np.linalg.cholesky(matrix).T
@@ -95,7 +99,7 @@ def _autoregression(products: Floats, count: int, rows: int) -> tuple[Floats, Fl
 
     variance = fitted(own)[1].diagonal()
     squared_t = (inverse @ cross).T ** 2 / np.outer(variance, inverse.diagonal())
-    slopes, noise = fitted(own + (squared_t > 2 * np.log(own.size)))
+    slopes, noise = fitted(own + (squared_t > chdtri(1, FALSE_EDGE / own.size)))
     squares = (noise**2 / np.outer(noise.diagonal(), noise.diagonal()))[np.triu_indices(count, 1)]
     reliance = max(0.0, 1 - len(squares) / rows / (squares.sum() + 1e-300))
     return slopes, reliance * noise + (1 - reliance) * np.diag(noise.diagonal())
@@ -112,7 +116,9 @@ def _posterior(data: _Moments, slopes: Floats, noise: Floats) -> tuple[Floats, d
     by_start = np.linalg.pinv(start, hermitian=True) @ repeat
     gain = np.eye(count) - slopes @ repeat  # of a level on a row's error
     by_row = np.linalg.solve(noise, gain)
-    pull = data.starts @ by_start + (data.sums[:, :count] - data.sums[:, count:] @ slopes.T) @ by_row
+    pull = (
+        data.starts @ by_start + (data.sums[:, :count] - data.sums[:, count:] @ slopes.T) @ by_row
+    )
     mean, covariance = np.zeros(pull.shape), {}
     for rows in np.unique(data.rows).tolist():
         precision = repeat.T @ by_start + rows * gain.T @ by_row + RIDGE * np.eye(count)

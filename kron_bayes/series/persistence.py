@@ -39,12 +39,12 @@ def ties(trials: Sequence[Floats], wandering: Bools, targets: int) -> Bools:
     for target in range(targets * bool(wandering.any())):
         members, others = [target], np.flatnonzero(wandering & (np.arange(len(tied)) != target))
         for count in range(1, min(MOST_PARTNERS, len(others)) + 1):
-            held = np.hstack([level[:, members], *np.moveaxis(past[..., members], 2, 0)])
+            held = np.hstack([level[:, members], *past[..., members].swapaxes(0, 1)])
             rest = _residuals(np.column_stack([change[:, target], level[:, others]]), held)
             gain = (rest[:, 0] @ rest[:, 1:]) ** 2 / ((rest[:, 1:] ** 2).sum(axis=0) + 1e-9)
             members.append(int(others[np.argmax(np.where(np.isin(others, members), -1, gain))]))
-            full = np.hstack([level[:, members], *np.moveaxis(past[..., members], 2, 0)])
-            t = _t_values(change[:, target], full)
+            full = np.hstack([level[:, members], *past[..., members].swapaxes(0, 1)])
+            t = _t_values(change[:, target], _fewest_lags(change[:, target], full, len(members)))
             if min(-t[0], abs(t[count])) > _critical(count, targets * comb(len(others), count)):
                 tied[members] = True
                 break
@@ -66,6 +66,13 @@ def _regression(trials: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     change, level, past = (np.concatenate(part) for part in zip(*rows, strict=True))
     count = max(len(change), 1)
     return change - change.sum(0) / count, level - level.sum(0) / count, past - past.sum(0) / count
+
+
+def _fewest_lags(response: Floats, regressors: Floats, width: int) -> Floats:
+    """The leading blocks of so many columns that Schwarz's criterion keeps. Lags cost power."""
+    sizes, rows = np.arange(width, regressors.shape[1] + 1, width), len(response)
+    squares = [(_residuals(response, regressors[:, :size]) ** 2).sum() + 1e-300 for size in sizes]
+    return regressors[:, : sizes[np.argmin(rows * np.log(squares) + sizes * np.log(rows))]]
 
 
 def _residuals(values: Floats, regressors: Floats) -> Floats:

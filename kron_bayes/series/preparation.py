@@ -167,8 +167,8 @@ def _share(panel: Panel) -> int:
 
 def _unexplained(series: Floats, inputs: Floats) -> Floats:
     """(steps, columns) less what the inputs of the same step explain of their changes."""
-    changes = (np.nan_to_num(np.diff(values, axis=0)) for values in (inputs, series))
-    return series - np.nan_to_num(inputs) @ np.linalg.lstsq(*changes)[0]
+    moves, changes = (np.nan_to_num(np.diff(values, axis=0)) for values in (inputs, series))
+    return series - np.nan_to_num(inputs) @ np.linalg.lstsq(moves, changes)[0]
 
 
 def _same_step(asked: Any, inputs: Columns) -> tuple[str, ...]:

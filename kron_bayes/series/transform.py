@@ -174,7 +174,7 @@ def fit_transform(recipe: Recipe, trials: Sequence[Trial], resolution: Floats) -
     """
     first, end = min(trial.start for trial in trials), max(trial.end for trial in trials)
     baseline = Baseline(recipe, (first + end) // 2, max((end - first) // 2, 1))
-    blocks = []
+    blocks: list[tuple[Floats, Floats]] = []
     for trial in trials:
         framed = recipe.framed(trial)
         if recipe.per_trial:

@@ -53,11 +53,12 @@ def test_unsorted_rows_with_gaps_go_on_a_grid_that_continues(noise, step, index)
     absent = index[[3, 4, 40]]
     panel = prepare(y.drop(absent).sample(frac=1, random_state=0), standardize=False, detrend=None)
     y.iloc[[3, 4, 40]] = np.nan
-    if step == "1 business day":  # The market was closed.
+    if closed := step == "1 business day":
         y, index = y.drop(absent), index.drop(absent)
     assert_array_equal(panel.outputs[0], y)
     assert f"step {step}\n" in panel.describe()
-    assert "6 missing cells (4.3%), 3 whole rows" in panel.describe()
+    gaps = "gaps: none" if closed else "6 missing cells (4.3%), 3 whole rows"
+    assert gaps in panel.describe()
     (trial,) = panel.trials
     continued = trial.clock.labels(np.arange(trial.start, trial.end + 20))
     assert continued.tolist() == (pytest.approx if step == "0.25" else list)(index.tolist())

@@ -8,14 +8,22 @@ from kron_bayes.results.dynamics import dies_away, spectral_radius
 from kron_bayes.results.record import Record
 
 EXPLOSIVE = 1.05  # a spectral radius that ruins a forecast within a few dozen steps
+UNIT_ROOT_ERROR = 3.0  # over the number of rows
 ADVICE = (
-    "Forecasts and shock responses grow without bound. For trends, try difference=True or "
+    "Forecasts and shock responses grow without bound. For trends, try transform='auto' or "
     "detrend='linear'; for series that nearly repeat one another, prior='sparse'."
 )
 
 
-def check(radius: float) -> Finding:
-    if radius < 1:
+def limit(record: Record) -> float:
+    """1; with random walks, as far above it as an estimate of a unit root may lie."""
+    if not record.panel.walks:
+        return 1.0
+    return min(1 + UNIT_ROOT_ERROR / sum(map(len, record.panel.outputs)), EXPLOSIVE)
+
+
+def check(radius: float, limit: float) -> Finding:
+    if radius < limit:
         return Finding("stability", f"The closed loop's spectral radius is {radius:.3f}.", ADVICE)
     found = f"The fitted network is unstable: its spectral radius is {radius:.3f}."
     return Finding("stability", found, ADVICE, failed=True)

@@ -18,6 +18,7 @@ from kron_bayes.results.diagnostics import (
     level_shifts,
     outlier_rows,
     own_past,
+    same_step,
     shared_noise,
     stability,
     turbulence,
@@ -43,6 +44,7 @@ class Diagnostics:
     converged: bool
     convergence: dict[str, float]  # the sampler's statistics; empty for a Fit
     _loop: Floats  # (L + 1, T, S)
+    _limit: float  # the spectral radius from which it is unstable
     _findings: tuple[Finding, ...]  # but for stability, whose figure is slow to compute
     _complaints: tuple[str, ...]  # of the optimiser or the sampler
 
@@ -53,7 +55,7 @@ class Diagnostics:
 
     @cached_property
     def stable(self) -> bool:
-        return dynamics.dies_away(self._loop) or self.spectral_radius < 1
+        return dynamics.dies_away(self._loop) or self.spectral_radius < self._limit
 
     @property
     def white(self) -> bool:
@@ -82,7 +84,7 @@ class Diagnostics:
 
     def checks(self) -> Iterator[tuple[str, bool, str, str]]:
         """Each check's name, whether it passed, the finding, and the advice if it did not."""
-        for finding in (stability.check(self.spectral_radius), *self._findings):
+        for finding in (stability.check(self.spectral_radius, self._limit), *self._findings):
             yield finding.name, not finding.failed, finding.found, finding.advice
 
     def __repr__(self) -> str:
@@ -95,7 +97,7 @@ class Diagnostics:
         return Text(repr(self))._repr_html_()
 
     def _failed(self) -> list[Finding]:
-        unstable = [] if self.stable else [stability.check(self.spectral_radius)]
+        unstable = [] if self.stable else [stability.check(self.spectral_radius, self._limit)]
         return unstable + [finding for finding in self._findings if finding.failed]
 
 
@@ -119,6 +121,7 @@ def diagnose(record: Record) -> Diagnostics:
             few_rows.check(subject),
             bandwidth.check(subject),
             own_past.check(subject),
+            *([same_step.check(subject)] if record.panel.inputs else []),
             _convergence(bool(estimate.converged), figures),
         )
     matrix = labelled(correlation.matrix, "correlation", target=targets, source=targets)
@@ -133,6 +136,7 @@ def diagnose(record: Record) -> Diagnostics:
         converged=bool(estimate.converged),
         convergence=figures,
         _loop=estimate.total,
+        _limit=stability.limit(record),
         _findings=findings,
         _complaints=tuple(estimate.messages),
     )
