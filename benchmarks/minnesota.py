@@ -4,7 +4,7 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
 
-PATHS = 500
+BATCHES, PATHS = 8, 50  # of the simulated band, and in each
 FLAT = 1e-5  # the root precision of the constant's prior
 
 
@@ -29,22 +29,24 @@ def minnesota(
     spread = np.linalg.inv(triangle)
     mean = spread @ (axes.T @ right)
     errors = right - left @ mean
-    scatter, freedom = errors.T @ errors + np.diag(sd**2), len(now) + count + 2
+    scatter_root = np.linalg.cholesky(errors.T @ errors + np.diag(sd**2))
+    freedom = len(now) + count + 2
 
-    def path(coefficients: Floats, noise: Floats) -> Floats:
-        rows = list(y[-lags:])
-        for shock in noise:
-            rows.append(np.append(rows[: -lags - 1 : -1], 1) @ coefficients + shock)
-        return np.array(rows[lags:])
+    def paths(number: int, drawn: bool) -> Floats:
+        """(number, steps, series). A draw's coefficients are mean + spread × normal × its root."""
+        normal = rng.standard_normal((number, freedom, count))
+        roots = drawn * np.linalg.solve(np.linalg.cholesky(normal.mT @ normal), scatter_root.T)
+        normal = rng.standard_normal((number, *mean.shape))
+        rows = [np.tile(row, (number, 1)) for row in y[-lags:]]
+        for _ in range(steps):
+            recent = np.hstack([*rows[: -lags - 1 : -1], np.ones((number, 1))])
+            shocks = (recent @ spread)[:, None] @ normal + rng.standard_normal((number, 1, count))
+            rows.append(recent @ mean + (shocks @ roots)[:, 0])
+        return np.stack(rows[lags:], axis=1)
 
-    paths, scatter_root = [], np.linalg.cholesky(scatter)
-    for _ in range(PATHS):
-        normal = rng.standard_normal((freedom, count))
-        noise_root = np.linalg.solve(np.linalg.cholesky(normal.T @ normal), scatter_root.T)
-        drawn = mean + spread @ rng.standard_normal(mean.shape) @ noise_root
-        paths.append(path(drawn, rng.standard_normal((steps, count)) @ noise_root))
-    band = np.quantile(paths, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-    return np.stack([path(mean, np.zeros((steps, count))), *band])
+    simulated = np.concatenate([paths(PATHS, drawn=True) for _ in range(BATCHES)])
+    band = np.quantile(simulated, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    return np.stack([paths(1, drawn=False)[0], *band])
 
 
 def _lagged(y: Floats, lags: int) -> Floats:

@@ -111,7 +111,7 @@ def warn_of_guessed_inputs(record: Record, future: Floats) -> None:
         warnings.warn(
             f"Future values of {quoted(names, guessed)} were not given, so they are continued "
             "from the past, and the bands leave out that uncertainty. "
-            f"Pass `u` with a row for each of the {len(future)} steps.",
+            f"Pass `u` with a row for each step of the forecast.",
             KronBayesWarning,
             stacklevel=4,
         )
@@ -148,6 +148,7 @@ def _given_rows(table: Table, trial: Trial, ticks: Ints) -> Floats:
     """(ticks, the table's columns). Rows without times begin with the forecast's first step."""
     index, clock = time_index(table.index, "given"), trial.clock
     times = clock.labels(ticks)
+    first, last = times[[0, -1]].astype(str)
     if index is None or is_positional(index):
         at = np.arange(len(table.values))
         at[len(ticks) :] = -1
@@ -159,10 +160,12 @@ def _given_rows(table: Table, trial: Trial, ticks: Ints) -> Floats:
         at = np.full(len(index), -1)
     if (outside := (at < 0) & ~np.isnan(table.values).all(axis=1)).any():
         row = int(outside.argmax())
-        where = f"in row {row + 1}" if index is None or is_positional(index) else f"at {index[row]}"
+        where = f"in row {row + 1}"
+        if index is not None and not is_positional(index):
+            where = f"at {index.astype(str)[row]}"
         raise DataError(
             f"`given` has a value {where}, outside the forecast's horizon of "
-            f"{counted(len(ticks), 'step')}, from {times[0]} to {times[-1]}. Leave it out, or for "
+            f"{counted(len(ticks), 'step')}, from {first} to {last}. Leave it out, or for "
             "a later time raise `steps`. Values that have been observed belong in `y`."
         )
     values = np.full((len(ticks), table.values.shape[1]), np.nan)

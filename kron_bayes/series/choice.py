@@ -12,7 +12,7 @@ from kron_bayes.series.transform import TRANSFORMS
 from kron_bayes.series.wording import quoted
 
 AUTO = "auto"
-DECISIVE = 10.0  # nats, by which the logarithm must beat the series as it is
+DECISIVE = 4.0  # nats, by which the logarithm must beat the series as it is
 
 
 def asked_transforms(
