@@ -21,6 +21,10 @@ from kron_bayes.files.reading import Reading, listing
 FilePath = str | os.PathLike[str]
 
 
+class EmptySeries(DataError):
+    """A series that was asked for by name is in the file, but has no values."""
+
+
 def read_table(
     path: FilePath | Iterable[FilePath],
     *,
@@ -188,7 +192,7 @@ def _keep_series(
             "`columns`, `separator` and `missing`."
         )
     if by_name := [name for name in empty if name in (reading.columns or ())]:
-        raise DataError(f"{listing(by_name)} has no values. Leave it out of `columns`.")
+        raise EmptySeries(f"{listing(by_name)} has no values. Leave it out of `columns`.")
     if empty:
         reading.notes.append(f"{len(empty)} series with no values were left out: {listing(empty)}.")
     kept = [name for name in names if name in filled]

@@ -49,7 +49,8 @@ def path_with_band(record: Record, trial: Trial, future: Floats, prob: float) ->
     """(`PARTS`, steps, columns). The noise's share of the band is exact; the rest is drawn."""
     horizon = _horizon(record, trial, future)
     mean = horizon.path(horizon.loop)
-    paths = (horizon.path(Loop(draw)) for draw in record.draws(total=True))
+    draws = zip(record.draws(total=True), _intercept_errors(record, trial, horizon), strict=False)
+    paths = (horizon.path(Loop(draw), shift) for draw, shift in draws)
     # From quantiles, since one explosive draw would swamp a variance.
     lower, upper = band(mean, paths, record.draw_count, 0.9)
     variance, newest = horizon.noise_variance()
@@ -60,6 +61,19 @@ def path_with_band(record: Record, trial: Trial, future: Floats, prob: float) ->
     share = np.divide(newest, variance, out=np.ones(variance.shape), where=variance > 0)
     reach = half_width(prob) * np.sqrt(variance) * (1 + (tails - 1) * np.minimum(share, 1))
     return record.panel.transform.recipe.without_logs(np.stack([mean, mean - reach, mean + reach]))
+
+
+def _intercept_errors(record: Record, trial: Trial, horizon: Horizon) -> Floats:
+    """(draws, T), where they matter: a drift's error adds up, and a trial's level has few rows."""
+    panel, recipe = record.panel, record.panel.transform.recipe
+    matters = recipe.per_trial or panel.walks or horizon.differenced.any()
+    shape = record.draw_count, len(panel.targets)
+    # A version 1 file has no such setting, and keeps the bands that it gave.
+    if not (matters and recipe.detrend and "noise_model" in record.settings):
+        return np.zeros(shape)
+    steps = sum(len(each.values) for each in ([trial] if recipe.per_trial else panel.trials))
+    root = np.linalg.cholesky(horizon.usual * (panel.period or 1) / steps)
+    return np.random.default_rng(1).standard_normal(shape) @ root.T
 
 
 def _horizon(record: Record, trial: Trial, future: Floats) -> Horizon:

@@ -66,9 +66,6 @@ class Horizon:
         # The noise starts as it is now, and from the last row with data on fades to the usual.
         self.fades_from = max(-(-(last_observed(values).max() + 1) // phases) - first, 0)
         self.left = outlook.persistence ** np.maximum(np.arange(self.rows) - self.fades_from, 0)
-        # A trial's own mean is uncertain, and its error acts in every row.
-        fitted = (~np.isnan(outputs)).any(axis=1).sum()
-        self.lasting = recipe.per_trial / max(int(fitted), 1)
 
         self.values = values[skipped:]
         self.values[self.future] = recipe.logs(future[:, :count])
@@ -78,12 +75,13 @@ class Horizon:
         if len(self.known[0]):
             self._condition()
 
-    def path(self, loop: Loop) -> Floats:
+    def path(self, loop: Loop, shift: Floats | float = 0.0) -> Floats:
         """(steps, C) of the future: its mean, given what is known, under these responses.
 
-        It is exact for the mean responses. For a draw it borrows their gain.
+        `shift` (T,) is added to the intercept. The path is exact for the mean responses, and for a
+        draw it borrows their gain.
         """
-        values = self._run(loop)
+        values = self._run(loop, shift)
         path = values[self.future] + self.gain @ self._surprise(values)
         path[:, self.adrift] = np.nan
         return np.where(np.isnan(self.values[self.future]), path, self.values[self.future])
@@ -95,10 +93,7 @@ class Horizon:
         for effect in self._effects(self.usual):
             squares = _squares(effect)
             changing -= squares
-            total = squares.cumsum(axis=0)
-            if self.lasting:
-                total += self.lasting * _squares(effect.cumsum(axis=0))
-            variance += total.reshape(variance.shape)
+            variance += squares.cumsum(axis=0).reshape(variance.shape)
         if outlook.now is not outlook.usual:
             changing += sum(map(_squares, self._effects(self.now)))
             total, kept = changing.cumsum(axis=0), self.rows - self.fades_from
@@ -150,14 +145,13 @@ class Horizon:
 
         later = self.usual + self.left[1:rows, None, None] * (self.now - self.usual)
         roots = np.linalg.cholesky(np.concatenate([self.first[None], later]))
-        lasting = np.sqrt(self.lasting) * np.linalg.cholesky(self.usual)
         anchors = np.diag(np.sqrt(self.anchor_variance))
-        parts = (roots.mT @ by_noise).reshape(-1, size), lasting.T @ by_noise.sum(axis=0)
-        directions, self.factor = np.linalg.qr(np.vstack([*parts, anchors[:, columns]]))
-        in_rows, in_all, in_anchors = np.split(directions, [rows * count, (rows + 1) * count])
+        loadings = np.vstack([(roots.mT @ by_noise).reshape(-1, size), anchors[:, columns]])
+        directions, self.factor = np.linalg.qr(loadings)
+        in_rows, in_anchors = np.split(directions, [rows * count])
 
-        noise = np.tile(lasting @ in_all, (self.rows, 1, 1))
-        noise[:rows] += roots @ in_rows.reshape(rows, count, size)
+        noise = np.zeros((self.rows, count, size))
+        noise[:rows] = roots @ in_rows.reshape(rows, count, size)
         state, shifts = self.loop.blank(self.rows, size), anchors @ in_anchors
         state[self.loop.lags :, :count] = noise
         self.gain = (self._in_steps(self.loop.run(state)) + shifts)[self.future]
@@ -166,9 +160,11 @@ class Horizon:
         self.state[self.loop.lags :, :count, 0] += noise @ surprise
         self.anchor += shifts @ surprise
 
-    def _run(self, loop: Loop) -> Floats:
+    def _run(self, loop: Loop, shift: Floats | float = 0.0) -> Floats:
         """(R × phases, C) with the noise at its mean."""
-        rows = loop.run(self.state.copy())[..., 0]
+        state = self.state.copy()
+        state[loop.lags :, : loop.count, 0] += shift
+        rows = loop.run(state)[..., 0]
         values = self.record.panel.decode(rows, self.start, self.trial)
         return np.where(self.differenced, self.anchor + values.cumsum(axis=0), values)
 

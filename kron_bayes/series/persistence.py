@@ -69,10 +69,10 @@ def _regression(trials: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
 
 
 def _fewest_lags(response: Floats, regressors: Floats, width: int) -> Floats:
-    """The leading blocks of so many columns that Schwarz's criterion keeps. Lags cost power."""
+    """The leading blocks of so many columns that Akaike's criterion keeps. More would cost power."""
     sizes, rows = np.arange(width, regressors.shape[1] + 1, width), len(response)
     squares = [(_residuals(response, regressors[:, :size]) ** 2).sum() + 1e-300 for size in sizes]
-    return regressors[:, : sizes[np.argmin(rows * np.log(squares) + sizes * np.log(rows))]]
+    return regressors[:, : sizes[np.argmin(rows * np.log(squares) + 2 * sizes)]]
 
 
 def _residuals(values: Floats, regressors: Floats) -> Floats:
