@@ -41,7 +41,7 @@ def is_trial_list(data: Any) -> bool:
 
 
 def read_trials(data: Any, role: str) -> list[Table]:
-    """One table a trial. `role` is the argument's name, "y" or "u"."""
+    """One table a trial. `role` is the argument's name, such as "y" or "u"."""
     return [_read(part, role) for part in (data if is_trial_list(data) else [data])]
 
 
@@ -145,7 +145,7 @@ def _keys(columns: Any) -> list[tuple[str, ...]]:
 
 
 def _numbered_levels(shape: tuple[int, ...], role: str) -> list[list[str]]:
-    prefixes = role if len(shape) == 1 else "m" + "g" * (len(shape) - 2) + "n"
+    prefixes = "y" if len(shape) == 1 else "m" + "g" * (len(shape) - 2) + "n"
     if role == "u":
         prefixes = "u" * len(shape)
     return [[f"{p}{at}" for at in range(size)] for p, size in zip(prefixes, shape, strict=True)]
