@@ -41,7 +41,8 @@ def test_walks_are_forecast_as_walks_with_their_drift():
     assert fit.diagnostics().stable
     assert_allclose(fit.coefficients.sum("lag"), np.eye(8), atol=0.05)
     forecast, steps = fit.forecast(12), np.arange(1, 13)[:, None]
-    assert_allclose(forecast["mean"], y[-1] + steps * np.diff(y, axis=0).mean(axis=0), atol=1)
+    # What the fit adds to the squared error of the true model, as a share of it.
+    assert ((forecast["mean"] - y[-1] - 0.3 * steps) ** 2 / steps).mean() < 0.25
     sd = (forecast["upper"] - forecast["mean"]).mean("target") / 1.645
     assert_allclose(sd, np.sqrt(steps + steps**2 / 120).ravel(), rtol=0.15)
     assert_allclose(fit.residuals[2:], (y - fit.predict(y))[2:], atol=1e-9)
