@@ -14,16 +14,23 @@ MOST_LAGS, ROWS_PER_LAG = 4, 25  # of the changes, which take up a series' short
 # Dickey and Fuller's 1% points of N(1 − ρ), about a mean and about a line.
 ABOUT_MEAN, ABOUT_LINE = 20.7, 29.5
 LEAST_ROOT = 0.8  # In a short record the test would reject no root at all.
+BLOCK = 100_000  # values tested at a time, which bounds the temporary arrays
 MOST_PARTNERS = 3
 FALSE_TIE = 0.05  # for the whole panel
 
 
 def unit_roots(trials: Sequence[Floats], detrended: bool = False) -> Bools:
     """(columns,): where the augmented Dickey-Fuller test of the coefficient keeps a unit root."""
+    width = max(BLOCK // sum(map(len, trials)), 1)
+    blocks = ([t[:, at : at + width] for t in trials] for at in range(0, trials[0].shape[1], width))
+    return np.concatenate([_unit_roots(block, detrended) for block in blocks])
+
+
+def _unit_roots(trials: Sequence[Floats], detrended: bool) -> Bools:
     change, level, past = _regression(trials)
-    regressors = np.concatenate([level[:, None], past], axis=1)
-    gram = np.einsum("nic,njc->cij", regressors, regressors) + 1e-9 * np.eye(regressors.shape[1])
-    slopes = np.linalg.solve(gram, np.einsum("nic,nc->ci", regressors, change)[..., None])[..., 0]
+    regressors = np.concatenate([level[:, None], past], axis=1).T.copy()
+    gram = regressors @ regressors.mT + 1e-9 * np.eye(regressors.shape[1])
+    slopes = np.linalg.solve(gram, regressors @ change.T[..., None])[..., 0]
     limit = min((ABOUT_LINE if detrended else ABOUT_MEAN) / max(len(change), 1), 1 - LEAST_ROOT)
     return (-slopes[:, 0] < limit * (1 - slopes[:, 1:].sum(axis=1))) & change.any(axis=0)
 
