@@ -76,7 +76,7 @@ def _regression(trials: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
 
 
 def _fewest_lags(response: Floats, regressors: Floats, width: int) -> Floats:
-    """The leading blocks of so many columns that Akaike's criterion keeps. More would cost power."""
+    """The leading blocks of so many columns that Akaike's criterion keeps. More cost power."""
     sizes, rows = np.arange(width, regressors.shape[1] + 1, width), len(response)
     squares = [(_residuals(response, regressors[:, :size]) ** 2).sum() + 1e-300 for size in sizes]
     return regressors[:, : sizes[np.argmin(rows * np.log(squares) + 2 * sizes)]]
