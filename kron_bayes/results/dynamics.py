@@ -44,6 +44,11 @@ class Loop:
                 )
         return state[self.lags :, :count]
 
+    def predict(self, rows: Floats) -> Floats:
+        """(T, paths): the last of (L + 1, S, paths) rows, from what comes before each cell."""
+        earlier = self.past @ rows[:-1].reshape(-1, rows.shape[-1])
+        return earlier if self.instant is None else earlier + self.instant @ rows[-1]
+
     def respond(self, shocks: Floats, rows: int) -> Floats:
         """(rows, T, paths): the effect of (T, paths) shocks in the first row."""
         state = self.blank(rows, shocks.shape[1])

@@ -53,20 +53,11 @@ class Horizon:
         self.unit = np.tile(record.output_unit, self.rows).reshape(-1, count)
         # The first row's whole phases act through the responses, and their noise says no more.
         self.settled = np.arange(len(panel.targets)) < (gap - skipped) * count
-        # (T, T) covariances of the noise: in the long run, at present, and in the first row.
-        self.usual, self.now = (
-            record.estimate.correlation * np.sqrt(np.outer(variance, variance))
-            for variance in (outlook.usual, outlook.now)
-        )
-        self.first = self.now * (self.settled == self.settled[:, None])
+        self._noise(seen=-(-(last_observed(values).max() + 1) // phases) - first)
         self._anchor(values[:end], skipped, regressors)
 
         self.state = with_presample(regressors, panel, record.lags)[first:, :, None]
         self.state[record.lags :, : len(panel.targets), 0] = record.intercept
-        # The noise starts as it is now, and from the last row with data on fades to the usual.
-        self.fades_from = max(-(-(last_observed(values).max() + 1) // phases) - first, 0)
-        self.left = outlook.persistence ** np.maximum(np.arange(self.rows) - self.fades_from, 0)
-
         self.values = values[skipped:]
         self.values[self.future] = recipe.logs(future[:, :count])
         self.known = np.nonzero(~np.isnan(self.values) & (self.unit > 0))
@@ -107,6 +98,17 @@ class Horizon:
         newest = np.outer(self.left, outlook.now) + np.outer(1 - self.left, outlook.usual)
         newest = newest.reshape(self.unit.shape) * self.unit**2
         return variance * np.isnan(self.values[self.future]), newest[self.future]
+
+    def _noise(self, seen: int) -> None:
+        """The noise is as it is now in the `seen` rows that have data, and then fades."""
+        outlook, self.fades_from = self.outlook, max(seen, 0)
+        self.left = outlook.persistence ** np.maximum(np.arange(self.rows) - self.fades_from, 0)
+        # (T, T) covariances: in the long run, at present, and in the first row.
+        self.usual, self.now = (
+            self.record.estimate.correlation * np.sqrt(np.outer(variance, variance))
+            for variance in (outlook.usual, outlook.now)
+        )
+        self.first = self.now * (self.settled == self.settled[:, None])
 
     def _anchor(self, past: Floats, skipped: int, regressors: Floats) -> None:
         """Each differenced column's level just before the window, and the variance of that."""
@@ -164,6 +166,11 @@ class Horizon:
         """(R × phases, C) with the noise at its mean."""
         state = self.state.copy()
         state[loop.lags :, : loop.count, 0] += shift
+        if loop is not self.loop and self.settled.any():  # They stay as they are under a draw.
+            first = self.state[: loop.lags + 1].copy()
+            self.loop.run(first)
+            change = (self.loop.predict(first) - loop.predict(first))[:, 0] - shift
+            state[loop.lags, : loop.count, 0] += change * self.settled
         rows = loop.run(state)[..., 0]
         values = self.record.panel.decode(rows, self.start, self.trial)
         return np.where(self.differenced, self.anchor + values.cumsum(axis=0), values)
