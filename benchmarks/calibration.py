@@ -1,7 +1,8 @@
 """Whether the sampler's probabilities and bands mean what they say.
 
-`prior` draws networks from the model's own prior, where they must. `paper` uses the paper's
-generator, for which the prior is wrong, and `stored` its stored runs of study 5.
+`prior` draws networks from the strict product's own prior, where they must. `paper` uses the
+paper's generator, for which the default prior is wrong, and `stored` its stored runs of study 5.
+`worlds` takes the twelve worlds in turn, and `burst` and `hidden_driver` one of them.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -20,6 +22,7 @@ from benchmarks import problems
 from benchmarks.scoring import band_hits, calibration_error
 from kron_bayes.arrays import Floats
 from kron_bayes.design.exceptions import LOG_SD, MEDIAN_SCALE
+from kron_bayes.results.edges import discoveries
 
 SHAPE, ROWS, LAGS = (3, 3), 150, 6
 KERNEL = kb.kernels.DC(decay=0.6, correlation=0.3)
@@ -41,7 +44,9 @@ def from_prior(run: int) -> dict[str, Floats]:
         if np.abs(y).max() < 1e3:
             break
     exact: dict[str, Any] = {"noise": 1.0, "burn_in": 0, "standardize": False, "detrend": None}
-    network = kb.Network(y, shape=SHAPE, kernel=KERNEL, lags=LAGS, **exact)
+    network = kb.Network(
+        y, shape=SHAPE, prior="kronecker", kernel=KERNEL, lags=LAGS, factors=0, **exact
+    )
     post = network.sample(random_seed=run, **SHORT)
     truth = np.concatenate([scale.ravel() for scale in scales])
     draws = post.estimate.scale_draws
@@ -75,6 +80,20 @@ def from_file(run: int) -> dict[str, Floats]:
     return _record(post, np.concatenate([data["E1"].ravel(), data["E2"].ravel()]) > 0, data["G"])
 
 
+def from_worlds(names: Sequence[str], run: int) -> dict[str, Floats]:
+    """Of the edges between series, and not of the graphs' cells."""
+    problem = problems.world(names[run % len(names)], run // len(names))
+    post = kb.Network(problem.y, shape=problem.shape).sample(random_seed=run, **SHORT)
+    assert problem.edges is not None
+    cross, probability = ~np.eye(len(problem.edges), dtype=bool), post.edge_probability.values
+    listed = discoveries(probability, fdr=0.05)
+    return {
+        "probability": probability[cross],
+        "present": problem.edges[cross],
+        "listed": listed[cross],
+    }
+
+
 def _record(post: Any, present: np.ndarray, G: Floats) -> dict[str, Floats]:
     """Coverage is over the first lags of the edges that the posterior reports."""
     covered = band_hits(G, post.coefficients.values, post.coefficients_sd.values)
@@ -89,11 +108,18 @@ def _record(post: Any, present: np.ndarray, G: Floats) -> dict[str, Floats]:
 def report(name: str, records: list[dict[str, Floats]]) -> None:
     pooled = {key: np.concatenate([record[key] for record in records]) for key in records[0]}
     probability, present = pooled["probability"], pooled["present"]
-    print(f"{name}: {len(records)} networks, {len(present)} factor edges")
+    print(f"{name}: {len(records)} networks, {len(present)} candidates")
     print(f"  expected calibration error {calibration_error(probability, present):.3f}")
     print(f"  Brier score {np.mean((probability - present) ** 2):.3f}")
-    print(f"  90% bands cover {pooled['covered'].mean():.1%} of reported edges' coefficients")
-    print(f"  and {pooled['covered_all'].mean():.1%} of all, the zeros of absent edges included")
+    middle = (probability >= 0.1) & (probability <= 0.9)
+    error = calibration_error(probability[middle], present[middle])
+    print(f"  among the {middle.sum()} with a probability from 0.1 to 0.9, {error:.3f}")
+    if "listed" in pooled:
+        false, found = 1 - present[pooled["listed"]].mean(), pooled["listed"][present].mean()
+        print(f"  at fdr=0.05, {false:.1%} of the listed are false, and {found:.1%} are found")
+    if "covered" in pooled:
+        print(f"  90% bands cover {pooled['covered'].mean():.1%} of reported edges' coefficients")
+        print(f"  and {pooled['covered_all'].mean():.1%} of all, with the zeros of absent edges")
     if "ranks" in pooled:
         bins = np.array([record["ranks"] for record in records]) * BINS // (RANKED_DRAWS + 1)
         # A network's scales depend on one another, so each scale is tested on its own.
@@ -103,7 +129,14 @@ def report(name: str, records: list[dict[str, Floats]]) -> None:
         print(f"or {min(1, min(tests) * len(tests)):.2f} after Bonferroni's correction")
 
 
-SECTIONS = {"prior": (from_prior, 200), "paper": (from_paper, 40), "stored": (from_file, 8)}
+SECTIONS = {
+    "prior": (from_prior, 200),
+    "paper": (from_paper, 20),
+    "stored": (from_file, 8),
+    "worlds": (partial(from_worlds, kb.simulate.WORLDS), 48),
+    "burst": (partial(from_worlds, ["burst"]), 20),
+    "hidden_driver": (partial(from_worlds, ["hidden_driver"]), 20),
+}
 
 
 def main() -> None:
