@@ -11,7 +11,6 @@ from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import conditionals, curvatures, leftovers
 
 DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
-CACHED_EDGES = 256  # whose tables are made at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +47,12 @@ class EdgeEvidence:
         return 0.5 * (x * self.score**2 / spread - np.log(spread)).sum(axis=-1)
 
     def log_bayes_factors(self, grid: Floats) -> Floats:
-        """(E, G) for E edges, at each of (G,) prior variances."""
-        total = np.empty((len(self.score), len(grid)))
-        for start in range(0, len(total), CACHED_EDGES):
-            at = slice(start, start + CACHED_EDGES)
-            spread = 1 + self.information[at].T[..., None] * grid
-            gain = grid * self.score[at].T[..., None] ** 2 / spread - np.log(spread)
-            total[at] = 0.5 * gain.sum(axis=0)
-        return total
+        """(..., G) at each of (G,) prior variances."""
+        information, score = (
+            np.moveaxis(a, -1, 0)[..., None] for a in (self.information, self.score)
+        )
+        spread = 1 + information * grid
+        return 0.5 * (grid * score**2 / spread - np.log(spread)).sum(axis=0)
 
     def two_sided(self, grid: Floats, share: float) -> Floats:
         """(..., G): what `log_bayes_factors` gain if the leading coefficient avoids zero.

@@ -28,6 +28,7 @@ from kron_bayes.inference.fitting.hyperparameters import Rates, Slabs
 MOST_RELUCTANCE = 24.0
 INSIDE_STEPS = 8  # EM is slow on the rate of missing edges, as a weak edge looks much like none
 LARGEST_EXPONENT = 600.0  # short of overflow
+CACHED_EDGES = 2_000
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -35,7 +36,12 @@ UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends n
 def log_sum(values: Floats) -> Floats:
     """Over the last axis. SciPy's version costs ten times as much on small arrays."""
     top = values.max(axis=-1)
-    return top + np.log(np.exp(values - top[..., None]).sum(axis=-1))
+    return top + np.log(np.exp(np.maximum(values - top[..., None], -50)).sum(axis=-1))
+
+
+def in_runs(count: int) -> list[slice]:
+    """Of so many edges. A run's tables stay in the processor's cache, and take little memory."""
+    return [slice(start, start + CACHED_EDGES) for start in range(0, count, CACHED_EDGES)]
 
 
 def normalised(log_weights: Floats) -> Floats:
@@ -54,7 +60,10 @@ class Tables:
         self._top = log_bayes_factors.max(axis=1)
         self._relative = np.exp(log_bayes_factors - self._top[:, None])
         jitter = np.exp(on_grid(LOG_GRID, np.full(len(LOG_GRID), JITTER)))
-        self._jittered = (self._top[:, None] + np.log(self._relative @ jitter.T + 1e-300)).ravel()
+        jittered = self._relative @ jitter.T + 1e-300
+        np.log(jittered, out=jittered)
+        jittered += self._top[:, None]
+        self._jittered = jittered.ravel()
         self._absent, self._overlaps = absent, (targets**2, sources**2 - np.eye(len(sources)))
 
     def free(self, slabs: Floats, kind: Ints) -> tuple[Floats, Floats]:
@@ -172,13 +181,15 @@ class Beliefs:
         live = np.flatnonzero(chance > UNLIKELY)
         cell, chance = pattern.cells[level, live], np.minimum(chance[live], 1 - 1e-12)
         rest = np.exp(-self.log_scale[pattern.cells[:, live][others]]).sum(axis=0)
-        rest, row = np.unique(rest, return_inverse=True)
-        factors, _ = self._ruled(tables, live, -np.log(np.exp(-LOG_GRID) + rest[:, None]), row)
         rate, against = self.inside.of_item[live], outside[live]
         absent = 1 - chance + chance * (1 - rate) * np.exp(-against)
-        factors += (np.log(chance * rate) - against)[:, None]
-        messages = np.log(absent[:, None] + np.exp(np.minimum(factors, LARGEST_EXPONENT)))
-        messages /= effects[cell, None]
+        odds, messages = np.log(chance * rate) - against, np.empty((len(live), len(LOG_GRID)))
+        for at in in_runs(len(live)):
+            distinct, row = np.unique(rest[at], return_inverse=True)
+            log_x = -np.log(np.exp(-LOG_GRID) + distinct[:, None])
+            present = self._ruled(tables, live[at], log_x, row)[0] + odds[at, None]
+            present = np.exp(np.minimum(present, LARGEST_EXPONENT))
+            messages[at] = np.log(absent[at, None] + present) / effects[cell[at], None]
 
         ends = np.arange(len(live) + 1)
         members = sparse.csc_array((np.ones(len(live)), cell, ends), (size, len(live)))
@@ -190,7 +201,9 @@ class Beliefs:
         prior = np.log(self.density.of_item) - np.log1p(-self.density.of_item)
         prior += CERTAIN * pattern.required_cells
         odds = prior + self._log_bayes_factor
-        without = prior[cell] + log_sum(posterior[cell] - messages)
+        without = prior[cell]
+        for at in in_runs(len(live)):
+            without[at] += log_sum(posterior[cell[at]] - messages[at])
         self.on[mine] = expit(odds[mine])
         self._cavity[level] = self.on[pattern.cells[level]] * pattern.covered
         self._cavity[level, live] = expit(without)

@@ -26,14 +26,18 @@ class Rates:
         # An evidence computed at the old rates, plus this, has the rates integrated out.
         fixed = xlogy(on, self.of_item).sum() + xlog1py(off, -self.of_item).sum()
         self.log_correction = (betaln(alpha, beta) - betaln(self._alpha, self.beta)).sum() - fixed
-        rest, if_on, if_off = 1 - on - off, on / self.of_item, off / (1 - self.of_item + 1e-300)
+        at = np.flatnonzero(on + off > 1e-12)
+        kind, on, off, rate = kind[at], on[at], off[at], self.of_item[at]
+        rest, if_on, if_off = 1 - on - off, on / rate, off / (1 - rate + 1e-300)
         for _ in range(steps):
             alpha = self._alpha + np.bincount(kind, on, size)
             beta = self.beta + np.bincount(kind, off, size)
-            self.of_item = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
-            on, off = if_on * self.of_item, if_off * (1 - self.of_item)
+            rate = (alpha[kind] - on) / ((alpha + beta)[kind] - on - off)
+            on, off = if_on * rate, if_off * (1 - rate)
             on, off = np.array([on, off]) / (rest + on + off)
         self.mean = alpha / (alpha + beta)
+        self.of_item = self.mean[self._kind]
+        self.of_item[at] = rate
 
 
 class Shapes:
@@ -44,14 +48,14 @@ class Shapes:
     def __init__(self, kind: Ints, kinds: int) -> None:
         self._kind, self.share = kind, np.full(kinds, 0.5)
 
-    def log_ratio(self, gain: Floats, edges: Ints | slice = slice(None)) -> Floats:
-        """(E, G) Bayes factors over a normal effect's, given the `gain` of a two-sided one."""
+    def log_ratio(self, gain: Floats, edges: Ints) -> Floats:
+        """(n, G) log Bayes factors over a normal effect's, given the `gain` of a two-sided one."""
         share = self.share[self._kind[edges], None]
         top = np.maximum(gain, 0)
         return top + np.log((1 - share) * np.exp(-top) + share * np.exp(gain - top))
 
     def update(self, edges: Ints, gain: Floats, present: Floats) -> None:
-        """From the (E, G) posterior probabilities that an edge is present with each variance."""
+        """From the (n, G) posterior probabilities that an edge is present with each variance."""
         ratio = self.log_ratio(gain, edges)
         normal, two_sided = ((present * np.exp(own - ratio)).sum(axis=1) for own in (0, gain))
         absent = np.maximum(1 - present.sum(axis=1), 1e-300)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from kron_bayes.arrays import Bools, Floats, groups_of
+from kron_bayes.arrays import Bools, Floats, Ints, groups_of
 from kron_bayes.design.exceptions import KINDS, LOG_GRID, TWO_SIDED, Pattern, reported_scales
 from kron_bayes.design.groups import SERIES
 from kron_bayes.design.lagged import Design
@@ -19,6 +19,7 @@ from kron_bayes.inference.fitting.beliefs import (
     UNLIKELY,
     Beliefs,
     Tables,
+    in_runs,
     log_sum,
     normalised,
 )
@@ -56,33 +57,40 @@ class Inclusion:
 
     def update(self, state: State, noise: Noise, sweeps: int) -> None:
         self.evidence = _edge_evidence(state, noise)
-        evidence, count = self.evidence.in_units(self.unit), self.allowed.shape[1]
-        targets, factors = np.indices(self.unit[:, count:].shape)
-        tables = evidence[targets.ravel(), count + factors.ravel()].log_bayes_factors(GRID)
-        self.factor_tables = tables.reshape(*targets.shape, len(GRID))  # (T, K, G)
-        self._edges = evidence[np.nonzero(self.allowed)]
-        tables, gain = self._tables()
-        absent = 1 - shrinkage(state.x * self.evidence.information[..., -1])
+        count, allowed = self.allowed.shape[1], np.nonzero(self.allowed)
+        factors = self.evidence[:, count:].in_units(self.unit[:, count:])
+        self.factor_tables = factors.log_bayes_factors(GRID)  # (T, K, G)
+        absent = 1 - shrinkage(state.x * self.evidence.information[..., -1])[allowed]
         correlations = state.error_correlation, self._source_correlation
-        found = Tables(tables, absent[np.nonzero(self.allowed)], *correlations)
+        found = Tables(self._tables(np.arange(len(absent)))[0], absent, *correlations)
         for beliefs in self.beliefs:
             for _ in range(sweeps):
                 beliefs.sweep(found)
         best = self.best
         at = np.flatnonzero(best.present > UNLIKELY)
+        tables, gain = self._tables(at)
         chances = np.array([best.added, best.present - best.added])[:, at, None]
-        self.shapes.update(at, gain[at], (chances * best.variances(at, tables[at])).sum(axis=0))
+        self.shapes.update(at, gain, (chances * best.variances(at, tables)).sum(axis=0))
 
     def log_weights(self) -> Floats:
         """(2, E): each log Bayes factor less a normal effect's, outside the product and inside."""
-        tables, gain = self._tables()
-        variances = self.best.variances(np.arange(len(tables)), tables)
-        return self._known - np.log((variances * np.exp(-self.shapes.log_ratio(gain))).sum(axis=2))
+        edges = np.arange(len(self._known))
+        tables, gain = self._tables(edges)
+        normal = self.best.variances(edges, tables) * np.exp(-self.shapes.log_ratio(gain, edges))
+        return self._known - np.log(normal.sum(axis=2))
 
-    def _tables(self) -> tuple[Floats, Floats]:
-        """(E, G) log Bayes factors, and the gains of a two-sided effect over a normal one."""
-        gain, normal = self._edges.two_sided(GRID, TWO_SIDED), self._edges.log_bayes_factors(GRID)
-        return normal + self.shapes.log_ratio(gain) + self._known[:, None], gain
+    def _tables(self, edges: Ints) -> tuple[Floats, Floats]:
+        """(n, G) log Bayes factors, and the gains of a two-sided effect over a normal one."""
+        tables, gain = (np.empty((len(edges), len(GRID))) for _ in range(2))
+        targets, sources = (index[edges] for index in np.nonzero(self.allowed))
+        for at in in_runs(len(edges)):
+            own = self.evidence[targets[at], sources[at]].in_units(
+                self.unit[targets[at], sources[at]]
+            )
+            gain[at] = own.two_sided(GRID, TWO_SIDED)
+            tables[at] = own.log_bayes_factors(GRID) + self.shapes.log_ratio(gain[at], edges[at])
+        tables += self._known[edges, None]
+        return tables, gain
 
     def narrow(self) -> None:
         self.beliefs = [b for b, w in zip(self.beliefs, self.weights, strict=True) if w > HOPELESS]
