@@ -25,6 +25,7 @@ def known_coefficients():
     """Bands then hold the noise alone."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(kb.Fit, "draws", lambda self, total=False: iter([self.estimate.mean] * 2))
+        patch.setattr("kron_bayes.results.forecast._intercept_errors", lambda *_: [0.0] * 2)
         yield
 
 

@@ -20,6 +20,7 @@ def variance(forecast):
 def known_coefficients(monkeypatch):
     """Bands then hold the noise alone."""
     monkeypatch.setattr(kb.Fit, "draws", lambda self, total=False: iter([self.estimate.mean] * 2))
+    monkeypatch.setattr("kron_bayes.results.forecast._intercept_errors", lambda *_: [0.0] * 2)
 
 
 def test_mean_and_noise_variance_match_statsmodels(simulate, least_squares, known_coefficients):
