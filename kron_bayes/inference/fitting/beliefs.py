@@ -75,12 +75,8 @@ class Tables:
 
     def counts(self, slabs: Floats, kind: Ints, free: Floats, chance: Floats) -> Floats:
         """(kinds, G): the posteriors of those variances, summed with (E,) chances as weights."""
-        return (
-            np.eye(len(slabs))[:, kind]
-            * (chance * np.exp(self._top - free))
-            @ self._relative
-            * slabs
-        )
+        weights = np.eye(len(slabs))[:, kind] * chance * np.exp(self._top - free)
+        return slabs * (weights @ self._relative)
 
     def ruled(self, edges: Ints, log_x: Floats, row: Ints) -> tuple[Floats, Floats]:
         """(n, k) log Bayes factors and their rise to the next point of the grid.
