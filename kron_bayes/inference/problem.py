@@ -141,6 +141,8 @@ class Problem:
 
     def with_random_walks(self) -> "Problem":
         """With the own past of each persistent series shrunk towards a random walk."""
+        if self.panel.period:  # A phase follows the one before it, and not its own last period.
+            return self
         allowed = self.structure.allowed
         panel = with_random_walks(self.panel, allowed.diagonal())
         if panel is self.panel:

@@ -285,3 +285,9 @@ def test_the_draws_have_the_rates_and_every_edges_inclusion():
     assert draws["edge_indicator"].sel(edge="a__x → b__x").all()
     assert_array_equal(draws["edge_scale"] > 0, draws["edge_indicator"] > 0)
     assert draws["input_node_scale"].shape == (1, 20, 2, 1)
+
+
+def test_a_phase_is_not_shrunk_towards_its_own_last_period():
+    walk = np.random.default_rng(0).normal(size=(900, 1)).cumsum(axis=0)
+    fit = kb.Network(walk, period=3, lags=2).fit()
+    assert np.argwhere(fit.adjacency.values).tolist() == [[0, 2], [1, 0], [2, 1]]

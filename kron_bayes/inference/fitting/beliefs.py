@@ -145,7 +145,8 @@ class Beliefs:
         cells = np.logaddexp(np.log1p(-density), np.log(density) + self._log_bayes_factor[used])
         unruled = self._update_edges(tables, outside, np.exp(extra - outside), free_log_x)
         self.edge_slabs.update(tables.counts(slabs, self.pattern.kind, self.free, unruled))
-        self.density.beta[:] = self._reluctance()
+        self.density.beta[:] = 1  # An input cannot stand in for what the model misses of a series.
+        self.density.beta[self.pattern.structure.kinds[self._of_inputs == 0]] = self._reluctance()
         self.density.update(self.on, used - self.on)
         if self._given is None:
             self.cell_slabs.update(np.eye(2)[:, self._of_inputs] * self.on @ self._scale_weights)

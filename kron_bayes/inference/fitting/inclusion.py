@@ -176,7 +176,8 @@ def _copies(correlation: Floats, allowed: Bools) -> Bools:
     np.fill_diagonal(same, False)
     earlier, later = np.nonzero(np.triu(same))
     copies = same[: len(allowed)] & allowed.diagonal()[:, None]
-    np.logical_or.at(copies.T, later, allowed[:, earlier].T)
+    for first, second in zip(earlier, later, strict=True):
+        copies[:, second] |= allowed[:, first]
     return copies & ~np.eye(*allowed.shape, dtype=bool)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.exceptions import JITTER
 from kron_bayes.design.graphs import Graph
 from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.lagged import Design
@@ -34,7 +35,8 @@ def summarise(
     count, size = problem.structure.allowed.shape[1], problem.structure.size
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
     if refined:
-        variance = with_unseen(variance, state, state.x, problem)
+        swing = JITTER * mean if isinstance(search, AveragingSearch) else 0.0
+        variance = with_unseen(variance, state, state.x, problem, swing)
     edge_factors, graph_factors = _log_bayes_factors(state, problem.structure.graphs, noise)
 
     factors = Factors.none(problem.lags, len(state.x))

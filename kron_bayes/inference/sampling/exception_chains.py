@@ -31,8 +31,9 @@ def fitted_prior(
     """The fit's pattern and slabs, unless the user has given priors for the unsplit levels."""
     beliefs = inclusion.best
     pattern, form = beliefs.pattern, beliefs.pattern.structure
-    learned = DENSITY[0], float(beliefs.density.beta[0])
-    pairs = [densities[graph_of(level)] if densities else learned for level in form.levels]
+    pairs = [(DENSITY[0], beta) for beta in beliefs.density.beta[::2]]
+    if densities:
+        pairs = [densities[graph_of(level)] for level in form.levels]
     unit, edges = inclusion.unit[np.nonzero(form.allowed)], beliefs.edge_slabs
     prior = ExceptionPrior(
         pattern,
