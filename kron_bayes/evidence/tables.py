@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import conditionals, curvatures, leftovers
 
 DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
+NEGLIGIBLE = 0.02  # of the energy: a seventh of the usual effect
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +66,20 @@ class EdgeEvidence:
         gain = np.log(whole / rest) - share * grid * (information + score**2 / whole) / rest
         return 0.5 * gain + pull + np.log(0.5 + 0.5 * np.exp(-2 * pull))
 
-    def discernible(self, x: Floats) -> Floats:
+    def discernible(self, x: Floats, inside: Bools | bool = False) -> Floats:
         """(...): at the prior variances x, the probability that an edge is told from none.
 
-        That takes a signal of DISCERNIBLE times the noise on one coefficient. The signal is a sum
-        of squares of normal numbers, here given a gamma distribution with its first two moments.
+        That takes a signal of DISCERNIBLE times the noise on one coefficient. An edge `inside`
+        the product has its neighbours' support, and need not exceed a small share of what x
+        promises. The signal is a sum of squares, here given a gamma distribution by two moments.
         """
-        kept = shrinkage(x[..., None] * self.information)
+        promised = x[..., None] * self.information
+        bar = np.minimum(np.where(inside, NEGLIGIBLE * promised.sum(axis=-1), np.inf), DISCERNIBLE)
+        kept = shrinkage(promised)
         squared_mean = kept * self.score**2 * x[..., None] * (1 - kept)
         mean = (squared_mean + kept).sum(axis=-1) + 1e-100
         variance = (2 * kept * (kept + 2 * squared_mean)).sum(axis=-1) + 1e-200
-        return gammaincc(mean**2 / variance, DISCERNIBLE * mean / variance)
+        return gammaincc(mean**2 / variance, bar * mean / variance)
 
     def blurred(self, kept: Floats, x: Floats) -> "EdgeEvidence":
         """With only a share of the information `kept`, and the same posterior means at `x`."""

@@ -107,6 +107,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
     for module in ("model.exceptions", "inference.sampling.exception_gibbs"):
         monkeypatch.setattr(f"kron_bayes.{module}.INSIDE", INSIDE)
         monkeypatch.setattr(f"kron_bayes.{module}.OUTSIDE", OUTSIDE)
+    monkeypatch.setattr("kron_bayes.evidence.tables.NEGLIGIBLE", 0.0)
     monkeypatch.setattr(hyperposterior, "KEPT_DRAWS", 10)
     exact = {"lags": 1, "burn_in": 1, "noise": 1.0, "standardize": False, "detrend": None}
     known = {

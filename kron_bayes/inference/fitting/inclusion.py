@@ -117,11 +117,13 @@ class Inclusion:
 
     @property
     def probability(self) -> Floats:
-        """That of an edge to be reported. An exception too weak to be told from none is none."""
+        """That of an edge to be reported. One that is too weak to be told from none is none."""
         added = self._averaged([beliefs.added for beliefs in self.beliefs])
         x = np.pad(self.variance, [(0, 0), (0, self.factor_tables.shape[1])])
-        doubt = 1 - self.evidence.discernible(x)[:, : added.shape[1]]
-        probability = np.clip(self.present - added * doubt, 0, 1)
+        outside, inside = (
+            self.evidence.discernible(x, at)[:, : added.shape[1]] for at in (False, True)
+        )
+        probability = np.clip(added * outside + (self.present - added) * inside, 0, 1)
         probability[self.allowed] *= self.any_of_its_kind
         return np.maximum(probability, self.required.edges)
 

@@ -18,7 +18,7 @@ def with_unseen(
     One part is what the cut in rank drops from a kernel. The other is what an estimated kernel may
     have missed: n edges tell a prior variance from zero only above 2√(2/n) times the variance of a
     least-squares coefficient. That part is at most what a slowly decaying response would have,
-    and it counts as far as the prior shrinks the coefficient at all.
+    and it fades where the data outweigh the prior.
 
     Where x stands for a whole posterior, `swing` is each mean times the sd of its log x. A mean
     moves with log x as far as it is shrunk.
@@ -40,7 +40,7 @@ def with_unseen(
     unshrunk = design.per_column(free)[columns] * (state.noise / design.counts)[targets, None]
     kept = {group: (basis**2).sum(axis=1) for group, basis in state.evidence.bases.items()}
     shrunk = unshrunk / (unshrunk + scale * design.per_column(kept)[columns])
-    missed = design.per_column(doubt)[columns, None] * unshrunk * shrunk
+    missed = design.per_column(doubt)[columns, None] * unshrunk * np.sqrt(shrunk)
     missed = np.minimum(missed, scale * slow_tail(design.lags).diagonal())
     cut = scale * design.per_column(dropped)[columns]
     moved = (swing * design.by_lag(targets, sources, shrunk)) ** 2 if np.any(swing) else 0.0

@@ -144,8 +144,8 @@ class _Sweep:
             rest = slice(start, None)
             found = whole[columns[rest]]
             chance = expit(prior_odds[rest] + found.log_bayes_factor(x[rest]))
-            listed = (inside[rest] > 0) | self._prior.required[edges[rest]]
-            probability[rest] = chance * np.where(listed, 1, found.discernible(x[rest]))
+            seen = found.discernible(x[rest], inside[rest] > 0)
+            probability[rest] = chance * np.maximum(seen, self._prior.required[edges[rest]])
             changes = np.flatnonzero((uniform[rest] < chance) != self._present[edges[rest]])
             if not len(changes):
                 break

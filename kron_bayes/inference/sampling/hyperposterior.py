@@ -97,7 +97,9 @@ def sample(
     with Progress("Averaging", options.progressbar) as progress:
         mean, sd = draws.average(thinned, progress)
     count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
-    variance = with_unseen(sd**2, search.state, fit.with_factor_scales(x.mean(axis=0)), problem)
+    candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
+    variance = np.pad(sd[..., :count] ** 2, [(0, 0), *candidates])
+    variance = with_unseen(variance, search.state, np.pad(x.mean(axis=0), candidates), problem)
     return Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
