@@ -19,7 +19,7 @@ STUDIES: dict[int, dict[str, Any]] = {
     4: {"shape": (4, 3), "inputs": 2},
     5: {"shape": (4, 4), "hierarchical": True},
 }
-RIVER_SETS = 20
+RIVER_SETS = 10
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def worlds(runs: int | None) -> list[Row]:
             f"World: {name}",
             repeated(f"world/{name}", partial(problems.world, name), runs or RUNS),
             figures.DISCOVERY,
-            {"VAR": ALL},
+            {"VAR": 10},
         )
         for name in WORLDS
     ]
