@@ -4,6 +4,8 @@ from kron_bayes.design.delays import chance_level, squared_scores
 from kron_bayes.inference.fitting.objective import State
 
 MARGIN = 1.25  # beyond a delay that was found, for the response that begins there
+# Of a target's errors. In a long record, a delay that barely beats chance is not worth a new fit.
+LEAST_SHARE = 0.02
 
 
 def lags_needed(state: State, most: int, look_ahead: bool) -> int:
@@ -15,7 +17,8 @@ def lags_needed(state: State, most: int, look_ahead: bool) -> int:
     if look_ahead:
         beyond = range(design.lags + 1, most + 1)
         scores = squared_scores(design, design.response - state.fitted(), beyond)
-        if scores.max() > chance_level(scores.size):
+        chance = chance_level(scores.size)
+        if scores.max() > np.clip(LEAST_SHARE * len(design.times), chance, 2 * chance):
             needed = max(needed, round(MARGIN * beyond[int(scores.max(axis=(1, 2)).argmax())]))
     return min(needed, most)
 
