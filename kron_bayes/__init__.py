@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from kron_bayes.files import read_table
     from kron_bayes.network import Network
     from kron_bayes.results import Fit, Posterior, load
+    from kron_bayes.windows import rolling
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "metrics",
     "plot",
     "read_table",
+    "rolling",
     "simulate",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "compare": "comparison",
     "load": "results",
     "read_table": "files",
+    "rolling": "windows",
 }
 
 

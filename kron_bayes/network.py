@@ -43,7 +43,8 @@ class Network:
         them for trials. NaN marks a missing cell.
     shape
         (p1, p2, …). By default it comes from a 3-D array, MultiIndex columns or "module__node"
-        names. A flat table is a network of one-node modules.
+        names. A flat table is a network of one-node modules. In place of a size, a level may have
+        a list of names, as in (["north", "south"], 3).
     period
         Makes the phases of a cycle of so many rows the modules, and the columns the nodes.
     prior
@@ -79,6 +80,9 @@ class Network:
         dictionary of those by name or pattern. Forecasts come back in the data's own units.
     same_step
         The names of inputs that also act at lag 0, as holidays and prices do.
+    level_names
+        What the levels are called, such as ("country", "indicator"). Summaries, plots and the
+        report use these words, and so may any `level=`.
 
     Examples
     --------
@@ -95,7 +99,7 @@ class Network:
         self,
         y: Any,
         u: Any = None,
-        shape: Sequence[int] | None = None,
+        shape: Sequence[int | Sequence[str]] | None = None,
         period: int | None = None,
         prior: str = "auto",
         kernel: str | Kernel | tuple[str | Kernel, str | Kernel] = "auto",
@@ -112,6 +116,7 @@ class Network:
         required: Any = None,
         transform: str | Mapping[str, str] | None = None,
         same_step: str | Sequence[str] | None = None,
+        level_names: Sequence[str] | None = None,
     ) -> None:
         steps: dict[str, Any] = {
             "standardize": standardize,
@@ -121,7 +126,7 @@ class Network:
             "transform": transform,
             "same_step": same_step,
         }
-        self._panel = prepare(y, u, shape=shape, period=period, **steps)
+        self._panel = prepare(y, u, shape=shape, period=period, level_names=level_names, **steps)
         self._choices = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors, required
         self._problem = Problem.pose(self._panel, *self._choices)
         self._settings = _plain(
@@ -177,6 +182,21 @@ class Network:
         client
             A `dask.distributed.Client`, over whose workers the targets are spread.
         """
+        fit = self._fit(method, prune, refine, progressbar, hyperpriors, client)
+        _warn(fit.diagnostics().warnings)
+        return fit
+
+    def _fit(
+        self,
+        method: str = "eb",
+        prune: bool = True,
+        refine: bool = True,
+        progressbar: bool = False,
+        hyperpriors: Any = None,
+        client: Any = None,
+        start: Floats | None = None,
+    ) -> Fit:
+        """Without the checks. `start` has the (T, S) prior variances of a fit to similar rows."""
         if method not in ("eb", "map"):
             raise DataError(f"method={method!r} is unknown. Choose 'eb' or 'map'.")
         if hyperpriors is not None and method == "eb":
@@ -198,11 +218,9 @@ class Network:
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
         with one_blas_thread(), Progress("Fitting", progressbar) as progress:
-            optimum, _ = Optimiser(log_prior, prune, refine, progress, connect)(problem)
+            optimum, _ = Optimiser(log_prior, prune, refine, progress, connect, start)(problem)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
-        fit = Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)
-        _warn(fit.diagnostics().warnings)
-        return fit
+        return Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)
 
     def sample(
         self,
@@ -371,10 +389,11 @@ class Network:
         sizes.require_memory(needed, "The explicit model", "Use marginal=True, or fewer lags.")
         return likelihood.add_explicit(evidence, self._panel, x, noise, name)
 
-    def _on(self, trials: list[Trial]) -> "Network":
-        """The same network on parts of its trials, knowing nothing of the rest."""
+    def _on(self, trials: list[Trial], same_transforms: bool = False) -> "Network":
+        """The same network on parts of its trials, knowing nothing of the rest unless asked."""
         other = Network.__new__(Network)
-        other._panel, other._choices = prepared_anew(self._panel, trials), self._choices
+        other._panel = prepared_anew(self._panel, trials, same_transforms)
+        other._choices = self._choices
         other._problem = Problem.pose(other._panel, *self._choices)
         other._settings = self._settings | {"burn_in": other._problem.burn_in}
         return other

@@ -1,4 +1,4 @@
-"""The commands: demo, fit, sample, forecast, backtest and compare."""
+"""The commands: demo, fit, sample, forecast, shocks, spillover, rolling, backtest and compare."""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import kron_bayes as kb
+from kron_bayes.cli.analysis import ROLLING_FILES, shock_table, spillover_table, write_rolling
 from kron_bayes.cli.cluster import connected
 from kron_bayes.cli.evaluation import BACKTEST_FILES, PRIORS, variants, write_backtest
 from kron_bayes.cli.export import RESULT_FILES, csv_text, write_csv, write_results
@@ -19,6 +20,7 @@ from kron_bayes.cli.options import (
     ForecastOptions,
     ModelOptions,
     SeriesOptions,
+    ShockOptions,
     with_option_groups,
 )
 from kron_bayes.cli.staging import staged
@@ -42,6 +44,7 @@ Folder = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Share the work over a Dask cluster.")
 ]
+Saved = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
 Steps = Annotated[int, typer.Option(min=1, help="Time steps to forecast.")]
 Prob = Annotated[float, typer.Option(help="Probability within the band.")]
@@ -146,7 +149,7 @@ def sample(
 @app.command()
 @with_option_groups
 def forecast(
-    result: Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")],
+    result: Saved,
     steps: Steps,
     known: ForecastOptions,
     file: FileOptions,
@@ -156,10 +159,69 @@ def forecast(
     """Continue the series of a saved fit, with bands."""
     from kron_bayes.cli.forecasting import forecast_table
 
-    saved = result / "fit.nc" if result.is_dir() else result
+    saved = _saved(result)
     _put_table(
         lambda: forecast_table(saved, steps, prob, known, file), out, [saved, *known.files()]
     )
+
+
+@app.command()
+@with_option_groups
+def shocks(
+    result: Saved,
+    steps: Annotated[int, typer.Option(min=0, help="Steps after the shock.")],
+    shock: ShockOptions,
+    kind: Annotated[str, typer.Option(help="unit, generalized or orthogonal.")] = "unit",
+    prob: Prob = 0.9,
+    out: TableFile = None,
+) -> None:
+    """Follow a shock to each series through a saved fit, with bands."""
+    saved, options = _saved(result), shock.keywords() | {"kind": kind, "prob": prob}
+    _put_table(lambda: shock_table(kb.load(saved).shock_response(steps, **options)), out, [saved])
+
+
+@app.command()
+@with_option_groups
+def spillover(
+    result: Saved,
+    steps: Steps,
+    shock: ShockOptions,
+    kind: Annotated[str, typer.Option(help="generalized or orthogonal.")] = "generalized",
+    prob: Prob = 0.9,
+    out: TableFile = None,
+) -> None:
+    """Say whose shocks make up each series' forecast error, in percent."""
+    saved, options = _saved(result), shock.keywords() | {"kind": kind, "prob": prob}
+    _put_table(lambda: spillover_table(kb.load(saved).spillover(steps, **options)), out, [saved])
+
+
+@app.command()
+@with_option_groups
+def rolling(
+    series: SeriesOptions,
+    window: Annotated[int, typer.Option(min=2, help="Rows that each fit sees.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the tables and the plot.")],
+    model: ModelOptions,
+    edges: EdgeOptions,
+    file: FileOptions,
+    every: Annotated[
+        int | None, typer.Option(min=1, help="Rows between windows. Default: a quarter of one.")
+    ] = None,
+    steps: Annotated[int, typer.Option(min=1, help="The horizon of the spillover.")] = 10,
+    method: Annotated[Estimator, typer.Option(help="How each window is fitted.")] = Estimator.EB,
+    seed: Seed = None,
+    cores: Annotated[int | None, typer.Option(min=1, help="Processes. Default: all cores.")] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit the network in moving windows, to see since when an edge has been there."""
+    options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
+    with staged(out, ROLLING_FILES, [*series.files, *edges.files().values()]) as scratch, working():
+        (network,) = _networks(series, file, [model], edges)
+        with connected(scheduler) as client:
+            options |= {"method": method.value, "cores": cores, "client": client}
+            found = kb.rolling(network, window, every, steps, **options)
+        write_rolling(found, scratch)
+    _point_to(out, ROLLING_FILES)
 
 
 @app.command()
@@ -237,6 +299,10 @@ def compare(
             return kb.compare(named, holdout, method=method.value).reset_index()
 
     _put_table(table, out, [*series.files, *edges.files().values()])
+
+
+def _saved(result: Path) -> Path:
+    return result / "fit.nc" if result.is_dir() else result
 
 
 def _put_table(make: Callable[[], "pd.DataFrame"], out: Path | None, sources: list[Path]) -> None:

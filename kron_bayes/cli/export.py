@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from kron_bayes.results import Fit, Posterior
 
 _EDGE_TABLES = {"edges.csv": None, "module_edges.csv": "module", "node_edges.csv": "node"}
-RESULT_FILES = (*_EDGE_TABLES, "fit.nc", "report.html")
+RESULT_FILES = (*_EDGE_TABLES, "links.csv", "fit.nc", "report.html")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -17,6 +17,7 @@ def write_results(result: "Fit | Posterior", folder: Path) -> None:
     """Write all of `RESULT_FILES`."""
     for name, level in _EDGE_TABLES.items():
         write_csv(result.edges(level), folder / name)
+    write_csv(result.links(), folder / "links.csv")
     result.save(folder / "fit.nc")
     result.report(folder / "report.html")
 

@@ -20,7 +20,7 @@ _OPTIONS = "|".join(
     for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
-_COMMANDS_OWN = "u|y|given|steps|first|window"
+_COMMANDS_OWN = "u|y|given|steps|first|window|order|kind"
 _OTHERWISE_NAMED = {"dayfirst": "--dayfirst or --monthfirst", "u": "--inputs"}
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"

@@ -96,9 +96,10 @@ class SeriesOptions:
 class ModelOptions:
     """What to fit."""
 
-    shape: Annotated[str | None, _option("3x4", "Modules x nodes, if the names do not tell.")] = (
-        None
-    )
+    shape: Annotated[
+        str | None,
+        _option("3x4", "Modules x nodes, if the names do not tell. With names: 'north,south x 4'."),
+    ] = None
     period: Annotated[int | None, _option("N", "Take the N phases of a cycle as the modules.")] = (
         None
     )
@@ -132,11 +133,15 @@ class ModelOptions:
     same_step: Annotated[
         str | None, _option("A,B", "Inputs that also act in their own step, such as holidays.")
     ] = None
+    level_names: Annotated[
+        str | None, _option("A,B", "What modules and nodes are called, such as country,indicator.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """As arguments of `Network`. A flag that was not given leaves its default to `Network`."""
         settings = asdict(self) | {
-            "shape": _numbers(self.shape, int, "shape", "3x4"),
+            "shape": _shape(self.shape),
+            "level_names": split_names(self.level_names),
             "season": _numbers(self.season, float, "season", "365.25 or 24,168"),
             "factors": _count_or_auto(self.factors, "factors"),
             "transform": _transforms(self.transform or []),
@@ -177,6 +182,23 @@ class ForecastOptions:
         return [path for path in asdict(self).values() if path is not None]
 
 
+@dataclass(frozen=True)
+class ShockOptions:
+    """How shocks are followed."""
+
+    order: Annotated[
+        str | None, _option("A,B", "For orthogonal shocks: who moves first. Default: as listed.")
+    ] = None
+    level: Annotated[str | None, _option("NAME", "module or node. Default: the series.")] = None
+    in_levels: Annotated[
+        bool, _option(None, "Add up the responses of differenced series.", "--in-levels")
+    ] = False
+
+    def keywords(self) -> dict[str, Any]:
+        """As arguments of `shock_response` and `spillover`."""
+        return asdict(self) | {"order": split_names(self.order)}
+
+
 def split_names(text: str | None) -> list[str] | None:
     r"""Split at commas, except those after a backslash.
 
@@ -207,6 +229,18 @@ def _transforms(texts: list[str]) -> str | dict[str, str] | None:
         return pairs[-1][2] if pairs else None
     pairs.sort(key=lambda pair: bool(pair[0]))
     return {name.strip() or "*": kind.strip() for name, _, kind in pairs}
+
+
+def _shape(text: str | None) -> tuple[Any, ...] | None:
+    """Sizes, or names. Since a name may hold an x, the one between lists has spaces around it.
+
+    >>> _shape("3x4"), _shape("Mexico,Texas x 3")
+    ((3, 4), (['Mexico', 'Texas'], 3))
+    """
+    parts = re.split(r"\s[xX]\s|×", text or "")
+    if len(parts) == 1:
+        return _numbers(text, int, "shape", "3x4 or 'north,south x rain,flow'")
+    return tuple(int(part) if part.strip().isdecimal() else split_names(part) for part in parts)
 
 
 def _numbers(text: str | None, kind: type, option: str, example: str) -> tuple[Any, ...] | None:

@@ -1,4 +1,4 @@
-"""Pictures of a `Fit`, a `Posterior` or a `Backtest`, on matplotlib.
+"""Pictures of a `Fit`, a `Posterior`, a `Backtest` or moving windows, on matplotlib.
 
 Every function takes `ax=` and returns the Axes that it drew on. One that draws several panels
 takes as many Axes, or an empty Figure to divide, and returns a flat array of Axes.
@@ -10,18 +10,29 @@ from kron_bayes.plot.checks import residuals
 from kron_bayes.plot.curves import forecast, responses, shock_response
 from kron_bayes.plot.diagrams import graph
 from kron_bayes.plot.heatmaps import factors, matrix
+from kron_bayes.plot.history import common_factors, series
+from kron_bayes.plot.intervals import effects
+from kron_bayes.plot.sharing import links, spillover, variance_shares
+from kron_bayes.plot.windows import rolling
 
 __all__ = [
     "backtest",
+    "common_factors",
+    "effects",
     "energy",
     "factors",
     "forecast",
     "forest",
     "graph",
+    "links",
     "matrix",
     "rank",
     "residuals",
     "responses",
+    "rolling",
+    "series",
     "shock_response",
+    "spillover",
     "trace",
+    "variance_shares",
 ]

@@ -19,11 +19,18 @@ from kron_bayes.series.wording import counted
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 BLUE, ORANGE = PALETTE[:2]
 INK, GREY = "#222222", "#8a8a8a"
+# Blue is positive everywhere. The palest middle is left out: it would pass for an empty cell.
+SIGNED = ListedColormap(
+    colormaps["RdBu"](np.r_[np.linspace(0, 0.4, 128), np.linspace(0.6, 1, 128)])
+)
 # Lightness carries the value. Strength starts at a clear tint, so that no edge passes for none.
 SHADES = {
     "strength": ListedColormap(colormaps["YlGnBu"](np.linspace(0.2, 1, 256))),
     "probability": colormaps["Blues"],
-    "correlation": colormaps["RdBu_r"],
+    "correlation": colormaps["RdBu"],
+    "effect": SIGNED,
+    "partial correlation": SIGNED,
+    "share, %": colormaps["Blues"],
 }
 SMALL, TITLE = 8.5, 10.5  # font sizes
 

@@ -7,8 +7,11 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
+from kron_bayes.plot.labels import literal
 from kron_bayes.results.edges import support
+from kron_bayes.results.effects import standardised
 from kron_bayes.results.result import Result
+from kron_bayes.series.wording import capitalised
 
 SURE = 0.9  # the probability from which an edge is not marked as doubtful
 
@@ -23,6 +26,7 @@ class Cells:
     first_input: int  # the sources before it are the targets themselves
     present: Bools
     strength: Floats
+    effect: Floats  # between standardised series, like the strength
     probability: Floats
 
     def strongest(self, loops: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +40,8 @@ class Cells:
 
 def cells_of(result: Result, level: str | None) -> Cells:
     """`level` is a key of `graphs`, or None for series to series."""
-    strength = checked_result(result).strength_of(result.estimate.mean)
+    level, mean = checked_result(result).key_of(level), result.estimate.mean
+    strength, effect = result.strength_of(mean), standardised(result, mean.sum(axis=0))
     if level is None:
         targets, sources, present = result.panel.targets, result.sources, result.present
         first_input = len(targets)
@@ -44,18 +49,31 @@ def cells_of(result: Result, level: str | None) -> Cells:
         graph = result.graph(level)
         targets, sources, present = graph.targets, graph.sources, result.present_in(level)
         strength, first_input = graph.total(strength), 0 if graph.from_inputs else len(targets)
+        effect = graph.total(effect)
     probability = support(result, level)["probability"]
     return Cells(
-        title_of(result, level), targets, sources, first_input, present, strength, probability
+        literal(title_of(result, level), 60),
+        targets,
+        sources,
+        first_input,
+        present,
+        strength,
+        effect,
+        probability,
     )
 
 
+def noun_of(result: Result, level: str | None) -> str:
+    """The user's word for a level, if any. With a period, the modules are called phases."""
+    key = result.key_of(level) or "series"
+    if result.panel.period and not result.panel.level_names:
+        key = key.replace("module", "phase")
+    return result.panel.in_own_words(key)
+
+
 def title_of(result: Result, level: str | None) -> str:
-    """Such as "Module graph". With a period, the modules are called what they are: phases."""
-    name = level or "series"
-    if result.panel.period:
-        name = name.replace("module", "phase")
-    return f"{name.replace('_', ' ').capitalize()} graph"
+    """Such as "Module graph"."""
+    return f"{capitalised(noun_of(result, level))} graph"
 
 
 def telling_levels(result: Result) -> list[str]:

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from kron_bayes.arrays import Floats
@@ -15,7 +13,6 @@ from kron_bayes.plot.canvas import (
     BLUE,
     GREY,
     INK,
-    SMALL,
     checked_count,
     frame,
     panel_count,
@@ -23,7 +20,8 @@ from kron_bayes.plot.canvas import (
     say,
 )
 from kron_bayes.plot.cells import cells_of, checked_result
-from kron_bayes.plot.labels import arrow, literal, position
+from kron_bayes.plot.labels import arrow, literal, position, positions
+from kron_bayes.plot.times import mark_times, on_axis
 from kron_bayes.results.bands import half_width
 from kron_bayes.results.premises import starting_point
 from kron_bayes.results.result import Result
@@ -84,25 +82,33 @@ def shock_response(
     targets: Sequence[str] | None = None,
     prob: float = 0.9,
     ax: Any = None,
+    kind: str = "unit",
+    order: Sequence[str] | None = None,
+    level: str | None = None,
+    in_levels: bool = False,
 ) -> np.ndarray:
-    """How a unit shock to one series spreads through the whole network, one target a panel.
+    """How a shock to one series, module or node spreads through the network, one target a panel.
 
-    By default the targets are the six that move most, for their size.
+    By default the targets are the six that move most, for their size. For the last four arguments,
+    see `Fit.shock_response`.
     """
-    names = checked_result(result).panel.targets
+    names, _ = checked_result(result).members_of(level)
     column = position(source, names, "source")
-    chosen = None if targets is None else _positions(targets, names)
-    found = result.shock_response(steps, prob).isel(source=column)
+    chosen = None if targets is None else positions(targets, names)
+    found = result.shock_response(steps, prob, kind, order, level=level, in_levels=in_levels)
+    found = found.isel(source=column)
     if chosen is None:
-        spread = (result.panel.scale * result.panel.spread)[: len(names)]
-        moved = np.abs(found["mean"].values[0 if result.panel.period else 1 :]).sum(axis=0) / spread
+        spread = 1 if level else (result.panel.scale * result.panel.spread)[: len(names)]
+        first = 0 if result.panel.period or kind != "unit" else 1
+        moved = np.abs(found["mean"].values[first:]).sum(axis=0) / spread
         count = min(panel_count(ax, min(PANELS, int(np.count_nonzero(moved)) or 1)), len(names))
         chosen = np.argsort(-moved, kind="stable")[:count].tolist()
     axes = panels(ax, len(chosen), PANEL_SIZE)
     for each, row in zip(axes, chosen, strict=True):
         _response(each, found["step"].values, *_band_of(found, row))
-        x = _in_periods("steps after the shock", result)
-        frame(each, arrow(names[column], names[row]), x, f"response, {100 * prob:g}% band")
+        x = _in_periods(f"steps after the {'' if kind == 'unit' else kind + ' '}shock", result)
+        y = f"{'level' if in_levels else 'response'}{' in sd' * bool(level)}, {100 * prob:g}% band"
+        frame(each, arrow(names[column], names[row]), x, y)
     return axes
 
 
@@ -124,33 +130,20 @@ def forecast(
     """
     names = checked_result(result).panel.columns
     first = range(min(panel_count(ax, PANELS), len(names)))
-    chosen = first if targets is None else _positions(targets, names)
+    chosen = first if targets is None else positions(targets, names)
     found = result.forecast(steps, u, prob, y, given)
     trial, _ = starting_point(result.panel, y, u, steps)
     rows = max(3 * steps, 20) if history is None else checked_count(history, "history")
     ticks = np.arange(max(trial.start, trial.end - rows), trial.end)
     ticks = ticks[trial.clock.occurs(ticks)]
-    past, future = _on_axis(trial.clock.labels(ticks)), _on_axis(found.indexes["time"])
+    past, future = on_axis(trial.clock.labels(ticks)), on_axis(found.indexes["time"])
     axes = panels(ax, len(chosen), (5.0, 2.4), columns=2)
     for each, column in zip(axes, chosen, strict=True):
         each.plot(past, trial.values[ticks - trial.start, column], color=INK, linewidth=1)
         _curve(each, future, *_band_of(found, column))
         frame(each, literal(names[column]), y=f"data; forecast, {100 * prob:g}% band")
-        if future.dtype.kind == "M":
-            locator = AutoDateLocator(minticks=3, maxticks=7)
-            each.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-            each.xaxis.get_offset_text().set_fontsize(SMALL)
-        else:
-            seconds = isinstance(found.indexes["time"], pd.TimedeltaIndex)
-            each.set_xlabel("time (s)" if seconds else "time")
+        mark_times(each, found.indexes["time"])
     return axes
-
-
-def _positions(targets: Sequence[str], names: Sequence[str]) -> list[int]:
-    wanted = [targets] if isinstance(targets, str) else list(targets)
-    if not wanted:
-        raise DataError("targets is empty. Name at least one series, or leave it out.")
-    return [position(target, names, "target") for target in wanted]
 
 
 def _band_of(found: Any, target: int) -> list[Floats]:
@@ -159,15 +152,6 @@ def _band_of(found: Any, target: int) -> list[Floats]:
 
 def _in_periods(name: str, result: Result) -> str:
     return f"{name}, in periods" if result.panel.period else name
-
-
-def _on_axis(times: pd.Index) -> np.ndarray:
-    """Times as matplotlib can place them; dates by the local clock."""
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.DatetimeIndex):
-        times = times.tz_localize(None)
-    return np.asarray(times.total_seconds() if isinstance(times, pd.TimedeltaIndex) else times)
 
 
 def _curve(ax: Axes, x: np.ndarray, mean: Floats, lower: Floats, upper: Floats) -> None:

@@ -15,6 +15,7 @@ from kron_bayes.plot.sketch import Sketch
 from kron_bayes.results.result import Result
 
 MOST_VERTICES = 48  # whose names fit around a circle
+ONE_WAY = 0.25  # the share of its strength that an effect needs, for an arrow to show its sign
 MOST_LEVEL_NAMES = 14  # around a circle; more are turned like spokes
 
 
@@ -28,8 +29,9 @@ def graph(
 ) -> Axes:
     """One graph as arrows from source to target, wider for stronger edges.
 
-    A filled vertex has a self-loop, and a square is an input. An arrow is dashed
-    if its probability is below 0.9.
+    A blue arrow has a positive effect, and an orange one with a hollow head a negative one. It
+    is grey if its rises and falls nearly cancel, and dashed if its probability is below 0.9.
+    A filled vertex has a self-loop, and a square is an input.
 
     Parameters
     ----------
@@ -89,13 +91,16 @@ def _choose(cells: Cells, names: tuple[str, ...], arrows: int, vertices: int) ->
     kept, ends = _thinned(len(names), ends, vertices)
     shown = rows[: len(ends)], columns[: len(ends)]
     loops = np.flatnonzero(cells.present[:, : cells.first_input].diagonal())
-    probability = cells.probability[shown]
+    probability, effect, strength = (
+        m[shown] for m in (cells.probability, cells.effect, cells.strength)
+    )
     return Sketch(
         labels=[literal(names[at], 22) for at in kept],
         is_input=kept >= len(cells.targets),
         looped=np.isin(kept, loops),
         ends=ends,
-        strength=cells.strength[shown],
+        strength=strength,
+        sign=(np.sign(effect) * (np.abs(effect) >= ONE_WAY * strength)).astype(int),
         doubtful=probability < SURE,
     )
 
@@ -126,6 +131,11 @@ def _key(sketch: Sketch, cells: Cells, names: int) -> str:
     total, drawn = len(cells.strongest(loops=False)[0]), len(sketch.ends)
     lines: list[dict[str, Any]] = [
         {"source → target; wider if stronger": total > 0, "no arrows to draw": total == 0},
+        {
+            "blue: raises": (sketch.sign > 0).any(),
+            "orange: lowers": (sketch.sign < 0).any(),
+            "grey: both": (sketch.sign == 0).any(),
+        },
         {"filled: self-loop": sketch.looped.any(), "square: input": sketch.is_input.any()},
         {f"dashed: probability below {SURE}": sketch.doubtful.any()},
         {

@@ -21,6 +21,7 @@ from kron_bayes.series.wording import listed
 
 MOST_CELLS = 250  # along a side; smaller cells would fall between the pixels
 MOST_BORDERS = 60
+OFF_SCALE = "#b4b4b4"
 MOST_NUMBERS = 8  # along a side, for probabilities to be written in their cells
 
 
@@ -34,13 +35,16 @@ def matrix(
 ) -> Axes:
     """One graph as a heat map. White cells are not edges.
 
+    Self-loops do not set the scale of the colours, and those beyond it are grey.
+
     Parameters
     ----------
     level
         A key of `graphs`. None shows series to series, with borders between the modules.
         With a period, "module" is the paper's hour-to-hour matrix.
     value
-        "strength", the default for a Fit, or "probability", the default for a Posterior.
+        "strength", the default for a Fit; "probability", the default for a Posterior; or
+        "effect", with its sign, between standardised series.
     nodes
         A (source, target) pair of nodes, to show only their edges, from module to module.
     """
@@ -52,14 +56,16 @@ def matrix(
     values, value = _values(result, cells, value)
     whole = level is None and nodes is None
     (axes,) = panels(ax, 1, (7.5, 6.6) if max(values.shape) > 16 else (5.2, 4.4))
-    heat(axes, values, value, 0, 1 if value == "probability" else None)
+    if value == "probability":
+        heat(axes, values, value, 0, 1)
+    else:
+        loops = cells.first_input > 0 and (nodes is None or str(nodes[0]) == str(nodes[1]))
+        high = largest(values, but_diagonal=loops)
+        heat(axes, values, value, -high * (value == "effect"), high)
     if whole:
         mark_series(axes, result, inputs=True)
     else:
-        name_ticks(axes, "x", range(len(cells.sources)), cells.sources)
-        name_ticks(axes, "y", range(len(cells.targets)), cells.targets)
-        rows, columns = values.shape
-        draw_borders(axes, np.arange(1, rows), np.arange(1, columns), colour="#e4e4e4")
+        mark_cells(axes, cells.targets, cells.sources)
     if value == "probability" and max(values.shape) <= min(
         MOST_NUMBERS, room_for_ticks(axes) / 2.5
     ):
@@ -67,7 +73,7 @@ def matrix(
     elif np.isnan(values).all():
         say(axes, "no edges")
     axes.set_title(cells.title, fontsize=TITLE)
-    axes.set_xlabel("from (source)" + _block_order(axes, result) * whole, fontsize=SMALL)
+    axes.set_xlabel("from (source)" + block_order(axes, result) * whole, fontsize=SMALL)
     axes.set_ylabel("to (target)", fontsize=SMALL)
     return axes
 
@@ -92,15 +98,13 @@ def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.n
     return axes
 
 
-def heat(ax: Axes, values: Floats, name: str, low: float, high: float | None) -> None:
-    """An image of a matrix with its colour bar. NaN is left white."""
+def heat(ax: Axes, values: Floats, name: str, low: float, high: float) -> None:
+    """An image of a matrix with its colour bar. NaN is white, and a value off the scale grey."""
     rows, columns = values.shape
     pooled, step = _pooled(values)
-    if high is None:
-        high = float(np.nanmax(pooled, initial=0)) or 1
     height, width = np.multiply(pooled.shape, step) - 0.5
     extent = (-0.5, width, height, -0.5)
-    shades = SHADES[name].with_extremes(bad="white")
+    shades = SHADES[name].with_extremes(bad="white", over=OFF_SCALE, under=OFF_SCALE)
     image = ax.imshow(pooled, shades, vmin=low, vmax=high, interpolation="none", extent=extent)
     ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5), aspect="auto")
     shape = float(np.clip(rows / columns, 0.4, 2.5))
@@ -111,9 +115,25 @@ def heat(ax: Axes, values: Floats, name: str, low: float, high: float | None) ->
     thickness = min(0.04, 11 / size_in_points(ax).min()) * max(shape, 1)
     inset = ax.inset_axes((1 + 0.8 * thickness, 0, thickness, 1))
     bar = inset.figure.colorbar(image, cax=inset, ticks=MaxNLocator(6, steps=[1, 2, 5, 10]))
-    bar.set_label(name + f" (largest of {step} × {step} cells)" * (step > 1), fontsize=SMALL)
+    label = name + f" (largest of {step} × {step} cells)" * (step > 1)
+    beyond = bool(((pooled > high) | (pooled < low)).any())
+    bar.set_label(label + "; grey: off the scale" * beyond, fontsize=SMALL)
     inset.tick_params(labelsize=SMALL, length=2)
     inset.spines[:].set_visible(False)
+
+
+def largest(values: Floats, but_diagonal: bool) -> float:
+    """Where a scale of colours ends. The diagonal counts if nothing else does."""
+    sizes = np.nan_to_num(np.abs(values))
+    others = sizes[~np.eye(*sizes.shape, dtype=bool)] if but_diagonal else sizes
+    return float(others.max(initial=0) or sizes.max() or 1)
+
+
+def mark_cells(ax: Axes, targets: Sequence[str], sources: Sequence[str]) -> None:
+    """Name the rows and the columns of a level, and part them by lines."""
+    name_ticks(ax, "x", range(len(sources)), sources)
+    name_ticks(ax, "y", range(len(targets)), targets)
+    draw_borders(ax, np.arange(1, len(targets)), np.arange(1, len(sources)), colour="#e4e4e4")
 
 
 def mark_series(ax: Axes, result: Result, inputs: bool) -> None:
@@ -160,7 +180,7 @@ def _names_fit(ax: Axes, result: Result) -> bool:
     return whole and len(result.sources) <= room_for_ticks(ax)
 
 
-def _block_order(ax: Axes, result: Result) -> str:
+def block_order(ax: Axes, result: Result) -> str:
     """A line that says what is inside a module's block, where only the modules are named."""
     nodes = result.panel.levels[-1]
     if _names_fit(ax, result) or len(nodes) == 1:
@@ -172,10 +192,12 @@ def _block_order(ax: Axes, result: Result) -> str:
 def _values(result: Result, cells: Cells, value: str | None) -> tuple[Floats, str]:
     if value is None:
         value = "probability" if isinstance(result, Posterior) else "strength"
-    if value == "strength":
-        return np.where(cells.present, cells.strength, np.nan), value
+    if value in ("strength", "effect"):
+        return np.where(cells.present, getattr(cells, value), np.nan), value
     if value != "probability":
-        raise DataError(f"value={value!r} is unknown. Choose 'strength' or 'probability'.")
+        raise DataError(
+            f"value={value!r} is unknown. Choose 'strength', 'probability' or 'effect'."
+        )
     return cells.probability, value
 
 
@@ -203,6 +225,7 @@ def _between(result: Result, cells: Cells, nodes: tuple[str, str]) -> Cells:
         sources=names(columns),
         present=cells.present[at],
         strength=cells.strength[at],
+        effect=cells.effect[at],
         probability=cells.probability[at],
     )
 

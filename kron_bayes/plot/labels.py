@@ -42,6 +42,14 @@ def position(name: object, names: Sequence[str], role: str) -> int:
     return names.index(str(name))
 
 
+def positions(targets: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Where the `targets` that the user gave stand."""
+    wanted = [targets] if isinstance(targets, str) else list(targets)
+    if not wanted:
+        raise DataError("targets is empty. Name at least one series, or leave it out.")
+    return [position(target, names, "target") for target in wanted]
+
+
 def room_for_ticks(ax: Axes) -> int:
     """How many lines of text fit along a side of a square heat map, beside its labels."""
     return max(int(0.85 * size_in_points(ax).min() / (1.15 * SMALL)), 2)

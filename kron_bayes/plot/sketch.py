@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.plot.canvas import BLUE, INK, ORANGE, SMALL
+from kron_bayes.plot.canvas import BLUE, GREY, INK, ORANGE, SMALL
+
+COLOURS = {1: BLUE, -1: ORANGE, 0: GREY}  # by sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +22,19 @@ class Sketch:
     looped: Bools  # (V,)
     ends: Ints  # (A, 2): source and target, the strongest arrow first
     strength: Floats  # (A,)
+    sign: Ints  # (A,) of the effect; 0 if it goes both ways
     doubtful: Bools  # (A,)
 
     def draw_vertices(self, ax: Axes, points: Floats, radius: float) -> None:
-        kinds = (~self.is_input, "o", 2 * radius, INK), (self.is_input, "s", 1.7 * radius, ORANGE)
-        for chosen, marker, width, colour in kinds:
+        kinds = (~self.is_input, "o", 2 * radius), (self.is_input, "s", 1.7 * radius)
+        for chosen, marker, width in kinds:
             ax.scatter(
                 points[chosen, 0],
                 points[chosen, 1],
                 s=width**2,
                 marker=marker,
                 facecolors=np.where(self.looped[chosen], INK, "white").tolist(),
-                edgecolors=colour,
+                edgecolors=INK,
                 linewidths=1.2,
                 zorder=3,
                 clip_on=False,
@@ -54,7 +57,8 @@ class Sketch:
                 shrinkB=radius + 2,
                 linewidth=0.8 + widest * share,
                 linestyle=(0, (3, 2)) if self.doubtful[at] else "-",
-                color=ORANGE if self.is_input[source] else BLUE,
+                edgecolor=COLOURS[self.sign[at]],
+                facecolor="white" if self.sign[at] < 0 else COLOURS[self.sign[at]],
                 alpha=0.55 + 0.45 * share,
                 joinstyle="miter",
                 capstyle="butt",

@@ -1,41 +1,116 @@
 """What was found, in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from kron_bayes.plot.cells import SURE, telling_levels
+from kron_bayes.plot.cells import SURE, noun_of, telling_levels
+from kron_bayes.report.memo import Memo
+from kron_bayes.report.sentences import duration, edge_sentence, probability
 from kron_bayes.results.product import product_in_words
 from kron_bayes.results.result import Result
-from kron_bayes.series.wording import counted, listed
+from kron_bayes.series.wording import counted, listed, plural
 
 NAMED = 3  # edges in a sentence
+TOLD = 5  # edges between series that get a sentence each
 WEAK_LOG_BAYES_FACTOR = 3
+MANY_FALSE = 0.2  # an expected share of the edges between different series
 
 
-def findings(result: Result, tables: Mapping[str | None, pd.DataFrame]) -> Iterator[str]:
-    """Sentences about the edge tables, which are the series' and those of any levels."""
-    series, panel = tables[None], result.panel
-    if all(table.empty for table in tables.values()):
-        yield (
+def verdict(memo: Memo, warnings: tuple[str, ...]) -> tuple[str, str]:
+    """Whether the result can be trusted, in a few words; and on what grounds."""
+    checks = memo.result.diagnostics()
+    passed = [passed for _, passed, _, _ in checks.checks()]
+    grounds = f"All {len(passed)} checks of the model pass"
+    if not all(passed):
+        grounds = f"Of the {len(passed)} checks of the model, {passed.count(False)} failed"
+    elif warnings:
+        grounds += f", but reading or fitting the data gave {counted(len(warnings), 'warning')}"
+    series = memo.edges[None]
+    between = series["probability"][series["source"] != series["target"]]
+    if not (checks.stable and checks.converged):
+        answer = "Do not rely on this result yet."
+    elif warnings:
+        answer = "Use this result with care."
+    elif len(between) and between.mean() < 1 - MANY_FALSE:
+        answer = "The model fits, but many of its edges are uncertain."
+    else:
+        answer = "The checks give no reason to distrust this result."
+    return answer, f"{grounds}. {_doubt(memo.result, series)}".strip()
+
+
+def leading_edges(memo: Memo) -> list[str]:
+    """A sentence for each of the strongest edges between different series, then from inputs."""
+    result, table = memo.result, memo.edges[None]
+    if all(each.empty for each in memo.edges.values()):
+        return [
             "No edge was found: in these data no series is better predicted from the past, its own "
             "or another's. Weak edges need more rows to show."
-        )
-    else:
-        nouns = {"module": "phases" if panel.period else "modules", "node": "nodes"}
-        nouns |= {f"level{at}": f"groups of level {at}" for at in range(2, len(panel.shape))}
-        for level, table in tables.items():
-            if level in nouns:
-                yield _between(table, nouns[level], len(result.graph(level).targets))
+        ]
+    panel, from_input = result.panel, table["source"].isin(result.panel.inputs)
+    # With a period, the phases of one column are its own past, and each pair is told once.
+    columns = panel.columns * (panel.period or 1) + panel.input_columns * (panel.period or 1)
+    ends = table[["source", "target"]].apply(
+        lambda names: names.map(dict(zip(result.sources, columns, strict=True)))
+    )
+    told = (ends["source"] != ends["target"]) & ~ends.duplicated()
+    chosen = pd.concat([table[told & ~from_input].head(TOLD), table[told & from_input].head(NAMED)])
+    sentences = [edge_sentence(result, edge) for edge in chosen.itertuples()]
+    return sentences or ["No series is better predicted from the past of another."]
+
+
+def overview(memo: Memo) -> Iterator[str]:
+    """Sentences about each graph, the links and the spillover."""
+    result, series, panel = memo.result, memo.edges[None], memo.result.panel
+    if not all(table.empty for table in memo.edges.values()):
+        for level, table in memo.edges.items():
+            if level in panel.level_keys:
+                yield _between(table, _nouns(result, level), len(result.graph(level).targets))
         from_input = series["source"].isin(panel.inputs)
         yield _between(series[~from_input], "series", len(panel.targets))
         if panel.inputs:
-            yield _inputs(tables.get("input_node", series[from_input]))
+            yield _inputs(memo.edges.get("input_node", series[from_input]))
     if product := product_in_words(result):
         yield product
-    if doubt := _doubt(result, series):
-        yield doubt
+    if len(panel.columns) > 1:
+        yield _links(memo.links)
+    if memo.spillover is not None:
+        yield _spillover(memo)
+
+
+def _nouns(result: Result, level: str | None) -> str:
+    noun = noun_of(result, level)
+    unnamed = level is not None and level.startswith("level") and noun == level
+    return f"groups of level {noun.removeprefix('level')}" if unnamed else plural(noun)
+
+
+def _links(links: pd.DataFrame) -> str:
+    if links.empty:
+        return "No two series move together within a step, given the past and all the rest."
+    first = links.iloc[0]
+    return (
+        f"{counted(len(links), 'pair')} of series {'moves' if len(links) == 1 else 'move'} "
+        f"together within a step, given the past and all the rest. The closest is {first['a']} "
+        f"with {first['b']} (partial correlation {first['partial_correlation']:.2f}, probability "
+        f"{probability(first['probability'])})."
+    )
+
+
+def _spillover(memo: Memo) -> str:
+    result, found = memo.result, memo.spillover
+    assert found is not None
+    ahead = duration(result, found.attrs["steps"] * (result.panel.period or 1))
+    total, lower, upper = (float(found[f"total{end}"]) for end in ("", "_lower", "_upper"))
+    sentence = (
+        f"Shocks to other {_nouns(result, memo.spillover_level)} make up {total:.0f}% of the "
+        f"variance of a forecast error {'up to ' * bool(result.panel.period)}{ahead} ahead "
+        f"({found.attrs['prob']:.0%} band {lower:.0f} to {upper:.0f})."
+    )
+    giver = found.isel(name=int(found["net"].values.argmax()))
+    if giver["net_lower"] > 0:
+        sentence += f" On balance, “{giver['name'].item()}” passes on the most."
+    return sentence
 
 
 def _between(table: pd.DataFrame, nouns: str, count: int) -> str:
@@ -71,7 +146,7 @@ def _strongest(table: pd.DataFrame) -> str:
     return f"{'The strongest' if len(table) > NAMED else 'They'} are {arrows}."
 
 
-def _doubt(result: Result, series: pd.DataFrame) -> str | None:
+def _doubt(result: Result, series: pd.DataFrame) -> str:
     if result.estimate.edge_probability is not None:
         probability = result.estimate.edge_probability
         open_cases = int(np.count_nonzero((probability > 1 - SURE) & (probability < SURE)))
@@ -89,4 +164,4 @@ def _doubt(result: Result, series: pd.DataFrame) -> str | None:
             + " Such an edge is listed because its modules and its nodes are linked."
             * factored
         )
-    return None
+    return ""

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
-from math import ceil
 from typing import Any
 
 from matplotlib import style
@@ -14,14 +13,17 @@ from matplotlib.figure import Figure
 
 from kron_bayes import plot
 from kron_bayes.plot.canvas import layout
-from kron_bayes.plot.cells import telling_levels, title_of
-from kron_bayes.plot.curves import PANELS
+from kron_bayes.plot.cells import noun_of, telling_levels, title_of
+from kron_bayes.plot.history import SERIES, draw_factor, draw_loadings
+from kron_bayes.plot.sharing import draw_net, draw_shares
+from kron_bayes.report.memo import Memo
 from kron_bayes.results.result import Result
 
 # Text stays text, which is smaller and quicker than outlines, and lets the browser find a font
 # for any script. A fixed salt gives the same file every time.
 STYLE = {"svg.fonttype": "none", "svg.hashsalt": "kron-bayes"}
 HALF, FULL = 5.4, 11.0  # widths in inches
+MOST_FACTORS = 3
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,24 @@ class Picture:
     wide: bool
 
 
-def draw_all(result: Result) -> dict[str, list[Picture]]:
+def draw_all(memo: Memo) -> dict[str, list[Picture]]:
     """The pictures of each section."""
+    result = memo.result
     with style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        count = min(int(result.present.sum()), PANELS)
-        responses = partial(plot.responses, result)
-        size = min(count, 3) * FULL / 3, ceil(count / 3) * 2.5
         return {
+            "series": [
+                _draw(
+                    "The series",
+                    partial(plot.series, result),
+                    FULL,
+                    1.4 + 0.45 * min(len(result.panel.columns), SERIES),
+                )
+            ],
             "graphs": _graphs(result),
-            "responses": [_draw("The strongest responses", responses, *size)] if count else [],
+            "links": _links(memo),
+            "factors": _factors(result),
+            "spillover": _spillover(memo),
             "residuals": [_draw("Residual checks", partial(plot.residuals, result), FULL, 3.9)],
         }
 
@@ -65,6 +75,48 @@ def _graphs(result: Result) -> list[Picture]:
         size = (HALF, 4.8) if len(result.sources) <= 24 else (8.6, 7.6)
         pictures.append(_draw("Series graph, as a matrix", partial(plot.matrix, result), *size))
     return pictures
+
+
+def _links(memo: Memo) -> list[Picture]:
+    """Those of each level; of the series only where their names can be read, or nothing else is."""
+    result = memo.result
+    levels: list[str | None] = [
+        key for key in telling_levels(result) if key in result.panel.level_keys
+    ]
+    if result.panel.period:  # Phases are never linked.
+        levels.remove("module")
+    if not levels or len(result.panel.targets) <= 24:
+        levels.append(None)
+    return [
+        _draw(f"Links by {noun_of(result, level)}", partial(plot.links, result, level), HALF, 4.8)
+        for level in (levels if len(memo.links) else [])
+    ]
+
+
+def _factors(result: Result) -> list[Picture]:
+    """Factors come in the order of their variance."""
+    return [
+        _draw(
+            f"Common factor {factor}: {what}", partial(_on_axes, paint, result, factor), HALF, 3.0
+        )
+        for factor in range(min(len(result.estimate.factors.weights), MOST_FACTORS))
+        for what, paint in (("its path", draw_factor), ("its loadings", draw_loadings))
+    ]
+
+
+def _spillover(memo: Memo) -> list[Picture]:
+    if (found := memo.spillover) is None:
+        return []
+    shares = partial(_on_axes, draw_shares, memo.result, memo.spillover_level, found)
+    height = 3.6 if found.sizes["name"] <= 8 else 5.0
+    return [
+        _draw("Variance shares", shares, HALF, height),
+        _draw("Net spillover", partial(_on_axes, draw_net, found), HALF, height),
+    ]
+
+
+def _on_axes(paint: Callable[..., None], *arguments: Any, ax: Figure) -> None:
+    paint(ax.add_subplot(), *arguments)
 
 
 def _draw(description: str, paint: Callable[..., Any], width: float, height: float) -> Picture:

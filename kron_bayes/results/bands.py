@@ -29,14 +29,19 @@ def checked_share(value: Any, name: str) -> float:
     return float(value)
 
 
-def band(centre: Floats, draws: Iterable[Floats], count: int, prob: float) -> tuple[Floats, Floats]:
+def band(
+    centre: Floats, draws: Iterable[Floats], count: int, prob: float, centred: bool = False
+) -> tuple[Floats, Floats]:
     """The interval that holds `prob` of at most `count` draws, widened to reach `centre`.
 
-    It is read from quantiles where the draws fit in memory, and else taken to be normal.
+    It is read from quantiles where the draws fit in memory, and else taken to be normal. If
+    `centred`, the draws are first moved so that their middle lies at `centre`.
     """
     width = half_width(prob)
     if count * centre.size <= HELD_NUMBERS:
         held = np.stack([np.array(draw) for draw in draws])
+        if centred:
+            held += centre - np.median(held, axis=0)
         lower, upper = np.quantile(held, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
     else:
         seen, total, squares = 0, np.zeros(centre.shape), np.zeros(centre.shape)
@@ -46,5 +51,6 @@ def band(centre: Floats, draws: Iterable[Floats], count: int, prob: float) -> tu
             total += away
             squares += np.square(away, out=away)
         reach = width * np.sqrt(np.maximum(squares - total**2 / seen, 0) / (seen - 1))
-        lower, upper = centre + total / seen - reach, centre + total / seen + reach
+        middle = centre if centred else centre + total / seen
+        lower, upper = middle - reach, middle + reach
     return np.minimum(lower, centre), np.maximum(upper, centre)

@@ -13,7 +13,7 @@ from kron_bayes.results.edges import edge_table
 from kron_bayes.results.product import product_in_words
 from kron_bayes.results.record import Record
 from kron_bayes.results.text import Text
-from kron_bayes.series.wording import counted
+from kron_bayes.series.wording import capitalised, counted
 
 SHOWN_EDGES = 6
 FORMATS = {"strength": "{:.3f}", "log_bayes_factor": "{:.1f}", "probability": "{:.3f}"}
@@ -105,7 +105,7 @@ def _tables(record: Record) -> Iterator[tuple[str, pd.DataFrame]]:
     flat = record.panel.shape[1:] == (1,) and not record.panel.period
     for level in [None] if flat else [*graphs, None]:
         table = edge_table(record, level)[["source", "target", "strength", support]]
-        title = f"{(level or 'series').replace('_', ' ').capitalize()} edges: {len(table):,}"
+        title = f"{capitalised(record.panel.in_own_words(level or 'series'))} edges: {len(table):,}"
         # Nearly everything predicts itself, which would crowd out the rest.
         own = table["source"] == table["target"]
         if own.any() and not (level and graphs[level].from_inputs):

@@ -9,7 +9,8 @@ import pandas as pd
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.results.bands import band, checked_share
+from kron_bayes.results.bands import checked_share
+from kron_bayes.results.effects import delays, effect_of
 from kron_bayes.results.product import exceptions
 from kron_bayes.results.record import Record
 
@@ -21,25 +22,30 @@ def edge_table(
     record: Record,
     level: str | None,
     chosen: Bools | None = None,
-    more: Mapping[str, Floats] | None = None,
+    bands: Mapping[str, Floats] | None = None,
     by_probability: bool = False,
 ) -> pd.DataFrame:
-    """The chosen cells of a level, by default those present, with any more matrices as columns."""
+    """The chosen cells of a level, by default those present, with any bands as columns."""
     targets, sources = _names(record, level)
     if chosen is None:
         chosen = record.present if level is None else record.present_in(level)
-    strength = _strength(record, level, record.estimate.mean)
-    rows, columns = np.nonzero(chosen)
+    mean, (rows, columns) = record.estimate.mean, np.nonzero(chosen)
+
+    def with_band(name: str) -> dict[str, Floats]:
+        return {key: values for key, values in (bands or {}).items() if key.startswith(name)}
+
     matrices: dict[str, np.ndarray] = {
-        "strength": strength,
+        "strength": _strength(record, level, mean),
         **support(record, level),
-        **(more or {}),
+        **with_band("strength"),
     }
+    if level is None and record.estimate.product is not None:
+        matrices["exception"] = exceptions(record)
+    matrices["effect"] = effect_of(record, level, mean.sum(axis=0))
+    matrices |= with_band("effect") | {"delay": delays(record, level)}
     keys = ["strength", "probability"] if by_probability else ["strength"]
     order = np.lexsort([-matrices[key][rows, columns] for key in keys])
     rows, columns = rows[order], columns[order]
-    if level is None and record.estimate.product is not None:
-        matrices["exception"] = exceptions(record)
     names = {"source": pd.Index(sources)[columns], "target": pd.Index(targets)[rows]}
     return pd.DataFrame(names | {name: values[rows, columns] for name, values in matrices.items()})
 
@@ -48,14 +54,20 @@ def chosen_edges(
     record: Record, level: str | None, fdr: float | None, candidates: bool
 ) -> Bools | None:
     """What the arguments of `edges` select; None for the edges that are present."""
-    if fdr is not None:
-        if candidates:
-            raise DataError("fdr selects edges and candidates=True lists all: give only one.")
-        return discoveries(support(record, level)["probability"], checked_share(fdr, "fdr"))
-    if not candidates:
-        return None
     allowed = record.structure.allowed
-    return allowed if level is None else record.graph(level).total(allowed) > 0
+    possible = allowed if level is None else record.graph(level).total(allowed) > 0
+    return selected(support(record, level)["probability"], possible, fdr, candidates)
+
+
+def selected(
+    probability: Floats, possible: Bools, fdr: float | None, candidates: bool
+) -> Bools | None:
+    """The discoveries at `fdr`, or all the `candidates`; None if neither is asked for."""
+    if fdr is None:
+        return possible if candidates else None
+    if candidates:
+        raise DataError("fdr selects edges and candidates=True lists all: give only one.")
+    return discoveries(probability, checked_share(fdr, "fdr"))
 
 
 def support(record: Record, level: str | None) -> dict[str, Floats]:
@@ -69,25 +81,6 @@ def support(record: Record, level: str | None) -> dict[str, Floats]:
         return {"log_bayes_factor": factors, "probability": probability}
     errors = found.inclusion_error[level] if level else found.edge_probability_error
     return {"probability": probability, "probability_error": errors}
-
-
-def strength_bands(record: Record, prob: float) -> dict[str | None, dict[str, Floats]]:
-    """Intervals for the strength of every edge and of every graph's cells, from one pass."""
-    graphs = record.structure.graphs
-    shapes = {None: record.present.shape} | {name: graph.shape for name, graph in graphs.items()}
-
-    def strengths(response: Floats) -> Floats:
-        each = record.strength_of(response)
-        return np.concatenate([each, *(graph.total(each) for graph in graphs.values())], axis=None)
-
-    centre = strengths(record.estimate.mean)
-    bounds = band(centre, map(strengths, record.draws()), record.draw_count, prob)
-    ends = np.cumsum([np.prod(shape) for shape in shapes.values()])[:-1]
-    parts = np.split(np.maximum(bounds, 0), ends, axis=1)
-    return {
-        level: {"strength_lower": lower.reshape(shape), "strength_upper": upper.reshape(shape)}
-        for (level, shape), (lower, upper) in zip(shapes.items(), parts, strict=True)
-    }
 
 
 def discoveries(probability: Floats, fdr: float) -> Bools:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.regression import design_of, drift_of, with_walks
@@ -93,6 +93,26 @@ class Record:
                 self.panel, self.structure, evidence, x, estimate.noise_model
             )
         return edges, cell_probabilities(self.structure.graphs, edges)
+
+    def key_of(self, level: str | None) -> str | None:
+        """A level's key in `graphs`, also where it is given by the user's own name for it."""
+        own = dict(zip(self.panel.level_names, self.panel.level_keys, strict=False))
+        return own.get(level, level) if isinstance(level, str) else level
+
+    def labels_of(self, level: str) -> tuple[tuple[str, ...], Ints]:
+        """The labels of one of the panel's levels, and each series' position among them."""
+        keys, key = self.panel.level_keys, self.key_of(level)
+        if key not in keys:
+            known = ", ".join([*keys, *self.panel.level_names])
+            raise DataError(f"level={level!r} is unknown. Choose None or one of: {known}.")
+        return self.panel.levels[keys.index(key)], self.panel.codes[:, keys.index(key)]
+
+    def members_of(self, level: str | None) -> tuple[tuple[str, ...], Floats]:
+        """The labels of a level, or the series; and (labels, T), 1 where a series has a label."""
+        if level is None:
+            return self.panel.targets, np.eye(len(self.panel.targets))
+        labels, codes = self.labels_of(level)
+        return labels, np.eye(len(labels))[:, codes]
 
     def graph(self, level: str) -> Graph:
         graphs = self.structure.graphs

@@ -1,37 +1,56 @@
 """How the network answers a shock, and how an edge answers a sinusoid."""
 
+from itertools import starmap
+
 import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
-from kron_bayes.results.bands import band
-from kron_bayes.results.dynamics import Loop
+from kron_bayes.results.bands import band, checked_share
 from kron_bayes.results.record import Record, labelled
+from kron_bayes.results.shocks import Shocks, impacts
 from kron_bayes.series.checks import is_count
 from kron_bayes.series.wording import quoted
 
 FREQUENCIES = np.linspace(0, 0.5, 129)
 
 
-def shock_response(record: Record, steps: int, prob: float) -> xr.Dataset:
-    """(I − G)⁻¹ over the steps 0 to `steps`, in the data's units."""
+def shock_response(shocks: Shocks, steps: int, prob: float, level: str | None) -> xr.Dataset:
+    """(I − G)⁻¹ times the shocks, over the steps 0 to `steps`.
+
+    Series have the data's units. The labels of a level have the mean over their series, each in
+    its own standard deviations.
+    """
     if not is_count(steps, 0):
         raise DataError(f"steps must be a whole number, 0 or more, not {steps!r}.")
-    targets = record.panel.targets
-    count = len(targets)
+    record, prob = shocks.record, checked_share(prob, "prob")
+    names, members = record.members_of(level)
+    scale, spread = (each[: members.shape[1]] for each in (record.panel.scale, record.panel.spread))
+    sizes = members.sum(axis=1)
 
-    def respond(response: Floats) -> Floats:
-        loop = Loop(response[: max(steps, 1) + 1, :, :count])
-        return loop.respond(np.eye(count), steps + 1) * record.to_data_units[:, :count]
+    def first_row(covariance: Floats) -> Floats:
+        if shocks.kind == "unit":
+            return np.diag(1 / scale) if level is None else (members * spread).T
+        each = impacts(covariance, shocks.kind, shocks.order)
+        if level is None:
+            return each
+        # One standard deviation of the sum of the members' shocks, which need not be independent.
+        sd, summed = np.sqrt(covariance.diagonal()), each @ members.T
+        generalized = shocks.kind == "generalized"
+        return summed / np.sqrt(((members / sd) @ summed).diagonal() if generalized else sizes)
 
-    mean = respond(record.estimate.total)
-    lower, upper = band(mean, map(respond, record.draws(total=True)), record.draw_count, prob)
+    def respond(response: Floats, covariance: Floats) -> Floats:
+        moved = shocks.follow(response, first_row(covariance), steps + 1)
+        return moved if level is None else members / np.outer(sizes, scale * spread) @ moved
+
+    mean = respond(*shocks.mean())
+    lower, upper = band(mean, starmap(respond, shocks.draws()), record.draw_count, prob)
     dims = "step", "target", "source"
     return xr.Dataset(
         {"mean": (dims, mean), "lower": (dims, lower), "upper": (dims, upper)},
-        {"step": np.arange(steps + 1), "target": list(targets), "source": list(targets)},
-        {"prob": prob},
+        {"step": np.arange(steps + 1), "target": list(names), "source": list(names)},
+        {"prob": prob, "kind": shocks.kind},
     )
 
 

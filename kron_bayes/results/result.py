@@ -1,6 +1,7 @@
 """What a Fit and a Posterior have in common."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,14 +11,20 @@ import pandas as pd
 import xarray as xr
 
 from kron_bayes.arrays import Floats
+from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.results import display, edges, prediction, responses
+from kron_bayes.results.bands import checked_share
 from kron_bayes.results.diagnostics import Diagnostics, diagnose, warn_if_explosive
+from kron_bayes.results.effects import Bands, edge_bands
 from kron_bayes.results.factors import common_factors
 from kron_bayes.results.forecast import forecast
+from kron_bayes.results.links import Links
 from kron_bayes.results.outliers import outlier_table
 from kron_bayes.results.outlook import Outlook
 from kron_bayes.results.record import Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.results.saving import save
+from kron_bayes.results.shocks import Shocks
+from kron_bayes.results.spillover import Decomposition
 from kron_bayes.results.timeline import over_time
 from kron_bayes.results.volatility import predicted_sd
 
@@ -136,18 +143,48 @@ class Result(Record):
         return edge_matrix(self, self.probabilities[0], "edge_probability", inputs=True)
 
     def edges(
+        self,
+        level: str | None = None,
+        fdr: float | None = None,
+        *,
+        prob: float = 0.9,
+        candidates: bool = False,
+    ) -> pd.DataFrame:
+        """The edges present, strongest first, with their `probability`, `effect` and `delay`.
+
+        `strength` is the ℓ1 norm of the impulse response between standardised series. `effect` is
+        its signed sum in the data's units, and `delay` the lag of its peak. For a cell of a graph,
+        strength and effect are sums over its edges, both between standardised series.
+        `exception` marks an edge present outside the product, or absent inside it.
+
+        Parameters
+        ----------
+        level
+            A key of `graphs`. None gives series to series, with inputs among the sources.
+        fdr
+            Gives the longest list in which at most this share is expected to be false.
+        prob
+            What the bands hold: that of `effect`, and for a `Posterior` that of `strength`.
+        candidates
+            Lists every allowed edge, the most probable first.
+        """
+        level = self.key_of(level)
+        chosen = edges.chosen_edges(self, level, fdr, candidates)
+        if checked_share(prob, "prob") not in self._edge_bands:
+            sampled = isinstance(self.estimate, Hyperposterior)
+            self._edge_bands[prob] = edge_bands(self, prob, strengths=sampled)
+        return edges.edge_table(self, level, chosen, self._edge_bands[prob][level], candidates)
+
+    def links(
         self, level: str | None = None, fdr: float | None = None, *, candidates: bool = False
     ) -> pd.DataFrame:
-        """The edges present, strongest first, with `log_bayes_factor` and `probability`.
+        """The pairs `a` and `b` that move together within a step, given the past and all the rest.
 
-        `level` is a key of `graphs`; None gives series to series, with inputs among the sources.
-        With `fdr`, the longest list in which at most that share is expected to be false; with
-        `candidates`, every allowed edge, the most probable first. `strength` is the ℓ1 norm of the
-        impulse response between standardised series, summed over all the edges that a level's cell
-        stands for. `exception` marks an edge present outside the product, or absent inside it.
+        Those with a `probability` above ½ are listed, the largest `partial_correlation` of their
+        noises first. A link has no direction. For the `level` "module" or "node", a pair has the
+        figures of its most probable and of its closest series. For the rest, see `edges`.
         """
-        chosen = edges.chosen_edges(self, level, fdr, candidates)
-        return edges.edge_table(self, level, chosen, by_probability=candidates)
+        return self._links.at(self, level).table(fdr, candidates)
 
     def predict(self, y: Any, u: Any = None) -> Any:
         """Predict each row of `y` from the rows before it; the result has the form of `y`.
@@ -184,15 +221,80 @@ class Result(Record):
         warn_if_explosive(self, steps)
         return path
 
-    def shock_response(self, steps: int, prob: float = 0.9) -> xr.Dataset:
-        """`mean`, `lower` and `upper` of (I − G)⁻¹ over (step, target, source), from step 0.
+    def shock_response(
+        self,
+        steps: int,
+        prob: float = 0.9,
+        kind: str = "unit",
+        order: Sequence[str] | None = None,
+        *,
+        level: str | None = None,
+        in_levels: bool = False,
+    ) -> xr.Dataset:
+        """`mean`, `lower` and `upper` over (step, target, source), for the steps 0 to `steps`.
 
-        The shock is one unit of the source alone. With a period, a step is a whole period; with
-        `difference`, these are responses of the differences.
+        A shock spreads through the whole network and its factors. With a period, a step is a
+        whole period.
+
+        Parameters
+        ----------
+        kind
+            "unit" is one unit of the source alone. "generalized" is one standard deviation of its
+            noise, with what the other noises then tend to be. "orthogonal" is one standard
+            deviation of the part of its noise that the series before it do not explain.
+        order
+            For "orthogonal": series, modules or nodes, the first to move first. The rest follow
+            as `target` lists them.
+        level
+            "module" or "node" shocks all the series of each together. The response is then the
+            mean over the target's series, each in its own standard deviations.
+        in_levels
+            Add up the responses of differenced series. Logarithms stay logarithms.
         """
-        response = responses.shock_response(self, steps, prob)
+        shocks = Shocks.of(self, kind, order, in_levels)
+        response = responses.shock_response(shocks, steps, prob, level)
         warn_if_explosive(self, steps)
         return response
+
+    def variance_shares(
+        self,
+        steps: int,
+        kind: str = "generalized",
+        order: Sequence[str] | None = None,
+        prob: float = 0.9,
+        *,
+        level: str | None = None,
+        in_levels: bool = False,
+    ) -> xr.Dataset:
+        """`mean`, `lower` and `upper` over (target, source); each row of `mean` sums to 1.
+
+        It is the share of the variance of the target's error, `steps` ahead, that the source's
+        shocks make. `kind` is "generalized" or "orthogonal". For a `level`, shares are summed
+        over the source's series and averaged over the target's. See also `shock_response`.
+        """
+        shares = Decomposition(self, steps, kind, order, level, in_levels).variance_shares(prob)
+        warn_if_explosive(self, steps)
+        return shares
+
+    def spillover(
+        self,
+        steps: int,
+        level: str | None = None,
+        kind: str = "generalized",
+        order: Sequence[str] | None = None,
+        prob: float = 0.9,
+        *,
+        in_levels: bool = False,
+    ) -> xr.Dataset:
+        """Diebold and Yilmaz's `table` (target, source): `variance_shares` in percent.
+
+        Over `name`, `to` is what each gives to the others, `from` what it takes from them, and
+        `net` the difference. `total` is the mean of `from`. Each has a band, such as `net_lower`
+        and `net_upper`.
+        """
+        table = Decomposition(self, steps, kind, order, level, in_levels).spillover(prob)
+        warn_if_explosive(self, steps)
+        return table
 
     def frequency_response(self, source: str, target: str, prob: float = 0.9) -> xr.Dataset:
         """An edge's `gain`, with `lower` and `upper`, and its `phase` in radians.
@@ -211,7 +313,7 @@ class Result(Record):
 
     def to_networkx(self, level: str | None = None) -> "nx.DiGraph":
         """`edges(level)` as a directed graph from source to target, with `strength` as `weight`."""
-        return edges.to_networkx(self, level)
+        return edges.to_networkx(self, self.key_of(level))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write one netCDF file for `kron_bayes.load`. It includes the fitted data."""
@@ -234,6 +336,15 @@ class Result(Record):
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         return diagnose(self)
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links.of(self)
+
+    @cached_property
+    def _edge_bands(self) -> dict[float, Bands]:
+        """Those already drawn, by their probability."""
+        return {}
 
     def _by_lag(self, values: Floats, name: str, inputs: bool = False) -> xr.DataArray:
         instant = self.panel.period or (inputs and self.panel.same_step)

@@ -1,5 +1,6 @@
 """Settings and data that cannot be used, refused before any linear algebra."""
 
+import re
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
+from kron_bayes.series.columns import Shape, level_keys
 from kron_bayes.series.transform import Recipe
 from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import counted, quoted
 
 FEWEST_ROWS = 8  # of each series, and one more for every term of its trend and season
+
+KEYS = r"(input_)?(module|node|level\d+)|node_(within|between)"  # of a result's graphs
 
 
 def is_count(value: Any, least: int) -> bool:
@@ -20,14 +24,44 @@ def is_count(value: Any, least: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
-def checked_shape(shape: Any) -> tuple[int, ...] | None:
-    """`shape` as a tuple of sizes."""
+def checked_shape(shape: Any) -> Shape | None:
+    """`shape` with a size, or a tuple of labels, for each level."""
     if shape is None:
         return None
-    sizes = tuple(shape) if np.iterable(shape) else ()
-    if not sizes or not all(is_count(size, 1) for size in sizes):
-        raise DataError(f"`shape` must be positive whole numbers, such as (3, 4), not {shape!r}.")
-    return tuple(map(int, sizes))
+    levels = tuple(shape) if np.iterable(shape) and not isinstance(shape, str) else ()
+    found = tuple(int(level) if is_count(level, 1) else _labels(level) for level in levels)
+    if not found or not all(found):
+        raise DataError(
+            "`shape` must be positive whole numbers, such as (3, 4), or for any level a list of "
+            f"its names, not {shape!r}."
+        )
+    for labels in found:
+        if isinstance(labels, tuple) and len(set(labels)) < len(labels):
+            raise DataError(f"`shape` repeats a name among {quoted(labels)}. Give each once.")
+    return found
+
+
+def checked_level_names(names: Any, levels: int, flat: bool) -> tuple[str, ...]:
+    """What the user calls each of a panel's levels. A flat table needs only the first."""
+    if names is None:
+        return ()
+    found = (names,) if isinstance(names, str) else _labels(names)
+    if len(found) not in (levels, levels - flat) or len(set(found)) < len(found) or not all(found):
+        raise DataError(
+            f"`level_names` needs {counted(levels - flat, 'name')}, a different one for each level "
+            f"and the modules' first, not {names!r}. With a period, the first is for the phases."
+        )
+    if taken := [name for name in found if re.fullmatch(KEYS, name)]:
+        usual = level_keys(levels)
+        if any(usual[found.index(name)] != name for name in taken):
+            raise DataError(
+                f"`level_names` has {quoted(taken)}, the key of another graph. Use another word."
+            )
+    return found
+
+
+def _labels(given: Any) -> tuple[str, ...]:
+    return tuple(map(str, given)) if np.iterable(given) and not isinstance(given, str) else ()
 
 
 def checked_recipe(

@@ -11,6 +11,8 @@ from kron_bayes.errors import DataError
 from kron_bayes.series.tables import SEPARATOR, Table, numbered_keys
 from kron_bayes.series.wording import counted, quoted
 
+Shape = tuple[int | tuple[str, ...], ...]  # each level's size, or its labels
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -21,6 +23,7 @@ class Columns:
     levels: tuple[tuple[str, ...], ...] = ()
     positions: tuple[int, ...] = ()  # where each stood in the user's table
     named: bool = False
+    level_names: tuple[str, ...] = ()  # what the user calls the panel's levels, phases included
 
     def find_in(self, table: Table, role: str) -> list[int]:
         """Where each column stands in a table: by name if both have names, else by position."""
@@ -54,15 +57,18 @@ def input_columns(table: Table) -> Columns:
     return Columns(tuple(table.names), positions=tuple(range(len(table.keys))), named=table.named)
 
 
-def output_columns(table: Table, shape: tuple[int, ...] | None, period: int | None) -> Columns:
+def output_columns(table: Table, given: Shape | None, period: int | None) -> Columns:
     """Arrange the series module by module, each level's labels in order of first appearance."""
     names, keys = table.names, table.keys
-    if shape and period and shape[0] == period and prod(shape[1:]) == len(keys):
-        shape = shape[1:]  # The phases were counted as the modules.
+    given = given or ()
+    shape = tuple(level if isinstance(level, int) else len(level) for level in given)
+    if given and period and given[0] == period and prod(shape[1:]) == len(keys):
+        given, shape = given[1:], shape[1:]  # The phases were counted as the modules.
     if shape and shape != tuple(map(len, _levels(keys))):
         keys = _keys_by_position(table, shape)
-        if not table.named and len(keys[0]) > 1:
-            names = [SEPARATOR.join(key) for key in keys]
+    keys = _relabelled(keys, given)
+    if not table.named:
+        names = [SEPARATOR.join(key) for key in keys]
     levels = _levels(keys)
     order = np.lexsort(np.transpose(codes_of(keys, levels))[::-1]).tolist()
     return Columns(
@@ -74,6 +80,11 @@ def output_columns(table: Table, shape: tuple[int, ...] | None, period: int | No
     )
 
 
+def level_keys(count: int) -> tuple[str, ...]:
+    """Of a panel with two or more levels, as a result's `graphs` has them."""
+    return "module", *(f"level{depth}" for depth in range(2, count)), "node"
+
+
 def codes_of(keys: Sequence[tuple[str, ...]], levels: Sequence[Sequence[str]]) -> list[list[int]]:
     """Each key's position in each level."""
     lookups = [{label: at for at, label in enumerate(labels)} for labels in levels]
@@ -82,6 +93,22 @@ def codes_of(keys: Sequence[tuple[str, ...]], levels: Sequence[Sequence[str]]) -
 
 def _levels(keys: Sequence[tuple[str, ...]]) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(dict.fromkeys(labels)) for labels in zip(*keys, strict=True))
+
+
+def _relabelled(keys: list[tuple[str, ...]], shape: Shape) -> list[tuple[str, ...]]:
+    """With the labels that `shape` gives in place of each level's own, in order of appearance."""
+    renamed: list[dict[str, str]] = [{} for _ in keys[0]]
+    for names, own, labels in zip(renamed, _levels(keys), shape, strict=False):
+        if isinstance(labels, tuple) and set(labels) != set(own):
+            if kept := sorted(
+                {*labels} & {*own} - {a for a, b in zip(own, labels, strict=True) if a == b}
+            ):
+                raise DataError(
+                    f"`shape` would give the name {quoted(kept)} to other series than y does, "
+                    f"whose order is {quoted(own)}. List the names in that order."
+                )
+            names.update(zip(own, labels, strict=True))
+    return [tuple(names.get(k, k) for names, k in zip(renamed, key, strict=True)) for key in keys]
 
 
 def _keys_by_position(table: Table, shape: tuple[int, ...]) -> list[tuple[str, ...]]:

@@ -11,14 +11,14 @@ import pandas as pd
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.series.checks import require_positive
-from kron_bayes.series.columns import Columns, codes_of
+from kron_bayes.series.columns import Columns, codes_of, level_keys
 from kron_bayes.series.gaps import Filler
 from kron_bayes.series.levels import level_draws
 from kron_bayes.series.spacing import time_index
 from kron_bayes.series.tables import SEPARATOR, Table, read_trials
 from kron_bayes.series.transform import TRANSFORMS, Transform
 from kron_bayes.series.trials import Trial, is_positional, lay_out, paired, shared_clock
-from kron_bayes.series.wording import counted, listed, quoted
+from kron_bayes.series.wording import counted, listed, plural, quoted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +73,20 @@ class Panel:
         if self.period:
             return (self.trials[0].clock.phases(self.period), *own)
         return own if len(own) > 1 else (*own, ("value",))
+
+    @property
+    def level_keys(self) -> tuple[str, ...]:
+        return level_keys(len(self.levels))
+
+    @property
+    def level_names(self) -> tuple[str, ...]:
+        """What the user calls the levels, such as ("country", "indicator"); may be empty."""
+        return self.y_columns.level_names
+
+    def in_own_words(self, key: str) -> str:
+        """The key of a graph, such as "input_node", with the user's names for the levels."""
+        own = dict(zip(self.level_keys, self.level_names, strict=False))
+        return " ".join(own.get(word, word) for word in key.split("_"))
 
     @cached_property
     def codes(self) -> Ints:
@@ -185,11 +199,13 @@ class Panel:
         if self.period:
             lines[0] += f", as {sum(map(len, self.outputs)):,} periods of {self.period}"
         nouns = ["module", *["group"] * (len(self.levels) - 2), "node"]
+        nouns[: len(self.level_names)] = self.level_names
         sizes = " × ".join(map(counted, self.shape, nouns))
         absent = int(np.prod(self.shape)) - len(self.targets)
         lines.append(f"{len(self.targets):,} series: {sizes}" + f", {absent} absent" * bool(absent))
         lines += [
-            f"{n}s: {listed(labels, 8)}" for n, labels in zip(nouns, self.levels, strict=True)
+            f"{plural(n)}: {listed(labels, 8)}"
+            for n, labels in zip(nouns, self.levels, strict=True)
         ]
         if self.input_columns:
             lines.append(f"inputs: {listed(self.input_columns, 8)}")

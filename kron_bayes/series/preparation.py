@@ -31,7 +31,7 @@ def prepare(
     y: Any,
     u: Any = None,
     *,
-    shape: Sequence[int] | None = None,
+    shape: Sequence[int | Sequence[str]] | None = None,
     period: int | None = None,
     standardize: bool = True,
     detrend: str | None = "constant",
@@ -39,6 +39,7 @@ def prepare(
     difference: bool = False,
     transform: Any = None,
     same_step: Any = None,
+    level_names: Any = None,
 ) -> Panel:
     """Check, regularise and transform series `y` and inputs `u`. The arguments are `Network`'s.
 
@@ -52,6 +53,9 @@ def prepare(
     recipe = checks.checked_recipe(period, standardize, detrend, season, difference)
     ys, us = read_trials(y, "y"), None if u is None else read_trials(u, "u")
     columns = output_columns(ys[0], checks.checked_shape(shape), recipe.period)
+    depth = len(columns.levels) + bool(recipe.period)
+    nouns = checks.checked_level_names(level_names, max(depth, 2), flat=depth == 1)
+    columns = replace(columns, level_names=nouns)
     inputs = input_columns(us[0]) if us else Columns()
     if shared := sorted(set(columns.names) & set(inputs.names)):
         raise DataError(f"y and u both have {quoted(shared)}. Keep each series in only one.")
@@ -76,9 +80,10 @@ def prepare(
     return replace(panel, messages=messages)
 
 
-def prepared_anew(panel: Panel, trials: list[Trial]) -> Panel:
-    """The panel that these trials alone would have given, with its own automatic choices."""
-    other = _chosen_panel(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)
+def prepared_anew(panel: Panel, trials: list[Trial], same_transforms: bool = False) -> Panel:
+    """The panel that these trials alone would have given; by default with its own transforms."""
+    build = _fitted_panel if same_transforms else _chosen_panel
+    other = build(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)
     return replace(other, same_step=panel.same_step)
 
 

@@ -1,5 +1,6 @@
 """Pieces of messages."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -30,4 +31,22 @@ def counted(count: int, noun: str) -> str:
     >>> counted(1, "row"), counted(1200, "row")
     ('1 row', '1,200 rows')
     """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    """By the regular rules of English, which is as much as can be known of a user's own noun.
+
+    >>> [plural(noun) for noun in ("day", "country", "branch", "class", "series")]
+    ['days', 'countries', 'branches', 'classes', 'series']
+    """
+    if re.search("[^aeiou]y$", noun):
+        return noun[:-1] + "ies"
+    if noun.endswith(("ss", "us", "x", "ch", "sh")):
+        return noun + "es"
+    return noun if noun.endswith("s") else noun + "s"
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this keeps "ROI" as it is."""
+    return text[:1].upper() + text[1:]

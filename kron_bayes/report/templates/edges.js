@@ -4,13 +4,13 @@ const PAGE = 20;
 const byId = (id) => document.getElementById(id);
 const body = document.querySelector("#edge-table tbody");
 const headings = [...document.querySelectorAll("#edge-table th")];
-const digits = [null, null, 3, Number(body.dataset.digits)];
+const fixed = (digits) => (value) => value.toFixed(digits);
+const formats = [null, null, fixed(3), fixed(Number(body.dataset.digits)), short, fixed(0)];
 const compareNames = new Intl.Collator("en", { numeric: true }).compare;
 const view = { column: 2, descending: true, page: 0 };
 
-function matching(table) {
+function matching(table, hideLoops = table.loops && !byId("loops").checked) {
   const [source, target] = ["source", "target"].map((id) => byId(id).value.trim().toLowerCase());
-  const hideLoops = table.loops && !byId("loops").checked;
   return table.rows.filter(
     ([from, to]) =>
       from.toLowerCase().includes(source) &&
@@ -20,9 +20,14 @@ function matching(table) {
 }
 
 function sorted(rows) {
-  const compare = digits[view.column] === null ? compareNames : (a, b) => a - b;
+  const compare = formats[view.column] === null ? compareNames : (a, b) => a - b;
   const sign = view.descending ? -1 : 1;
   return rows.sort((a, b) => sign * compare(a[view.column], b[view.column]));
+}
+
+function choose(table, row, line) {
+  for (const other of body.rows) other.setAttribute("aria-current", other === line);
+  showResponse(table, row);
 }
 
 function show(page) {
@@ -34,19 +39,27 @@ function show(page) {
   body.replaceChildren();
   for (const row of rows.slice(first, last)) {
     const line = body.insertRow();
-    row.forEach((value, column) => {
+    formats.forEach((format, column) => {
       const cell = line.insertCell();
-      const isName = digits[column] === null;
-      cell.textContent = isName ? value : value.toFixed(digits[column]);
-      cell.classList.toggle("number", !isName);
+      cell.textContent = format ? format(row[column]) : row[column];
+      cell.classList.toggle("number", format !== null);
     });
+    const pick = () => {
+      choose(table, row, line);
+      byId("response").scrollIntoView({ block: "nearest" });
+    };
+    line.tabIndex = 0;
+    line.addEventListener("click", pick);
+    line.addEventListener("keydown", (event) => event.key === "Enter" && pick());
   }
+  choose(table, rows[first], body.rows[0]);
   headings.forEach((heading, column) => {
     const order = view.descending ? "descending" : "ascending";
     heading.setAttribute("aria-sort", column === view.column ? order : "none");
   });
   const number = (count) => count.toLocaleString("en");
   let count = rows.length ? `${number(first + 1)}–${number(last)} of ${number(rows.length)}` : "No edges";
+  if (!rows.length && matching(table, false).length) count += " but self-loops";
   if (table.total > table.rows.length) {
     count += `. This page holds the ${number(table.rows.length)} strongest of ${number(table.total)}`;
     count += " edges; edges.csv and edges() have them all.";
@@ -58,7 +71,7 @@ function show(page) {
 
 headings.forEach((heading, column) =>
   heading.addEventListener("click", () => {
-    view.descending = column === view.column ? !view.descending : digits[column] !== null;
+    view.descending = column === view.column ? !view.descending : formats[column] !== null;
     view.column = column;
     show(0);
   }),

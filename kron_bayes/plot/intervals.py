@@ -1,0 +1,70 @@
+"""Named estimates with their bands, one a row."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from kron_bayes.arrays import Floats
+from kron_bayes.plot.canvas import BLUE, GREY, ORANGE, checked_count, frame, panels, say
+from kron_bayes.plot.cells import checked_result, noun_of
+from kron_bayes.plot.labels import literal
+from kron_bayes.results.result import Result
+
+MOST_ROWS = 20
+
+
+def effects(
+    result: Result,
+    level: str | None = None,
+    *,
+    most: int = MOST_ROWS,
+    prob: float = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """The `most` strongest edges' effects with their bands and delays, without self-loops.
+
+    So that they can be compared, the effects are those between standardised series.
+    """
+    edges = checked_result(result).edges(level, prob=prob)
+    level = result.key_of(level)
+    if level is None or not result.graph(level).from_inputs:
+        edges = edges[edges["source"] != edges["target"]]
+    edges = edges.head(checked_count(most, "most"))
+    values = edges[["effect", "effect_lower", "effect_upper"]].to_numpy().T
+    if level is None:
+        sd = dict(zip(result.sources, result.panel.scale * result.panel.spread, strict=True))
+        values = values * np.array(
+            [sd[edge.source] / sd[edge.target] for edge in edges.itertuples()]
+        )
+    (axes,) = panels(ax, 1, (6.4, 1.4 + 0.22 * max(len(edges), 4)))
+    names = [
+        f"{literal(edge.source)} → {literal(edge.target)}, lag {edge.delay}"
+        for edge in edges.itertuples()
+    ]
+    draw_intervals(axes, names, *values)
+    if edges.empty:
+        say(axes, "no edges")
+    title = f"Effects, by {literal(noun_of(result, level))}"
+    frame(axes, title, f"in standard deviations, {100 * prob:g}% band")
+    return axes
+
+
+def draw_intervals(
+    ax: Axes, names: Sequence[str], centre: Floats, lower: Floats, upper: Floats
+) -> None:
+    """From the top down, coloured by sign."""
+    rows, colours = np.arange(len(names)), np.where(centre < 0, ORANGE, BLUE).tolist()
+    ax.hlines(rows, lower, upper, colors=colours or None, alpha=0.4, linewidth=3)
+    ax.scatter(centre, rows, s=16, c=colours or None, zorder=3)
+    ax.axvline(0, color=GREY, linewidth=0.7, zorder=0)
+    ax.set_yticks(rows, names)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def extremes(values: Floats, most: int = MOST_ROWS) -> np.ndarray:
+    """The positions of the values that are largest in size, from the highest down."""
+    chosen = np.argsort(-np.abs(values), kind="stable")[:most]
+    return chosen[np.argsort(-values[chosen], kind="stable")]

@@ -1,0 +1,142 @@
+"""Partial correlations of errors that have gaps, with any number of series."""
+
+import numpy as np
+
+from kron_bayes.arrays import Bools, Floats
+
+ROWS_A_SERIES = 4  # from which conditioning on all the other series costs little power
+RIDGE = 1e-6  # keeps a series that repeats another from making a matrix singular
+EM_ROUNDS, EM_SETTLED = 20, 1e-3
+MEMORY = 3  # lags of the errors' autocorrelation that a standard error allows for
+
+
+def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, Floats]:
+    """Of (N, T) centred errors, zero where not `seen`. Each of the three results is (T, T).
+
+    They are the estimates; the Fisher transforms that test them; and the variances that those
+    would have without a link, which are infinite where a pair cannot be judged.
+    """
+    errors, seen = errors[seen.any(axis=1)], seen[seen.any(axis=1)]
+    rows, count = errors.shape
+    errors = errors / np.sqrt((errors**2).sum(axis=0) / seen.sum(axis=0))
+    errors, correlation = _completed(errors, seen)
+    if rows >= ROWS_A_SERIES * count:
+        slopes, tested, chosen = _given_all(correlation)
+    else:
+        errors, correlation, trimmed = _trimmed(errors, correlation)
+        regressions = [_given_neighbours(correlation, at, rows) for at in range(count)]
+        slopes, tested, chosen = map(np.array, zip(*regressions, strict=True))
+        rows -= trimmed
+    # Each series is regressed on the other, and the weaker of the two findings counts.
+    agree = slopes * slopes.T > 0
+    estimate = np.sign(slopes) * np.sqrt(np.clip(slopes * slopes.T, 0, 1))
+    size = np.minimum(np.minimum(np.abs(tested), np.abs(tested.T)), 1 - RIDGE) * agree
+
+    together = seen.T.astype(float) @ seen
+    given = np.maximum.outer(chosen.sum(axis=1), chosen.sum(axis=1)) - (chosen & chosen.T)
+    dof = together * (rows - given) / len(seen) - 3
+    own = (errors - errors @ (slopes * chosen).T) * seen
+    variance = np.full((count, count), np.inf)
+    np.divide(_inflation(own, together, size), dof, out=variance, where=dof > 0)
+    return estimate, np.sign(estimate) * np.arctanh(size), variance
+
+
+def _completed(errors: Floats, seen: Bools) -> tuple[Floats, Floats]:
+    """The errors with their gaps imputed, and the (T, T) correlation, by EM.
+
+    Zeros would not do: a gap in the middle series of a chain would link its two ends.
+    """
+    rows, count = errors.shape
+    covariance, filled = errors.T @ errors / rows, errors.copy()
+    gappy = np.flatnonzero(~seen.all(axis=1))
+    patterns, which = np.unique(~seen[gappy], axis=0, return_inverse=True)
+    groups = [(np.flatnonzero(m), gappy[which.ravel() == at]) for at, m in enumerate(patterns)]
+    # Shrunk, or a series with few values would be imputed exactly from the others.
+    trust = np.sqrt(1 - count / (count + seen.sum(axis=0)))
+    for _ in range(EM_ROUNDS if groups else 0):
+        precision = np.linalg.inv(
+            _normalised(covariance) * np.outer(trust, trust) + np.diag(1 - trust**2)
+        )
+        pull, doubt = errors @ precision, np.zeros((count, count))
+        for missing, at in groups:
+            block, cells = np.ix_(missing, missing), np.ix_(at, missing)
+            conditional = np.linalg.inv(precision[block])
+            filled[cells] = -pull[cells] @ conditional
+            doubt[block] += len(at) * conditional
+        before, covariance = covariance, (filled.T @ filled + doubt) / rows
+        if np.abs(covariance - before).max() < EM_SETTLED:
+            break
+    return filled, _normalised(covariance) + RIDGE * np.eye(count)
+
+
+def _given_all(correlation: Floats) -> tuple[Floats, Floats, Bools]:
+    """(T, T) slopes of each series on all the others, partial correlations, and those others."""
+    precision, others = np.linalg.inv(correlation), ~np.eye(len(correlation), dtype=bool)
+    slopes = -precision / precision.diagonal()[:, None]
+    return slopes * others, -_normalised(precision) * others, others
+
+
+def _trimmed(errors: Floats, correlation: Floats) -> tuple[Floats, Floats, int]:
+    """With the principal components that stand out cut down to the rest; and how many they are.
+
+    A few neighbours would otherwise stand in for what all the series share. The inverse, which
+    holds the links, changes only in its smallest eigenvalues.
+    """
+    power, axes = np.linalg.eigh(correlation)
+    edge = (1 + np.sqrt(len(power) / len(errors))) ** 2  # of Marchenko and Pastur's law
+    cap = edge
+    for _ in range(3):
+        cap = edge * np.minimum(power, cap).mean()
+    loud = power > cap
+    cut = np.eye(len(power)) - (axes[:, loud] * (1 - np.sqrt(cap / power[loud]))) @ axes[:, loud].T
+    covariance = cut @ correlation @ cut
+    return errors @ cut / np.sqrt(covariance.diagonal()), _normalised(covariance), int(loud.sum())
+
+
+def _given_neighbours(correlation: Floats, target: int, rows: int) -> tuple[Floats, Floats, Bools]:
+    """One row of what `_given_all` returns, with the neighbours that stepwise regression picks.
+
+    Given its neighbours, a series is independent of the rest. For any other series, the slope and
+    the correlation are those that it would have if it were added.
+    """
+    count = len(correlation)
+    chosen, most = np.zeros(count, dtype=bool), rows // ROWS_A_SERIES
+    bar = 1 - count ** (-2 / rows)  # the risk inflation criterion, as a squared correlation
+    for step in range(2 * most + 1):
+        inverse = np.linalg.inv(correlation[np.ix_(chosen, chosen)])
+        weights = inverse @ correlation[chosen]
+        shared = correlation[target] - weights[:, target] @ correlation[chosen]
+        left = np.maximum(1 - np.einsum("kt,kt->t", weights, correlation[chosen]), RIDGE)
+        slopes, squares = shared / left, shared**2 / (left * left[target])
+        slopes[chosen] = weights[:, target]
+        gain = slopes[chosen] ** 2 / inverse.diagonal()
+        squares[chosen] = gain / (gain + left[target])
+        slopes[target] = squares[target] = 0
+        weakest, best = np.where(chosen, squares, np.inf).argmin(), (squares * ~chosen).argmax()
+        if step == 2 * most:
+            break
+        if chosen[weakest] and squares[weakest] < bar:
+            chosen[weakest] = False
+        elif not chosen[best] and squares[best] > bar and chosen.sum() < most:
+            chosen[best] = True
+        else:
+            break
+    return slopes, np.sqrt(squares), chosen
+
+
+def _inflation(own: Floats, together: Floats, size: Floats) -> Floats:
+    """(T, T): how far a correlation's variance exceeds that of independent Gaussian rows.
+
+    `own` (N, T) is what the other series leave of each. Errors that are large at the same times,
+    or that persist, correlate more by chance.
+    """
+    squares = own**2 / ((own**2).sum(axis=0) / together.diagonal() + 1e-300)
+    kurtosis = squares.T @ squares / np.maximum(together, 1) / (1 + 2 * size**2)
+    lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
+    memory = lagged / ((own**2).sum(axis=0) + 1e-300)
+    return np.maximum(kurtosis, 1) * np.maximum(1 + 2 * memory.T @ memory, 1)
+
+
+def _normalised(covariance: Floats) -> Floats:
+    sd = np.sqrt(covariance.diagonal())
+    return covariance / np.outer(sd, sd)

@@ -1,0 +1,72 @@
+"""The probabilities of links, under a prior that learns from the panel where links are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from kron_bayes.arrays import Floats, Ints
+
+SLABS = (0.1, 0.2, 0.4, 0.8)  # the sd of a link's Fisher transform is one of these
+# What a pair of modules, or of nodes, adds to the log odds of its links, and the prior of that.
+SHIFTS, SHIFT_WEIGHTS = np.array([-6.0, -3, 0, 3, 6]), np.array([0.15, 0.1, 0.5, 0.1, 0.15])
+DENSITIES, SWEEPS = 8, 6
+ODDS_AGAINST_ANY = 20  # By Markov's inequality, chance overcomes them once in so many records.
+CERTAIN = 50.0  # a log Bayes factor beyond which nothing changes
+
+
+def log_bayes_factors(fisher: Floats, variance: Floats) -> Floats:
+    """For a link against none, from Fisher transforms and their sampling variances."""
+    shares = np.array([slab**2 / (slab**2 + variance) for slab in SLABS])
+    each = 0.5 * (np.log1p(-shares) + shares * fisher**2 / variance)
+    return np.minimum(logsumexp(each, axis=0) - np.log(len(SLABS)), CERTAIN)
+
+
+def probabilities(log_factors: Floats, first: Ints, second: Ints) -> Floats:
+    """(P,) for pairs whose two series have these (P, levels) positions in the panel.
+
+    Pairs are of one kind if they agree at the same levels, as those within a module do. A pair's
+    prior log odds are its kind's, plus a shift for its two labels at each level. Belief propagation
+    learns each of these from the other pairs that share it.
+    """
+    if not len(log_factors):
+        return log_factors
+    factors = np.exp(log_factors)
+    kind = (first == second) @ 2 ** np.arange(first.shape[1])
+    base = np.linspace(-np.log(len(factors)) - 2, 2, DENSITIES)
+    terms = [_Term.of(kind, base, np.full(DENSITIES, 1 / DENSITIES))]
+    for low, high in zip(np.minimum(first, second).T, np.maximum(first, second).T, strict=True):
+        labels = np.ravel_multi_index((kind, low, high), (kind.max() + 1, *[high.max() + 1] * 2))
+        term = _Term.of(labels, SHIFTS, SHIFT_WEIGHTS)
+        # A shift of single pairs, or of whole kinds, has nothing to add.
+        if terms[0].group.max() < term.group.max() < len(factors) - 1:
+            terms.append(term)
+    parts = np.zeros((len(terms), len(factors)))
+    for _ in range(SWEEPS if len(terms) > 1 else 1):
+        for at, term in enumerate(terms):
+            parts[at] = term.message(factors, parts.sum(axis=0) - parts[at])
+    scattered = [np.log1p(density * (factors - 1)).sum() for density in expit(base)]
+    some = expit(logsumexp(scattered) - np.log(DENSITIES * ODDS_AGAINST_ANY))
+    return some * expit(parts.sum(axis=0) + log_factors)
+
+
+@dataclass(frozen=True, eq=False)
+class _Term:
+    """A part of the prior log odds, which has one of G values for each group of pairs."""
+
+    group: Ints  # (P,)
+    values: Floats  # (G,)
+    weights: Floats  # (G,) their prior
+
+    @classmethod
+    def of(cls, labels: Ints, values: Floats, weights: Floats) -> "_Term":
+        return cls(np.unique(labels, return_inverse=True)[1], values, weights)
+
+    def message(self, factors: Floats, others: Floats) -> Floats:
+        """(P,): what it adds to the `others`, given the Bayes factors of the rest of each group."""
+        odds = np.exp(self.values)[:, None] * np.exp(others)
+        likelihood = (1 + odds * factors) / (1 + odds)
+        totals = np.array([np.bincount(self.group, row) for row in np.log(likelihood)])
+        belief = np.exp(totals - totals.max(axis=0)) * self.weights[:, None]
+        absent = belief[:, self.group] / (1 + odds * factors)  # with the pair's own part taken out
+        return np.log((absent * odds).sum(axis=0) / absent.sum(axis=0)) - others

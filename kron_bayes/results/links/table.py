@@ -1,0 +1,79 @@
+"""A result's links, between series and between the labels of a level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from kron_bayes.arrays import Bools, Floats, groups_of
+from kron_bayes.evidence.engine import one_blas_thread
+from kron_bayes.results.diagnostics.subject import Subject
+from kron_bayes.results.edges import selected
+from kron_bayes.results.links import pooling
+from kron_bayes.results.links.partial import partial_correlations
+from kron_bayes.results.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Symmetric matrices over the `names`."""
+
+    names: tuple[str, ...]
+    possible: Bools
+    partial_correlation: Floats
+    probability: Floats
+
+    @classmethod
+    def of(cls, record: Record) -> "Links":
+        """Between series, from the one-step errors as the fit weighted them."""
+        panel, design, count = record.panel, record.design, len(record.panel.targets)
+        errors = Subject(record).centred_errors
+        estimate, fisher = np.zeros((2, count, count))
+        variance, varying = np.full((count, count), np.inf), np.flatnonzero(errors.any(axis=0))
+        # An earlier phase is among a later one's sources, so links lie within a phase.
+        with one_blas_thread():
+            for _, at in groups_of(design.phase[varying]):
+                series = varying[at]
+                block = np.ix_(series, series)
+                found = partial_correlations(errors[:, series], design.observed[:, series])
+                estimate[block], fisher[block], variance[block] = found
+        pairs = np.nonzero(np.triu(np.isfinite(variance), 1))
+        factors = pooling.log_bayes_factors(fisher[pairs], variance[pairs])
+        possible, probability = np.zeros((count, count), dtype=bool), np.zeros((count, count))
+        possible[pairs] = True
+        probability[pairs] = pooling.probabilities(factors, *(panel.codes[at] for at in pairs))
+        return cls(panel.targets, possible | possible.T, estimate, probability + probability.T)
+
+    def at(self, record: Record, level: str | None) -> "Links":
+        """Two labels are as probably linked as any two of their series, and as the closest are."""
+        if level is None:
+            return self
+        names, codes = record.labels_of(level)
+        cell = (codes[:, None] * len(names) + codes)[self.possible]
+        probability, correlation = self.probability[self.possible], self.partial_correlation
+        order = np.lexsort((np.abs(correlation[self.possible]), probability > 0.5, cell))
+        closest = order[np.diff(cell[order], append=-1) != 0]
+        possible, found = np.zeros(len(names) ** 2, dtype=bool), np.zeros((2, len(names) ** 2))
+        possible[cell] = True
+        found[0, cell[closest]] = correlation[self.possible][closest]
+        np.maximum.at(found[1], cell, probability)
+        shape = len(names), len(names)
+        return Links(names, possible.reshape(shape), *found.reshape(2, *shape))
+
+    def table(self, fdr: float | None = None, candidates: bool = False) -> pd.DataFrame:
+        """Each pair once: the closest first, or of all the `candidates` the most probable."""
+        possible = np.triu(self.possible)
+        chosen = selected(self.probability * possible, possible, fdr, candidates)
+        first, second = np.nonzero(
+            possible & (self.probability > 0.5) if chosen is None else chosen
+        )
+        columns = {
+            "a": pd.Index(self.names)[first],
+            "b": pd.Index(self.names)[second],
+            "partial_correlation": self.partial_correlation[first, second],
+            "probability": self.probability[first, second],
+        }
+        order = np.lexsort(
+            (-np.abs(columns["partial_correlation"]), -columns["probability"] * candidates)
+        )
+        return pd.DataFrame({name: values[order] for name, values in columns.items()})
