@@ -109,8 +109,9 @@ def bands(options: argparse.Namespace) -> Iterator[str]:
     held: dict[str, list[bool]] = {"effect": [], "impact": [], "total": [], "net": []}
     for run in range(options.runs):
         world = kb.simulate.world("kronecker", random_seed=run)
-        truth = kb.simulate.series(world.G, noise_correlation=0.3, random_seed=run)
-        fit, covariance = _fit(kb.Network(truth.y, shape=world.shape)), 0.3 + 0.7 * np.eye(12)
+        covariance = 0.3 + 0.7 * np.eye(12)
+        truth = kb.simulate.series(world.G, noise_covariance=covariance, random_seed=run)
+        fit = _fit(kb.Network(truth.y, shape=world.shape))
         edges, place = fit.edges().query("source != target"), pd.Index(fit.panel.targets)
         effect = truth.G.sum(axis=0)[*(place.get_indexer(edges[e]) for e in ("target", "source"))]
         held["effect"] += list((edges["effect_lower"] < effect) & (effect < edges["effect_upper"]))

@@ -91,7 +91,7 @@ def series(result: Result, targets: Sequence[str] | None = None, *, ax: Axes | N
 
 
 def common_factors(result: Result, *, ax: Any = None) -> np.ndarray:
-    """For each common factor two panels: its path, and the series that move most with it."""
+    """For each common factor two panels: its path, and the series that carry it most."""
     if not (count := len(checked_result(result).estimate.factors.weights)):
         axes = panels(ax, panel_count(ax, 1), (4, 2))
         for each in axes:
@@ -101,7 +101,7 @@ def common_factors(result: Result, *, ax: Any = None) -> np.ndarray:
     axes = panels(ax, 2 * count, (3.6, 3.4), columns=2, widths=[1.6, 1])
     for factor, (path, bars) in enumerate(axes.reshape(count, 2)):
         draw_factor(path, result, factor)
-        draw_loadings(bars, result, factor)
+        draw_weights(bars, result, factor)
     return axes
 
 
@@ -113,14 +113,13 @@ def draw_factor(ax: Axes, result: Result, factor: int) -> None:
     line.mark(ax)
 
 
-def draw_loadings(ax: Axes, result: Result, factor: int) -> None:
-    panel = result.panel
-    loadings = result.common_factors["loadings"].values[:, factor]
-    loadings = loadings / (panel.scale * panel.spread)[: len(loadings)]
-    at = extremes(loadings, most=12)
-    shown = loadings[at]
+def draw_weights(ax: Axes, result: Result, factor: int) -> None:
+    panel, weights = result.panel, result.estimate.factors.weights[factor]
+    weights = weights * panel.spread[: len(weights)]
+    at = extremes(weights, most=12)
+    shown = weights[at]
     draw_intervals(ax, [literal(panel.targets[i]) for i in at], shown, 0 * shown, shown)
-    frame(ax, f"Largest loadings on factor {factor}", "in standard deviations of the series")
+    frame(ax, f"What carries factor {factor}", "weight of the standardised series")
 
 
 def _telling(outliers: Ints, count: int) -> list[int]:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from kron_bayes import plot
 from kron_bayes.plot.canvas import layout
 from kron_bayes.plot.cells import noun_of, telling_levels, title_of
-from kron_bayes.plot.history import SERIES, draw_factor, draw_loadings
+from kron_bayes.plot.history import SERIES, draw_factor, draw_weights
 from kron_bayes.plot.sharing import draw_net, draw_shares
 from kron_bayes.report.memo import Memo
 from kron_bayes.results.result import Result
@@ -100,7 +100,7 @@ def _factors(result: Result) -> list[Picture]:
             f"Common factor {factor}: {what}", partial(_on_axes, paint, result, factor), HALF, 3.0
         )
         for factor in range(min(len(result.estimate.factors.weights), MOST_FACTORS))
-        for what, paint in (("its path", draw_factor), ("its loadings", draw_loadings))
+        for what, paint in (("its path", draw_factor), ("its weights", draw_weights))
     ]
 
 
@@ -126,4 +126,4 @@ def _draw(description: str, paint: Callable[..., Any], width: float, height: flo
         file, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
     )
     address = f"data:image/svg+xml;base64,{b64encode(file.getvalue()).decode()}"
-    return Picture(description, address, width > HALF)
+    return Picture(description, address, width == FULL)

@@ -3,8 +3,6 @@
 from math import log10
 from typing import Any
 
-import numpy as np
-
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted
 
@@ -76,4 +74,5 @@ def _logged(result: Result, source: int) -> bool:
 
 def _round_step(result: Result, source: int) -> float:
     """1, or another power of ten where that is far from what the source usually moves by."""
-    return float(10 ** np.trunc(log10((result.panel.scale * result.panel.spread)[source])))
+    usual = (result.panel.scale * result.panel.spread)[source]
+    return 1.0 if 0.3 < usual < 30 else 10.0 ** round(log10(usual))

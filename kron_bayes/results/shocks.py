@@ -50,7 +50,7 @@ class Shocks:
         if not isinstance(kind, str) or kind not in kinds:
             raise DataError(f"kind={kind!r} is unknown. Choose one of: {', '.join(kinds)}.")
         if order is not None and kind != "orthogonal":
-            raise DataError("Only orthogonal shocks have an `order`. Use `kind='orthogonal'`.")
+            raise DataError("Only orthogonal shocks have an `order`. Set `kind` to orthogonal.")
         names = record.panel.targets
         patterns = [] if order is None else [order] if isinstance(order, str) else order
         if not np.iterable(patterns):

@@ -7,7 +7,7 @@ import pytest
 
 import kron_bayes as kb
 
-OUTPUT = {"edges.csv", "module_edges.csv", "node_edges.csv", "fit.nc", "report.html"}
+OUTPUT = {"edges.csv", "module_edges.csv", "node_edges.csv", "links.csv", "fit.nc", "report.html"}
 QUICK = ["--lags", 3, "--kernel", "tc", "--out", "out"]
 
 

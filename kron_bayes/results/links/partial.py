@@ -37,7 +37,7 @@ def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, F
     dof = together * (rows - given) / len(seen) - 3
     own = (errors - errors @ (slopes * chosen).T) * seen
     variance = np.full((count, count), np.inf)
-    np.divide(_inflation(own, together, size), dof, out=variance, where=dof > 0)
+    np.divide(_inflation(own, together, estimate * chosen, size), dof, out=variance, where=dof > 0)
     return estimate, np.sign(estimate) * np.arctanh(size), variance
 
 
@@ -124,17 +124,24 @@ def _given_neighbours(correlation: Floats, target: int, rows: int) -> tuple[Floa
     return slopes, np.sqrt(squares), chosen
 
 
-def _inflation(own: Floats, together: Floats, size: Floats) -> Floats:
+def _inflation(own: Floats, together: Floats, removed: Floats, size: Floats) -> Floats:
     """(T, T): how far a correlation's variance exceeds that of independent Gaussian rows.
 
-    `own` (N, T) is what the other series leave of each. Errors that are large at the same times,
-    or that persist, correlate more by chance.
+    Errors that are large at the same times, or that persist, correlate more by chance. `own`
+    (N, T) is what the other series leave of each. A chance link would hide its own cause there, so
+    each pair a, b gets back the partial correlations p, q that were `removed`: a + pb and b + qa.
     """
-    squares = own**2 / ((own**2).sum(axis=0) / together.diagonal() + 1e-300)
-    kurtosis = squares.T @ squares / np.maximum(together, 1) / (1 + 2 * size**2)
+    own = own / np.sqrt((own**2).sum(axis=0) / together.diagonal() + 1e-300)
+    both, p, q = np.maximum(together, 1), removed, removed.T
+    cross, even, odd = own.T @ own / both, (own**2).T @ own**2 / both, (own**3).T @ own / both
+    mixed = 1 + p * q
+    # The terms of ((a + pb)(b + qa))² that have more of a than of b; the rest are their transpose.
+    half = q**2 * even.diagonal()[:, None] + 2 * mixed * q * odd
+    variances = np.maximum(1 + 2 * p * cross + p**2, RIDGE)
+    kurtosis = ((mixed**2 + 2 * p * q) * even + half + half.T) / (variances * variances.T)
     lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
-    memory = lagged / ((own**2).sum(axis=0) + 1e-300)
-    return np.maximum(kurtosis, 1) * np.maximum(1 + 2 * memory.T @ memory, 1)
+    memory = lagged / together.diagonal()
+    return np.maximum(kurtosis / (1 + 2 * size**2), 1) * np.maximum(1 + 2 * memory.T @ memory, 1)
 
 
 def _normalised(covariance: Floats) -> Floats:

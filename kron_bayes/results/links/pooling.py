@@ -45,9 +45,16 @@ def probabilities(log_factors: Floats, first: Ints, second: Ints) -> Floats:
     for _ in range(SWEEPS if len(terms) > 1 else 1):
         for at, term in enumerate(terms):
             parts[at] = term.message(factors, parts.sum(axis=0) - parts[at])
-    scattered = [np.log1p(density * (factors - 1)).sum() for density in expit(base)]
-    some = expit(logsumexp(scattered) - np.log(DENSITIES * ODDS_AGAINST_ANY))
-    return some * expit(parts.sum(axis=0) + log_factors)
+    groupings = [np.zeros_like(kind), *(term.group for term in terms)]
+    return _any_link(factors, groupings, expit(base)) * expit(parts.sum(axis=0) + log_factors)
+
+
+def _any_link(factors: Floats, groupings: list[Ints], densities: Floats) -> float:
+    """The probability that there is one. Links may be scattered over all pairs, or over a group."""
+    each = np.log1p(densities[:, None] * (factors - 1))
+    totals = [np.array([np.bincount(group, row) for row in each]) for group in groupings]
+    log_factor = logsumexp([logsumexp(total) - np.log(total.size) for total in totals])
+    return float(expit(log_factor - np.log(len(totals) * ODDS_AGAINST_ANY)))
 
 
 @dataclass(frozen=True, eq=False)
