@@ -70,7 +70,7 @@ def links(options: argparse.Namespace) -> Iterator[str]:
 
 def null(options: argparse.Namespace) -> Iterator[str]:
     """Every world has edges, and noises that are independent but for their size."""
-    for name in ("kronecker", "burst", "shared_volatility"):
+    for name in ("kronecker", "burst", "shared_volatility", "module_volatility", "crash"):
         worlds = (kb.simulate.world(name, random_seed=run) for run in range(options.runs))
         fits = (_fit(kb.Network(world.y, shape=world.shape, lags=5)) for world in worlds)
         yield f"{name}: {sum(len(fit.links()) > 0 for fit in fits)} of {options.runs} report a link"
@@ -139,7 +139,8 @@ def dating(options: argparse.Namespace) -> Iterator[str]:
         false.append((present & ~np.eye(6, dtype=bool)).sum() / len(present))
     yield (
         f"within one window in {sum(0 <= rows <= WINDOW for rows in late)} of {options.runs} runs; "
-        f"rows after the start: {sorted(map(float, late))}; {np.mean(false):.2f} false edges a window"
+        f"first seen {min(late):g} to {max(late):g} rows after its start (median "
+        f"{np.median(late):g}); {np.mean(false):.2f} false edges a window"
     )
 
 

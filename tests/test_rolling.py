@@ -10,13 +10,17 @@ import kron_bayes as kb
 QUICK = {"lags": 2, "kernel": "tc"}
 
 
-@pytest.fixture(scope="module")
-def frame():
+def pumped(seed):
     """From row 200 on, the river falls a day after the pump runs."""
-    pump, river, lake = np.random.default_rng(0).normal(size=(3, 400))
+    pump, river, lake = np.random.default_rng(seed).normal(size=(3, 400))
     river[200:] -= 0.8 * pump[199:-1]
     days = pd.date_range("2024-01-01", periods=400)
     return pd.DataFrame({"pump": pump, "river": river, "lake": lake}, days)
+
+
+@pytest.fixture(scope="module")
+def frame():
+    return pumped(0)
 
 
 def rolled(network, window=100, every=50, **options):
@@ -42,7 +46,9 @@ def test_an_edge_is_dated_to_within_a_window(frame, found):
 def test_a_window_is_the_fit_of_its_rows(frame, found, few_draws):
     for at, tolerance in (4, 1e-6), (6, 0.05):  # The second sets out from the window before it.
         fit = kb.Network(frame[50 * at :][:100], **QUICK).fit(progressbar=False)
-        np.testing.assert_allclose(found["edge_probability"][at], fit.edge_probability, atol=tolerance)
+        np.testing.assert_allclose(
+            found["edge_probability"][at], fit.edge_probability, atol=tolerance
+        )
         total = float(fit.spillover(10)["total"])
         assert float(found["spillover"][at]) == pytest.approx(total, rel=tolerance)
 
@@ -65,8 +71,8 @@ def test_a_window_that_cannot_be_fitted_is_empty(frame):
 
 
 @pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
-def test_trials_inputs_a_period_and_a_named_prior(frame):
-    trials = [frame.reset_index(drop=True)[:rows] for rows in (400, 300)]
+def test_trials_inputs_a_period_and_a_named_prior():
+    trials = [pumped(0), pumped(1)[:300]]
     y, u = ([trial[names] for trial in trials] for names in (["river", "lake"], ["pump"]))
     found = rolled(kb.Network(y, u, period=2, prior="kronecker", **QUICK), 200, 200)
     edge = found["input_node_probability"].sel(input_node_target="river", input_node_input="pump")

@@ -176,7 +176,7 @@ def shocks(
     out: TableFile = None,
 ) -> None:
     """Follow a shock to each series through a saved fit, with bands."""
-    saved, options = _saved(result), shock.keywords() | {"kind": kind, "prob": prob}
+    saved, options = _saved(result), shock.keywords(kind, prob)
     _put_table(lambda: shock_table(kb.load(saved).shock_response(steps, **options)), out, [saved])
 
 
@@ -191,7 +191,7 @@ def spillover(
     out: TableFile = None,
 ) -> None:
     """Say whose shocks make up each series' forecast error, in percent."""
-    saved, options = _saved(result), shock.keywords() | {"kind": kind, "prob": prob}
+    saved, options = _saved(result), shock.keywords(kind, prob)
     _put_table(lambda: spillover_table(kb.load(saved).spillover(steps, **options)), out, [saved])
 
 

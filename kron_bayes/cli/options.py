@@ -194,9 +194,9 @@ class ShockOptions:
         bool, _option(None, "Add up the responses of differenced series.", "--in-levels")
     ] = False
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self, kind: str, prob: float) -> dict[str, Any]:
         """As arguments of `shock_response` and `spillover`."""
-        return asdict(self) | {"order": split_names(self.order)}
+        return asdict(self) | {"order": split_names(self.order), "kind": kind, "prob": prob}
 
 
 def split_names(text: str | None) -> list[str] | None:

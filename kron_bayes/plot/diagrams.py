@@ -29,7 +29,7 @@ def graph(
 ) -> Axes:
     """One graph as arrows from source to target, wider for stronger edges.
 
-    A blue arrow has a positive effect, and an orange one with a hollow head a negative one. It
+    A blue arrow has a positive effect, and an orange one a negative one. It
     is grey if its rises and falls nearly cancel, and dashed if its probability is below 0.9.
     A filled vertex has a self-loop, and a square is an input.
 

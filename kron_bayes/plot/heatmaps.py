@@ -125,7 +125,7 @@ def heat(ax: Axes, values: Floats, name: str, low: float, high: float) -> None:
 def largest(values: Floats, but_diagonal: bool) -> float:
     """Where a scale of colours ends. The diagonal counts if nothing else does."""
     sizes = np.nan_to_num(np.abs(values))
-    others = sizes[~np.eye(*sizes.shape, dtype=bool)] if but_diagonal else sizes
+    others = sizes[np.eye(*sizes.shape) == 0] if but_diagonal else sizes
     return float(others.max(initial=0) or sizes.max() or 1)
 
 

@@ -66,7 +66,7 @@ def _edges(found: xr.Dataset, level: str | None) -> tuple[list[str], np.ndarray]
     for key in filter(found.__contains__, keys):
         values = found[key]
         targets, sources = (values[dim].values for dim in values.dims[1:])
-        seen = (values.values > 0.5).any(axis=0)
+        seen = (values > 0.5).any("time").values
         if not key.startswith("input_"):
             np.fill_diagonal(seen, False)
         names += [f"{literal(sources[s])} → {literal(targets[t])}" for t, s in np.argwhere(seen)]

@@ -13,7 +13,7 @@ from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted, listed, plural
 
 NAMED = 3  # edges in a sentence
-TOLD = 5  # edges between series that get a sentence each
+TOLD, OF_A_SOURCE = 5, 2  # edges between series that get a sentence each
 WEAK_LOG_BAYES_FACTOR = 3
 MANY_FALSE = 0.2  # an expected share of the edges between different series
 
@@ -55,6 +55,7 @@ def leading_edges(memo: Memo) -> list[str]:
         lambda names: names.map(dict(zip(result.sources, columns, strict=True)))
     )
     told = (ends["source"] != ends["target"]) & ~ends.duplicated()
+    told &= told.groupby(ends["source"]).cumsum() <= OF_A_SOURCE
     chosen = pd.concat([table[told & ~from_input].head(TOLD), table[told & from_input].head(NAMED)])
     sentences = [edge_sentence(result, edge) for edge in chosen.itertuples()]
     return sentences or ["No series is better predicted from the past of another."]

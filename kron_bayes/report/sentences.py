@@ -25,10 +25,9 @@ def edge_sentence(result: Result, edge: Any) -> str:
     sure = f"(probability {probability(edge.probability)})"
     if abs(edge.effect - peak) <= AT_ONCE * abs(edge.effect):
         return f"{cause} {followed} {change(edge.effect)} in {edge.target} {sure}."
-    return (
-        f"{cause} {followed} {change(peak)} in {edge.target}; all lags add up to "
-        f"{change(edge.effect)} {sure}."
-    )
+    unclear = hasattr(edge, "effect_lower") and edge.effect_lower < 0 < edge.effect_upper
+    total = "no clear change" if unclear else change(edge.effect)
+    return f"{cause} {followed} {change(peak)} in {edge.target} {sure}. All lags add up to {total}."
 
 
 def figure(value: float) -> str:

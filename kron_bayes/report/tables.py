@@ -8,7 +8,7 @@ import pandas as pd
 from kron_bayes.arrays import Floats
 from kron_bayes.plot.cells import title_of
 from kron_bayes.results.bands import half_width
-from kron_bayes.results.effects import responses_at
+from kron_bayes.results.effects import responses_of
 from kron_bayes.results.result import Result
 
 # These bound the size of the page. Both are for each table.
@@ -51,7 +51,7 @@ def _responses(result: Result, level: str | None, edges: pd.DataFrame) -> tuple[
         pd.Index(targets).get_indexer(edges["target"]),
         pd.Index(sources).get_indexer(edges["source"]),
     )
-    mean = np.column_stack([response[at] for response in responses_at(result, level)])
+    mean = responses_of(result, level, *at)
     if level is not None:
         return mean, np.zeros(mean.shape)
     return mean, (result.estimate.sd[:, *at] * result.to_data_units[at] * half_width(PROB)).T

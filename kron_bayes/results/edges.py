@@ -10,7 +10,7 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.results.bands import checked_share
-from kron_bayes.results.effects import delays, effect_of
+from kron_bayes.results.effects import responses_of
 from kron_bayes.results.product import exceptions
 from kron_bayes.results.record import Record
 
@@ -29,25 +29,30 @@ def edge_table(
     targets, sources = _names(record, level)
     if chosen is None:
         chosen = record.present if level is None else record.present_in(level)
-    mean, (rows, columns) = record.estimate.mean, np.nonzero(chosen)
+    rows, columns = np.nonzero(chosen)
 
     def with_band(name: str) -> dict[str, Floats]:
         return {key: values for key, values in (bands or {}).items() if key.startswith(name)}
 
     matrices: dict[str, np.ndarray] = {
-        "strength": _strength(record, level, mean),
+        "strength": _strength(record, level, record.estimate.mean),
         **support(record, level),
         **with_band("strength"),
     }
     if level is None and record.estimate.product is not None:
         matrices["exception"] = exceptions(record)
-    matrices["effect"] = effect_of(record, level, mean.sum(axis=0))
-    matrices |= with_band("effect") | {"delay": delays(record, level)}
     keys = ["strength", "probability"] if by_probability else ["strength"]
     order = np.lexsort([-matrices[key][rows, columns] for key in keys])
     rows, columns = rows[order], columns[order]
     names = {"source": pd.Index(sources)[columns], "target": pd.Index(targets)[rows]}
-    return pd.DataFrame(names | {name: values[rows, columns] for name, values in matrices.items()})
+    responses = responses_of(record, level, rows, columns)
+    return pd.DataFrame(
+        names
+        | {name: values[rows, columns] for name, values in matrices.items()}
+        | {"effect": responses.sum(axis=1)}
+        | {name: values[rows, columns] for name, values in with_band("effect").items()}
+        | {"delay": np.abs(responses).argmax(axis=1)}
+    )
 
 
 def chosen_edges(

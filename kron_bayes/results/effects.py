@@ -1,8 +1,7 @@
 """Which way an edge acts, how much and how late."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from scipy import sparse
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.results.bands import band
@@ -27,18 +26,16 @@ def effect_of(record: Record, level: str | None, summed: Floats) -> Floats:
     return record.graph(level).total(standardised(record, summed))
 
 
-def responses_at(record: Record, level: str | None) -> Iterator[Floats]:
-    """A level's matrix at each lag from 0, in the units of its effects."""
-    return (effect_of(record, level, at_lag) for at_lag in record.estimate.mean)
-
-
-def delays(record: Record, level: str | None) -> Ints:
-    """The lag at which each response is largest in size; 0 where there is none."""
-    largest, delay = np.zeros(()), np.zeros((), dtype=np.int64)
-    for lag, response in enumerate(responses_at(record, level)):  # which never copies all lags
-        size = np.abs(response)
-        delay, largest = np.where(size > largest, lag, delay), np.maximum(size, largest)
-    return delay
+def responses_of(record: Record, level: str | None, rows: Ints, columns: Ints) -> Floats:
+    """(E, L + 1) from lag 0: the responses of E cells of a level, in the units of their effects."""
+    mean = record.estimate.mean
+    if level is None:
+        return (mean[:, rows, columns] * record.to_data_units[rows, columns]).T
+    graph, spread = record.graph(level), record.panel.spread
+    targets, sources = np.nonzero(mean.any(axis=0) & (graph.cell >= 0))
+    where = graph.cell[targets, sources], np.arange(len(targets))
+    sums = sparse.csr_array((spread[sources] / spread[targets], where), (graph.size, len(targets)))
+    return sums[rows * len(graph.sources) + columns] @ mean[:, targets, sources].T
 
 
 def edge_bands(record: Record, prob: float, strengths: bool) -> Bands:

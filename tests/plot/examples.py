@@ -41,6 +41,27 @@ def flat():
 
 
 @cache
+def signed():
+    """Rain lowers sales three days later, and sales raise the logarithm of next day's calls.
+
+    Rain and wind move together, there is a storm in the second half, and one call is a slip.
+    """
+    noise = np.random.default_rng(0).normal(size=(500, 4))
+    noise[:, 3] += noise[:, 0]
+    noise[300:360] *= 3
+    y = noise.copy()
+    for row in range(3, len(y)):
+        y[row] += [0.8 * y[row - 1, 0], -0.5 * y[row - 3, 0], 0.4 * y[row - 1, 1], 0]
+    y[100, 2] += 15
+    names = ["north__rain", "north__sales", "south__calls", "south__wind"]
+    table = pd.DataFrame(y * [1, 2, 0.1, 1], pd.date_range("2024-01-01", periods=len(y)), names)
+    table["south__calls"] = np.exp(table["south__calls"])
+    return _fit(
+        table, kernel="auto", factors=0, transform={"calls": "log"}, level_names=("city", "measure")
+    )
+
+
+@cache
 def hostile():
     return _fit(chain(HOSTILE))
 

@@ -23,8 +23,8 @@ def arrows(ax):
     def nearest(point):
         return ax.texts[np.linalg.norm(places - point, axis=1).argmin()].get_text()
 
-    # The path runs from the tail to the head, and ends with a vertex that only closes it.
-    return {tuple(map(nearest, arrow.get_path().vertices[[0, -2]])): arrow for arrow in ax.patches}
+    # The path runs from the tail to the head, whose tip a corner and a closing vertex follow.
+    return {tuple(map(nearest, arrow.get_path().vertices[[0, -3]])): arrow for arrow in ax.patches}
 
 
 @pytest.mark.parametrize("level", ["module", "node", "input_module", "input_node", None])
@@ -36,6 +36,27 @@ def test_arrows_point_from_source_to_target(level):
     widths = [drawn[pair].get_linewidth() for pair in pairs]
     assert widths == sorted(widths, reverse=True)
     assert "source → target" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize("level", ["node", None])
+def test_arrows_show_the_sign(level):
+    fit = examples.signed()
+    drawn = arrows(kb.plot.graph(fit, level))
+    edges = fit.edges(level).query("source != target")
+    assert set(np.sign(edges["effect"])) == {-1, 1}
+    for edge in edges.itertuples():
+        red, _, blue, _ = drawn[edge.source, edge.target].get_edgecolor()
+        assert (blue > red) == (edge.effect > 0)
+
+
+def test_self_loops_do_not_set_the_colours():
+    fit = examples.signed()
+    edges = fit.edges()
+    strongest = edges.query("source != target")["strength"].max()
+    assert kb.plot.matrix(fit).images[0].get_clim() == (0, strongest) != (0, edges["strength"][0])
+    ax = kb.plot.matrix(fit, value="effect")
+    assert ax.images[0].norm(0) == 0.5
+    assert shown(ax)[1, 0] < 0 < shown(ax)[2, 1]
 
 
 def test_self_loops_fill_their_vertices():

@@ -2,11 +2,14 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
+from kron_bayes.results.edges import edge_table
 from tests.plot import examples
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+pytestmark = pytest.mark.usefixtures("few_draws")
 
 
 @pytest.fixture(scope="module")
@@ -59,13 +62,32 @@ def test_names_stay_text(show):
         assert [row[0] for row in rows(page)] == [source]
 
 
+def test_choosing_an_edge_shows_its_response(show):
+    fit = examples.signed()
+    page, edges = show(fit), fit.edges().query("source != target")
+    assert [row[:2] for row in rows(page)] == pairs(edges)  # Self-loops are hidden at first.
+    for at in 1, 0:
+        edge = edges.iloc[at]
+        page.locator("#edge-table tbody tr").nth(at).click()
+        assert page.inner_text("#response-title") == f"{edge['source']} → {edge['target']}"
+        assert float(rows(page)[at][4]) == pytest.approx(edge["effect"], rel=0.01)
+        heights = page.locator("#response circle").evaluate_all(
+            "all => all.map(c => c.cy.baseVal.value)"
+        )
+        response = fit.coefficients.sel(source=edge["source"], target=edge["target"])
+        assert np.corrcoef(heights, response[: len(heights)])[0, 1] < -0.999
+    page.fill("#source", "nothing")
+    assert not page.is_visible("#response")
+
+
 def test_the_table_sorts_and_filters(show):
     fit = examples.paper()
     page, edges = show(fit), fit.edges()
-    factors = sorted(float(f"{value:.1f}") for value in edges["log_bayes_factor"])
-    for expected in factors[::-1], factors:
-        page.get_by_role("button", name="Log Bayes factor").click()
-        assert [float(row[3]) for row in rows(page)] == pytest.approx(expected, abs=0.11)
+    page.check("#loops")
+    effects = sorted(edges["effect"])
+    for expected in effects[::-1], effects:
+        page.get_by_role("button", name="Effect").click()
+        assert [float(row[4]) for row in rows(page)] == pytest.approx(expected, rel=0.01)
     page.get_by_role("button", name="Target").click()
     assert [row[1] for row in rows(page)] == sorted(edges["target"])
 
@@ -89,6 +111,7 @@ def test_the_table_sorts_and_filters(show):
 def test_a_posterior_lists_probabilities(show):
     posterior = examples.posterior()
     page = show(posterior)
+    page.check("#loops")
     assert page.get_by_role("button", name="Probability").is_visible()
     listed = [float(row[3]) for row in rows(page)]
     assert listed == pytest.approx(posterior.edges()["probability"].tolist(), abs=0.001)
@@ -96,8 +119,10 @@ def test_a_posterior_lists_probabilities(show):
 
 def test_a_thousand_series_make_a_small_page(show, tmp_path):
     fit = examples.thousand_series()
-    page, edges = show(fit), fit.edges()
+    page, edges = show(fit), edge_table(fit, None)
     assert (tmp_path / "report.html").stat().st_size < 2_000_000
     assert f"5,000 strongest of {len(edges):,} edges" in page.inner_text("#count")
+    assert "left out here" in page.inner_text("#spillover")
+    page.check("#loops")
     page.click("#next")
     assert [row[:2] for row in rows(page)] == pairs(edges[20:40])

@@ -12,7 +12,10 @@ import pytest
 
 import kron_bayes as kb
 from kron_bayes.report import write_report
+from kron_bayes.report.sentences import edge_sentence
 from tests.plot import examples
+
+pytestmark = pytest.mark.usefixtures("few_draws")
 
 
 def section(page, name):
@@ -49,6 +52,39 @@ def test_every_kind_of_result_has_a_whole_page(kind, finding, tmp_path):
         assert ElementTree.fromstring(b64decode(content)).tag.endswith("svg")
 
 
+def test_the_memo_opens_with_its_verdict_and_agrees_with_the_tables(tmp_path, few_draws):
+    fit = examples.signed()
+    page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    opening, edges = section(page, "findings"), fit.edges().set_index(["source", "target"])
+    assert opening.index("checks of the model") < opening.index("A rise of")
+    told = {
+        ("north__rain", "north__sales"): (
+            r"1 in \S+ is followed 3 days later by a fall of (\S+) in",
+            -1,
+        ),
+        ("north__sales", "south__calls"): (
+            r"1 in \S+ is followed 1 day later by a rise of (\S+)% in",
+            0.01,
+        ),
+    }
+    for edge, (pattern, unit) in told.items():
+        size = float(re.search(f"A rise of {pattern} {edge[1]}", opening)[1])
+        assert size * unit == pytest.approx(edges["effect"][edge], rel=0.15)
+    assert "The closest is north__rain with south__wind" in opening
+    assert f"other cities make up {float(fit.spillover(10, 'city')['total']):.0f}%" in opening
+    assert "None" not in section(page, "settings")
+    assert re.search("<dt>transform</dt><dd>none, log<", section(page, "settings"))
+
+
+def test_with_a_period_a_delay_counts_the_datas_own_steps():
+    fit = examples.periodic()
+    edges = fit.edges().set_index(["source", "target"], drop=False)
+    for ends, lag in (("Sun__river", "Mon__lake"), 1), (("Tue__rain", "Wed__river"), 0):
+        (edge,) = edges.loc[[ends]].itertuples()
+        assert edge.delay == lag
+        assert "is followed 1 day later by a rise" in edge_sentence(fit, edge)
+
+
 def test_warnings_of_the_fit_and_of_the_checks_come_first(tmp_path):
     fit = examples.flat()
     estimate = replace(fit.estimate, mean=0 * fit.estimate.mean, messages=("Mind <this>.",))
@@ -57,6 +93,8 @@ def test_warnings_of_the_fit_and_of_the_checks_come_first(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Mind &lt;this&gt;." in page
     assert "spectral radius is 1.500" in section(page, "findings")
+    assert "Do not rely on this result" in section(page, "findings")
+    assert "unstable" in section(page, "spillover")
 
 
 def test_a_failure_leaves_the_earlier_report(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ import numpy as np
 from kron_bayes.arrays import Bools, Floats
 
 ROWS_A_SERIES = 4  # from which conditioning on all the other series costs little power
+PRIOR_SERIES = 10  # of the usual size, which a row is taken to have besides its own
 RIDGE = 1e-6  # keeps a series that repeats another from making a matrix singular
 EM_ROUNDS, EM_SETTLED = 20, 1e-3
 MEMORY = 3  # lags of the errors' autocorrelation that a standard error allows for
@@ -18,9 +19,12 @@ def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, F
     """
     errors, seen = errors[seen.any(axis=1)], seen[seen.any(axis=1)]
     rows, count = errors.shape
-    errors = errors / np.sqrt((errors**2).sum(axis=0) / seen.sum(axis=0))
+    tall, errors = rows >= ROWS_A_SERIES * count, _standardised(errors, seen)
+    if not tall:  # Many series show each row's own size, and a few loud rows would pick neighbours.
+        loudness = ((errors**2).sum(axis=1) + PRIOR_SERIES) / (seen.sum(axis=1) + PRIOR_SERIES)
+        errors = _standardised(errors / np.sqrt(np.maximum(loudness, 1))[:, None], seen)
     errors, correlation = _completed(errors, seen)
-    if rows >= ROWS_A_SERIES * count:
+    if tall:
         slopes, tested, chosen = _given_all(correlation)
     else:
         errors, correlation, trimmed = _trimmed(errors, correlation)
@@ -139,9 +143,16 @@ def _inflation(own: Floats, together: Floats, removed: Floats, size: Floats) -> 
     half = q**2 * even.diagonal()[:, None] + 2 * mixed * q * odd
     variances = np.maximum(1 + 2 * p * cross + p**2, RIDGE)
     kurtosis = ((mixed**2 + 2 * p * q) * even + half + half.T) / (variances * variances.T)
+    kurtosis /= 1 + 2 * size**2  # which a link itself adds
+    # A pair's few loud rows can be missed by chance, but not those that all the series share.
+    least = np.mean(kurtosis[np.triu_indices(len(size), 1)]) if len(size) > 1 else 1
     lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
     memory = lagged / together.diagonal()
-    return np.maximum(kurtosis / (1 + 2 * size**2), 1) * np.maximum(1 + 2 * memory.T @ memory, 1)
+    return np.maximum(kurtosis, max(least, 1)) * np.maximum(1 + 2 * memory.T @ memory, 1)
+
+
+def _standardised(errors: Floats, seen: Bools) -> Floats:
+    return errors / np.sqrt((errors**2).sum(axis=0) / seen.sum(axis=0))
 
 
 def _normalised(covariance: Floats) -> Floats:

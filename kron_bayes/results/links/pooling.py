@@ -9,7 +9,8 @@ from kron_bayes.arrays import Floats, Ints
 
 SLABS = (0.1, 0.2, 0.4, 0.8)  # the sd of a link's Fisher transform is one of these
 # What a pair of modules, or of nodes, adds to the log odds of its links, and the prior of that.
-SHIFTS, SHIFT_WEIGHTS = np.array([-6.0, -3, 0, 3, 6]), np.array([0.15, 0.1, 0.5, 0.1, 0.15])
+SHIFTS, SHIFT_WEIGHTS = np.array([-6.0, -3, 0, 3, 6]), np.array([0.1, 0.1, 0.7, 0.05, 0.05])
+MOST_ODDS = 3  # of a prior, so that other pairs cannot list one that its own data speak against
 DENSITIES, SWEEPS = 8, 6
 ODDS_AGAINST_ANY = 20  # By Markov's inequality, chance overcomes them once in so many records.
 CERTAIN = 50.0  # a log Bayes factor beyond which nothing changes
@@ -46,7 +47,8 @@ def probabilities(log_factors: Floats, first: Ints, second: Ints) -> Floats:
         for at, term in enumerate(terms):
             parts[at] = term.message(factors, parts.sum(axis=0) - parts[at])
     groupings = [np.zeros_like(kind), *(term.group for term in terms)]
-    return _any_link(factors, groupings, expit(base)) * expit(parts.sum(axis=0) + log_factors)
+    prior = np.minimum(parts.sum(axis=0), np.log(MOST_ODDS))
+    return _any_link(factors, groupings, expit(base)) * expit(prior + log_factors)
 
 
 def _any_link(factors: Floats, groupings: list[Ints], densities: Floats) -> float:
