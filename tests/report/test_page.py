@@ -76,6 +76,14 @@ def test_the_memo_opens_with_its_verdict_and_agrees_with_the_tables(tmp_path, fe
     assert re.search("<dt>transform</dt><dd>none, log<", section(page, "settings"))
 
 
+def test_a_link_names_its_series_as_text(tmp_path):
+    y = examples.chain(["<i>__a", "<i>__b"])
+    fit = kb.Network(y + y.to_numpy()[:, ::-1] / 2, lags=1).fit(progressbar=False)
+    page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<td>&lt;i&gt;__<wbr>a</td>" in page
+    assert "<i>" not in page
+
+
 def test_with_a_period_a_delay_counts_the_datas_own_steps():
     fit = examples.periodic()
     edges = fit.edges().set_index(["source", "target"], drop=False)

@@ -41,7 +41,8 @@ function show(page) {
     const line = body.insertRow();
     formats.forEach((format, column) => {
       const cell = line.insertCell();
-      cell.textContent = format ? format(row[column]) : row[column];
+      const parts = format ? [format(row[column])] : row[column].split(/(?<=__)/);
+      cell.append(...parts.flatMap((part) => [part, document.createElement("wbr")]));
       cell.classList.toggle("number", format !== null);
     });
     const pick = () => {
