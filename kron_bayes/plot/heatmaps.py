@@ -196,7 +196,7 @@ def _values(result: Result, cells: Cells, value: str | None) -> tuple[Floats, st
         return np.where(cells.present, getattr(cells, value), np.nan), value
     if value != "probability":
         raise DataError(
-            f"value={value!r} is unknown. Choose 'strength', 'probability' or 'effect'."
+            f"value={value!r} is unknown. Choose 'effect', 'strength' or 'probability'."
         )
     return cells.probability, value
 

@@ -18,18 +18,22 @@ CHAIN = 4  # windows. It is fixed, so that the results do not depend on the numb
 @contextmanager
 def executor_for(cores: int | None, client: Any, windows: int) -> Iterator[Executor | None]:
     """None where the work is best done in this process."""
-    executor: Executor | None = None
+    executor: Executor
     if client is not None:
         present_workers(client)
-        executor = client.get_executor(pure=False)
+        executor, abort = client.get_executor(pure=False), {}
     elif (workers := min(cores or _cores(), -(-windows // CHAIN))) > 1:
         import_module("kron_bayes.inference.fitting.optimise")  # once, if the workers are forked
-        executor = ProcessPoolExecutor(workers)
+        executor, abort = ProcessPoolExecutor(workers), {"cancel_futures": True}
+    else:
+        yield None
+        return
     try:
         yield executor
-    finally:
-        if executor is not None:
-            executor.shutdown(wait=False, **({} if client else {"cancel_futures": True}))
+    except BaseException:  # Ctrl-C must not wait for the windows that are queued.
+        executor.shutdown(wait=False, **abort)
+        raise
+    executor.shutdown()
 
 
 def in_chains(
