@@ -60,7 +60,8 @@ def test_changing_a_returned_array_does_not_change_the_result(fit):
 
 def test_edges_are_sorted_and_levels_sum_them(fit):
     edges = fit.edges()
-    assert list(edges) == ["source", "target", "strength", "log_bayes_factor", "probability"]
+    assert list(edges)[:5] == ["source", "target", "strength", "log_bayes_factor", "probability"]
+    assert list(edges)[5:] == ["effect", "effect_lower", "effect_upper", "delay"]
     assert len(edges) == 12 + 4
     assert edges["strength"].is_monotonic_decreasing
     across = edges[edges["source"].str.startswith("a") & edges["target"].str.startswith("b")]
@@ -73,7 +74,8 @@ def test_edges_are_sorted_and_levels_sum_them(fit):
 def test_strength_does_not_depend_on_standardising(frame, least_squares):
     """The probability does, as the prior is then one on coefficients in the data's units."""
     both = (least_squares(frame, standardize=flag).edges() for flag in (True, False))
-    pd.testing.assert_frame_equal(*(edges.drop(columns="probability") for edges in both))
+    by_prior = ["probability", "effect_lower", "effect_upper"]
+    pd.testing.assert_frame_equal(*(edges.drop(columns=by_prior) for edges in both))
 
 
 def test_networkx_edges_point_from_source_to_target(fit, frame, least_squares, tmp_path):

@@ -29,6 +29,7 @@ MOST_RELUCTANCE = 24.0
 INSIDE_STEPS = 8  # EM is slow on the rate of missing edges, as a weak edge looks much like none
 LARGEST_EXPONENT = 600.0  # short of overflow
 CACHED_EDGES = 2_000
+DIV=3
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -239,7 +240,7 @@ class Beliefs:
         support = self._log_bayes_factor[self.on > 0.5]
         if not len(support):
             return DENSITY[1]
-        return float(np.clip(np.median(support) / 3, 1, MOST_RELUCTANCE))
+        return float(np.clip(np.median(support) / DIV, 1, MOST_RELUCTANCE))
 
     def _ruled(
         self, tables: Tables, edges: Ints, log_x: Floats, row: Ints

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import SERIES
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.estimate import Optimum
@@ -28,6 +29,7 @@ class Optimiser:
     refine: bool
     progress: Progress
     connect: starts.Connect = Evidence
+    start: Floats | None = None  # (T, S) prior variances, from which the default prior sets out
 
     def __call__(self, problem: Problem) -> tuple[Optimum, Search]:
         """Fit, with more lags for as long as the errors or the responses call for them."""
@@ -65,7 +67,7 @@ class Optimiser:
         if posed.structure.prior == "auto" and self.prune:
             problem = problem.with_own_past()
             search = starts.start_averaging(
-                posed, problem, noise, self.connect, self.log_prior, tick
+                posed, problem, noise, self.connect, self.log_prior, tick, self.start
             )
         else:
             objective = Objective(problem.structure, self.log_prior, tick)

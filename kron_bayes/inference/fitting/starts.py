@@ -59,9 +59,9 @@ def grows(structure: Structure) -> bool:
     return bool((structure.allowed.sum(axis=1).astype(float) ** 3).sum() > FULL_START)
 
 
-def first_graph(structure: Structure, whole: bool = False) -> Bools:
+def first_graph(structure: Structure, whole: bool = False, warm: bool = False) -> Bools:
     """(size,): the scales that are positive at first."""
-    if whole or not grows(structure):
+    if whole or not (warm or grows(structure)):
         return structure.free
     return (structure.total(np.eye(*structure.allowed.shape)) > 0) | (structure.group == FACTORS)
 
@@ -91,15 +91,18 @@ def start_averaging(
     connect: Connect,
     log_prior: LogPrior | None,
     tick: Callable[[], None],
+    last: Floats | None = None,
 ) -> AveragingSearch:
     """From the empirical-Bayes fit in which each own past has a scale, and all other edges one.
 
-    `problem` is the `posed` one with the kernels of the own past and of the factors.
+    `problem` is the `posed` one with the kernels of the own past and of the factors. With the
+    (T, S) variances of the `last` fit, the edges between series start at those instead.
     """
     noise.extend(Design.with_own_past)
     dense = replace(posed, structure=build_structure(posed.panel, "dense", posed.structure.allowed))
     structure = dense.with_factors(len(noise.observed.factor_weights)).structure.with_own_past()
-    objective, on = Objective(structure, None, tick), first_graph(structure) & structure.free
+    objective = Objective(structure, None, tick)
+    on = first_graph(structure, warm=last is not None) & structure.free
     evidence, variance = connect(noise.weighted), noise.model.variance
     start = PruningSearch(
         objective, opening(objective, evidence, on, variance, problem.kernels, COARSE), noise
@@ -114,6 +117,10 @@ def start_averaging(
     slabs = partial(_cell_slabs, log_prior, posed.structure, unit) if log_prior else None
     forms = patterns(posed.panel, posed.structure, posed.required)
     inclusion, state = Inclusion(forms, noise.weighted, unit, slabs), start.state
+    if last is not None:
+        x, others = state.x.copy(), np.eye(*last.shape) == 0
+        np.copyto(x[:, : last.shape[1]], last, where=posed.structure.allowed & others)
+        state = Edgewise(tick)(x, state.noise, state.kernels, state.evidence)
     search = AveragingSearch(
         Edgewise(tick), replace(state, scales=state.x), noise, inclusion, bool(posed.factor_count)
     )
