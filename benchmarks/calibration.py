@@ -136,7 +136,7 @@ SECTIONS = {
     "stored": (from_file, 8),
     "worlds": (partial(from_worlds, kb.simulate.WORLDS), 24),
     "burst": (partial(from_worlds, ["burst"]), 10),
-    "hidden_driver": (partial(from_worlds, ["hidden_driver"]), 10),
+    "hidden_driver": (partial(from_worlds, ["hidden_driver"]), 20),
 }
 
 

@@ -29,7 +29,6 @@ MOST_RELUCTANCE = 24.0
 INSIDE_STEPS = 8  # EM is slow on the rate of missing edges, as a weak edge looks much like none
 LARGEST_EXPONENT = 600.0  # short of overflow
 CACHED_EDGES = 2_000
-DIV=3
 CERTAIN = 50.0  # the log odds of what is required
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 
@@ -232,7 +231,7 @@ class Beliefs:
         return unruled
 
     def _reluctance(self) -> float:
-        """The β of the densities' Beta prior: a third of the log Bayes factor of a usual cell.
+        """The β of the densities' Beta prior: half the log Bayes factor of a usual cell.
 
         Whatever the model misses comes back as cells of faint edges. Long odds guard against that,
         and cost nothing where true cells are decisive.
@@ -240,7 +239,7 @@ class Beliefs:
         support = self._log_bayes_factor[self.on > 0.5]
         if not len(support):
             return DENSITY[1]
-        return float(np.clip(np.median(support) / DIV, 1, MOST_RELUCTANCE))
+        return float(np.clip(np.median(support) / 2, 1, MOST_RELUCTANCE))
 
     def _ruled(
         self, tables: Tables, edges: Ints, log_x: Floats, row: Ints

@@ -1,5 +1,7 @@
 """How long the responses must be."""
 
+import numpy as np
+
 from kron_bayes.design.delays import chance_level, squared_scores
 from kron_bayes.inference.fitting.objective import State
 
