@@ -180,7 +180,8 @@ def _copies(correlation: Floats, allowed: Bools) -> Bools:
     copies = same[: len(allowed)] & allowed.diagonal()[:, None]
     for first, second in zip(earlier, later, strict=True):
         copies[:, second] |= allowed[:, first]
-    return copies & ~np.eye(*allowed.shape, dtype=bool)
+    np.fill_diagonal(copies, False)
+    return copies
 
 
 def _edge_evidence(state: State, noise: Noise) -> EdgeEvidence:
