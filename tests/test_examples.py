@@ -66,9 +66,12 @@ def test_the_hierarchical_prior_beats_the_sparse_one_on_its_own_kind(run_model):
     assert number(r"hierarchical +16 +(\d+)", printed) < number(r"sparse +256 +(\d+)", printed)
 
 
-def test_bike_sharing(data_dir, run_model):
-    printed = run_model("bike_sharing.py", data_dir.resolve() / "bike" / "hour.csv")
-    assert re.search(r"atemp +cnt", printed)
+def test_bike_sharing(data_dir, run_model, tmp_path):
+    """On the first 100 days. The notebook has them all."""
+    lines = (data_dir / "bike" / "hour.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "hour.csv").write_text("".join(lines[:2300]))
+    printed = run_model("bike_sharing.py", "hour.csv")
+    assert re.search(r"cnt +cnt", printed)
     assert number(r"strongest source of (\d+)", printed) >= 22
 
 

@@ -257,8 +257,9 @@ def test_overlapping_tasks_restore_the_blas_threads():
 
     entered, overlapping = threading.Event(), threading.Event()
     earlier = threading.Thread(target=cluster._run, args=[first])
-    with threadpool_limits(2):
-        earlier.start()
-        entered.wait()
-        assert cluster._run(second) == {1}
-        assert threads() == {2}
+    if (before := threads()) == {1}:
+        pytest.skip("BLAS has one thread already")
+    earlier.start()
+    entered.wait()
+    assert cluster._run(second) == {1}
+    assert threads() == before

@@ -59,7 +59,7 @@ def test_exceptions_of_both_kinds_are_found_and_named(method, tmp_path):
     for text in (result.summary(), result.report(tmp_path / "report.html").read_text("utf-8")):
         words = " ".join(text.split())
         assert "describes 22 of the 23 edges between series, with 2 exceptions" in words
-        assert "Present outside it: 'd__x → a__z'" in words.replace("&#x27;", "'")
+        assert "Present outside it: d__x → a__z." in words
 
 
 def test_a_named_prior_has_no_exceptions():

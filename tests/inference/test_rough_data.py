@@ -202,7 +202,7 @@ def test_the_automatic_lags_find_a_long_delay(seed):
     y = noise(1070, 2, seed)
     y[70:, 1] += 0.7 * y[:-70, 0]
     fit = fitted(y[70:])
-    assert np.argwhere(fit.adjacency.values).tolist() == [[1, 0]]
+    assert np.argwhere(fit.edge_probability.values > 0.9).tolist() == [[1, 0]]
     assert fit.coefficients.sel(lag=70)[1, 0] == pytest.approx(0.7, abs=0.15)
 
 

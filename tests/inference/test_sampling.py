@@ -157,7 +157,7 @@ def test_shared_noise_is_modelled_and_makes_no_edge(prior):
     y[1:, 2:] += 0.3 * y[:-1, :2]
     found = kb.Network(y, shape=(2, 2), prior=prior).sample(**QUICK)
     assert found.estimate.joint
-    assert np.argwhere(found.adjacency.values).tolist() == [[2, 0], [3, 1]]
+    assert np.argwhere(found.edge_probability.values > 0.9).tolist() == [[2, 0], [3, 1]]
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
