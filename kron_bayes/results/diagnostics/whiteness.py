@@ -32,5 +32,5 @@ def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
     p_values = labelled(tail, "whiteness", target=subject.record.panel.targets)
     names = failing(p_values)
     found = f"Over {counted(lags, 'lag')}, residuals are autocorrelated in {names or 'no series'}."
-    advice = "Some dynamics are unexplained: try season, more lags, or prior='sparse'."
+    advice = "Some dynamics are unexplained: try season or more lags."
     return Finding("whiteness", found, advice, failed=bool(names)), p_values
