@@ -150,9 +150,10 @@ class Inclusion:
 
     def product(self) -> Product:
         best, kind = self.best, KINDS.index(SERIES)
+        chance = self.any_of_its_kind
         return Product(
             form=best.pattern.name,
-            probability=self._averaged([beliefs.in_product for beliefs in self.beliefs]),
+            probability=self._averaged([beliefs.in_product * chance for beliefs in self.beliefs]),
             missing_rate=float(1 - best.inside.mean[kind]),
             extra_rate=float(best.outside.mean[kind]),
         )

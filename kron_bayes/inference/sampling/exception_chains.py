@@ -87,6 +87,7 @@ class ExceptionChains(Chains):
         on = posterior[names.INDICATOR].values.reshape(-1, self.prior.pattern.structure.size)
         inside = np.zeros(self.structure.allowed.shape)
         inside[self.structure.allowed] = sum(map(self.prior.inside, on)) / len(on)
+        inside[self.structure.allowed] *= self.any_of_its_kind
         missing, extra = (
             float(posterior[name][..., KINDS.index(SERIES)].mean())
             for name in (names.MISSING_RATE, names.EXTRA_RATE)
