@@ -17,6 +17,7 @@ MAX_LAG_GRAM = 8_000**2
 MAX_MATRIX = 40_000_000
 MAX_REMEMBERED = 20_000_000
 MAX_TARGET_GRAMS = 40_000_000
+MAX_TARGETS_BY_LAGS = 100
 
 
 class _Memory(dict[tuple[int, bytes], Floats]):
@@ -78,6 +79,9 @@ class Features:
     ) -> Floats:
         """(rows, T) fitted values, from the (E, rank) coefficients √x·z of E edges."""
         rows = self._all_rows if rows is None else rows
+        if self._by_lags(rows):
+            ones = np.ones(len(targets))
+            return self.design.predict(self.responses(targets, sources, ones, coefficients))
         fitted = np.zeros((self.design.shape[0], len(rows)))
         for at, run, part in self._by_column(targets, sources, rows):
             fitted[targets[at], run] += coefficients[at] @ part
@@ -88,10 +92,19 @@ class Features:
     ) -> Floats:
         """(E, rank): the transpose of `predict`, applied to (rows, T) values."""
         rows = self._all_rows if rows is None else rows
+        if self._by_lags(rows):
+            design, columns = self.design, self.design.columns[targets, sources]
+            lagged = design.cross(values, len(design.values))[design.signal[columns], :, targets]
+            return np.einsum("el,elr->er", lagged, self._bases[columns])
         total, by_target = np.zeros((len(targets), self.rank)), np.ascontiguousarray(values.T)
         for at, run, part in self._by_column(targets, sources, rows):
             total[at] += by_target[targets[at], run] @ part.T
         return total
+
+    def _by_lags(self, rows: Ints) -> bool:
+        """Whether a product for each lag costs less than filtering every column anew."""
+        whole = len(rows) == len(self._all_rows)
+        return whole and not self._holds_matrix and self.design.shape[0] <= MAX_TARGETS_BY_LAGS
 
     def _by_column(
         self, targets: Ints, sources: Ints, rows: Ints
