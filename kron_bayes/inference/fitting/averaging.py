@@ -141,20 +141,17 @@ class AveragingSearch(Search):
             after[(state.x == 0) & (entrants < np.sort(entrants)[:, -MOST_ENTRANTS, None])] = 0
         x = after / (1 - after) / information
         self.state = self.objective(x, self._next_noise(), state.kernels, state.evidence)
-        moved, self._first = (
-            np.abs(after - before).sum() / (np.maximum(after, before).sum() + 1) + self._first,
-            False,
-        )
-        return float(moved)
+        moved = np.abs(after - before).sum() / (np.maximum(after, before).sum() + 1)
+        first, self._first = self._first, False
+        return np.inf if first else float(moved)
 
     def _factors(self, bar: float) -> tuple[Floats, Floats]:
         """(T, K): 1 for the edges of each factor that meets the bar, and their variances."""
         driven, tables = self.noise.observed.power > 0, self.inclusion.factor_tables
         repeats = design_effect(self.state.error_correlation, np.flatnonzero(driven))
         posterior = tables[driven].sum(axis=0) / repeats + Slabs(1).log_weights
-        kept = (
-            log_sum(posterior) > bar + FACTOR_SURCHARGE
-        ) & self._candidates | self._keeps_factors
+        decisive = log_sum(posterior) > bar + FACTOR_SURCHARGE
+        kept = (decisive & self._candidates) | self._keeps_factors
         unit = self.inclusion.unit[:, self.inclusion.allowed.shape[1] :]
         return 1.0 * driven[:, None] * kept, np.exp(normalised(posterior) @ LOG_GRID) * unit
 

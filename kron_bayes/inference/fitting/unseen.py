@@ -26,10 +26,8 @@ def with_unseen(
     design, (targets, sources) = state.evidence.design, np.nonzero(x)
     dropped, doubt, free = {}, {}, {}
     for group, kernel in state.kernels.items():
-        factor, rank = (
-            directions(design, group, kernel.matrix(design.lags))[0],
-            state.evidence.bases[group].shape[1],
-        )
+        factor, _ = directions(design, group, kernel.matrix(design.lags))
+        rank = state.evidence.bases[group].shape[1]
         # What is kept has been scaled to trace 1.
         dropped[group] = (factor[:, rank:] ** 2).sum(axis=1) / (factor[:, :rank] ** 2).sum()
         estimated = bool(problem.kernels.get(group, problem.kernels[SERIES]).families)
