@@ -140,4 +140,4 @@ def add_evidence(likelihood: Likelihood, x: Any, sample_noise: bool) -> None:
         pm.Uniform(name, *box, default_transform=None)
         for name, (_, box) in likelihood.parameters.items()
     ]
-    pm.Potential("evidence", LogEvidence(likelihood)(x, noise, *parameters)[0].sum())
+    pm.Potential(names.EVIDENCE, LogEvidence(likelihood)(x, noise, *parameters)[0].sum())

@@ -1,6 +1,6 @@
 """What the chains sample, by which steps and from where, and what is made of their draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,52 +105,44 @@ class Chains:
                 stats[names.probability(level)] = (("chain", "draw", *names.dims(level)), values)
         return {"posterior": posterior, "sample_stats": stats}
 
-    def _discrete(self) -> tuple[list[str], list[str]]:
-        """The indicators, and the rates that are drawn with them."""
-        return ([names.INDICATOR], [names.DENSITY]) if self.densities else ([], [])
-
-    def _smooth(self) -> list[str]:
-        """What NUTS moves."""
-        return [*self.slabs, *([names.NOISE] if self.options.sample_noise else [])]
-
-    def _gibbs(self, variables: list[Any]) -> Any:
-        assert self.densities
-        return IndicatorGibbs(
-            variables, self.structure, self.likelihood, self.slabs, self.densities
-        )
-
     def _steps(self, model: pm.Model) -> list[Any]:
-        def values(keys: Any) -> list[Any]:
-            return [model.rvs_to_values[model[key]] for key in keys]
-
-        (indicators, rates), smooth = self._discrete(), self._smooth()
-        steps = [self._gibbs(values([*indicators, *rates]))] if indicators else []
-        if parameters := values(self.likelihood.parameters):
-            steps.append(pm.Slice(parameters, w=0.1, blocked=True))
-
+        noise = [names.NOISE] * self.options.sample_noise
+        steps, held = [], [*self.likelihood.parameters]
+        if self.densities:
+            variables = values(model, [names.INDICATOR, names.DENSITY])
+            steps = [
+                IndicatorGibbs(
+                    variables, self.structure, self.likelihood, self.slabs, self.densities
+                )
+            ]
+            held.append(names.INDICATOR)
         # The indicators' own prior is constant along a trajectory, so NUTS is spared it.
-        density = model.logp([*(model[name] for name in smooth), *model.potentials])
-        point, moving = model.initial_point(), values(smooth)
-        needed = [*values(indicators), *parameters]
-        held = {value: np.asarray(point[value.name]) for value in needed}
+        density = model.logp([*(model[name] for name in [*self.slabs, *noise]), *model.potentials])
+        moving, options = self._for_nuts(model, density, held)
+        return [*steps, *self._kernel_steps(model), pm.NUTS(moving, early_max_treedepth=4, **options)]
+
+    def _kernel_steps(self, model: pm.Model) -> list[Any]:
+        parameters = values(model, self.likelihood.parameters)
+        return [pm.Slice(parameters, w=0.1, blocked=True)] if parameters else []
+
+    def _for_nuts(
+        self, model: pm.Model, density: Any, held: list[str]
+    ) -> tuple[list[Any], dict[str, Any]]:
+        """What NUTS moves, and its options, for a log density that also takes `held` variables."""
+        moving = values(model, [*self.slabs, *[names.NOISE] * self.options.sample_noise])
+        point = model.initial_point()
         function = ValueGradFunction(
             [density],
             moving,
-            held,
+            {value: np.asarray(point[value.name]) for value in values(model, held)},
             model=model,
             initial_point=point,
             ravel_inputs=True,
             mode=LEAN,
-            on_unused_input="ignore",  # without a product, no edge depends on a cell's indicator
         )
         function.trust_input = True
-        nuts = pm.NUTS(
-            moving,
-            logp_dlogp_func=function,
-            target_accept=self.options.target_accept,
-            early_max_treedepth=4,
-        )
-        return [*steps, nuts]
+        options = {"target_accept": self.options.target_accept, "initial_point": point}
+        return moving, options | {"logp_dlogp_func": function}
 
     def _start(self, chain: int) -> dict[str, Any]:
         """A point far enough from the other chains' starts for R-hat to mean something."""
@@ -176,6 +168,11 @@ class Chains:
         if self.densities:
             start[names.INDICATOR] = ((present ^ flipped) & structure.free).astype("int64")
         return start
+
+
+def values(model: pm.Model, keys: Iterable[str]) -> list[Any]:
+    """The variables of those names, as a step method takes them."""
+    return [model.rvs_to_values[model[key]] for key in keys]
 
 
 def flat_draws(structure: Structure, group: xr.Dataset, name: Callable[[str], str]) -> Floats:

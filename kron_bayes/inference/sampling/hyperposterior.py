@@ -24,7 +24,7 @@ from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling import convergence, pointwise
 from kron_bayes.inference.sampling.chains import Chains, flat_draws, quiet_pymc
 from kron_bayes.inference.sampling.conditions import likelihood_at
-from kron_bayes.inference.sampling.exception_chains import ExceptionChains, fitted_prior
+from kron_bayes.inference.sampling.exceptions.chains import ExceptionChains, fitted_prior
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
@@ -52,10 +52,13 @@ def sample(
     chains: Chains
     if isinstance(search, AveragingSearch):
         given = None if slab is None else priors, None if density is None else densities
-        (prior, slabs), beliefs = fitted_prior(search.inclusion, *given), search.inclusion.best
-        fitted = np.exp(beliefs.log_scale) * prior.pattern.structure.mean(search.inclusion.unit)
-        rest = options, entropy, prior, beliefs, search.inclusion.any_of_its_kind
-        chains = ExceptionChains(structure, likelihood, slabs, densities, sources, fitted, *rest)
+        inclusion = search.inclusion
+        (prior, slab_prior), beliefs = fitted_prior(inclusion, *given), inclusion.best
+        fitted = np.exp(beliefs.log_scale) * prior.pattern.structure.mean(inclusion.unit)
+        common = structure, likelihood, slab_prior.groups, densities, sources, fitted
+        unit = inclusion.unit[np.nonzero(structure.allowed)]
+        rest = prior, slab_prior, beliefs, unit, inclusion.any_of_its_kind
+        chains = ExceptionChains(*common, options, entropy, *rest)
     else:
         slabs = slab_groups(structure, priors)
         chains = Chains(

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
-from scipy.special import expit
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.exceptions import DENSITY, KINDS, graph_of, reported_scales
@@ -15,19 +15,21 @@ from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.fitting.beliefs import Beliefs
 from kron_bayes.inference.fitting.inclusion import Inclusion
 from kron_bayes.inference.fitting.summarise import cell_probabilities
-from kron_bayes.inference.sampling.chains import FLIPPED_AT_START, Chains, within_support
-from kron_bayes.inference.sampling.exception_gibbs import ExceptionGibbs
+from kron_bayes.inference.sampling.chains import FLIPPED_AT_START, Chains, values, within_support
+from kron_bayes.inference.sampling.exceptions.gibbs import ExceptionGibbs
+from kron_bayes.inference.sampling.exceptions.nuts import SlabDensity, SlabNUTS
+from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
 from kron_bayes.inference.sampling.probabilities import Probability, batch_means
 from kron_bayes.model import names
 from kron_bayes.model.exceptions import ExceptionPrior, exception_model
-from kron_bayes.model.inclusion import slab_groups
+from kron_bayes.model.inclusion import NOISE_LOG_SD
 
 
 def fitted_prior(
     inclusion: Inclusion,
     slabs: dict[str, Any] | None,
     densities: dict[str, tuple[float, float]] | None,
-) -> tuple[ExceptionPrior, dict[str, tuple[slice, Any]]]:
+) -> tuple[ExceptionPrior, SlabPrior]:
     """The fit's pattern and slabs, unless the user has given priors for the unsplit levels."""
     beliefs = inclusion.best
     pattern, form = beliefs.pattern, beliefs.pattern.structure
@@ -43,10 +45,10 @@ def fitted_prior(
         inclusion.log_weights(),
     )
     if slabs:
-        return prior, slab_groups(form, {level: slabs[graph_of(level)] for level in form.levels})
+        return prior, SlabPrior.of(form, {level: slabs[graph_of(level)] for level in form.levels})
     cells, kind = beliefs.cell_slabs, (form.group == INPUTS).astype(int)
-    slab = pm.LogNormal.dist(cells.mean[kind] + np.log(form.mean(inclusion.unit)), cells.sd[kind])
-    return prior, {"slab": (slice(0, form.size), slab)}
+    mean = cells.mean[kind] + np.log(form.mean(inclusion.unit))
+    return prior, SlabPrior.log_normal(mean, cells.sd[kind])
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +56,10 @@ class ExceptionChains(Chains):
     """`structure` is the unsplit one that results report, and `fitted` has the pattern's scales."""
 
     prior: ExceptionPrior
+    slab_prior: SlabPrior
     beliefs: Beliefs  # of the fit
-    any_of_its_kind: Floats  # (E,) likewise: see `Inclusion`
+    unit: Floats  # (E,) likewise: see `Inclusion`
+    any_of_its_kind: Floats  # (E,) likewise
 
     def model(self) -> pm.Model:
         return exception_model(
@@ -63,8 +67,8 @@ class ExceptionChains(Chains):
         )
 
     def edge_scales(self, posterior: xr.Dataset, at: int) -> Floats:
-        values, x = posterior[names.EDGE_SCALE].values, np.zeros(self.structure.allowed.shape)
-        x[self.structure.allowed] = values[np.unravel_index(at, values.shape[:2])]
+        drawn, x = posterior[names.EDGE_SCALE].values, np.zeros(self.structure.allowed.shape)
+        x[self.structure.allowed] = drawn[np.unravel_index(at, drawn.shape[:2])]
         return x
 
     def probabilities(
@@ -102,9 +106,10 @@ class ExceptionChains(Chains):
             reported_scales(structure, form, draw, self.edge_scales(draws, at))
             for at, draw in enumerate(cells)
         ]
-        draws = draws.drop_vars(names.DEVIATION).assign_coords(names.level_coords(structure))
-        for name, values in structure.split(np.reshape(scales, (*slab.shape[:2], -1))).items():
-            draws[names.scale(name)] = ("chain", "draw", *names.dims(name)), values
+        draws = draws.assign_coords(names.level_coords(structure))
+        draws[names.EDGE_INDICATOR] = (draws[names.EDGE_SCALE] > 0).astype(np.int8)
+        for name, level in structure.split(np.reshape(scales, (*slab.shape[:2], -1))).items():
+            draws[names.scale(name)] = ("chain", "draw", *names.dims(name)), level
         return draws
 
     def _labelled(
@@ -123,18 +128,20 @@ class ExceptionChains(Chains):
         stats[names.EDGE_PROBABILITY] = ("chain", "draw", names.EDGE), flat
         return super()._labelled(self.with_scales(posterior), stats, np.moveaxis(cells, 0, 2))
 
-    def _discrete(self) -> tuple[list[str], list[str]]:
+    def _steps(self, model: pm.Model) -> list[Any]:
+        graph = [names.INDICATOR, names.EDGE_SCALE]
         rates = [names.DENSITY, names.LOOP_DENSITY, names.MISSING_RATE, names.EXTRA_RATE]
-        return [names.INDICATOR, names.EDGE_INDICATOR], rates
+        given = self.prior, self.likelihood, self.slab_prior, self.beliefs.free
+        gibbs = ExceptionGibbs(values(model, graph + rates), *given)
 
-    def _smooth(self) -> list[str]:
-        return [*super()._smooth(), names.DEVIATION]
-
-    def _gibbs(self, variables: list[Any]) -> Any:
-        stays = np.maximum(
-            expit(self.beliefs.free - 2), self.prior.pattern.own | self.prior.required
-        )
-        return ExceptionGibbs(variables, self.prior, self.likelihood, list(self.slabs), stays)
+        slabs, others = SlabDensity(self.prior.pattern, self.slab_prior), np.zeros(0)
+        density = slabs(pt.concatenate(values(model, self.slabs)), *values(model, graph))[0]
+        if self.options.sample_noise:
+            density += model.logp([model[names.NOISE], model[names.EVIDENCE]])
+            others = 1 / (1 / NOISE_LOG_SD**2 + self.likelihood.evidence.design.counts / 2)
+            graph += self.likelihood.parameters
+        moving, options = self._for_nuts(model, density, graph)
+        return [gibbs, *self._kernel_steps(model), SlabNUTS(moving, slabs, others, **options)]
 
     def _first_graph(self, rng: np.random.Generator) -> dict[str, Any]:
         """The fit's, less three in ten of its cells and of its edges."""
@@ -143,7 +150,8 @@ class ExceptionChains(Chains):
             rng.random(len(p)) < (1 - FLIPPED_AT_START) * p for p in (beliefs.on, beliefs.present)
         )
         slabs = self.fitted * rng.lognormal(sigma=0.5, size=len(on))
+        x = np.exp(beliefs.log_x + rng.normal(0, 0.5, len(present))) * self.unit
         return {name: within_support(p, slabs[at], rng) for name, (at, p) in self.slabs.items()} | {
             names.INDICATOR: (on | pattern.required_cells).astype("int64"),
-            names.EDGE_INDICATOR: (present | self.prior.required).astype("int64"),
+            names.EDGE_SCALE: x * (present | self.prior.required),
         }

@@ -1,0 +1,110 @@
+"""Dense linear algebra for compiled code, on blocks too small to afford a call from Python."""
+
+import math
+from typing import Any
+
+import llvmlite.binding
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from kron_bayes.arrays import Floats
+from kron_bayes.compiled import compiled
+
+# By name, as code that holds an address cannot be cached.
+_DGEMM = "kron_bayes_sampler_dgemm"
+llvmlite.binding.add_symbol(
+    _DGEMM, get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
+)
+
+
+@intrinsic
+def gemm(_: Any, alpha: Any, a: Any, turn_a: Any, b: Any, turn_b: Any, beta: Any, c: Any) -> Any:
+    """c = alpha a b + beta c in place, with a or b transposed if told. Rows must be contiguous."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        integer, byte = ir.IntType(32), ir.IntType(8)
+
+        def pointer(value: Any) -> Any:
+            return cgutils.alloca_once_value(builder, value)
+
+        def matrix(at: int) -> tuple[Any, ...]:
+            array = context.make_array(signature.args[at])(context, builder, arguments[at])
+            rows, columns = cgutils.unpack_tuple(builder, array.shape)
+            stride = builder.extract_value(array.strides, 0)
+            stride = builder.sdiv(stride, stride.type(8))
+            return array.data, *(builder.trunc(size, integer) for size in (rows, columns, stride))
+
+        (a, a_rows, a_columns, lda), (b, _, _, ldb), (c, rows, columns, ldc) = map(
+            matrix, (1, 3, 6)
+        )
+        turn_a, turn_b = (
+            pointer(builder.select(arguments[at], byte(ord("T")), byte(ord("N")))) for at in (2, 4)
+        )
+        inner = builder.select(arguments[2], a_rows, a_columns)
+        # Fortran sees every matrix transposed, and so forms cᵀ = bᵀ aᵀ.
+        passed = [turn_b, turn_a, *map(pointer, (columns, rows, inner, arguments[0]))]
+        passed += [b, pointer(ldb), a, pointer(lda), pointer(arguments[5]), c, pointer(ldc)]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, _DGEMM), passed)
+
+    flag, number = types.boolean, types.float64
+    return types.void(number, a, flag, b, flag, number, c), generate
+
+
+@compiled
+def invert(shift: float, factor: float, block: Floats, inverse: Floats) -> None:
+    """Write the inverse of the definite shift·I + factor·block, which is (r, r)."""
+    rank = len(inverse)
+    for i in range(rank):
+        for j in range(rank):
+            inverse[i, j] = factor * block[i, j]
+        inverse[i, i] += shift
+    for p in range(rank):  # Gauss-Jordan on the upper triangle, which ends as minus the inverse
+        scale = 1 / inverse[p, p]
+        for i in range(p):
+            inverse[p, i] = inverse[i, p]
+        for i in range(rank):
+            if i != p:
+                share = inverse[p, i] * scale
+                for j in range(i, rank):
+                    if j != p:
+                        inverse[i, j] -= share * inverse[p, j]
+        for i in range(rank):
+            inverse[min(i, p), max(i, p)] = inverse[p, i] * scale
+        inverse[p, p] = -scale
+    for i in range(rank):
+        for j in range(i, rank):
+            inverse[i, j] = inverse[j, i] = -inverse[i, j]
+
+
+@compiled
+def tridiagonalise(matrix: Floats, work: Floats) -> None:
+    """Householder's reflections on the lower triangle of an (n, n) matrix, last row first.
+
+    They leave the last coordinate alone, and the result on the diagonal and just below it.
+    """
+    for last in range(len(matrix) - 1, 1, -1):
+        square = 0.0
+        for i in range(last):
+            square += matrix[last, i] ** 2
+        if square < 1e-280:
+            continue
+        length = -math.copysign(math.sqrt(square), matrix[last, last - 1])
+        scale = 1 / (square - length * matrix[last, last - 1])
+        matrix[last, last - 1] -= length
+        for i in range(last):
+            total = matrix[i, i] * matrix[last, i]
+            for j in range(i):
+                total += matrix[i, j] * matrix[last, j]
+                work[j] += matrix[i, j] * matrix[last, i]
+            work[i] = total
+        along = 0.0
+        for i in range(last):
+            along += work[i] * matrix[last, i]
+        for i in range(last):
+            work[i] = scale * (work[i] - 0.5 * scale * along * matrix[last, i])
+            for j in range(i + 1):
+                matrix[i, j] -= matrix[last, i] * work[j] + work[i] * matrix[last, j]
+        matrix[last, last - 1] = length

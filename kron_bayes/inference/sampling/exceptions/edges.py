@@ -1,0 +1,234 @@
+"""Carrying edges from one value of the cells and rates to another, one edge at a time.
+
+At its turn an edge is integrated out under both values, given the other edges as they then are,
+and drawn again under the new one. The product of those ratios is the weight of annealed importance
+sampling along this path, and so decides a Metropolis move in which the edges follow their cells.
+With equal values it is a Gibbs sweep.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.compiled import compiled
+from kron_bayes.design.exceptions import JITTER
+from kron_bayes.inference.sampling.exceptions.regressions import (
+    Products,
+    Regressions,
+    effective,
+    eliminate,
+    local_problem,
+    log_gain,
+    reduce,
+    signal,
+)
+
+OLD, NEW = 0, 1
+# A log variance is drawn on a lattice through its present value, so that no integral is needed.
+REACH, SPACING, MOST_POINTS = 4.0, 1.2, 24  # the first two in sds of its prior
+# An edge is visited this many times as often as it is expected to be an exception.
+VIGILANCE = 20.0
+REDRAWN = 0.3  # the share of Gibbs steps that change a variance which the cells' moves change too
+
+
+class Edges(NamedTuple):
+    """What is fixed of the E edges, which lie in the order of their targets."""
+
+    target: Ints
+    source: Ints
+    kind: Ints
+    cells: Ints  # (E, levels)
+    covered: Bools
+    own: Bools
+    required: Bools
+    slab: Floats  # (E, 2): the mean and the sd of a log variance that the rule does not set
+    log_weight: Floats  # (E, 2) outside the product and inside it
+    bayes_factor: Floats  # roughly, to say how often an edge is worth a visit
+    least_visits: float
+
+
+class Graph(NamedTuple):
+    """The state of a chain. What has a leading 2 is there as OLD and as NEW."""
+
+    x: Floats  # (E,)
+    proposed: Floats  # (E,) likewise, for the edges of the move under way
+    on: Ints  # (2, size)
+    slab: Floats  # (2, size)
+    log_rate: Floats  # (2, kinds, 2, 2): outside or inside, of being absent or present
+    report: Floats  # (4, E) from the last Gibbs sweep: an edge's probability, and its `signal`
+
+
+@compiled
+def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
+    inside = int(edges.covered[edge])
+    for level in range(edges.cells.shape[1]):
+        inside *= graph.on[when, edges.cells[edge, level]]
+    return inside
+
+
+@compiled
+def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> tuple[float, ...]:
+    """The log weights of being absent and present, and the mean and sd of the log variance."""
+    inside, kind = is_inside(edges, graph, when, edge), edges.kind[edge]
+    absent = graph.log_rate[when, kind, inside, 0]
+    present = graph.log_rate[when, kind, inside, 1] + edges.log_weight[edge, inside]
+    if edges.required[edge]:
+        absent, present = -math.inf, 0.0
+    if edges.own[edge] or not inside:
+        return absent, present, edges.slab[edge, 0], edges.slab[edge, 1]
+    total = 0.0
+    for level in range(edges.cells.shape[1]):
+        total += 1 / graph.slab[when, edges.cells[edge, level]]
+    return absent, present, -math.log(total), JITTER
+
+
+@compiled
+def log_prior(prior: tuple[float, ...], x: float) -> float:
+    """The density of an edge's log variance, or the probability that it has none."""
+    absent, present, mean, sd = prior
+    if not x:
+        return absent
+    return present - 0.5 * ((math.log(x) - mean) / sd) ** 2 - math.log(sd * math.sqrt(2 * math.pi))
+
+
+@compiled
+def _pick(weights: Floats, count: int, threshold: float) -> int:
+    for at in range(count - 1):
+        threshold -= weights[at]
+        if threshold < 0:
+            return at
+    return count - 1
+
+
+@compiled
+def _redraw(
+    reduced: Floats,
+    now: float,
+    x: float,
+    old: tuple[float, ...],
+    new: tuple[float, ...],
+    work: Floats,
+    rng: np.random.Generator,
+) -> tuple[float, float, float]:
+    """One edge's turn. It has the variance `x`, which is `now` in the regression.
+
+    Returns the log ratio, the probability of being present, and the variance if it is.
+    """
+    # The lattice's window must not depend on the state, nor on which way the move goes.
+    spacing = SPACING * min(old[3], new[3]) * (0.9 + 0.2 * rng.random())
+    low = min(old[2] - REACH * old[3], new[2] - REACH * new[3])
+    width = max(old[2] + REACH * old[3], new[2] + REACH * new[3]) - low
+    spacing = max(spacing, width / (MOST_POINTS - 1))
+    count = int(width / spacing) + 1
+    position = (math.log(x) - low) / spacing if x else rng.random()
+    if not 0 <= position < count:
+        return log_prior(new, x) - log_prior(old, x), 1.0, x
+    first = low + spacing * (position % 1)
+
+    without, variance, growth = log_gain(reduced, -now), math.exp(first), math.exp(spacing)
+    for at in range(count):
+        work[0, at] = log_gain(reduced, variance - now)
+        variance *= growth
+    ratio = present = total = 0.0
+    for when in range(2):
+        if when == OLD and old == new:
+            continue
+        prior = new if when == NEW else old
+        offset = prior[1] + math.log(spacing / (prior[3] * math.sqrt(2 * math.pi)))
+        top = prior[0] + without
+        for at in range(count):
+            deviation = (first + at * spacing - prior[2]) / prior[3]
+            work[1, at] = work[0, at] + offset - 0.5 * deviation**2
+            top = max(top, work[1, at])
+        present = 0.0
+        for at in range(count):
+            work[1, at] = math.exp(work[1, at] - top)
+            present += work[1, at]
+        total = present + math.exp(prior[0] + without - top)
+        if old != new:
+            ratio = top + math.log(total) - ratio
+    if not total > 0:  # rounding has hidden even the present state
+        return -math.inf, 1.0 if x else 0.0, x
+    drawn = math.exp(first + spacing * _pick(work[1], count, present * rng.random()))
+    return ratio, present / total, drawn
+
+
+@compiled
+def carry(
+    products: Products,
+    fits: Regressions,
+    edges: Edges,
+    graph: Graph,
+    moved: Ints,
+    gibbs: bool,
+    rng: np.random.Generator,
+) -> float:
+    """Propose variances for the `moved` edges, in the order of their targets. Returns the weight.
+
+    Only those take a turn whose prior differs between OLD and NEW, or all in a `gibbs` sweep.
+    """
+    rank, room = products.blocks.shape[1], min(len(moved), fits.x.shape[1])
+    queue, sources = np.empty(room, np.int64), np.empty(room, np.int64)
+    turn, thinning = np.empty(room), np.empty((room, 2))
+    reduced, work = np.empty((rank + 2, rank + 1)), np.empty((2, MOST_POINTS))
+    log_weight, count = 0.0, 0
+    for at in range(len(moved)):
+        edge = moved[at]
+        target, x = edges.target[edge], graph.x[edge]
+        graph.proposed[edge] = x
+        old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
+        if gibbs or old != new:
+            # An edge in its usual state may be passed over. Where it is not, that state weighs
+            # as much less.
+            odds = math.exp(max(old[1] - old[0], new[1] - new[0])) * edges.bayes_factor[edge]
+            if_absent, if_present = min(1.0, edges.least_visits + VIGILANCE * odds), 1.0
+            if old[2] == new[2] and if_absent == 1 and not gibbs:
+                odds = math.exp(max(old[0] - old[1], new[0] - new[1]))
+                if_present = min(1.0, VIGILANCE * odds / min(edges.bayes_factor[edge], 1.0))
+                if_present = 1.0 if edges.required[edge] else if_present
+            if rng.random() < (if_present if x else if_absent):
+                # Edges that join the product go first, so the way back has the reverse order.
+                key = is_inside(edges, graph, OLD, edge) - is_inside(edges, graph, NEW, edge)
+                key, slot = key + rng.random(), count
+                while slot and turn[slot - 1] > key:
+                    queue[slot], turn[slot] = queue[slot - 1], turn[slot - 1]
+                    thinning[slot, 0], thinning[slot, 1] = thinning[slot - 1, 0], thinning[slot - 1, 1]
+                    slot -= 1
+                queue[slot], turn[slot] = edge, key
+                thinning[slot, 0], thinning[slot, 1] = math.log(if_absent), math.log(if_present)
+                count += 1
+            elif gibbs:
+                graph.report[0, edge] = 0.0
+            else:
+                log_weight += new[1] - old[1] if x else new[0] - old[0]
+        if not count or (at + 1 < len(moved) and edges.target[moved[at + 1]] == target):
+            continue
+
+        for slot in range(count):
+            sources[slot] = edges.source[queue[slot]]
+        local = local_problem(products, fits, target, sources[:count])
+        for slot in range(count):
+            edge = queue[slot]
+            x, now = graph.x[edge], fits.x[target, sources[slot]]
+            old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
+            old = old[0] + thinning[slot, 0], old[1] + thinning[slot, 1], old[2], old[3]
+            new = new[0] + thinning[slot, 0], new[1] + thinning[slot, 1], new[2], new[3]
+            reduce(local, slot, reduced)
+            ratio, chance, drawn = _redraw(reduced, now, x, old, new, work, rng)
+            log_weight += ratio
+            # A change of variance costs an update, which is spared where the prior's is the same.
+            if x and old[2] == new[2] and old[3] == new[3]:
+                ruled = is_inside(edges, graph, OLD, edge) and not edges.own[edge]
+                if not gibbs or (ruled and rng.random() > REDRAWN):
+                    drawn = x
+            if gibbs:
+                graph.report[0, edge] = chance
+                report = signal(local, slot, rank, now, drawn)
+                graph.report[1, edge], graph.report[2, edge], graph.report[3, edge] = report
+            graph.proposed[edge] = drawn if rng.random() < chance else 0.0
+            after = effective(products, fits, target, graph.proposed[edge])
+            eliminate(local, slot, rank, after - now)
+        count = 0
+    return log_weight

@@ -1,0 +1,162 @@
+"""One sweep of Metropolis moves over the cells and the rates, and then of Gibbs over the edges."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.compiled import compiled
+from kron_bayes.inference.sampling.exceptions.edges import (
+    NEW,
+    OLD,
+    Edges,
+    Graph,
+    carry,
+    edge_prior,
+    is_inside,
+    log_prior,
+)
+from kron_bayes.inference.sampling.exceptions.regressions import (
+    Products,
+    Regressions,
+    effective,
+    eliminate,
+    local_problem,
+    log_gain,
+    reduce,
+    set_variance,
+)
+
+# What a move does, and to which `first` and `second`.
+RESCALE = 0  # gives a cell a new slab
+FLIP = 1  # turns a cell on or off
+SWAP_CELLS = 2  # of two cells, one on and one off, exchanges the indicators and the slabs
+RATE = 3  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
+SWAP_EDGES = 4  # of two edges into one target, one present and one absent, exchanges the variances
+GIBBS = 5  # draws every edge given the rest
+ACROSS = 0.05  # the share of swaps to be tried that make or mend two exceptions at once
+
+
+class Moves(NamedTuple):
+    """n moves, in the order in which they are made."""
+
+    what: Ints  # (n,)
+    first: Ints  # (n,)
+    second: Ints  # (n,)
+    span: Ints  # (n, 2): the part of `edges` that a move concerns
+    edges: Ints
+    # (n,) the new slab over the old one, or the log odds of the new rate, or for a flip the
+    # probability of trying it from off (if negative, from on). NaN passes a move over.
+    value: Floats
+    log_ratio: Floats  # (n,) of the priors and proposals of those slabs and rates
+    accepted: Floats  # (n,) the probability of that, or NaN for a move that was not tried
+
+
+class Cells(NamedTuple):
+    """The prior of the indicators, with the densities integrated out, and of the slabs."""
+
+    kind: Ints  # (size,)
+    counts: Floats  # (kinds, 2): the Beta priors of off and on, plus the free cells that are so
+    unit: Floats  # (size,) in which the slabs of one level have one prior
+
+
+@compiled
+def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
+    """Flip a NEW indicator, and return the log ratio of its prior."""
+    kind, was = cells.kind[cell], graph.on[NEW, cell]
+    graph.on[NEW, cell] = 1 - was
+    cells.counts[kind, was] -= 1
+    cells.counts[kind, 1 - was] += 1
+    return math.log((cells.counts[kind, 1 - was] - 1) / cells.counts[kind, was])
+
+
+@compiled
+def _exchange(
+    products: Products, fits: Regressions, edges: Edges, graph: Graph, pair: Ints
+) -> float:
+    """Propose that the absent one of two edges replace the other. Returns the log ratio."""
+    rank, target = products.blocks.shape[1], edges.target[pair[0]]
+    x, sources = graph.x[pair[0]] + graph.x[pair[1]], np.empty(2, np.int64)
+    order = (pair[1], pair[0]) if graph.x[pair[0]] else (pair[0], pair[1])
+    sources[0], sources[1] = edges.source[order[0]], edges.source[order[1]]
+    local, reduced = local_problem(products, fits, target, sources), np.empty((rank + 2, rank + 1))
+    change, log_ratio = effective(products, fits, target, x), 0.0
+    for at in range(2):
+        edge = order[at]
+        graph.proposed[edge], prior = x - graph.x[edge], edge_prior(edges, graph, OLD, edge)
+        reduce(local, at, reduced)
+        log_ratio += log_prior(prior, graph.proposed[edge]) - log_prior(prior, graph.x[edge])
+        log_ratio += log_gain(reduced, change)
+        eliminate(local, at, rank, change)
+        change = -change
+    return log_ratio
+
+
+@compiled
+def sweep(
+    products: Products,
+    fits: Regressions,
+    edges: Edges,
+    cells: Cells,
+    graph: Graph,
+    moves: Moves,
+    rng: np.random.Generator,
+) -> bool:
+    """Make the moves. False if `fits` ran out of room, and so no longer follows `graph`."""
+    on, slab, log_rate = graph.on, graph.slab, graph.log_rate
+    for move in range(len(moves.what)):
+        what, first, second = moves.what[move], moves.first[move], moves.second[move]
+        value, log_ratio = moves.value[move], moves.log_ratio[move]
+        moves.accepted[move] = math.nan
+        start, stop = moves.span[move, 0], moves.span[move, 1]
+        if math.isnan(value):
+            continue
+        if what == RESCALE:
+            slab[NEW, first] *= value
+            stop = stop if on[OLD, first] else start
+        elif what == FLIP:
+            seldom = on[OLD, first] == (value < 0)
+            if seldom and rng.random() > abs(value):
+                continue
+            log_ratio = _toggle(cells, graph, first) + math.log(abs(value)) * (1 - 2 * seldom)
+        elif what == SWAP_CELLS:
+            if on[OLD, first] == on[OLD, second]:
+                continue
+            log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
+            slab[NEW, first] = slab[OLD, second] * cells.unit[first] / cells.unit[second]
+            slab[NEW, second] = slab[OLD, first] * cells.unit[second] / cells.unit[first]
+        elif what == RATE:
+            total = max(value, 0.0) + math.log1p(math.exp(-abs(value)))
+            log_rate[NEW, first, second, 0], log_rate[NEW, first, second, 1] = -total, value - total
+        elif what == SWAP_EDGES:
+            if (graph.x[first] > 0) == (graph.x[second] > 0):
+                continue
+            across = is_inside(edges, graph, OLD, first) != is_inside(edges, graph, OLD, second)
+            if across and rng.random() > ACROSS:
+                continue
+
+        moved = moves.edges[start:stop]
+        if what == SWAP_EDGES:
+            log_ratio = _exchange(products, fits, edges, graph, moved)
+        else:
+            log_ratio += carry(products, fits, edges, graph, moved, what == GIBBS, rng)
+        chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
+        moves.accepted[move] = chance
+        kept = NEW if what == GIBBS or rng.random() < chance else OLD
+        if what == RATE:
+            for state in range(2):
+                log_rate[1 - kept, first, second, state] = log_rate[kept, first, second, state]
+        elif what < RATE:
+            for cell in (first, second):
+                if on[NEW, cell] != on[kept, cell]:
+                    _toggle(cells, graph, cell)
+                on[OLD, cell], slab[1 - kept, cell] = on[kept, cell], slab[kept, cell]
+        fitting = True
+        for edge in moved[: len(moved) * kept]:
+            if graph.x[edge] != graph.proposed[edge]:
+                x = graph.x[edge] = graph.proposed[edge]
+                fitting &= set_variance(products, fits, edges.target[edge], edges.source[edge], x)
+        if not fitting:
+            return False
+    return True
