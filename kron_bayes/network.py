@@ -23,6 +23,7 @@ from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
 from kron_bayes.series.preparation import prepare, prepared_anew, without_spikes
 from kron_bayes.series.trials import Trial
+from kron_bayes.threads import on_cores
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -217,7 +218,7 @@ class Network:
 
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
-        with one_blas_thread(), Progress("Fitting", progressbar) as progress:
+        with on_cores(1), Progress("Fitting", progressbar) as progress:
             optimum, _ = Optimiser(log_prior, prune, refine, progress, connect, start)(problem)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
         return Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)

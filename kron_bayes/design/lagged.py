@@ -16,6 +16,7 @@ from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 # The most numbers held at once when rows of the lagged matrix are needed.
 BLOCK_SIZE = 4_000_000
 CACHED_TIMES = 2_048
+OF_REGRESSORS = {"autocovariance", "groups", "group_number", "phase"}  # of the cached properties
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,13 +133,18 @@ class Design:
         """The groups that have a source."""
         return tuple(dict.fromkeys(self.column_group.tolist()))
 
+    @cached_property
+    def group_number(self) -> Ints:
+        """(C,) each column's position in `groups`."""
+        return np.array([self.groups.index(group) for group in self.column_group.tolist()])
+
     def edges_from(self, group: str) -> Bools:
         """(T, S): the edges whose source is of a group."""
         return (self.column_group == group)[self.columns]
 
     def per_column(self, by_group: Mapping[str, Any]) -> Floats:
         """(C, ...) from a number, or an array, for each group."""
-        return np.array([by_group[group] for group in self.column_group.tolist()])
+        return np.array([by_group[group] for group in self.groups])[self.group_number]
 
     def per_edge(self, by_group: Mapping[str, float]) -> Floats:
         """(T, S) from a number for each group."""
@@ -160,9 +166,11 @@ class Design:
         """Each target's rows that are missing, or have a weight of their own."""
         return [np.flatnonzero(weights != 1) for weights in self.cell_weights.T]
 
-    def weights(self, rows: Ints | slice = slice(None)) -> Floats:
-        """(rows, T): the whole weight of each cell, zero where missing."""
-        return self.row_weights[rows, None] * self.cell_weights[rows]
+    def weights(
+        self, rows: Ints | slice = slice(None), targets: Ints | slice | int = slice(None)
+    ) -> Floats:
+        """(rows, targets): the whole weight of each cell, zero where missing. One may be listed."""
+        return (self.row_weights[rows] * self.cell_weights[rows, targets].T).T
 
     @cached_property
     def log_weights(self) -> Floats:
@@ -256,7 +264,7 @@ class Design:
 
     def with_response(self, response: Floats) -> "Design":
         """Other (N, T) targets on the same regressors, whose products are not computed again."""
-        return self._with({"irregular", "log_weights", "autocovariance"}, response=response)
+        return self._with({"irregular", "log_weights", *OF_REGRESSORS}, response=response)
 
     def of_changes(self, targets: Sequence[int]) -> "Design":
         """With these targets less their last values: a response of zero is then a random walk."""
@@ -268,7 +276,7 @@ class Design:
 
     def with_weights(self, rows: Floats, cells: Floats | Bools) -> "Design":
         """The same regression with (N,) row weights and (N, T) cell weights."""
-        return self._with({"autocovariance"}, row_weights=rows, cell_weights=cells * self.observed)
+        return self._with(OF_REGRESSORS, row_weights=rows, cell_weights=cells * self.observed)
 
     def _with(self, unchanged: set[str], **changes: Any) -> "Design":
         other = replace(self, **changes)

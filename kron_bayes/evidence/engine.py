@@ -2,30 +2,22 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.slopes import Slope, log_evidences, screenings, slopes
+from kron_bayes.evidence.slopes import Marginals, log_evidences, marginals, screenings
+from kron_bayes.threads import one_blas_thread as one_blas_thread
+from kron_bayes.threads import LEAST_WORK, runs, spread
 
 Result = TypeVar("Result")
 
-
-def one_blas_thread() -> AbstractContextManager:
-    """On a target's small matrices more threads gain nothing, and on a busy machine they crawl."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()  # finding the libraries takes milliseconds
+SHORTEST_RUN, MOST_RUNS = 6, 32  # of the targets, into which a pass is cut
 
 
 class Evidence:
@@ -48,7 +40,9 @@ class Evidence:
 
     def with_weights(self, design: Design) -> Self:
         """For a design with the same regressors, and another response and weights."""
-        return self._with(design=design)
+        other = self._with(design=design)
+        other.features = self.features.with_weights(design)
+        return other
 
     def with_response(self, design: Design) -> Self:
         """For a design that differs only in its response."""
@@ -65,9 +59,17 @@ class Evidence:
     def map(
         self, job: Callable[..., list[Result]], *rows: np.ndarray, targets: Ints | None = None
     ) -> list[Result]:
-        """Run `job(features, targets, *rows)`, where each of `rows` has one entry a target."""
-        chosen = np.arange(self.design.shape[0]) if targets is None else targets
-        return job(self.features, chosen, *rows)
+        """Run `job(features, targets, x, *rest)`, where each array has one entry a target."""
+        chosen, features = np.arange(len(rows[0])) if targets is None else targets, self.features
+        work = features.work(rows[0])
+        if work < LEAST_WORK:
+            return job(features, chosen, *rows)
+        parts = spread(
+            lambda run: job(features, chosen[run], *(array[run] for array in rows)),
+            runs(len(chosen), max(SHORTEST_RUN, len(chosen) // MOST_RUNS)),
+            work,
+        )
+        return [result for part in parts for result in part]
 
     def values(self, x: Floats, noise: Floats, targets: Ints | None = None) -> Floats:
         """The log evidence of each target, from its row of x and its noise variance."""
@@ -80,7 +82,7 @@ class Evidence:
 
         The gradient where x is zero costs more than all the rest. Without `at_zero` it is 0.
         """
-        found = self.map(slopes, x, noise)
+        found = self.map(marginals, x, noise)
         values, in_x, in_noise = gather(found, x, noise)
         if at_zero:
             absent = np.ones(x.shape, dtype=bool)
@@ -91,7 +93,7 @@ class Evidence:
         return values, in_x, in_noise
 
 
-def gather(found: Sequence[Slope], x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+def gather(found: Sequence[Marginals], x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
     """Turn all targets' slopes into the arrays of `Evidence.gradient`."""
     in_x = np.zeros(x.shape)
     for row, slope in zip(in_x, found, strict=True):

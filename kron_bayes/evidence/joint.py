@@ -6,16 +6,17 @@ target, which `solvers` handles, and between the edges out of one source, which 
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.solvers import cholesky
+from kron_bayes.evidence.solvers import solve
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import RowPrecision
+from kron_bayes.threads import spread
 
-TOLERANCE = 1e-5  # nats still to gain
+TOLERANCE = 1e-2  # nats still to gain
 MAX_ITERATIONS = 100
+MAX_IRREGULAR = 20_000_000  # numbers in the rows of A that are held beside the Gram matrix
 
 
 def joint_mean(
@@ -49,7 +50,7 @@ class _NormalEquations:
     def __init__(
         self, features: Features, noise: Noise, edges: tuple[Ints, Ints], x: Floats
     ) -> None:
-        design, (targets, sources) = features.design, edges
+        design, targets = features.design, edges[0]
         self._features, self._edges, self._precision = features, edges, noise.precision
         self._columns, self._sd = design.columns[edges], np.sqrt(x)[:, None]
         # The own variances are validated, and so differ from what Σ implies. The prior weighs
@@ -58,46 +59,47 @@ class _NormalEquations:
         self._all_rows = RowPrecision(noise.precision, design.weights())
 
         # In a long record the Gram matrix serves for all but the rows that are irregular.
-        self._rows = np.unique(np.concatenate(design.irregular))
-        wide = len(design.signal) * features.rank
-        self._by_gram = max(len(self._rows), wide) < len(design.times) / 2
-        self._by_rows = self._all_rows
+        self._rows = np.flatnonzero((design.cell_weights != 1).any(axis=1))
+        wide, rows = len(design.signal) * features.rank, len(self._rows)
+        self._by_gram = max(rows, wide) < len(design.times) / 2 and rows * wide < MAX_IRREGULAR
         if self._by_gram:
-            self._gram = features.gram(features.all_columns, features.all_columns)
+            self._matrix = features.matrix(self._rows, features.all_columns)
             self._by_rows = RowPrecision(noise.precision, design.weights(self._rows))
-        else:
-            self._rows = np.arange(len(design.times))
 
-        self._blocks = []
-        for target, at in groups_of(targets):
-            sd = self._sd[at].repeat(features.rank)
-            block = features.target_gram(target, sources[at]) * np.outer(sd, sd)
-            block *= noise.precision[target, target]
-            block.flat[:: len(sd) + 1] += self._prior[at[0]]
-            self._blocks.append((at, cholesky(block)))
+        variances = np.zeros(design.shape)
+        variances[edges] = x
+        self._targets = groups_of(targets)
+        self._solutions = spread(
+            lambda target: solve(features, target, variances[target], noise.own_variance[target]),
+            [target for target, _ in self._targets],
+            features.work(variances),
+        )
 
     def right_side(self) -> Floats:
         pull = self._all_rows(self._features.design.response)
         return self._sd * self._features.correlate(*self._edges, pull)
 
     def times(self, z: Floats) -> Floats:
-        features, weights, rows = self._features, z * self._sd, self._rows
-        fitted = features.predict(*self._edges, weights, rows)
-        pull, product = self._by_rows(fitted), np.zeros(z.shape)
+        features, weights = self._features, z * self._sd
         if self._by_gram:
-            pull -= features.design.row_weights[rows, None] * (fitted @ self._precision)
             dense = np.zeros((len(self._precision), len(features.all_columns), features.rank))
             dense[self._edges[0], self._columns] = weights
-            whole = self._precision @ dense.reshape(len(dense), -1) @ self._gram
+            flat = dense.reshape(len(dense), -1)
+            fitted = self._matrix @ flat.T
+            regular = features.design.row_weights[self._rows, None] * (fitted @ self._precision)
+            whole = self._precision @ flat @ features.grams.whole
+            whole += (self._by_rows(fitted) - regular).T @ self._matrix
             product = whole.reshape(dense.shape)[self._edges[0], self._columns]
-        product += features.correlate(*self._edges, pull, rows)
+        else:
+            pull = self._all_rows(features.predict(*self._edges, weights))
+            product = features.correlate(*self._edges, pull)
         return self._prior * z + self._sd * product
 
     def precondition(self, z: Floats) -> Floats:
         solved = np.empty(z.shape)
-        for at, factor in self._blocks:
-            solved[at] = lapack.dpotrs(factor, z[at].ravel(), lower=1)[0].reshape(len(at), -1)
-        return solved
+        for (_, at), solution in zip(self._targets, self._solutions, strict=True):
+            solved[at] = solution.covariance_times(z[at].ravel()).reshape(len(at), -1)
+        return solved / self._prior
 
 
 def information_kept(noise: Noise, shrinkage: Floats) -> Floats:

@@ -17,23 +17,27 @@ MAX_EXACT_SCREENING = 5_000  # columns of A
 
 
 @dataclass(frozen=True, eq=False)
-class Slope:
-    """A target's log evidence and its derivatives in the logarithms of its a positive x."""
+class Marginals:
+    """A target's log evidence, and the posterior of each of the a edges that have a positive x."""
 
     log_evidence: float
     sources: Ints  # (a,)
-    gradient: Floats  # (a,)
     rss: float  # the residual sum of squares over σ²
     degrees_of_freedom: float  # rows less the effective number of coefficients
+    mean: Floats  # (a, rank): of its z
+    explained: Floats  # (a, rank, rank): I less the covariance
+
+    @property
+    def gradient(self) -> Floats:
+        """(a,) of the log evidence, in log x."""
+        return 0.5 * ((self.mean**2).sum(axis=1) - np.einsum("aii->a", self.explained))
 
 
 @dataclass(frozen=True, eq=False)
-class Curvature(Slope):
-    """A slope, with what scoring steps on the scales and on the kernels need."""
+class Curvature(Marginals):
+    """With what scoring steps on the scales need."""
 
     fisher: Floats  # (a, a)
-    mean: Floats  # (a, rank): each edge's z
-    explained: Floats  # (a, rank, rank): I less each edge's covariance
 
 
 def solutions(features: Features, targets: Ints, x: Floats, noise: Floats) -> Iterator[Solution]:
@@ -45,31 +49,26 @@ def log_evidences(features: Features, targets: Ints, x: Floats, noise: Floats) -
     return [solution.log_evidence for solution in solutions(features, targets, x, noise)]
 
 
-def slopes(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Slope]:
-    return [
-        Slope(*_first_order(solution, solution.mean, solution.explained_diagonal(), features.rank))
-        for solution in solutions(features, targets, x, noise)
-    ]
+def marginals(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Marginals]:
+    return [Marginals(*_first_order(fit)) for fit in solutions(features, targets, x, noise)]
 
 
 def curvatures(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Curvature]:
-    results, rank = [], features.rank
+    results = []
     for solution in solutions(features, targets, x, noise):
-        mean, count = solution.mean, len(solution.sources)
-        blocks = solution.explained.reshape(count, rank, count, rank)
-        first_order = _first_order(solution, mean, solution.explained.diagonal(), rank)
+        blocks = np.eye(len(solution.mean)) - solution.covariance()
+        blocks = blocks.reshape(2 * (len(solution.sources), features.rank))
         fisher = 0.5 * np.einsum("aibj,aibj->ab", blocks, blocks)
-        own = np.einsum("aiaj->aij", blocks).copy()
-        results.append(Curvature(*first_order, fisher, mean.reshape(count, rank), own))
+        results.append(Curvature(*_first_order(solution), fisher))
     return results
 
 
-def _first_order(
-    solution: Solution, mean: Floats, explained: Floats, rank: int
-) -> tuple[float, Ints, Floats, float, float]:
-    gradient = 0.5 * (mean * mean - explained).reshape(-1, rank).sum(axis=1)
+def _first_order(solution: Solution) -> tuple[float, Ints, float, float, Floats, Floats]:
+    mean, explained = solution.mean, solution.explained()
     rss = float(solution.quadratic_form - mean @ mean)
-    return solution.log_evidence, solution.sources, gradient, rss, solution.rows - explained.sum()
+    dof = solution.rows - np.einsum("aii->", explained)
+    by_edge = mean.reshape(explained.shape[:2])
+    return solution.log_evidence, solution.sources, rss, dof, by_edge, explained
 
 
 def screens_exactly(features: Features) -> bool:
@@ -81,29 +80,26 @@ def conditionals(
     features: Features, targets: Ints, x: Floats, noise: Floats
 ) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Each target's n absent sources, with their AₛᵀV⁻¹y (n, rank) and AₛᵀV⁻¹Aₛ (n, rank, rank)."""
-    rank, everything = features.rank, np.arange(x.shape[1])
-    for target, solution in zip(
-        targets.tolist(), solutions(features, targets, x, noise), strict=True
-    ):
-        if len(absent := np.delete(everything, solution.sources)):
-            yield absent, *solution.given(features, target, absent)
-        else:
-            yield absent, np.zeros((0, rank)), np.zeros((0, rank, rank))
+    features.grams.share()
+    for solution in solutions(features, targets, x, noise):
+        absent = np.delete(np.arange(x.shape[1]), solution.sources)
+        yield absent, *solution.given(absent)
 
 
-def leftovers(features: Features, targets: Ints, x: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """For n targets, AᵀV⁻¹y (n, C, rank), and the (n,) multiples of AᵀA that stand for AᵀV⁻¹A.
+def leftovers(features: Features, fits: list[Solution], noise: Floats) -> tuple[Floats, Floats]:
+    """For n solved targets, V⁻¹y (n, N), and the (n,) multiples of AᵀA that stand for AᵀV⁻¹A.
 
     That holds if an absent source overlaps the present ones only by chance.
     """
-    design, rows = features.design, np.arange(len(features.design.times))
-    weights, residuals = design.weights()[:, targets], design.response[:, targets]
-    shares = weights.sum(axis=0) / design.row_weights.sum()
-    for at, solution in enumerate(solutions(features, targets, x, noise)):
-        matrix = features.matrix(rows, design.columns[targets[at], solution.sources])
-        residuals[:, at] -= matrix @ (solution.mean * np.sqrt(solution.variance))
-        shares[at] *= 1 - solution.explained_diagonal().sum() / max(solution.rows, 1)
-    return features.project(residuals * weights / noise), shares / noise
+    design, targets = features.design, np.array([fit.target for fit in fits])
+    weights = design.weights(targets=targets).T
+    columns = np.concatenate([design.columns[fit.target, fit.sources] for fit in fits])
+    owner = np.repeat(np.arange(len(fits)), [len(fit.sources) for fit in fits])
+    coefficients = np.concatenate([fit.mean * fit.sd for fit in fits]).reshape(-1, features.rank)
+    fitted = features.regressors.predict(owner, columns, coefficients, len(fits))
+    spent = np.array([np.einsum("aii->", fit.explained()) / max(fit.rows, 1) for fit in fits])
+    shares = weights.sum(axis=1) / design.row_weights.sum() * (1 - spent)
+    return (design.response[:, targets].T - fitted) * weights / noise[:, None], shares / noise
 
 
 def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
@@ -121,7 +117,8 @@ def screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> l
 
 def rough_screenings(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
     """As `screenings`, by `leftovers`."""
-    (scores, weights), own = leftovers(features, targets, x, noise), features.own_gram
+    pulls, weights = leftovers(features, list(solutions(features, targets, x, noise)), noise)
+    scores, own = features.regressors.project(pulls), features.grams.own
     gradient = np.einsum("tcr,tcr->tc", scores, scores) - np.outer(
         weights, np.einsum("cii->c", own)
     )

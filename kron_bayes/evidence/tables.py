@@ -8,7 +8,8 @@ from scipy.special import gammaincc
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.slopes import conditionals, curvatures, leftovers
+from kron_bayes.evidence.slopes import leftovers, solutions
+from kron_bayes.evidence.solvers import Solution
 
 DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
 NEGLIGIBLE = 0.02  # of the energy: a seventh of the usual effect
@@ -27,7 +28,7 @@ class EdgeEvidence:
 
     @classmethod
     def of_present(cls, x: Floats, z: Floats, explained: Floats) -> "EdgeEvidence":
-        """By dividing the prior out of the posterior of E edges: see `Curvature`."""
+        """By dividing the prior out of the posterior of E edges: see `Marginals`."""
         share, axes = np.linalg.eigh(explained)
         left = 1 - np.clip(share, 0, 1 - 1e-12)
         along = np.einsum("eij,ei->ej", axes, z)
@@ -95,32 +96,64 @@ def shrinkage(signal_to_noise: Floats) -> Floats:
 
 def target_edges(features: Features, target: int, x: Floats, noise: float) -> EdgeEvidence:
     """(S, rank) for all the edges of one target, at its (S,) x."""
-    job = features, np.array([target]), x[None], np.array([noise])
-    (information, score), fit = absent_edges(*job)[0], curvatures(*job)[0]
-    present = EdgeEvidence.of_present(x[fit.sources], fit.mean, fit.explained)
-    information[fit.sources], score[fit.sources] = present.information, present.score
-    return EdgeEvidence(information, score)
+    every = np.ones((1, len(x)), dtype=bool)
+    return exact_tables(features, np.array([target]), x[None], np.array([noise]), every)[0]
 
 
-def absent_edges(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
-    """A job for `Evidence.map`. (2, S, rank) a target: information and score, where x is zero."""
+def exact_tables(
+    features: Features, targets: Ints, x: Floats, noise: Floats, wanted: Bools
+) -> list[EdgeEvidence]:
+    """A job for `Evidence.map`: (n, rank) a target, for the n of its S edges that are `wanted`."""
+    features.grams.share()
     results = []
-    for absent, score, information in conditionals(features, targets, x, noise):
-        results.append(np.zeros((2, x.shape[1], features.rank)))
+    for fit, row, mask in zip(solutions(features, targets, x, noise), x, wanted, strict=True):
+        absent = _absent(fit, mask)
+        score, information = fit.given(absent)
         power, axes = np.linalg.eigh(information)
-        results[-1][:, absent] = np.maximum(power, 0), np.einsum("sij,si->sj", axes, score)
+        found = EdgeEvidence(np.maximum(power, 0), np.einsum("sij,si->sj", axes, score))
+        results.append(_with_present(fit, row, absent, found)[mask])
     return results
 
 
-def absent_edges_roughly(
-    features: Features, targets: Ints, x: Floats, noise: Floats
-) -> list[Floats]:
-    """As `absent_edges`, but as if an absent source overlapped the present ones only by chance."""
-    scores, weights = leftovers(features, targets, x, noise)
-    power, axes = np.linalg.eigh(features.own_gram)
-    along = (scores.swapaxes(0, 1) @ axes).swapaxes(0, 1)
-    both = np.stack([weights[:, None, None] * np.maximum(power, 0), along], axis=1)
-    return [
-        part[:, columns]
-        for part, columns in zip(both, features.design.columns[targets], strict=True)
-    ]
+def rough_tables(
+    features: Features, targets: Ints, x: Floats, noise: Floats, wanted: Bools
+) -> list[EdgeEvidence]:
+    """As `exact_tables`, but as if an absent source overlapped the present ones only by chance."""
+    fits, (power, axes) = list(solutions(features, targets, x, noise)), features.grams.own_axes
+    results = []
+    for fit, row, mask, pull, weight in zip(
+        fits, x, wanted, *leftovers(features, fits, noise), strict=True
+    ):
+        absent = _absent(fit, mask)
+        columns = features.design.columns[fit.target, absent]
+        score = features.regressors.correlate(np.zeros_like(columns), columns, pull[None])
+        found = EdgeEvidence(weight * power[columns], np.einsum("sij,si->sj", axes[columns], score))
+        results.append(_with_present(fit, row, absent, found)[mask])
+    return results
+
+
+def score_tests(features: Features, targets: Ints, x: Floats, noise: Floats) -> list[Floats]:
+    """A job. (S,) a target: for each absent edge, its squared rough score in sds above chance."""
+    fits, common = list(solutions(features, targets, x, noise)), features.regressors.common
+    pulls, weights = leftovers(features, fits, noise)
+    scores, power = features.regressors.project(pulls, common), features.grams.own_axes[0][:common]
+    squares = np.einsum("tcr,tcr->tc", scores, scores) / (weights[:, None] + 1e-300)
+    tests = (squares - power.sum(axis=1)) / np.sqrt(2 * (power**2).sum(axis=1) + 1e-300)
+    columns = np.minimum(features.design.columns[targets], common - 1)  # not the own past's
+    return list(np.take_along_axis(tests, columns, axis=1).astype(np.float32))
+
+
+def _absent(fit: Solution, wanted: Bools) -> Ints:
+    absent = wanted.copy()
+    absent[fit.sources] = False
+    return np.flatnonzero(absent)
+
+
+def _with_present(fit: Solution, x: Floats, absent: Ints, found: EdgeEvidence) -> EdgeEvidence:
+    """(S, rank), from what was `found` of some absent edges."""
+    information, score = np.zeros((2, len(x), fit.features.rank))
+    z = fit.mean.reshape(-1, fit.features.rank)
+    present = EdgeEvidence.of_present(x[fit.sources], z, fit.explained())
+    for at, part in ((absent, found), (fit.sources, present)):
+        information[at], score[at] = part.information, part.score
+    return EdgeEvidence(information, score)

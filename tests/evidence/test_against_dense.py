@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from kron_bayes.design.lagged import Design
-from kron_bayes.evidence import features, joint, rank
+from kron_bayes.evidence import joint, rank
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
@@ -124,16 +124,19 @@ def test_the_smaller_matrix_form_is_used_and_right(rows, form):
 @pytest.mark.parametrize(
     "limits",
     [
-        ["MAX_LAG_GRAM"],
-        ["MAX_LAG_GRAM", "MAX_SHARED_GRAM"],
-        ["MAX_LAG_GRAM", "MAX_SHARED_GRAM", "MAX_MATRIX", "MAX_REMEMBERED"],
-        ["MAX_MATRIX"],
-        ["MAX_SHARED_CROSS", "MAX_TARGET_GRAMS"],
+        ["grams.MAX_LAG_GRAM"],
+        ["grams.MAX_LAG_GRAM", "grams.FEW_COLUMNS"],
+        ["grams.MAX_LAG_GRAM", "grams.FEW_COLUMNS", "grams.MAX_SHARED_GRAM"],
+        ["grams.MAX_LAG_GRAM", "grams.FEW_COLUMNS", "regressors.MAX_MATRIX", "grams.MAX_REMEMBERED"],
+        ["regressors.MAX_MATRIX"],
+        ["regressors.MAX_MATRIX", "features.MAX_TARGETS_BY_LAGS", "features.MAX_SHARED_CROSS"],
+        ["features.MAX_SHARED_CROSS"],
     ],
 )
 def test_the_piecemeal_paths_for_large_data_agree(limits, monkeypatch):
     for limit in limits:
-        monkeypatch.setattr(features, limit, 0)
+        monkeypatch.setattr(f"kron_bayes.evidence.{limit}", 0)
+    monkeypatch.setattr("kron_bayes.evidence.regressors.PART", 100)
     monkeypatch.setattr("kron_bayes.design.lagged.BLOCK_SIZE", 100)
     monkeypatch.setattr("kron_bayes.design.lagged.CACHED_TIMES", 7)
     Case(lengths=(30, 14), period=2, missing=0.1).check()

@@ -15,7 +15,7 @@ from kron_bayes.design.graphs import Layout
 from kron_bayes.design.groups import OWN, SERIES
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.slopes import curvatures
+from kron_bayes.evidence.slopes import marginals
 from kron_bayes.evidence.tables import shrinkage
 from kron_bayes.inference.fitting.beliefs import log_sum, normalised
 from kron_bayes.inference.fitting.hyperparameters import Slabs
@@ -50,7 +50,7 @@ class Edgewise:
     ) -> State:
         self._tick()
         x = scales * self.judged
-        targets, none = evidence.map(curvatures, x, noise), np.zeros(0)
+        targets, none = evidence.map(marginals, x, noise), np.zeros(0)
         value = sum(target.log_evidence for target in targets)
         return State(scales, noise, kernels, evidence, x, targets, value, none, none, none)
 

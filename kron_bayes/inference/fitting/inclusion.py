@@ -12,7 +12,7 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.joint import information_kept
 from kron_bayes.evidence.slopes import screens_exactly
-from kron_bayes.evidence.tables import EdgeEvidence, absent_edges, absent_edges_roughly, shrinkage
+from kron_bayes.evidence.tables import EdgeEvidence, exact_tables, rough_tables, shrinkage
 from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.fitting.beliefs import (
     CERTAIN,
@@ -188,10 +188,9 @@ def _copies(correlation: Floats, allowed: Bools) -> Bools:
 def _edge_evidence(state: State, noise: Noise) -> EdgeEvidence:
     """(T, S + K, rank), under the correlated noise."""
     exact = screens_exactly(state.evidence.features) and state.x.shape[1] <= MOST_EXACT_SOURCES
-    job = absent_edges if exact else absent_edges_roughly
-    information, score = np.stack(state.evidence.map(job, state.x, state.noise), axis=1)
-    present = EdgeEvidence.of_present(state.x[state.edges], state.z, state.explained)
-    information[state.edges], score[state.edges] = present.information, present.score
+    job = exact_tables if exact else rough_tables
+    parts = state.evidence.map(job, state.x, state.noise, np.ones(state.x.shape, bool))
+    information, score = np.stack([p.information for p in parts]), np.stack([p.score for p in parts])
     found = EdgeEvidence(information, score)
     if not noise.joint:
         return found

@@ -8,7 +8,7 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.structure import build_structure
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.evidence.slopes import slopes
+from kron_bayes.evidence.slopes import marginals
 from kron_bayes.inference.fitting.noise_fit import NoiseFit
 from kron_bayes.inference.fitting.objective import Objective
 from kron_bayes.inference.fitting.pruning import PruningSearch, opening
@@ -73,7 +73,7 @@ def arx_noise(evidence: Evidence, allowed: Bools) -> Floats | None:
     flat = 1e3 * design.per_edge(scale_units(design)) * allowed
     start = whole_noise(design)
     lags: Bases = dict.fromkeys(design.groups, np.eye(design.lags, order))
-    found = evidence.with_bases(lags).map(slopes, flat, start)
+    found = evidence.with_bases(lags).map(marginals, flat, start)
     return np.maximum(
         start * [fit.rss / fit.degrees_of_freedom for fit in found], least_noise(design)
     )

@@ -1,0 +1,174 @@
+"""AᵀWA, which is one matrix for all targets but for the cells that have weights of their own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.lagged import Design
+from kron_bayes.evidence import loops
+from kron_bayes.evidence.regressors import Regressors
+
+# Limits, in numbers held. Past each, the same result is computed piecemeal, or anew.
+MAX_SHARED_GRAM = 5_000**2
+MAX_LAG_GRAM = 8_000**2
+MAX_REMEMBERED = 50_000_000  # over all targets, of their products and again of their inverses
+FEW_COLUMNS = 64  # so many cost less in one matrix than in each target's own
+TOO_LARGE = "the scales are too large for the noise variance"
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """Of AᵀWA + diag(ridge) over a sources, where the ridge is σ²/x."""
+
+    root: Floats  # (d, d) upper triangle R, and RRᵀ is the inverse
+    log_gain: float  # the log determinant, less that of the ridge alone
+    explained: Floats  # (a, rank, rank): see `Solution`
+
+
+@dataclass(frozen=True, eq=False)
+class _Known:
+    """The products between some of a target's sources, in blocks."""
+
+    left: Ints
+    right: Ints
+    matrix: Floats
+
+
+class Grams:
+    """They do not depend on the targets' values, so they outlast a change of those."""
+
+    def __init__(self, regressors: Regressors, design: Design) -> None:
+        self._regressors, self._design, self._rank = regressors, design, regressors.rank
+        # Projecting the lagged Gram matrix costs the same whatever N is.
+        lagged, rows = (len(design.values) * design.lags) ** 2, len(design.times)
+        self.from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
+        self.from_lags &= bool((design.row_weights == 1).all())
+        self._shared = self.from_lags or len(design.signal) <= FEW_COLUMNS
+        self._room = MAX_REMEMBERED // design.shape[0]
+        self._known: dict[int, _Known] = {}
+        self._own: dict[int, Floats] = {}
+        self._inverses: dict[int, tuple[bytes, Inverse]] = {}
+
+    def share(self) -> None:
+        """Take all parts from `whole` from now on, if there is room for it."""
+        self._shared |= (len(self._design.signal) * self._rank) ** 2 <= MAX_SHARED_GRAM
+
+    @cached_property
+    def whole(self) -> Floats:
+        """(C × rank, C × rank), with the weights of the rows."""
+        design, regressors = self._design, self._regressors
+        if not self.from_lags:
+            columns = regressors.all_columns
+            return regressors.products(regressors.all_rows, design.row_weights, columns, columns)
+        bases = regressors.bases
+        gram = np.empty(2 * (len(bases), self._rank))
+        for at, (basis, signal) in enumerate(zip(bases, design.signal, strict=True)):
+            blocks = basis.T @ design.lag_gram[signal, design.signal[at:]] @ bases[at:]
+            gram[at, :, at:], gram[at:, :, at] = blocks.swapaxes(0, 1), blocks.swapaxes(1, 2)
+        return gram.reshape(len(bases) * self._rank, -1)
+
+    @cached_property
+    def own(self) -> Floats:
+        """(C, rank, rank): the blocks on the diagonal of `whole`."""
+        regressors, columns = self._regressors, self._regressors.all_columns
+        if self.from_lags:
+            return self.whole.reshape(2 * (len(columns), self._rank))[columns, :, columns]
+        return regressors.own_products(regressors.all_rows, self._design.row_weights, columns)
+
+    @cached_property
+    def own_axes(self) -> tuple[Floats, Floats]:
+        """The eigenvalues and the eigenvectors of `own`."""
+        power, axes = np.linalg.eigh(self.own)
+        return np.maximum(power, 0), axes
+
+    def between(self, left: Ints, right: Ints) -> Floats:
+        """(left × rank, right × rank): a part of `whole`."""
+        if self._shared:
+            return loops.take_blocks(self.whole, left, right, self._rank)
+        regressors = self._regressors
+        return regressors.products(regressors.all_rows, self._design.row_weights, left, right)
+
+    def of_target(self, target: int, left: Ints, right: Ints) -> Floats:
+        """As `between`, for two sets of a target's sources and with its own weights."""
+        if not (len(left) and len(right)):
+            return np.zeros((len(left) * self._rank, len(right) * self._rank))
+        if self._shared and not len(self._design.irregular[target]):
+            return self._computed(target, left, right)
+        known = self._known.get(target)
+        if known is None:
+            known = _Known(left, right, self._computed(target, left, right))
+        where = np.full((2, self._design.shape[1]), -1)
+        where[0, known.left], where[1, known.right] = map(_positions, (known.left, known.right))
+        rows, columns = left[where[0, left] < 0], right[where[1, right] < 0]
+        where[0, rows] = len(known.left) + _positions(rows)
+        where[1, columns] = len(known.right) + _positions(columns)
+        known = self._extended(target, known, rows, columns)
+        if known.matrix.size <= self._room:
+            self._known[target] = known
+        else:
+            self._known.pop(target, None)
+        return loops.take_blocks(known.matrix, where[0, left], where[1, right], self._rank)
+
+    def own_of_target(self, target: int) -> Floats:
+        """(S, rank, rank): the blocks on the diagonal of `of_target`."""
+        if (blocks := self._own.get(target)) is None:
+            columns = self._design.columns[target]
+            blocks = self.own[columns]
+            if len(self._design.irregular[target]):
+                blocks += self._regressors.own_products(*self._departure(target), columns)
+            if blocks.size <= self._room:
+                self._own[target] = blocks
+        return blocks
+
+    def inverse(self, target: int, sources: Ints, ridge: Floats) -> Inverse:
+        """With an (a,) ridge. The last is kept, as a search asks for it several times."""
+        key = sources.tobytes() + ridge.tobytes()
+        if (last := self._inverses.get(target)) and last[0] == key:
+            return last[1]
+        root, ridges = self.of_target(target, sources, sources), ridge.repeat(self._rank)
+        if not loops.invert_root(root, ridges):
+            raise np.linalg.LinAlgError(TOO_LARGE)
+        explained = np.eye(self._rank) - loops.own_blocks(root, self._rank) * ridge[:, None, None]
+        inverse = Inverse(root, -np.log(root.diagonal() ** 2 * ridges).sum(), explained)
+        if root.size <= self._room:
+            self._inverses[target] = key, inverse
+        return inverse
+
+    def _extended(self, target: int, known: _Known, rows: Ints, columns: Ints) -> _Known:
+        """With more rows and columns of blocks. From round to round, a search adds only a few."""
+        left, right, matrix = known.left, known.right, known.matrix
+        square = len(rows) and np.array_equal(left, right) and np.array_equal(rows, columns)
+        if len(columns):
+            added = self._computed(target, left, columns)
+            right, matrix = np.append(right, columns), np.hstack([matrix, added])
+        if len(rows):
+            if square:
+                added = np.hstack([added.T, self._computed(target, rows, rows)])
+            else:
+                added = self._computed(target, rows, right)
+            left, matrix = np.append(left, rows), np.vstack([matrix, added])
+        return _Known(left, right, matrix)
+
+    def _computed(self, target: int, left: Ints, right: Ints) -> Floats:
+        design, regressors = self._design, self._regressors
+        first = design.columns[target, left]
+        second = first if left is right else design.columns[target, right]
+        irregular = len(design.irregular[target])
+        if irregular > len(design.times) / 2 or (irregular and not self._shared):
+            weights = design.weights(targets=target)
+            return regressors.products(regressors.all_rows, weights, first, second)
+        gram = self.between(first, second)
+        if irregular:
+            gram += regressors.products(*self._departure(target), first, second)
+        return gram
+
+    def _departure(self, target: int) -> tuple[Ints, Floats]:
+        """The rows in which a target's weights are not those of the rows, and their excess."""
+        rows = self._design.irregular[target]
+        return rows, self._design.weights(rows, target) - self._design.row_weights[rows]
+
+
+def _positions(items: Ints) -> Ints:
+    return np.arange(len(items))
