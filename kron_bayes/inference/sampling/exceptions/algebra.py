@@ -7,10 +7,15 @@ import llvmlite.binding
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address, intrinsic, register_jitable
 
 from kron_bayes.arrays import Floats
-from kron_bayes.compiled import compiled
+
+# For the parts of a `compiled` loop. They allocate nothing, and so need not count references to
+# the arrays they are passed, which would take most of their time.
+inner = register_jitable(
+    _nrt=False, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+)
 
 # By name, as code that holds an address cannot be cached.
 _DGEMM = "kron_bayes_sampler_dgemm"
@@ -42,9 +47,9 @@ def gemm(_: Any, alpha: Any, a: Any, turn_a: Any, b: Any, turn_b: Any, beta: Any
         turn_a, turn_b = (
             pointer(builder.select(arguments[at], byte(ord("T")), byte(ord("N")))) for at in (2, 4)
         )
-        inner = builder.select(arguments[2], a_rows, a_columns)
+        depth = builder.select(arguments[2], a_rows, a_columns)
         # Fortran sees every matrix transposed, and so forms cᵀ = bᵀ aᵀ.
-        passed = [turn_b, turn_a, *map(pointer, (columns, rows, inner, arguments[0]))]
+        passed = [turn_b, turn_a, *map(pointer, (columns, rows, depth, arguments[0]))]
         passed += [b, pointer(ldb), a, pointer(lda), pointer(arguments[5]), c, pointer(ldc)]
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, _DGEMM), passed)
@@ -53,7 +58,23 @@ def gemm(_: Any, alpha: Any, a: Any, turn_a: Any, b: Any, turn_b: Any, beta: Any
     return types.void(number, a, flag, b, flag, number, c), generate
 
 
-@compiled
+@intrinsic
+def matrix(_: Any, scratch: Any, rows: Any, columns: Any) -> Any:
+    """The beginning of a flat array as a matrix. An `inner` function cannot return a `reshape`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flat = context.make_array(scratch)(context, builder, arguments[0])
+        view = context.make_array(signature.return_type)(context, builder)
+        strides = [builder.mul(arguments[2], flat.itemsize), flat.itemsize]
+        context.populate_array(
+            view, data=flat.data, shape=arguments[1:], strides=strides, itemsize=flat.itemsize, meminfo=None
+        )
+        return view._getvalue()
+
+    return types.float64[:, ::1](scratch, types.intp, types.intp), generate
+
+
+@inner
 def invert(shift: float, factor: float, block: Floats, inverse: Floats) -> None:
     """Write the inverse of the definite shift·I + factor·block, which is (r, r)."""
     rank = len(inverse)
@@ -79,32 +100,32 @@ def invert(shift: float, factor: float, block: Floats, inverse: Floats) -> None:
             inverse[i, j] = inverse[j, i] = -inverse[i, j]
 
 
-@compiled
-def tridiagonalise(matrix: Floats, work: Floats) -> None:
+@inner
+def tridiagonalise(lower: Floats, work: Floats) -> None:
     """Householder's reflections on the lower triangle of an (n, n) matrix, last row first.
 
     They leave the last coordinate alone, and the result on the diagonal and just below it.
     """
-    for last in range(len(matrix) - 1, 1, -1):
+    for last in range(len(lower) - 1, 1, -1):
         square = 0.0
         for i in range(last):
-            square += matrix[last, i] ** 2
+            square += lower[last, i] ** 2
         if square < 1e-280:
             continue
-        length = -math.copysign(math.sqrt(square), matrix[last, last - 1])
-        scale = 1 / (square - length * matrix[last, last - 1])
-        matrix[last, last - 1] -= length
+        length = -math.copysign(math.sqrt(square), lower[last, last - 1])
+        scale = 1 / (square - length * lower[last, last - 1])
+        lower[last, last - 1] -= length
         for i in range(last):
-            total = matrix[i, i] * matrix[last, i]
+            total = lower[i, i] * lower[last, i]
             for j in range(i):
-                total += matrix[i, j] * matrix[last, j]
-                work[j] += matrix[i, j] * matrix[last, i]
+                total += lower[i, j] * lower[last, j]
+                work[j] += lower[i, j] * lower[last, i]
             work[i] = total
         along = 0.0
         for i in range(last):
-            along += work[i] * matrix[last, i]
+            along += work[i] * lower[last, i]
         for i in range(last):
-            work[i] = scale * (work[i] - 0.5 * scale * along * matrix[last, i])
+            work[i] = scale * (work[i] - 0.5 * scale * along * lower[last, i])
             for j in range(i + 1):
-                matrix[i, j] -= matrix[last, i] * work[j] + work[i] * matrix[last, j]
-        matrix[last, last - 1] = length
+                lower[i, j] -= lower[last, i] * work[j] + work[i] * lower[last, j]
+        lower[last, last - 1] = length

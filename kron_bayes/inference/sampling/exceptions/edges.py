@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.compiled import compiled
 from kron_bayes.design.exceptions import JITTER
+from kron_bayes.inference.sampling.exceptions.algebra import inner, matrix
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Products,
     Regressions,
@@ -27,7 +27,7 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
 
 OLD, NEW = 0, 1
 # A log variance is drawn on a lattice through its present value, so that no integral is needed.
-REACH, SPACING, MOST_POINTS = 4.0, 1.2, 24  # the first two in sds of its prior
+REACH, SPACING, MOST_POINTS = 3.0, 1.2, 24  # the first two in sds of its prior
 # An edge is visited this many times as often as it is expected to be an exception.
 VIGILANCE = 20.0
 REDRAWN = 0.3  # the share of Gibbs steps that change a variance which the cells' moves change too
@@ -58,9 +58,11 @@ class Graph(NamedTuple):
     slab: Floats  # (2, size)
     log_rate: Floats  # (2, kinds, 2, 2): outside or inside, of being absent or present
     report: Floats  # (4, E) from the last Gibbs sweep: an edge's probability, and its `signal`
+    visits: Floats  # (E, 2) scratch: the log probability of a turn, if absent and if present
+    lattice: Floats  # (2, MOST_POINTS) scratch
 
 
-@compiled
+@inner
 def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
     inside = int(edges.covered[edge])
     for level in range(edges.cells.shape[1]):
@@ -68,7 +70,7 @@ def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
     return inside
 
 
-@compiled
+@inner
 def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> tuple[float, ...]:
     """The log weights of being absent and present, and the mean and sd of the log variance."""
     inside, kind = is_inside(edges, graph, when, edge), edges.kind[edge]
@@ -84,7 +86,7 @@ def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> tuple[float,
     return absent, present, -math.log(total), JITTER
 
 
-@compiled
+@inner
 def log_prior(prior: tuple[float, ...], x: float) -> float:
     """The density of an edge's log variance, or the probability that it has none."""
     absent, present, mean, sd = prior
@@ -93,7 +95,7 @@ def log_prior(prior: tuple[float, ...], x: float) -> float:
     return present - 0.5 * ((math.log(x) - mean) / sd) ** 2 - math.log(sd * math.sqrt(2 * math.pi))
 
 
-@compiled
+@inner
 def _pick(weights: Floats, count: int, threshold: float) -> int:
     for at in range(count - 1):
         threshold -= weights[at]
@@ -102,7 +104,7 @@ def _pick(weights: Floats, count: int, threshold: float) -> int:
     return count - 1
 
 
-@compiled
+@inner
 def _redraw(
     reduced: Floats,
     now: float,
@@ -118,8 +120,9 @@ def _redraw(
     """
     # The lattice's window must not depend on the state, nor on which way the move goes.
     spacing = SPACING * min(old[3], new[3]) * (0.9 + 0.2 * rng.random())
-    low = min(old[2] - REACH * old[3], new[2] - REACH * new[3])
-    width = max(old[2] + REACH * old[3], new[2] + REACH * new[3]) - low
+    reach = REACH / math.sqrt(math.sqrt(1 - rng.random()))  # so no variance is ever out of it
+    low = min(old[2] - reach * old[3], new[2] - reach * new[3])
+    width = max(old[2] + reach * old[3], new[2] + reach * new[3]) - low
     spacing = max(spacing, width / (MOST_POINTS - 1))
     count = int(width / spacing) + 1
     position = (math.log(x) - low) / spacing if x else rng.random()
@@ -155,7 +158,7 @@ def _redraw(
     return ratio, present / total, drawn
 
 
-@compiled
+@inner
 def carry(
     products: Products,
     fits: Regressions,
@@ -169,11 +172,9 @@ def carry(
 
     Only those take a turn whose prior differs between OLD and NEW, or all in a `gibbs` sweep.
     """
-    rank, room = products.blocks.shape[1], min(len(moved), fits.x.shape[1])
-    queue, sources = np.empty(room, np.int64), np.empty(room, np.int64)
-    turn, thinning = np.empty(room), np.empty((room, 2))
-    reduced, work = np.empty((rank + 2, rank + 1)), np.empty((2, MOST_POINTS))
-    log_weight, count = 0.0, 0
+    rank, queue, sources = products.blocks.shape[1], fits.lists[-2], fits.lists[-1]
+    turn, thinning = fits.strips[-2], graph.visits
+    reduced, log_weight, count = matrix(fits.strips[-1], rank + 1, rank + 1), 0.0, 0
     for at in range(len(moved)):
         edge = moved[at]
         target, x = edges.target[edge], graph.x[edge]
@@ -194,10 +195,9 @@ def carry(
                 key, slot = key + rng.random(), count
                 while slot and turn[slot - 1] > key:
                     queue[slot], turn[slot] = queue[slot - 1], turn[slot - 1]
-                    thinning[slot, 0], thinning[slot, 1] = thinning[slot - 1, 0], thinning[slot - 1, 1]
                     slot -= 1
                 queue[slot], turn[slot] = edge, key
-                thinning[slot, 0], thinning[slot, 1] = math.log(if_absent), math.log(if_present)
+                thinning[edge, 0], thinning[edge, 1] = math.log(if_absent), math.log(if_present)
                 count += 1
             elif gibbs:
                 graph.report[0, edge] = 0.0
@@ -208,15 +208,16 @@ def carry(
 
         for slot in range(count):
             sources[slot] = edges.source[queue[slot]]
-        local = local_problem(products, fits, target, sources[:count])
+        local = matrix(fits.squares[-1], count * rank, count * rank + 1)
+        local_problem(products, fits, target, sources[:count], local)
         for slot in range(count):
             edge = queue[slot]
             x, now = graph.x[edge], fits.x[target, sources[slot]]
             old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
-            old = old[0] + thinning[slot, 0], old[1] + thinning[slot, 1], old[2], old[3]
-            new = new[0] + thinning[slot, 0], new[1] + thinning[slot, 1], new[2], new[3]
-            reduce(local, slot, reduced)
-            ratio, chance, drawn = _redraw(reduced, now, x, old, new, work, rng)
+            old = old[0] + thinning[edge, 0], old[1] + thinning[edge, 1], old[2], old[3]
+            new = new[0] + thinning[edge, 0], new[1] + thinning[edge, 1], new[2], new[3]
+            reduce(fits, local, slot, reduced)
+            ratio, chance, drawn = _redraw(reduced, now, x, old, new, graph.lattice, rng)
             log_weight += ratio
             # A change of variance costs an update, which is spared where the prior's is the same.
             if x and old[2] == new[2] and old[3] == new[3]:
@@ -225,10 +226,10 @@ def carry(
                     drawn = x
             if gibbs:
                 graph.report[0, edge] = chance
-                report = signal(local, slot, rank, now, drawn)
+                report = signal(fits, local, slot, rank, now, drawn)
                 graph.report[1, edge], graph.report[2, edge], graph.report[3, edge] = report
             graph.proposed[edge] = drawn if rng.random() < chance else 0.0
             after = effective(products, fits, target, graph.proposed[edge])
-            eliminate(local, slot, rank, after - now)
+            eliminate(fits, local, slot, rank, after - now)
         count = 0
     return log_weight

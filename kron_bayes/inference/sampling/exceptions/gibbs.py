@@ -10,12 +10,11 @@ from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.design.exceptions import INSIDE, OUTSIDE
 from kron_bayes.evidence import tables
 from kron_bayes.inference.sampling.exceptions import sweep as moves
-from kron_bayes.inference.sampling.exceptions.edges import OLD, Edges, Graph
+from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Regressions,
-    empty_regressions,
     inner_products,
-    rebuild,
+    unsolved,
 )
 from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
 from kron_bayes.inference.sampling.exceptions.twins import twin_cells, twin_edges
@@ -29,7 +28,8 @@ LEAST_RATE = 1e-12  # a Beta draw can round to 0 or 1
 LEAST_VISITS = 0.1  # the share of sweeps in which even a hopeless edge or a settled cell is tried
 ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY = 100  # sweeps of tuning, over which the cells' usual states are averaged
-REBUILT = 50  # sweeps after which a target is solved anew
+SOLVED = 0.02  # the share of sweeps in which a target is solved anew
+RARE = 0.003  # changes a sweep that are too few to matter
 
 
 class ExceptionGibbs(BlockedStep):
@@ -57,10 +57,11 @@ class ExceptionGibbs(BlockedStep):
         self._products = inner_products(self._evidence.features)
         self._moves = _moves_of(prior, *twin_edges(self._products, prior.pattern))
         self._free = prior.pattern.used & ~prior.pattern.required_cells
-        self._rescales, self._flips, self._rates = (
+        self._rescales, self._flips, self._rates, self._solves = (
             np.flatnonzero(self._moves.what == what)
-            for what in (moves.RESCALE, moves.FLIP, moves.RATE)
+            for what in (moves.RESCALE, moves.FLIP, moves.RATE, moves.SOLVE)
         )
+        self._swaps = np.flatnonzero(np.isin(self._moves.what, (moves.SWAP_CELLS, moves.SWAP_EDGES)))
         # (kinds, outside or inside, absent or present)
         self._rate_priors = np.stack([OUTSIDE, INSIDE], axis=1)[: prior.kinds, :, ::-1]
         self.reset_tuning()
@@ -71,6 +72,9 @@ class ExceptionGibbs(BlockedStep):
         self._fits: Regressions | None = None
         self._usual = np.full(len(self._free), 0.5)  # how often each cell is on
         self._strides = np.full(len(self._moves.what), 0.7)  # of the random walks
+        self._changes = np.zeros(len(self._free) + len(self._edges.kind))  # of cells, then edges
+        self._swapped = np.full(len(self._swaps), RARE)
+        self._moves.visits[:], self._moves.value[:] = 1, 0
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         graph, probability = self._graph_at(point), 0.0
@@ -90,50 +94,56 @@ class ExceptionGibbs(BlockedStep):
         x, slab = point[names.EDGE_SCALE], np.exp(self._slabs.at_point(point))
         both = np.array([point[names.INDICATOR]] * 2), np.array([slab] * 2)
         rates = np.zeros((2, *self._rate_priors.shape))
-        return Graph(x.copy(), x.copy(), *both, rates, np.zeros((4, len(x))))
-
-    def _variances(self, graph: Graph) -> Floats:
-        """(T, S + K), with those of the common factors."""
-        x = np.zeros(self._prior.pattern.structure.allowed.shape)
-        x[self._edges.target, self._edges.source] = graph.x
-        return np.hstack([x, self._likelihood.factor_scales])
+        scratch = np.zeros((len(x), 2)), np.zeros((2, MOST_POINTS))
+        return Graph(x.copy(), x.copy(), *both, rates, np.zeros((4, len(x))), *scratch)
 
     def _solve(self, graph: Graph, noise: Floats) -> None:
-        """Set up the regressions, with room to spare."""
-        x = self._variances(graph)
-        capacity = min(int(1.25 * np.count_nonzero(x, axis=1).max()) + 4, x.shape[1])
-        self._fits = empty_regressions(self._products, noise, capacity)
-        for target, row in enumerate(x):
-            rebuild(self._products, self._fits, target, row)
+        """Have the next sweep begin by solving every target."""
+        x = np.zeros(self._prior.pattern.structure.allowed.shape)
+        x[self._edges.target, self._edges.source] = graph.x
+        self._fits = unsolved(self._products, np.hstack([x, self._likelihood.factor_scales]), noise)
+        self._moves.visits[self._solves] = 1
 
     def _sweep(self, graph: Graph) -> bool:
         """False if it was cut short for want of room."""
-        assert self._fits is not None
-        self._sweeps += 1
-        if stale := range(self._sweeps % REBUILT, len(self._fits.x), REBUILT):
-            x = self._variances(graph)
-            for target in stale:
-                rebuild(self._products, self._fits, target, x[target])
         was_on = graph.on[OLD] > 0
         self._propose_slabs(graph)
         walks = self._propose_rates(graph)
         cells = moves.Cells(
             self._prior.pattern.structure.kinds, self._cell_counts(graph), np.exp(self._slabs.mean)
         )
-        doubt = np.minimum(self._usual, 1 - self._usual)
-        visits = np.minimum(LEAST_VISITS + 10 * doubt, 1) * np.where(self._usual > 0.5, -1, 1)
-        self._moves.value[self._flips] = visits[self._free]
         if not moves.sweep(
             self._products, self._fits, self._edges, cells, graph, self._moves, self.rng
         ):
             return False
+        self._moves.visits[self._solves] = SOLVED
         if self.tune:
-            self._usual += (graph.on[OLD] - self._usual) / min(2 + self._sweeps / 4, MEMORY)
-            at = np.concatenate([self._rescales[was_on], self._rates[walks]])
-            excess = self._moves.accepted[at] - ACCEPTANCE
-            strides = self._strides[at] * np.exp(2 * excess / np.sqrt(self._sweeps + 4))
-            self._strides[at] = np.minimum(strides, 6.0)
+            self._adapt(graph, np.concatenate([self._rescales[was_on], self._rates[walks]]))
         return True
+
+    def _adapt(self, graph: Graph, walks: Ints) -> None:
+        """Tune the strides of the random `walks`, and how often each move is tried."""
+        self._sweeps += 1
+        listed, flips, weight = self._moves, self._flips, 1 / min(2 + self._sweeps / 4, MEMORY)
+        excess = listed.accepted[walks] - ACCEPTANCE
+        strides = self._strides[walks] * np.exp(2 * excess / np.sqrt(self._sweeps + 4))
+        self._strides[walks] = np.minimum(strides, 6.0)
+
+        self._usual += weight * (graph.on[OLD] - self._usual)
+        usual = self._usual[self._free]
+        listed.visits[flips] = np.minimum(LEAST_VISITS + 10 * np.minimum(usual, 1 - usual), 1)
+        listed.value[flips] = usual > 0.5
+
+        # A swap is worth its cost as far as it does what single changes do not.
+        size, swaps = len(self._usual), self._swaps
+        changes = np.concatenate([np.zeros(size), 2 * graph.report[0] * (1 - graph.report[0])])
+        changes[listed.first[flips]] = listed.accepted[flips]
+        self._changes += weight * (changes - self._changes)
+        self._swapped += weight * (listed.accepted[swaps] / listed.visits[swaps] - self._swapped)
+        pairs = np.array([listed.first[swaps], listed.second[swaps]])
+        alone = self._changes[pairs + size * (listed.what[swaps] == moves.SWAP_EDGES)].min(axis=0)
+        share = self._swapped / (self._swapped + alone + RARE)
+        listed.visits[swaps] = np.clip(2 * share**2, LEAST_VISITS / 2, 1)
 
     def _propose_slabs(self, graph: Graph) -> None:
         logs, at = np.log(graph.slab[OLD]), self._rescales
@@ -233,8 +243,9 @@ def _moves_of(prior: ExceptionPrior, twins: Ints, likeness: Floats) -> moves.Mov
     of_cell = dict.fromkeys(cells, every[:0])
     of_cell |= {c: at % count for c, at in groups_of(pattern.cells.ravel()) if pattern.used[c]}
     free = np.flatnonzero(pattern.used & ~pattern.required_cells)
-    # Rescaling comes first, as its proposals hold only for the slabs that a sweep starts with.
-    listed = [(moves.RESCALE, c, c, of_cell[c]) for c in cells]
+    # Rescaling comes before swaps, as its proposals hold only for the slabs that a sweep starts with.
+    listed = [(moves.SOLVE, t, t, every[:0]) for t in range(len(pattern.structure.allowed))]
+    listed += [(moves.RESCALE, c, c, of_cell[c]) for c in cells]
     listed += [(moves.FLIP, c, c, of_cell[c]) for c in free]
     listed += [
         (moves.SWAP_CELLS, a, b, np.union1d(of_cell[a], of_cell[b]))
@@ -249,5 +260,5 @@ def _moves_of(prior: ExceptionPrior, twins: Ints, likeness: Floats) -> moves.Mov
     what, first, second, edges = zip(*listed, (moves.GIBBS, 0, 0, every), strict=True)
     ends = np.cumsum([0, *map(len, edges)])
     span = np.column_stack([ends[:-1], ends[1:]])
-    numbers = np.zeros((3, len(what)))
+    numbers = np.zeros((4, len(what)))
     return moves.Moves(*np.array([what, first, second]), span, np.concatenate(edges), *numbers)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
-from kron_bayes.compiled import compiled
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference import sizes
-from kron_bayes.inference.sampling.exceptions.algebra import gemm, invert, tridiagonalise
+from kron_bayes.inference.sampling.exceptions.algebra import gemm, inner, invert, matrix, tridiagonalise
 
 # A source whose x·N/σ² is below this is left out. It tells nothing, and would cost M its digits.
 FAINT = 1e-7
+PANEL = 8  # sources whose rows are updated at once, which skips most of what is symmetric
 
 
 class Products(NamedTuple):
@@ -41,11 +41,16 @@ class Regressions(NamedTuple):
     # (T, 1 + capacity·r, likewise): the covariance, bordered by the mean in row and column 0.
     # One update then serves both.
     moments: Floats
+    # Scratch, whose first rows serve this file and whose last ones its callers.
+    squares: Floats  # (4, (1 + S·r)²)
+    strips: Floats  # (6, (r + 2)(1 + S·r))
+    lists: Ints  # (4, S)
 
 
 def inner_products(features: Features) -> Products:
     """Targets without weights of their own share one Gram matrix, where that saves memory."""
     design, rank = features.design, features.rank
+    grams = Features(design, features.bases).grams  # so that what it remembers is freed
     (targets, sources), width = design.shape, len(design.signal)
     shares = np.array([not len(rows) for rows in design.irregular])
     shares &= shares.sum() * sources**2 > width**2
@@ -65,9 +70,9 @@ def inner_products(features: Features) -> Products:
         pairs[:] = gram.reshape(size, rank, size, rank).swapaxes(1, 2)
 
     if start:
-        store(0, features.gram(features.all_columns, features.all_columns))
+        store(0, grams.whole)
     for target in np.flatnonzero(~shares).tolist():
-        store(start, features.overlap(target, every, every))
+        store(start, grams.of_target(target, every, every))
         row[target], column[target] = start + every * sources, every
         start += sources**2
     cross = [features.target_cross(target, every).reshape(-1, rank) for target in range(targets)]
@@ -75,48 +80,54 @@ def inner_products(features: Features) -> Products:
     return Products(blocks, row, column, np.array(cross), design.counts.astype(float))
 
 
-def empty_regressions(products: Products, noise: Floats, capacity: int) -> Regressions:
-    """Of targets with the (T,) noise variances, and no source yet."""
+def unsolved(products: Products, x: Floats, noise: Floats) -> Regressions:
+    """At (T, S) x and (T,) noise variances, with room to spare. Each target awaits `solve`."""
     targets, sources, rank = products.cross.shape
-    side = 1 + capacity * rank
+    capacity = min(int(1.25 * np.count_nonzero(x, axis=1).max()) + 4, sources)
+    side, widest = 1 + capacity * rank, 1 + sources * rank
     return Regressions(
         1 / noise,
-        np.zeros((targets, sources)),
+        x.copy(),
         np.zeros((targets, sources), np.int64),
         np.zeros((targets, capacity), np.int64),
         np.zeros(targets, np.int64),
         np.zeros((targets, side, side)),
+        np.zeros((4, widest**2)),
+        np.zeros((6, (rank + 2) * widest)),
+        np.zeros((4, sources), np.int64),
     )
 
 
-@compiled
+@inner
 def effective(products: Products, fits: Regressions, target: int, x: float) -> float:
     """The variance with which an edge enters the regression."""
     return x if x * products.rows[target] * fits.precision[target] > FAINT else 0.0
 
 
-@compiled
+@inner
+def _place(factor: float, block: Floats, into: Floats, top: int, left: int) -> None:
+    for i in range(len(block)):
+        row = into[top + i, left:]
+        for j in range(len(block)):
+            row[j] = factor * block[i, j]
+
+
+@inner
 def _absent_problem(
-    products: Products, fits: Regressions, target: int, sources: Ints
-) -> tuple[Floats, Floats]:
-    """For n absent sources, (n·r, n·r) M, and their regression on the present ones after −b."""
+    products: Products, fits: Regressions, target: int, sources: Ints, information: Floats, slopes: Floats
+) -> None:
+    """For n absent sources, write (n·r, n·r) M, and −b before their slopes on the present ones."""
     blocks, row, column = products.blocks, products.row[target], products.column[target]
     rank, precision, members = blocks.shape[1], fits.precision[target], fits.members[target]
-    size, count = len(sources) * rank, fits.count[target]
-    side = 1 + count * rank
-    overlap, slopes = np.empty((size, side)), np.empty((size, side))
-    information = np.empty((size, size))
+    (size, side), count = slopes.shape, fits.count[target]
+    overlap = matrix(fits.squares[0], size, side)
     for a in range(len(sources)):
         for m in range(count):
             block = row[sources[a]] + column[members[m]]
-            for i in range(rank):
-                for j in range(rank):
-                    overlap[a * rank + i, 1 + m * rank + j] = precision * blocks[block, i, j]
+            _place(precision, blocks[block], overlap, a * rank, 1 + m * rank)
         for m in range(len(sources)):
             block = row[sources[a]] + column[sources[m]]
-            for i in range(rank):
-                for j in range(rank):
-                    information[a * rank + i, m * rank + j] = precision * blocks[block, i, j]
+            _place(precision, blocks[block], information, a * rank, m * rank)
         for i in range(rank):
             overlap[a * rank + i, 0] = 0.0
     if size:
@@ -125,67 +136,75 @@ def _absent_problem(
     for a in range(len(sources)):
         for i in range(rank):
             slopes[a * rank + i, 0] -= precision * products.cross[target, sources[a], i]
-    return information, slopes
 
 
-@compiled
-def local_problem(products: Products, fits: Regressions, target: int, sources: Ints) -> Floats:
-    """(n·r, n·r + 1): the blocks of M on and above the diagonal, and then b."""
+@inner
+def local_problem(
+    products: Products, fits: Regressions, target: int, sources: Ints, local: Floats
+) -> None:
+    """Write (n·r, n·r + 1): the blocks of M on and above the diagonal, and then b."""
     rank, place, x = products.blocks.shape[1], fits.place[target], fits.x[target]
-    absent, position, count = np.empty(len(sources), np.int64), np.empty(len(sources), np.int64), 0
+    absent, position, count = fits.lists[0], fits.lists[1], 0
     for a in range(len(sources)):
         position[a] = place[sources[a]]
         if not position[a]:
             absent[count], position[a] = sources[a], count * rank
             count += 1
-    information, slopes = _absent_problem(products, fits, target, absent[:count])
+    slopes = matrix(fits.squares[1], count * rank, 1 + fits.count[target] * rank)
+    information = matrix(fits.squares[2], count * rank, count * rank)
+    _absent_problem(products, fits, target, absent[:count], information, slopes)
 
     size, moments = len(sources) * rank, fits.moments[target]
-    local = np.zeros((size, size + 1))
     for a in range(len(sources)):
         left, p = x[sources[a]], position[a]
         for m in range(a, len(sources)):
             right, q = x[sources[m]], position[m]
-            scale = 1 / ((left if left else 1.0) * (right if right else 1.0))
+            scale = (-1 / left if right else 1 / left) if left else 1.0
+            scale = scale / right if right else scale
             for i in range(rank):
+                row = local[a * rank + i, m * rank :]
+                if left and not right:
+                    for j in range(rank):
+                        row[j] = scale * slopes[q + j, p + i]
+                    continue
+                given = moments[p + i, q:] if left else slopes[p + i, q:] if right else information[p + i, q:]
                 for j in range(rank):
-                    if left:
-                        value = -moments[p + i, q + j] if right else slopes[q + j, p + i]
-                    else:
-                        value = slopes[p + i, q + j] if right else information[p + i, q + j]
-                    local[a * rank + i, m * rank + j] = scale * value
+                    row[j] = scale * given[j]
         for i in range(rank):
             local[a * rank + i, size] = moments[0, p + i] / left if left else -slopes[p + i, 0]
             local[a * rank + i, a * rank + i] += 1 / left if left else 0.0
-    return local
 
 
-@compiled
-def eliminate(local: Floats, at: int, rank: int, change: float) -> None:
+@inner
+def eliminate(fits: Regressions, local: Floats, at: int, rank: int, change: float) -> None:
     """Update a local problem for the sources after the one `at`, whose x rises by `change`."""
     start, end = at * rank, (at + 1) * rank
     if change and end < len(local):
-        inverse, solved = np.empty((rank, rank)), np.empty((rank, len(local) + 1 - end))
+        inverse = matrix(fits.strips[0], rank, rank)
+        solved = matrix(fits.strips[1], rank, len(local) + 1 - end)
         invert(1.0, change, local[start:end, start:end], inverse)
         gemm(change, inverse, False, local[start:end, end:], False, 0.0, solved)
-        gemm(-1.0, local[start:end, end:-1], True, solved, False, 1.0, local[end:, end:])
+        for top in range(end, len(local), PANEL * rank):
+            rows = slice(top, min(top + PANEL * rank, len(local)))
+            left, right = local[start:end, rows], solved[:, top - end :]
+            gemm(-1.0, left, True, right, False, 1.0, local[rows, top:])
 
 
-@compiled
-def reduce(local: Floats, at: int, reduced: Floats) -> None:
-    """Prepare (r + 2, r + 1) for `log_gain`: one source's M, bordered by b, as a tridiagonal."""
-    rank = len(reduced) - 2
+@inner
+def reduce(fits: Regressions, local: Floats, at: int, reduced: Floats) -> None:
+    """For `log_gain`, write one source's M, bordered by b, as an (r + 1, r + 1) tridiagonal."""
+    rank = len(reduced) - 1
     for i in range(rank):
         for j in range(i + 1):
             reduced[i, j] = local[at * rank + j, at * rank + i]
         reduced[rank, i] = local[at * rank + i, -1]
-    tridiagonalise(reduced[:-1], reduced[-1])
+    tridiagonalise(reduced, fits.strips[0])
 
 
-@compiled
+@inner
 def log_gain(reduced: Floats, change: float) -> float:
     """In the evidence, if that source's x rises by `change`. −∞ where rounding hides it."""
-    rank = len(reduced) - 2
+    rank = len(reduced) - 1
     pivot = determinant = 1 + change * reduced[0, 0]
     for i in range(1, rank):
         if not pivot > 0:
@@ -197,19 +216,20 @@ def log_gain(reduced: Floats, change: float) -> float:
     return 0.5 * (change * reduced[rank, rank - 1] ** 2 / pivot - math.log(determinant))
 
 
-@compiled
-def signal(local: Floats, at: int, rank: int, now: float, x: float) -> tuple[float, float, float]:
+@inner
+def signal(fits: Regressions, local: Floats, at: int, rank: int, now: float, x: float) -> tuple[float, float, float]:
     """For a source that moves from `now` to `x`: the signal that x promises, and the posterior
     mean and variance of its signal. They are those of `EdgeEvidence.discernible`, by traces.
     """
-    start, work, scores = at * rank, np.empty((3, rank, rank)), np.zeros((2, rank))
-    block = local[start : start + rank, start : start + rank]
-    alone, moved, kept = work[0], work[1], work[2]
+    start, scores = at * rank, matrix(fits.strips[3], 2, rank)
+    block, alone = local[start : start + rank, start : start + rank], matrix(fits.strips[0], rank, rank)
+    moved, kept = matrix(fits.strips[1], rank, rank), matrix(fits.strips[2], rank, rank)
     invert(1.0, -now, block, alone)
     invert(1.0, x - now, block, moved)
     gemm(x, block, False, moved, False, 0.0, kept)
     promised = mean = variance = 0.0
     for i in range(rank):
+        scores[0, i] = scores[1, i] = 0.0
         for j in range(rank):
             promised += x * block[i, j] * alone[i, j]
             scores[0, i] += alone[i, j] * local[start + j, -1]
@@ -225,7 +245,7 @@ def signal(local: Floats, at: int, rank: int, now: float, x: float) -> tuple[flo
     return promised, mean, variance
 
 
-@compiled
+@inner
 def set_variance(products: Products, fits: Regressions, target: int, source: int, x: float) -> bool:
     """Change one edge, by an update of rank r. False if the target has no room for it."""
     x, now = effective(products, fits, target, x), fits.x[target, source]
@@ -233,12 +253,13 @@ def set_variance(products: Products, fits: Regressions, target: int, source: int
         return True
     rank, count, moments = products.blocks.shape[1], fits.count[target], fits.moments[target]
     side, place = 1 + count * rank, fits.place[target, source]
-    inverse, solved = np.empty((rank, rank)), np.empty((rank, side))
+    inverse, solved = matrix(fits.strips[0], rank, rank), matrix(fits.strips[1], rank, side)
+    rows = matrix(fits.strips[2], rank, side)
     if now:
-        rows = np.empty((rank, side))
         for i in range(rank):
+            row = moments[place + i]
             for j in range(side):
-                rows[i, j] = moments[place + i, j]
+                rows[i, j] = row[j]
         weight = 1 / x - 1 / now if x else 1.0
         invert(1.0 if x else 0.0, weight, rows[:, place : place + rank], inverse)
     elif count == fits.members.shape[1]:
@@ -246,8 +267,8 @@ def set_variance(products: Products, fits: Regressions, target: int, source: int
     else:
         fits.members[target, count] = source
         new = fits.members[target, count : count + 1]
-        information, rows = _absent_problem(products, fits, target, new)
-        invert(-1 / x, -1.0, information, inverse)
+        _absent_problem(products, fits, target, new, inverse, rows)
+        invert(-1 / x, -1.0, inverse[:, :rank], inverse)
         weight, place = 1.0, side
         fits.place[target, source], fits.count[target] = place, count + 1
     gemm(1.0, inverse, False, rows, False, 0.0, solved)
@@ -273,11 +294,11 @@ def set_variance(products: Products, fits: Regressions, target: int, source: int
     return True
 
 
-@compiled
-def rebuild(products: Products, fits: Regressions, target: int, x: Floats) -> None:
-    """Solve a target anew at (S,) x, for which it has room. That ends any drift from rounding."""
-    fits.count[target], fits.moments[target, 0, 0] = 0, 0.0
-    for source in range(len(x)):
-        fits.x[target, source], fits.place[target, source] = 0.0, 0
-    for source in range(len(x)):
+@inner
+def solve(products: Products, fits: Regressions, target: int) -> None:
+    """Solve a target anew. That also ends any drift from rounding."""
+    x, fits.count[target], fits.moments[target, 0, 0] = fits.strips[3], 0, 0.0
+    for source in range(fits.x.shape[1]):
+        x[source], fits.x[target, source], fits.place[target, source] = fits.x[target, source], 0, 0
+    for source in range(fits.x.shape[1]):
         set_variance(products, fits, target, source, x[source])

@@ -7,6 +7,7 @@ import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.compiled import compiled
+from kron_bayes.inference.sampling.exceptions.algebra import inner, matrix
 from kron_bayes.inference.sampling.exceptions.edges import (
     NEW,
     OLD,
@@ -26,6 +27,7 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
     log_gain,
     reduce,
     set_variance,
+    solve,
 )
 
 # What a move does, and to which `first` and `second`.
@@ -35,6 +37,7 @@ SWAP_CELLS = 2  # of two cells, one on and one off, exchanges the indicators and
 RATE = 3  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
 SWAP_EDGES = 4  # of two edges into one target, one present and one absent, exchanges the variances
 GIBBS = 5  # draws every edge given the rest
+SOLVE = 6  # solves a target anew
 ACROSS = 0.05  # the share of swaps to be tried that make or mend two exceptions at once
 
 
@@ -46,11 +49,12 @@ class Moves(NamedTuple):
     second: Ints  # (n,)
     span: Ints  # (n, 2): the part of `edges` that a move concerns
     edges: Ints
-    # (n,) the new slab over the old one, or the log odds of the new rate, or for a flip the
-    # probability of trying it from off (if negative, from on). NaN passes a move over.
+    visits: Floats  # (n,) the probability of trying it
+    # (n,) the new slab over the old one, the log odds of the new rate, or a cell's usual state.
+    # From the other state a flip is always tried.
     value: Floats
     log_ratio: Floats  # (n,) of the priors and proposals of those slabs and rates
-    accepted: Floats  # (n,) the probability of that, or NaN for a move that was not tried
+    accepted: Floats  # (n,) the probability of acceptance, or 0 if it was not tried
 
 
 class Cells(NamedTuple):
@@ -61,7 +65,7 @@ class Cells(NamedTuple):
     unit: Floats  # (size,) in which the slabs of one level have one prior
 
 
-@compiled
+@inner
 def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
     """Flip a NEW indicator, and return the log ratio of its prior."""
     kind, was = cells.kind[cell], graph.on[NEW, cell]
@@ -71,24 +75,26 @@ def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
     return math.log((cells.counts[kind, 1 - was] - 1) / cells.counts[kind, was])
 
 
-@compiled
+@inner
 def _exchange(
     products: Products, fits: Regressions, edges: Edges, graph: Graph, pair: Ints
 ) -> float:
     """Propose that the absent one of two edges replace the other. Returns the log ratio."""
     rank, target = products.blocks.shape[1], edges.target[pair[0]]
-    x, sources = graph.x[pair[0]] + graph.x[pair[1]], np.empty(2, np.int64)
+    x, sources = graph.x[pair[0]] + graph.x[pair[1]], fits.lists[-1][:2]
     order = (pair[1], pair[0]) if graph.x[pair[0]] else (pair[0], pair[1])
     sources[0], sources[1] = edges.source[order[0]], edges.source[order[1]]
-    local, reduced = local_problem(products, fits, target, sources), np.empty((rank + 2, rank + 1))
+    local = matrix(fits.squares[-1], 2 * rank, 2 * rank + 1)
+    reduced = matrix(fits.strips[-1], rank + 1, rank + 1)
+    local_problem(products, fits, target, sources, local)
     change, log_ratio = effective(products, fits, target, x), 0.0
     for at in range(2):
         edge = order[at]
         graph.proposed[edge], prior = x - graph.x[edge], edge_prior(edges, graph, OLD, edge)
-        reduce(local, at, reduced)
         log_ratio += log_prior(prior, graph.proposed[edge]) - log_prior(prior, graph.x[edge])
+        reduce(fits, local, at, reduced)
         log_ratio += log_gain(reduced, change)
-        eliminate(local, at, rank, change)
+        eliminate(fits, local, at, rank, change)
         change = -change
     return log_ratio
 
@@ -108,18 +114,19 @@ def sweep(
     for move in range(len(moves.what)):
         what, first, second = moves.what[move], moves.first[move], moves.second[move]
         value, log_ratio = moves.value[move], moves.log_ratio[move]
-        moves.accepted[move] = math.nan
+        moves.accepted[move], visits = 0.0, moves.visits[move]
         start, stop = moves.span[move, 0], moves.span[move, 1]
-        if math.isnan(value):
+        unusual = what == FLIP and on[OLD, first] != value
+        if visits < 1 and not unusual and rng.random() >= visits:
+            continue
+        if what == SOLVE:
+            solve(products, fits, first)
             continue
         if what == RESCALE:
             slab[NEW, first] *= value
             stop = stop if on[OLD, first] else start
         elif what == FLIP:
-            seldom = on[OLD, first] == (value < 0)
-            if seldom and rng.random() > abs(value):
-                continue
-            log_ratio = _toggle(cells, graph, first) + math.log(abs(value)) * (1 - 2 * seldom)
+            log_ratio = _toggle(cells, graph, first) + math.log(visits) * (1 if unusual else -1)
         elif what == SWAP_CELLS:
             if on[OLD, first] == on[OLD, second]:
                 continue
