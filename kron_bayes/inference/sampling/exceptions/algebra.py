@@ -17,6 +17,8 @@ inner = register_jitable(
     _nrt=False, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
 )
 
+VIEW = types.float64[:, :]  # whose rows are contiguous
+
 # By name, as code that holds an address cannot be cached.
 _DGEMM = "kron_bayes_sampler_dgemm"
 llvmlite.binding.add_symbol(
@@ -58,20 +60,44 @@ def gemm(_: Any, alpha: Any, a: Any, turn_a: Any, b: Any, turn_b: Any, beta: Any
     return types.void(number, a, flag, b, flag, number, c), generate
 
 
+def _view(context: Any, builder: Any, data: Any, shape: Any, stride: Any) -> Any:
+    view, size = context.make_array(VIEW)(context, builder), stride.type(8)
+    strides = [stride, size]
+    context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
+    return view._getvalue()
+
+
 @intrinsic
 def matrix(_: Any, scratch: Any, rows: Any, columns: Any) -> Any:
     """The beginning of a flat array as a matrix. An `inner` function cannot return a `reshape`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flat = context.make_array(scratch)(context, builder, arguments[0])
-        view = context.make_array(signature.return_type)(context, builder)
-        strides = [builder.mul(arguments[2], flat.itemsize), flat.itemsize]
-        context.populate_array(
-            view, data=flat.data, shape=arguments[1:], strides=strides, itemsize=flat.itemsize, meminfo=None
-        )
-        return view._getvalue()
+        stride = builder.mul(arguments[2], flat.itemsize)
+        return _view(context, builder, flat.data, arguments[1:], stride)
 
-    return types.float64[:, ::1](scratch, types.intp, types.intp), generate
+    return VIEW(scratch, types.intp, types.intp), generate
+
+
+@intrinsic
+def part(_: Any, array: Any, top: Any, rows: Any, left: Any, columns: Any) -> Any:
+    """So many rows from `top` and columns from `left`. A slice takes far longer to compile."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole, top, rows, left, columns = arguments
+        whole = context.make_array(array)(context, builder, whole)
+        stride = builder.extract_value(whole.strides, 0)
+        row = cgutils.pointer_add(builder, whole.data, builder.mul(top, stride))
+        return _view(context, builder, builder.gep(row, [left]), [rows, columns], stride)
+
+    return VIEW(array, *[types.intp] * 4), generate
+
+
+@inner
+def copy(factor: float, source: Floats, into: Floats) -> None:
+    for i in range(into.shape[0]):
+        for j in range(into.shape[1]):
+            into[i, j] = factor * source[i, j]
 
 
 @inner

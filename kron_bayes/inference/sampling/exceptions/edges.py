@@ -13,15 +13,13 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.exceptions import JITTER
-from kron_bayes.inference.sampling.exceptions.algebra import inner, matrix
+from kron_bayes.inference.sampling.exceptions.algebra import inner
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Products,
     Regressions,
-    effective,
-    eliminate,
-    local_problem,
+    examine,
     log_gain,
-    reduce,
+    propose,
     signal,
 )
 
@@ -31,10 +29,13 @@ REACH, SPACING, MOST_POINTS = 3.0, 1.2, 24  # the first two in sds of its prior
 # An edge is visited this many times as often as it is expected to be an exception.
 VIGILANCE = 20.0
 REDRAWN = 0.3  # the share of Gibbs steps that change a variance which the cells' moves change too
+ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+Prior = tuple[float, float, float, float]  # see `edge_prior`
 
 
 class Edges(NamedTuple):
-    """What is fixed of the E edges, which lie in the order of their targets."""
+    """The E edges, which lie in the order of their targets."""
 
     target: Ints
     source: Ints
@@ -45,20 +46,20 @@ class Edges(NamedTuple):
     required: Bools
     slab: Floats  # (E, 2): the mean and the sd of a log variance that the rule does not set
     log_weight: Floats  # (E, 2) outside the product and inside it
-    bayes_factor: Floats  # roughly, to say how often an edge is worth a visit
-    least_visits: float
+    # These two only say how often an edge is worth a visit.
+    bayes_factor: Floats  # roughly
+    least_visits: Floats
 
 
 class Graph(NamedTuple):
     """The state of a chain. What has a leading 2 is there as OLD and as NEW."""
 
     x: Floats  # (E,)
-    proposed: Floats  # (E,) likewise, for the edges of the move under way
+    proposed: Floats  # (E,) likewise, with the move under way
     on: Ints  # (2, size)
     slab: Floats  # (2, size)
     log_rate: Floats  # (2, kinds, 2, 2): outside or inside, of being absent or present
     report: Floats  # (4, E) from the last Gibbs sweep: an edge's probability, and its `signal`
-    visits: Floats  # (E, 2) scratch: the log probability of a turn, if absent and if present
     lattice: Floats  # (2, MOST_POINTS) scratch
 
 
@@ -71,7 +72,7 @@ def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
 
 
 @inner
-def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> tuple[float, ...]:
+def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> Prior:
     """The log weights of being absent and present, and the mean and sd of the log variance."""
     inside, kind = is_inside(edges, graph, when, edge), edges.kind[edge]
     absent = graph.log_rate[when, kind, inside, 0]
@@ -87,12 +88,12 @@ def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> tuple[float,
 
 
 @inner
-def log_prior(prior: tuple[float, ...], x: float) -> float:
+def log_prior(prior: Prior, x: float) -> float:
     """The density of an edge's log variance, or the probability that it has none."""
     absent, present, mean, sd = prior
     if not x:
         return absent
-    return present - 0.5 * ((math.log(x) - mean) / sd) ** 2 - math.log(sd * math.sqrt(2 * math.pi))
+    return present - 0.5 * ((math.log(x) - mean) / sd) ** 2 - math.log(sd * ROOT_TWO_PI)
 
 
 @inner
@@ -109,8 +110,8 @@ def _redraw(
     reduced: Floats,
     now: float,
     x: float,
-    old: tuple[float, ...],
-    new: tuple[float, ...],
+    old: Prior,
+    new: Prior,
     work: Floats,
     rng: np.random.Generator,
 ) -> tuple[float, float, float]:
@@ -139,7 +140,7 @@ def _redraw(
         if when == OLD and old == new:
             continue
         prior = new if when == NEW else old
-        offset = prior[1] + math.log(spacing / (prior[3] * math.sqrt(2 * math.pi)))
+        offset = prior[1] + math.log(spacing / (prior[3] * ROOT_TWO_PI))
         top = prior[0] + without
         for at in range(count):
             deviation = (first + at * spacing - prior[2]) / prior[3]
@@ -159,77 +160,83 @@ def _redraw(
 
 
 @inner
+def _visits(
+    edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool
+) -> tuple[float, float]:
+    """The probabilities that an edge takes its turn, if it is absent and if it is present."""
+    if edges.required[edge]:
+        return 1.0, 1.0
+    odds = math.exp(max(old[1] - old[0], new[1] - new[0])) * edges.bayes_factor[edge]
+    if_absent = edges.least_visits[edge] + VIGILANCE * odds
+    if if_absent < 1 or gibbs or old[2] != new[2]:
+        return min(if_absent, 1.0), 1.0
+    odds = math.exp(max(old[0] - old[1], new[0] - new[1])) / min(edges.bayes_factor[edge], 1.0)
+    return 1.0, min(VIGILANCE * odds, 1.0)
+
+
+@inner
+def _turn(
+    products: Products,
+    fits: Regressions,
+    edges: Edges,
+    graph: Graph,
+    edge: int,
+    gibbs: bool,
+    rng: np.random.Generator,
+) -> float:
+    """Propose one edge's variance. Returns its log weight, or NaN if there was no room."""
+    old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
+    target, source, x = edges.target[edge], edges.source[edge], graph.x[edge]
+    if old == new and not gibbs:
+        return 0.0
+    # An edge in its usual state may be passed over. Where it is not, that state weighs less.
+    if_absent, if_present = _visits(edges, edge, old, new, gibbs)
+    if rng.random() >= (if_present if x else if_absent):
+        graph.report[0, edge] *= not gibbs
+        return new[1] - old[1] if x else new[0] - old[0]
+    if_absent, if_present = math.log(if_absent), math.log(if_present)
+    old = old[0] + if_absent, old[1] + if_present, old[2], old[3]
+    new = new[0] + if_absent, new[1] + if_present, new[2], new[3]
+
+    examine(products, fits, target, source)
+    now = fits.x[target, source]
+    log_weight, chance, drawn = _redraw(fits.reduced, now, x, old, new, graph.lattice, rng)
+    # A change of variance costs an update, which is spared where its prior stays the same.
+    if x and old[2] == new[2] and old[3] == new[3]:
+        ruled = is_inside(edges, graph, OLD, edge) and not edges.own[edge]
+        if not gibbs or (ruled and rng.random() > REDRAWN):
+            drawn = x
+    if gibbs:
+        report = graph.report
+        report[0, edge] = chance
+        report[1, edge], report[2, edge], report[3, edge] = signal(fits, now, drawn)
+    graph.proposed[edge] = x = drawn if rng.random() < chance else 0.0
+    return log_weight if propose(products, fits, target, source, x) else math.nan
+
+
+@inner
 def carry(
     products: Products,
     fits: Regressions,
     edges: Edges,
     graph: Graph,
     moved: Ints,
+    swaps: bool,
     gibbs: bool,
     rng: np.random.Generator,
 ) -> float:
-    """Propose variances for the `moved` edges, in the order of their targets. Returns the weight.
+    """Propose variances for the `moved` edges, of which a move that `swaps` takes some out of the
+    product and puts others in.
 
     Only those take a turn whose prior differs between OLD and NEW, or all in a `gibbs` sweep.
+    Returns the log weight, or NaN if there was no room.
     """
-    rank, queue, sources = products.blocks.shape[1], fits.lists[-2], fits.lists[-1]
-    turn, thinning = fits.strips[-2], graph.visits
-    reduced, log_weight, count = matrix(fits.strips[-1], rank + 1, rank + 1), 0.0, 0
-    for at in range(len(moved)):
-        edge = moved[at]
-        target, x = edges.target[edge], graph.x[edge]
-        graph.proposed[edge] = x
-        old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
-        if gibbs or old != new:
-            # An edge in its usual state may be passed over. Where it is not, that state weighs
-            # as much less.
-            odds = math.exp(max(old[1] - old[0], new[1] - new[0])) * edges.bayes_factor[edge]
-            if_absent, if_present = min(1.0, edges.least_visits + VIGILANCE * odds), 1.0
-            if old[2] == new[2] and if_absent == 1 and not gibbs:
-                odds = math.exp(max(old[0] - old[1], new[0] - new[1]))
-                if_present = min(1.0, VIGILANCE * odds / min(edges.bayes_factor[edge], 1.0))
-                if_present = 1.0 if edges.required[edge] else if_present
-            if rng.random() < (if_present if x else if_absent):
-                # Edges that join the product go first, so the way back has the reverse order.
-                key = is_inside(edges, graph, OLD, edge) - is_inside(edges, graph, NEW, edge)
-                key, slot = key + rng.random(), count
-                while slot and turn[slot - 1] > key:
-                    queue[slot], turn[slot] = queue[slot - 1], turn[slot - 1]
-                    slot -= 1
-                queue[slot], turn[slot] = edge, key
-                thinning[edge, 0], thinning[edge, 1] = math.log(if_absent), math.log(if_present)
-                count += 1
-            elif gibbs:
-                graph.report[0, edge] = 0.0
-            else:
-                log_weight += new[1] - old[1] if x else new[0] - old[0]
-        if not count or (at + 1 < len(moved) and edges.target[moved[at + 1]] == target):
-            continue
-
-        for slot in range(count):
-            sources[slot] = edges.source[queue[slot]]
-        local = matrix(fits.squares[-1], count * rank, count * rank + 1)
-        local_problem(products, fits, target, sources[:count], local)
-        for slot in range(count):
-            edge = queue[slot]
-            x, now = graph.x[edge], fits.x[target, sources[slot]]
-            old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
-            old = old[0] + thinning[edge, 0], old[1] + thinning[edge, 1], old[2], old[3]
-            new = new[0] + thinning[edge, 0], new[1] + thinning[edge, 1], new[2], new[3]
-            reduce(fits, local, slot, reduced)
-            ratio, chance, drawn = _redraw(reduced, now, x, old, new, graph.lattice, rng)
-            log_weight += ratio
-            # A change of variance costs an update, which is spared where the prior's is the same.
-            if x and old[2] == new[2] and old[3] == new[3]:
-                ruled = is_inside(edges, graph, OLD, edge) and not edges.own[edge]
-                if not gibbs or (ruled and rng.random() > REDRAWN):
-                    drawn = x
-            if gibbs:
-                graph.report[0, edge] = chance
-                report = signal(fits, local, slot, rank, now, drawn)
-                graph.report[1, edge], graph.report[2, edge], graph.report[3, edge] = report
-            graph.proposed[edge] = drawn if rng.random() < chance else 0.0
-            after = effective(products, fits, target, graph.proposed[edge])
-            eliminate(fits, local, slot, rank, after - now)
-        count = 0
+    # The way back must have the reverse order: edges that join the product go first, those that
+    # leave it last, and the list is read from either end.
+    log_weight, backwards = 0.0, rng.random() < 0.5
+    for leaving in range(2 if swaps else 1):
+        for at in range(len(moved)):
+            edge = moved[len(moved) - 1 - at if backwards else at]
+            if not swaps or is_inside(edges, graph, OLD, edge) == leaving:
+                log_weight += _turn(products, fits, edges, graph, edge, gibbs, rng)
     return log_weight

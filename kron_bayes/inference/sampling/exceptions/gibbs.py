@@ -10,7 +10,7 @@ from kron_bayes.arrays import Floats, Ints, groups_of
 from kron_bayes.design.exceptions import INSIDE, OUTSIDE
 from kron_bayes.evidence import tables
 from kron_bayes.inference.sampling.exceptions import sweep as moves
-from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
+from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, VIGILANCE, Edges, Graph
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Regressions,
     inner_products,
@@ -26,6 +26,8 @@ from kron_bayes.model.inclusion import Likelihood
 SWEEPS = 1
 LEAST_RATE = 1e-12  # a Beta draw can round to 0 or 1
 LEAST_VISITS = 0.1  # the share of sweeps in which even a hopeless edge or a settled cell is tried
+HOPELESS = 0.03
+EXCEPTIONS = 20
 ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY = 100  # sweeps of tuning, over which the cells' usual states are averaged
 SOLVED = 0.02  # the share of sweeps in which a target is solved anew
@@ -61,7 +63,9 @@ class ExceptionGibbs(BlockedStep):
             np.flatnonzero(self._moves.what == what)
             for what in (moves.RESCALE, moves.FLIP, moves.RATE, moves.SOLVE)
         )
-        self._swaps = np.flatnonzero(np.isin(self._moves.what, (moves.SWAP_CELLS, moves.SWAP_EDGES)))
+        self._swaps = np.flatnonzero(
+            np.isin(self._moves.what, (moves.SWAP_CELLS, moves.SWAP_EDGES))
+        )
         # (kinds, outside or inside, absent or present)
         self._rate_priors = np.stack([OUTSIDE, INSIDE], axis=1)[: prior.kinds, :, ::-1]
         self.reset_tuning()
@@ -72,6 +76,8 @@ class ExceptionGibbs(BlockedStep):
         self._fits: Regressions | None = None
         self._usual = np.full(len(self._free), 0.5)  # how often each cell is on
         self._strides = np.full(len(self._moves.what), 0.7)  # of the random walks
+        self._present = np.full(len(self._edges.kind), 0.02)  # and each edge present
+        self._edges.least_visits[:] = LEAST_VISITS
         self._changes = np.zeros(len(self._free) + len(self._edges.kind))  # of cells, then edges
         self._swapped = np.full(len(self._swaps), RARE)
         self._moves.visits[:], self._moves.value[:] = 1, 0
@@ -85,8 +91,8 @@ class ExceptionGibbs(BlockedStep):
         if self._fits is None or (self._fits.precision != 1 / noise).any():
             self._solve(graph, noise)
         for _ in range(SWEEPS):
-            while not self._sweep(graph):
-                self._solve(graph, noise)
+            if not self._sweep(graph):
+                self._solve(graph, noise, room=2 * self._fits.members.shape[1])
             probability += self._reported(graph) / SWEEPS
         return point | self._point(graph), [{PROBABILITY: np.float32(probability)}]
 
@@ -94,32 +100,30 @@ class ExceptionGibbs(BlockedStep):
         x, slab = point[names.EDGE_SCALE], np.exp(self._slabs.at_point(point))
         both = np.array([point[names.INDICATOR]] * 2), np.array([slab] * 2)
         rates = np.zeros((2, *self._rate_priors.shape))
-        scratch = np.zeros((len(x), 2)), np.zeros((2, MOST_POINTS))
-        return Graph(x.copy(), x.copy(), *both, rates, np.zeros((4, len(x))), *scratch)
+        return Graph(x.copy(), x.copy(), *both, rates, np.zeros((4, len(x))), np.zeros((2, MOST_POINTS)))
 
-    def _solve(self, graph: Graph, noise: Floats) -> None:
+    def _solve(self, graph: Graph, noise: Floats, room: int = 0) -> None:
         """Have the next sweep begin by solving every target."""
         x = np.zeros(self._prior.pattern.structure.allowed.shape)
         x[self._edges.target, self._edges.source] = graph.x
-        self._fits = unsolved(self._products, np.hstack([x, self._likelihood.factor_scales]), noise)
+        x = np.hstack([x, self._likelihood.factor_scales])
+        self._fits = unsolved(self._products, x, noise, room)
         self._moves.visits[self._solves] = 1
 
     def _sweep(self, graph: Graph) -> bool:
-        """False if it was cut short for want of room."""
+        """False if a move was refused for want of room."""
         was_on = graph.on[OLD] > 0
         self._propose_slabs(graph)
         walks = self._propose_rates(graph)
         cells = moves.Cells(
             self._prior.pattern.structure.kinds, self._cell_counts(graph), np.exp(self._slabs.mean)
         )
-        if not moves.sweep(
-            self._products, self._fits, self._edges, cells, graph, self._moves, self.rng
-        ):
-            return False
+        given = self._products, self._fits, self._edges, cells, graph, self._moves
+        roomy = moves.sweep(*given, self.rng)
         self._moves.visits[self._solves] = SOLVED
         if self.tune:
             self._adapt(graph, np.concatenate([self._rescales[was_on], self._rates[walks]]))
-        return True
+        return roomy
 
     def _adapt(self, graph: Graph, walks: Ints) -> None:
         """Tune the strides of the random `walks`, and how often each move is tried."""
@@ -133,6 +137,9 @@ class ExceptionGibbs(BlockedStep):
         usual = self._usual[self._free]
         listed.visits[flips] = np.minimum(LEAST_VISITS + 10 * np.minimum(usual, 1 - usual), 1)
         listed.value[flips] = usual > 0.5
+
+        self._present += weight * (graph.report[0] - self._present)
+        self._edges.least_visits[:] = HOPELESS + VIGILANCE / 2 * self._present
 
         # A swap is worth its cost as far as it does what single changes do not.
         size, swaps = len(self._usual), self._swaps
@@ -158,14 +165,18 @@ class ExceptionGibbs(BlockedStep):
         The rest come from the prior, which has most of its mass where no edge is an exception.
         """
         priors, at, rng = self._rate_priors, self._rates, self.rng
-        now, fresh = _log_beta(rng, np.array([priors + self._edge_counts(graph), priors]))
+        counts = self._edge_counts(graph)
+        now, fresh = _log_beta(rng, np.array([priors + counts, priors]))
         graph.log_rate[:] = now
         now, fresh, priors = (part.reshape(-1, 2) for part in (now, fresh, priors))
-        odds = now[:, 1] - now[:, 0] + self._strides[at] * _two_humps(rng, len(at))
+        odds = now[:, 1] - now[:, 0] + np.minimum(self._strides[at], 2) * _two_humps(rng, len(at))
         walked = -np.logaddexp(0, odds[:, None] * [1, -1])
         walks = rng.random(len(at)) < 0.6
         self._moves.value[at] = np.where(walks, odds, fresh[:, 1] - fresh[:, 0])
         self._moves.log_ratio[at] = walks * (priors * (walked - now)).sum(axis=1)
+        # Where exceptions are many, such a leap would cost much and fail.
+        most = np.exp(np.maximum(now, fresh)).min(axis=1) * counts.sum(axis=2).ravel()
+        self._moves.visits[at] = walks | (most < EXCEPTIONS)
         return walks
 
     def _inside(self, graph: Graph) -> Ints:
@@ -234,7 +245,7 @@ def _edges_of(prior: ExceptionPrior, log_bayes_factors: Floats) -> Edges:
         prior.log_weights.T,
         np.exp(np.clip(log_bayes_factors, -5, 30)),
     )
-    return Edges(*map(np.ascontiguousarray, arrays), LEAST_VISITS)
+    return Edges(*map(np.ascontiguousarray, arrays), np.ones(len(pattern.kind)))
 
 
 def _moves_of(prior: ExceptionPrior, twins: Ints, likeness: Floats) -> moves.Moves:
@@ -257,7 +268,9 @@ def _moves_of(prior: ExceptionPrior, twins: Ints, likeness: Floats) -> moves.Mov
         for inside in (0, 1)
     ]
     listed += [(moves.SWAP_EDGES, *pair, pair) for pair in twins]
-    what, first, second, edges = zip(*listed, (moves.GIBBS, 0, 0, every), strict=True)
+    targets = groups_of(np.nonzero(pattern.structure.allowed)[0])
+    listed += [(moves.GIBBS, t, t, at) for t, at in targets]
+    what, first, second, edges = zip(*listed, strict=True)
     ends = np.cumsum([0, *map(len, edges)])
     span = np.column_stack([ends[:-1], ends[1:]])
     numbers = np.zeros((4, len(what)))

@@ -88,7 +88,9 @@ class SlabNUTS(pm.NUTS):
     A cell's edges pin its slab down, and they come and go. No one tuned matrix would suit both.
     """
 
-    def __init__(self, vars: list[Any], density: SlabDensity, others: Floats, **options: Any) -> None:
+    def __init__(
+        self, vars: list[Any], density: SlabDensity, others: Floats, **options: Any
+    ) -> None:
         """`others` has the variances of whatever follows the slabs in `vars`."""
         self._density, self._others = density, others
         potential = QuadPotentialDiag(np.concatenate([density.prior.sd**2, others]))

@@ -1,8 +1,11 @@
 """Every target's Gaussian regression, kept up to date as its edges change one at a time.
 
-A source has r coefficients θ with the prior N(0, x·I), and V is the target's covariance as in
-`evidence.solvers`. The *local problem* of some sources is M = AᵀV⁻¹A and b = AᵀV⁻¹y over their
-columns. Raising one source's x by δ gains ½ δ bᵀ(I + δM)⁻¹b − ½ log det(I + δM) in log evidence.
+A source has r coefficients with the prior N(0, x·I), and V is the target's covariance as in
+`evidence.solvers`. With M = AᵀV⁻¹A and b = AᵀV⁻¹y over one source's columns, raising its x by δ
+gains ½ δ bᵀ(I + δM)⁻¹b − ½ log det(I + δM) in log evidence.
+
+A move looks at a source with `examine`, and may then `propose` another x for it, once. Proposals
+are held as updates of rank r, which later calls allow for, until `settle` applies or drops them.
 """
 
 import math
@@ -13,11 +16,11 @@ import numpy as np
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference import sizes
-from kron_bayes.inference.sampling.exceptions.algebra import gemm, inner, invert, matrix, tridiagonalise
+from kron_bayes.inference.sampling.exceptions.algebra import copy, gemm, inner, invert, matrix, part, tridiagonalise
 
 # A source whose x·N/σ² is below this is left out. It tells nothing, and would cost M its digits.
-FAINT = 1e-7
-PANEL = 8  # sources whose rows are updated at once, which skips most of what is symmetric
+FAINT = 1e-5
+MEMBERS, UPDATES = range(2)
 
 
 class Products(NamedTuple):
@@ -31,20 +34,21 @@ class Products(NamedTuple):
 
 
 class Regressions(NamedTuple):
-    """The posteriors of the coefficients, with room for `capacity` sources a target."""
+    """The posteriors of the coefficients. A target has room for n sources, and d = 1 + n·r."""
 
     precision: Floats  # (T,) of the noise
     x: Floats  # (T, S)
-    place: Ints  # (T, S): the first row of a source in `moments`, or 0 if it is absent
-    members: Ints  # (T, capacity): the present sources, in the order of those rows
-    count: Ints  # (T,)
-    # (T, 1 + capacity·r, likewise): the covariance, bordered by the mean in row and column 0.
-    # One update then serves both.
+    slot: Ints  # (T, S): each member's position in `members`
+    members: Ints  # (T, n): the present sources, and then those that are proposed
+    counts: Ints  # (T, 2): of the MEMBERS and of the UPDATES
+    # (T, d, d): the covariance, bordered by the mean in row and column 0, so that one update serves
+    # both. It is zero beyond the present sources.
     moments: Floats
-    # Scratch, whose first rows serve this file and whose last ones its callers.
-    squares: Floats  # (4, (1 + S·r)²)
-    strips: Floats  # (6, (r + 2)(1 + S·r))
-    lists: Ints  # (4, S)
+    updates: Floats  # (T, 2, n·r, d): L and R, such that the proposals take LᵀR from `moments`
+    proposed: Floats  # (T, n): the members' x, or −1 where it stays
+    examined: Floats  # (r + 1, r): M and then b, of the last source that was
+    reduced: Floats  # (r + 1, r + 1): the same as a tridiagonal matrix
+    scratch: Floats  # (5, (r + 1)·d + S)
 
 
 def inner_products(features: Features) -> Products:
@@ -80,21 +84,23 @@ def inner_products(features: Features) -> Products:
     return Products(blocks, row, column, np.array(cross), design.counts.astype(float))
 
 
-def unsolved(products: Products, x: Floats, noise: Floats) -> Regressions:
+def unsolved(products: Products, x: Floats, noise: Floats, room: int = 0) -> Regressions:
     """At (T, S) x and (T,) noise variances, with room to spare. Each target awaits `solve`."""
     targets, sources, rank = products.cross.shape
-    capacity = min(int(1.25 * np.count_nonzero(x, axis=1).max()) + 4, sources)
-    side, widest = 1 + capacity * rank, 1 + sources * rank
+    capacity = min(max(int(1.25 * np.count_nonzero(x, axis=1).max()) + 8, room), sources)
+    side = 1 + capacity * rank
     return Regressions(
         1 / noise,
         x.copy(),
         np.zeros((targets, sources), np.int64),
         np.zeros((targets, capacity), np.int64),
-        np.zeros(targets, np.int64),
+        np.zeros((targets, 2), np.int64),
         np.zeros((targets, side, side)),
-        np.zeros((4, widest**2)),
-        np.zeros((6, (rank + 2) * widest)),
-        np.zeros((4, sources), np.int64),
+        np.zeros((targets, 2, side - 1, side)),
+        np.full((targets, capacity), -1.0),
+        np.zeros((rank + 1, rank)),
+        np.zeros((rank + 1, rank + 1)),
+        np.zeros((5, (rank + 1) * side + sources)),
     )
 
 
@@ -105,105 +111,50 @@ def effective(products: Products, fits: Regressions, target: int, x: float) -> f
 
 
 @inner
-def _place(factor: float, block: Floats, into: Floats, top: int, left: int) -> None:
-    for i in range(len(block)):
-        row = into[top + i, left:]
-        for j in range(len(block)):
-            row[j] = factor * block[i, j]
-
-
-@inner
-def _absent_problem(
-    products: Products, fits: Regressions, target: int, sources: Ints, information: Floats, slopes: Floats
-) -> None:
-    """For n absent sources, write (n·r, n·r) M, and −b before their slopes on the present ones."""
-    blocks, row, column = products.blocks, products.row[target], products.column[target]
-    rank, precision, members = blocks.shape[1], fits.precision[target], fits.members[target]
-    (size, side), count = slopes.shape, fits.count[target]
-    overlap = matrix(fits.squares[0], size, side)
-    for a in range(len(sources)):
-        for m in range(count):
-            block = row[sources[a]] + column[members[m]]
-            _place(precision, blocks[block], overlap, a * rank, 1 + m * rank)
-        for m in range(len(sources)):
-            block = row[sources[a]] + column[sources[m]]
-            _place(precision, blocks[block], information, a * rank, m * rank)
+def examine(products: Products, fits: Regressions, target: int, source: int) -> None:
+    """Find a source's M and b, for `log_gain`, `signal` and `propose`."""
+    blocks, x, found = products.blocks, fits.x[target, source], fits.examined
+    rank, moments, precision = blocks.shape[1], fits.moments[target], fits.precision[target]
+    side, depth = 1 + rank * fits.counts[target, MEMBERS], rank * fits.counts[target, UPDATES]
+    left, right = fits.updates[target, 0], fits.updates[target, 1]
+    square = part(found, 0, rank, 0, rank)
+    if x:
+        at = 1 + rank * fits.slot[target, source]
         for i in range(rank):
-            overlap[a * rank + i, 0] = 0.0
-    if size:
-        gemm(1.0, overlap, False, fits.moments[target, :side, :side], False, 0.0, slopes)
-        gemm(-1.0, slopes, False, overlap, True, 1.0, information)
-    for a in range(len(sources)):
+            for j in range(rank):
+                found[i, j] = ((i == j) - moments[at + i, at + j] / x) / x
+            found[rank, i] = moments[at + i, 0] / x
+        if depth:
+            own = part(right, 0, depth, at, rank)
+            gemm(1 / (x * x), part(left, 0, depth, at, rank), True, own, False, 1.0, square)
+            mean = part(found, rank, 1, 0, rank)
+            gemm(-1 / x, part(left, 0, depth, 0, 1), True, own, False, 1.0, mean)
+    else:
+        # Its slopes on the members stay in the first scratch, after −b.
+        slopes, overlap = matrix(fits.scratch[0], rank, side), matrix(fits.scratch[1], rank, side)
+        row = products.row[target, source]
+        for slot in range(fits.counts[target, MEMBERS]):
+            block = blocks[row + products.column[target, fits.members[target, slot]]]
+            copy(precision, block, part(overlap, 0, rank, 1 + slot * rank, rank))
+        copy(precision, blocks[row + products.column[target, source]], square)
         for i in range(rank):
-            slopes[a * rank + i, 0] -= precision * products.cross[target, sources[a], i]
-
-
-@inner
-def local_problem(
-    products: Products, fits: Regressions, target: int, sources: Ints, local: Floats
-) -> None:
-    """Write (n·r, n·r + 1): the blocks of M on and above the diagonal, and then b."""
-    rank, place, x = products.blocks.shape[1], fits.place[target], fits.x[target]
-    absent, position, count = fits.lists[0], fits.lists[1], 0
-    for a in range(len(sources)):
-        position[a] = place[sources[a]]
-        if not position[a]:
-            absent[count], position[a] = sources[a], count * rank
-            count += 1
-    slopes = matrix(fits.squares[1], count * rank, 1 + fits.count[target] * rank)
-    information = matrix(fits.squares[2], count * rank, count * rank)
-    _absent_problem(products, fits, target, absent[:count], information, slopes)
-
-    size, moments = len(sources) * rank, fits.moments[target]
-    for a in range(len(sources)):
-        left, p = x[sources[a]], position[a]
-        for m in range(a, len(sources)):
-            right, q = x[sources[m]], position[m]
-            scale = (-1 / left if right else 1 / left) if left else 1.0
-            scale = scale / right if right else scale
-            for i in range(rank):
-                row = local[a * rank + i, m * rank :]
-                if left and not right:
-                    for j in range(rank):
-                        row[j] = scale * slopes[q + j, p + i]
-                    continue
-                given = moments[p + i, q:] if left else slopes[p + i, q:] if right else information[p + i, q:]
-                for j in range(rank):
-                    row[j] = scale * given[j]
+            overlap[i, 0] = 0.0
+        gemm(1.0, overlap, False, part(moments, 0, side, 0, side), False, 0.0, slopes)
+        if depth:
+            through = matrix(fits.scratch[2], rank, depth)
+            gemm(1.0, overlap, False, part(left, 0, depth, 0, side), True, 0.0, through)
+            gemm(-1.0, through, False, part(right, 0, depth, 0, side), False, 1.0, slopes)
+        gemm(-1.0, slopes, False, overlap, True, 1.0, square)
         for i in range(rank):
-            local[a * rank + i, size] = moments[0, p + i] / left if left else -slopes[p + i, 0]
-            local[a * rank + i, a * rank + i] += 1 / left if left else 0.0
-
-
-@inner
-def eliminate(fits: Regressions, local: Floats, at: int, rank: int, change: float) -> None:
-    """Update a local problem for the sources after the one `at`, whose x rises by `change`."""
-    start, end = at * rank, (at + 1) * rank
-    if change and end < len(local):
-        inverse = matrix(fits.strips[0], rank, rank)
-        solved = matrix(fits.strips[1], rank, len(local) + 1 - end)
-        invert(1.0, change, local[start:end, start:end], inverse)
-        gemm(change, inverse, False, local[start:end, end:], False, 0.0, solved)
-        for top in range(end, len(local), PANEL * rank):
-            rows = slice(top, min(top + PANEL * rank, len(local)))
-            left, right = local[start:end, rows], solved[:, top - end :]
-            gemm(-1.0, left, True, right, False, 1.0, local[rows, top:])
-
-
-@inner
-def reduce(fits: Regressions, local: Floats, at: int, reduced: Floats) -> None:
-    """For `log_gain`, write one source's M, bordered by b, as an (r + 1, r + 1) tridiagonal."""
-    rank = len(reduced) - 1
-    for i in range(rank):
-        for j in range(i + 1):
-            reduced[i, j] = local[at * rank + j, at * rank + i]
-        reduced[rank, i] = local[at * rank + i, -1]
-    tridiagonalise(reduced, fits.strips[0])
+            slopes[i, 0] -= precision * products.cross[target, source, i]
+            found[rank, i] = -slopes[i, 0]
+    copy(1.0, part(found, 0, rank + 1, 0, rank), part(fits.reduced, 0, rank + 1, 0, rank))
+    tridiagonalise(fits.reduced, fits.scratch[2])
 
 
 @inner
 def log_gain(reduced: Floats, change: float) -> float:
-    """In the evidence, if that source's x rises by `change`. −∞ where rounding hides it."""
+    """In the evidence, if the examined x rises by `change`. −∞ where rounding hides it."""
     rank = len(reduced) - 1
     pivot = determinant = 1 + change * reduced[0, 0]
     for i in range(1, rank):
@@ -217,88 +168,108 @@ def log_gain(reduced: Floats, change: float) -> float:
 
 
 @inner
-def signal(fits: Regressions, local: Floats, at: int, rank: int, now: float, x: float) -> tuple[float, float, float]:
-    """For a source that moves from `now` to `x`: the signal that x promises, and the posterior
+def signal(fits: Regressions, now: float, x: float) -> tuple[float, float, float]:
+    """If the examined source moves from `now` to `x`: the signal that x promises, and the posterior
     mean and variance of its signal. They are those of `EdgeEvidence.discernible`, by traces.
     """
-    start, scores = at * rank, matrix(fits.strips[3], 2, rank)
-    block, alone = local[start : start + rank, start : start + rank], matrix(fits.strips[0], rank, rank)
-    moved, kept = matrix(fits.strips[1], rank, rank), matrix(fits.strips[2], rank, rank)
-    invert(1.0, -now, block, alone)
-    invert(1.0, x - now, block, moved)
-    gemm(x, block, False, moved, False, 0.0, kept)
+    found, rank = fits.examined, fits.examined.shape[1]
+    inverse, square = matrix(fits.scratch[1], rank, rank), part(found, 0, rank, 0, rank)
+    alone, moved = matrix(fits.scratch[2], rank + 1, rank), matrix(fits.scratch[3], rank + 1, rank)
+    invert(1.0, -now, square, inverse)
+    gemm(1.0, found, False, inverse, False, 0.0, alone)  # M and b at zero
+    invert(1.0, x - now, square, inverse)
+    gemm(1.0, found, False, inverse, False, 0.0, moved)  # and at x
     promised = mean = variance = 0.0
-    for i in range(rank):
-        scores[0, i] = scores[1, i] = 0.0
-        for j in range(rank):
-            promised += x * block[i, j] * alone[i, j]
-            scores[0, i] += alone[i, j] * local[start + j, -1]
-            scores[1, i] += moved[i, j] * local[start + j, -1]
     for i in range(rank):
         before = after = 0.0
         for j in range(rank):
-            before += kept[i, j] * scores[0, j]
-            after += kept[i, j] * scores[1, j]
-            variance += 2 * kept[i, j] ** 2
-        mean += kept[i, i] + x * before * scores[1, i]
+            kept = x * moved[i, j]
+            before += kept * alone[rank, j]
+            after += kept * moved[rank, j]
+            variance += 2 * kept * kept
+        promised += x * alone[i, i]
+        mean += x * (moved[i, i] + before * moved[rank, i])
         variance += 4 * x * before * after
     return promised, mean, variance
 
 
 @inner
-def set_variance(products: Products, fits: Regressions, target: int, source: int, x: float) -> bool:
-    """Change one edge, by an update of rank r. False if the target has no room for it."""
+def propose(products: Products, fits: Regressions, target: int, source: int, x: float) -> bool:
+    """Give the examined source another x. False if the target has no room for it."""
     x, now = effective(products, fits, target, x), fits.x[target, source]
     if x == now:
         return True
-    rank, count, moments = products.blocks.shape[1], fits.count[target], fits.moments[target]
-    side, place = 1 + count * rank, fits.place[target, source]
-    inverse, solved = matrix(fits.strips[0], rank, rank), matrix(fits.strips[1], rank, side)
-    rows = matrix(fits.strips[2], rank, side)
-    if now:
-        for i in range(rank):
-            row = moments[place + i]
-            for j in range(side):
-                rows[i, j] = row[j]
-        weight = 1 / x - 1 / now if x else 1.0
-        invert(1.0 if x else 0.0, weight, rows[:, place : place + rank], inverse)
-    elif count == fits.members.shape[1]:
+    counts, rank, width = fits.counts[target], fits.examined.shape[1], fits.moments.shape[1]
+    if not now and counts[MEMBERS] == fits.members.shape[1]:
         return False
+    side, depth = 1 + rank * counts[MEMBERS], rank * counts[UPDATES]
+    left, right = fits.updates[target, 0], fits.updates[target, 1]
+    rows, inverse = part(left, depth, rank, 0, width), matrix(fits.scratch[1], rank, rank)
+    if now:
+        at = 1 + rank * fits.slot[target, source]
+        copy(1.0, part(fits.moments[target], at, rank, 0, width), rows)
+        if depth:
+            own, earlier = part(left, 0, depth, at, rank), part(right, 0, depth, 0, side)
+            gemm(-1.0, own, True, earlier, False, 1.0, part(left, depth, rank, 0, side))
+        invert(x * now / (now - x), 1.0, part(left, depth, rank, at, rank), inverse)
     else:
-        fits.members[target, count] = source
-        new = fits.members[target, count : count + 1]
-        _absent_problem(products, fits, target, new, inverse, rows)
-        invert(-1 / x, -1.0, inverse[:, :rank], inverse)
-        weight, place = 1.0, side
-        fits.place[target, source], fits.count[target] = place, count + 1
-    gemm(1.0, inverse, False, rows, False, 0.0, solved)
-    gemm(-weight, rows, True, solved, False, 1.0, moments[:side, :side])
-    fits.x[target, source] = x
-
-    if not x:  # the last source takes its place
-        last, moved = side - rank, fits.members[target, count - 1]
+        copy(1.0, matrix(fits.scratch[0], rank, side), part(left, depth, rank, 0, side))
         for i in range(rank):
-            for j in range(side):
-                solved[i, j] = moments[last + i, j]
-            for j in range(rank):
-                solved[i, place + j] = moments[last + i, last + j]
-        fits.members[target, (place - 1) // rank], fits.place[target, moved] = moved, place
-        fits.place[target, source], fits.count[target] = 0, count - 1
-    for j in range(side):
-        for i in range(rank):
-            moments[place + i, j] = moments[j, place + i] = solved[i, j]
-    if not now:
-        for i in range(rank):
-            for j in range(rank):
-                moments[place + i, place + j] = -inverse[i, j]
+            for j in range(side, width):
+                left[depth + i, j] = -1.0 if j == side + i else 0.0
+        invert(-1 / x, -1.0, part(fits.examined, 0, rank, 0, rank), inverse)
+        fits.members[target, counts[MEMBERS]], fits.slot[target, source] = source, counts[MEMBERS]
+        counts[MEMBERS] += 1
+    gemm(1.0, inverse, False, rows, False, 0.0, part(right, depth, rank, 0, width))
+    fits.proposed[target, fits.slot[target, source]] = x
+    counts[UPDATES] += 1
     return True
+
+
+@inner
+def settle(fits: Regressions, target: int, accepted: bool) -> None:
+    """Apply a target's proposals, or drop them."""
+    counts, rank, moments = fits.counts[target], fits.examined.shape[1], fits.moments[target]
+    count, depth, members = counts[MEMBERS], rank * counts[UPDATES], fits.members[target]
+    side = 1 + rank * count
+    if accepted:
+        left = part(fits.updates[target, 0], 0, depth, 0, side)
+        right = part(fits.updates[target, 1], 0, depth, 0, side)
+        gemm(-1.0, left, True, right, False, 1.0, part(moments, 0, side, 0, side))
+    for slot in range(count - 1, -1, -1):
+        source, x = members[slot], fits.proposed[target, slot]
+        fits.proposed[target, slot] = -1.0
+        if accepted and x >= 0:
+            fits.x[target, source] = x
+        if fits.x[target, source]:
+            continue
+        count -= 1  # and the last member takes its place
+        members[slot], fits.slot[target, members[count]] = members[count], slot
+        at, last = 1 + rank * slot, 1 + rank * count
+        for i in range(rank if accepted else 0):
+            for j in range(side):
+                moments[at + i, j] = moments[last + i, j]
+                moments[last + i, j] = 0.0
+        for j in range(last if accepted else 0):
+            for i in range(rank):
+                moments[j, at + i] = moments[j, last + i]
+                moments[j, last + i] = 0.0
+    counts[MEMBERS], counts[UPDATES] = count, 0
 
 
 @inner
 def solve(products: Products, fits: Regressions, target: int) -> None:
     """Solve a target anew. That also ends any drift from rounding."""
-    x, fits.count[target], fits.moments[target, 0, 0] = fits.strips[3], 0, 0.0
+    x, moments = fits.scratch[4], fits.moments[target]
+    side = 1 + fits.examined.shape[1] * fits.counts[target, MEMBERS]
+    for i in range(side):
+        for j in range(side):
+            moments[i, j] = 0.0
+    fits.counts[target, MEMBERS] = 0
     for source in range(fits.x.shape[1]):
-        x[source], fits.x[target, source], fits.place[target, source] = fits.x[target, source], 0, 0
+        x[source], fits.x[target, source] = fits.x[target, source], 0.0
     for source in range(fits.x.shape[1]):
-        set_variance(products, fits, target, source, x[source])
+        if x[source]:
+            examine(products, fits, target, source)
+            propose(products, fits, target, source, x[source])
+    settle(fits, target, True)

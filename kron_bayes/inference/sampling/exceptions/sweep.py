@@ -7,7 +7,7 @@ import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.compiled import compiled
-from kron_bayes.inference.sampling.exceptions.algebra import inner, matrix
+from kron_bayes.inference.sampling.exceptions.algebra import inner
 from kron_bayes.inference.sampling.exceptions.edges import (
     NEW,
     OLD,
@@ -19,14 +19,14 @@ from kron_bayes.inference.sampling.exceptions.edges import (
     log_prior,
 )
 from kron_bayes.inference.sampling.exceptions.regressions import (
+    UPDATES,
     Products,
     Regressions,
     effective,
-    eliminate,
-    local_problem,
+    examine,
     log_gain,
-    reduce,
-    set_variance,
+    propose,
+    settle,
     solve,
 )
 
@@ -36,7 +36,7 @@ FLIP = 1  # turns a cell on or off
 SWAP_CELLS = 2  # of two cells, one on and one off, exchanges the indicators and the slabs
 RATE = 3  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
 SWAP_EDGES = 4  # of two edges into one target, one present and one absent, exchanges the variances
-GIBBS = 5  # draws every edge given the rest
+GIBBS = 5  # draws each of a target's edges given the rest
 SOLVE = 6  # solves a target anew
 ACROSS = 0.05  # the share of swaps to be tried that make or mend two exceptions at once
 
@@ -77,25 +77,19 @@ def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
 
 @inner
 def _exchange(
-    products: Products, fits: Regressions, edges: Edges, graph: Graph, pair: Ints
+    products: Products, fits: Regressions, edges: Edges, graph: Graph, first: int, second: int
 ) -> float:
-    """Propose that the absent one of two edges replace the other. Returns the log ratio."""
-    rank, target = products.blocks.shape[1], edges.target[pair[0]]
-    x, sources = graph.x[pair[0]] + graph.x[pair[1]], fits.lists[-1][:2]
-    order = (pair[1], pair[0]) if graph.x[pair[0]] else (pair[0], pair[1])
-    sources[0], sources[1] = edges.source[order[0]], edges.source[order[1]]
-    local = matrix(fits.squares[-1], 2 * rank, 2 * rank + 1)
-    reduced = matrix(fits.strips[-1], rank + 1, rank + 1)
-    local_problem(products, fits, target, sources, local)
-    change, log_ratio = effective(products, fits, target, x), 0.0
-    for at in range(2):
-        edge = order[at]
-        graph.proposed[edge], prior = x - graph.x[edge], edge_prior(edges, graph, OLD, edge)
-        log_ratio += log_prior(prior, graph.proposed[edge]) - log_prior(prior, graph.x[edge])
-        reduce(fits, local, at, reduced)
-        log_ratio += log_gain(reduced, change)
-        eliminate(fits, local, at, rank, change)
-        change = -change
+    """Propose that the absent one of two edges replace the other. Returns as `carry` does."""
+    target, x, log_ratio = edges.target[first], graph.x[first] + graph.x[second], 0.0
+    for edge in (second, first) if graph.x[first] else (first, second):
+        source, prior = edges.source[edge], edge_prior(edges, graph, OLD, edge)
+        new = graph.proposed[edge] = 0.0 if graph.x[edge] else x
+        examine(products, fits, target, source)
+        change = effective(products, fits, target, new) - fits.x[target, source]
+        log_ratio += log_gain(fits.reduced, change)
+        log_ratio += log_prior(prior, new) - log_prior(prior, graph.x[edge])
+        if not propose(products, fits, target, source, new):
+            return math.nan
     return log_ratio
 
 
@@ -109,8 +103,8 @@ def sweep(
     moves: Moves,
     rng: np.random.Generator,
 ) -> bool:
-    """Make the moves. False if `fits` ran out of room, and so no longer follows `graph`."""
-    on, slab, log_rate = graph.on, graph.slab, graph.log_rate
+    """Make the moves. False if one was refused because `fits` had no room for it."""
+    on, slab, log_rate, roomy = graph.on, graph.slab, graph.log_rate, True
     for move in range(len(moves.what)):
         what, first, second = moves.what[move], moves.first[move], moves.second[move]
         value, log_ratio = moves.value[move], moves.log_ratio[move]
@@ -145,12 +139,12 @@ def sweep(
 
         moved = moves.edges[start:stop]
         if what == SWAP_EDGES:
-            log_ratio = _exchange(products, fits, edges, graph, moved)
+            log_ratio = _exchange(products, fits, edges, graph, first, second)
         else:
-            log_ratio += carry(products, fits, edges, graph, moved, what == GIBBS, rng)
+            log_ratio += carry(products, fits, edges, graph, moved, what == SWAP_CELLS, what == GIBBS, rng)
         chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
         moves.accepted[move] = chance
-        kept = NEW if what == GIBBS or rng.random() < chance else OLD
+        kept = NEW if rng.random() < chance else OLD
         if what == RATE:
             for state in range(2):
                 log_rate[1 - kept, first, second, state] = log_rate[kept, first, second, state]
@@ -159,11 +153,10 @@ def sweep(
                 if on[NEW, cell] != on[kept, cell]:
                     _toggle(cells, graph, cell)
                 on[OLD, cell], slab[1 - kept, cell] = on[kept, cell], slab[kept, cell]
-        fitting = True
-        for edge in moved[: len(moved) * kept]:
-            if graph.x[edge] != graph.proposed[edge]:
-                x = graph.x[edge] = graph.proposed[edge]
-                fitting &= set_variance(products, fits, edges.target[edge], edges.source[edge], x)
-        if not fitting:
-            return False
-    return True
+        for edge in moved:
+            x = graph.proposed[edge] if kept == NEW else graph.x[edge]
+            graph.x[edge] = graph.proposed[edge] = x
+            if fits.counts[edges.target[edge], UPDATES]:
+                settle(fits, edges.target[edge], kept == NEW)
+        roomy &= not math.isnan(log_ratio)
+    return roomy
