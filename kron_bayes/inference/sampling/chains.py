@@ -119,7 +119,11 @@ class Chains:
         # The indicators' own prior is constant along a trajectory, so NUTS is spared it.
         density = model.logp([*(model[name] for name in [*self.slabs, *noise]), *model.potentials])
         moving, options = self._for_nuts(model, density, held)
-        return [*steps, *self._kernel_steps(model), pm.NUTS(moving, early_max_treedepth=4, **options)]
+        return [
+            *steps,
+            *self._kernel_steps(model),
+            pm.NUTS(moving, early_max_treedepth=4, **options),
+        ]
 
     def _kernel_steps(self, model: pm.Model) -> list[Any]:
         parameters = values(model, self.likelihood.parameters)

@@ -63,7 +63,9 @@ def gemm(_: Any, alpha: Any, a: Any, turn_a: Any, b: Any, turn_b: Any, beta: Any
 def _view(context: Any, builder: Any, data: Any, shape: Any, stride: Any) -> Any:
     view, size = context.make_array(VIEW)(context, builder), stride.type(8)
     strides = [stride, size]
-    context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
+    context.populate_array(
+        view, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+    )
     return view._getvalue()
 
 

@@ -160,9 +160,7 @@ def _redraw(
 
 
 @inner
-def _visits(
-    edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool
-) -> tuple[float, float]:
+def _visits(edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool) -> tuple[float, float]:
     """The probabilities that an edge takes its turn, if it is absent and if it is present."""
     if edges.required[edge]:
         return 1.0, 1.0

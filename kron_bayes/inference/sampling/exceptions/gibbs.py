@@ -100,7 +100,9 @@ class ExceptionGibbs(BlockedStep):
         x, slab = point[names.EDGE_SCALE], np.exp(self._slabs.at_point(point))
         both = np.array([point[names.INDICATOR]] * 2), np.array([slab] * 2)
         rates = np.zeros((2, *self._rate_priors.shape))
-        return Graph(x.copy(), x.copy(), *both, rates, np.zeros((4, len(x))), np.zeros((2, MOST_POINTS)))
+        return Graph(
+            x.copy(), x.copy(), *both, rates, np.zeros((4, len(x))), np.zeros((2, MOST_POINTS))
+        )
 
     def _solve(self, graph: Graph, noise: Floats, room: int = 0) -> None:
         """Have the next sweep begin by solving every target."""

@@ -16,7 +16,15 @@ import numpy as np
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference import sizes
-from kron_bayes.inference.sampling.exceptions.algebra import copy, gemm, inner, invert, matrix, part, tridiagonalise
+from kron_bayes.inference.sampling.exceptions.algebra import (
+    copy,
+    gemm,
+    inner,
+    invert,
+    matrix,
+    part,
+    tridiagonalise,
+)
 
 # A source whose x·N/σ² is below this is left out. It tells nothing, and would cost M its digits.
 FAINT = 1e-5

@@ -141,7 +141,9 @@ def sweep(
         if what == SWAP_EDGES:
             log_ratio = _exchange(products, fits, edges, graph, first, second)
         else:
-            log_ratio += carry(products, fits, edges, graph, moved, what == SWAP_CELLS, what == GIBBS, rng)
+            log_ratio += carry(
+                products, fits, edges, graph, moved, what == SWAP_CELLS, what == GIBBS, rng
+            )
         chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
         moves.accepted[move] = chance
         kept = NEW if rng.random() < chance else OLD
