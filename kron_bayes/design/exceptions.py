@@ -6,7 +6,7 @@ that the rule gives. An edge outside is present at another rate, with a variance
 series' own past has rates of its own, and always takes its variance from a slab.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,28 +38,71 @@ OUTSIDE = np.array([(0.25, 2.0), (0.5, 0.5), (0.25, 2.0)])
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """One form of the product, over the E allowed edges in the order of `np.nonzero`."""
+    """One form of the product, over E edges in the order of `np.nonzero`."""
 
     name: str  # "product", "split" or "none"
     structure: Structure
-    covered: Bools  # (E,): the edges that the product speaks of
+    covers: Bools  # (T, S): the edges that the product speaks of
     required: Required
     strict: bool = False  # it has no exceptions
+    # The E edges are all that are allowed, unless this is a shortlist of a whole pattern.
+    shortlist: "tuple[Pattern, Bools] | None" = None
+
+    def over(self, listed: Bools, covers: Bools) -> "Pattern":
+        """For some of the (T, S) edges, of which fewer still can lie inside the product."""
+        return replace(self, covers=covers, shortlist=(self, listed))
+
+    @property
+    def whole(self) -> "Pattern":
+        return self.shortlist[0] if self.shortlist else self
+
+    @property
+    def listed(self) -> Bools:
+        """(T, S): the E edges."""
+        return self.shortlist[1] if self.shortlist else self.structure.allowed
+
+    @cached_property
+    def edges(self) -> tuple[Ints, Ints]:
+        """(E,) targets and sources."""
+        return np.divmod(np.flatnonzero(self.listed), self.listed.shape[1])
+
+    @cached_property
+    def covered(self) -> Bools:
+        """(E,)."""
+        return self.covers[self.edges]
 
     @cached_property
     def cells(self) -> Ints:
         """(levels, E): each edge's positions among the structure's scales."""
-        return self.structure.index[:, self.structure.allowed]
+        return np.ascontiguousarray(self.structure.index[:, *self.edges])
 
     @cached_property
-    def level_cells(self) -> list[Ints]:
-        """For each level, the cells of some covered edge."""
-        return [np.unique(cells[self.covered]) for cells in self.cells]
+    def members(self) -> list[tuple[Ints, Ints, Ints]]:
+        """For each level: its cells, the covered edges in their order, and where each cell's begin."""
+        covered, found = np.flatnonzero(self.covered), []
+        for cells in self.cells:
+            edges = covered[np.argsort(cells[covered], kind="stable")]
+            distinct, starts = np.unique(cells[edges], return_index=True)
+            found.append((distinct, edges, np.append(starts, len(edges))))
+        return found
+
+    @cached_property
+    def cell_sizes(self) -> Floats:
+        """(size,) numbers of covered edges, in the whole pattern."""
+        return self.whole.cell_sizes if self.shortlist else self.structure.total(self.covers)
 
     @cached_property
     def used(self) -> Bools:
-        """(size,): those of all levels."""
-        return np.isin(np.arange(self.structure.size), np.concatenate(self.level_cells))
+        """(size,)."""
+        return self.cell_sizes > 0
+
+    @cached_property
+    def unlisted(self) -> Ints:
+        """(kinds,): the allowed edges that are not among the E."""
+        allowed = self.structure.allowed
+        own, inputs = allowed.trace(), np.count_nonzero(allowed[:, len(allowed) :])
+        counts = {SERIES: np.count_nonzero(allowed) - own - inputs, OWN: own, INPUTS: inputs}
+        return [counts[kind] for kind in KINDS] - np.bincount(self.kind, minlength=len(KINDS))
 
     @cached_property
     def required_cells(self) -> Bools:
@@ -71,12 +114,12 @@ class Pattern:
     @cached_property
     def required_edges(self) -> Bools:
         """(E,)."""
-        return self.required.edges[self.structure.allowed]
+        return self.required.edges[self.edges]
 
     @cached_property
     def kind(self) -> Ints:
         """(E,) positions in KINDS."""
-        targets, sources = np.nonzero(self.structure.allowed)
+        targets, sources = self.edges
         from_input = sources >= len(self.structure.allowed)
         return (targets == sources) * KINDS.index(OWN) + from_input * KINDS.index(INPUTS)
 
@@ -85,29 +128,17 @@ class Pattern:
         """(E,)."""
         return self.kind == KINDS.index(OWN)
 
-    @cached_property
-    def peers(self) -> list[tuple[Bools, Bools]]:
-        """For each level, the (T, T) targets and the (S, S) sources that have one label in it."""
-        graphs, found = self.structure.graphs, []
-        for name, graph in graphs.items():
-            if name == graph_of(name) and not graph.from_inputs:
-                cell, inputs = graph.cell, graphs.get(f"input_{name}")
-                sources = cell[0] if inputs is None else cell[0] - (inputs.cell[0] + 1)
-                found.append((cell[:, :1] == cell[:, 0], sources[:, None] == sources))
-        return found
-
 
 def patterns(layout: Layout, structure: Structure, required: Required) -> list[Pattern]:
     """The forms that a panel allows, given its Kronecker structure. A flat table has no product."""
     allowed = structure.allowed
     panel = sum(len(labels) > 1 for labels in layout.levels) > 1
-    from_input = np.nonzero(allowed)[1] >= len(allowed)
+    from_input = allowed & (np.arange(allowed.shape[1]) >= len(allowed))
     none = Pattern("none", structure, from_input & panel, required)
     if not panel:
         return [none]
-    split, everything = build_structure(layout, "split", allowed), np.ones_like(from_input)
-    forms = {"product": structure, "split": split}
-    products = [Pattern(name, form, everything, required) for name, form in forms.items()]
+    forms = {"product": structure, "split": build_structure(layout, "split", allowed)}
+    products = [Pattern(name, form, allowed, required) for name, form in forms.items()]
     return products if products[0].required_cells.any() else [*products, none]
 
 
@@ -116,11 +147,10 @@ def strict_pattern(layout: Layout, structure: Structure) -> Pattern:
     form = build_structure(
         layout, "split" if structure.prior == "split" else "kronecker", structure.allowed
     )
-    everything = np.ones(int(structure.allowed.sum()), dtype=bool)
-    required = Required(np.zeros(structure.allowed.shape, dtype=bool), {})
+    required = Required(np.zeros_like(form.allowed), {})
     if structure.prior in ("sparse", "dense") or len(patterns(layout, form, required)) == 1:
-        return Pattern("none", form, ~everything, required)
-    return Pattern("product", form, everything, required, strict=True)
+        return Pattern("none", form, np.zeros_like(form.allowed), required)
+    return Pattern("product", form, form.allowed, required, strict=True)
 
 
 def graph_of(level: str) -> str:

@@ -12,8 +12,8 @@ from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import Marginals, log_evidences, marginals, screenings
-from kron_bayes.threads import one_blas_thread as one_blas_thread
 from kron_bayes.threads import LEAST_WORK, runs, spread
+from kron_bayes.threads import one_blas_thread as one_blas_thread
 
 Result = TypeVar("Result")
 
@@ -36,6 +36,9 @@ class Evidence:
 
     def with_bases(self, bases: Bases) -> Self:
         """The same data under other kernels."""
+        same = bases.keys() == self.bases.keys()
+        if same and all(np.array_equal(basis, self.bases[group]) for group, basis in bases.items()):
+            return self
         return self._with(bases=bases)
 
     def with_weights(self, design: Design) -> Self:

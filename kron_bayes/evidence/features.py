@@ -28,6 +28,7 @@ class Features:
         self.regressors = regressors or Regressors(design, bases)
         self.grams = grams or Grams(self.regressors, design)
         self.rank, self.all_columns = self.regressors.rank, self.regressors.all_columns
+        self._crosses: dict[int, tuple[bytes, Floats]] = {}  # each target's last
 
     def __reduce__(self) -> tuple[type, tuple[Design, Bases]]:
         return Features, (self.design, self.bases)  # the rest is cheaper to compute than to send
@@ -80,8 +81,11 @@ class Features:
         design, columns = self.design, self.design.columns[target, sources]
         if design.shape[0] * len(self.all_columns) * self.rank <= MAX_SHARED_CROSS:
             return self._cross[target, columns].ravel()
-        response = design.weighted_response[None, :, target]
-        return self.regressors.correlate(np.zeros_like(columns), columns, response).ravel()
+        key = sources.tobytes()
+        if (last := self._crosses.get(target)) is None or last[0] != key:
+            cross = self.regressors.cross(columns, design.weighted_response[:, target])
+            last = self._crosses[target] = key, cross.ravel()
+        return last[1]
 
     @property
     def _by_lags(self) -> bool:

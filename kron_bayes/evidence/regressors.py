@@ -71,6 +71,14 @@ class Regressors:
         )
         return sum(found, next(found))
 
+    def cross(self, columns: Ints, values: Floats) -> Floats:
+        """(columns, rank): the columns times (N,) values."""
+        found = (
+            loops.correlations(part, at, np.zeros_like(at), np.array(values[None, run]))
+            for run, part, _, at in self.parts(self.all_rows, columns)
+        )
+        return sum(found, next(found))
+
     def project(self, values: Floats, count: int | None = None) -> Floats:
         """(n, count, rank): (n, N) values times the first columns, by default all."""
         columns = self.all_columns[:count]

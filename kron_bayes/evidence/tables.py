@@ -126,7 +126,7 @@ def rough_tables(
     ):
         absent = _absent(fit, mask)
         columns = features.design.columns[fit.target, absent]
-        score = features.regressors.correlate(np.zeros_like(columns), columns, pull[None])
+        score = features.regressors.cross(columns, pull)
         found = EdgeEvidence(weight * power[columns], np.einsum("sij,si->sj", axes[columns], score))
         results.append(_with_present(fit, row, absent, found)[mask])
     return results

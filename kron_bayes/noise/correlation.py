@@ -20,19 +20,25 @@ def weighted_errors(design: Design, fitted: Floats) -> Floats:
 
 def error_correlation(design: Design, fitted: Floats) -> Floats:
     """(T, T), positive definite: the sample correlation, less the share of it that is chance."""
-    errors, seen = weighted_errors(design, fitted), design.observed.astype(np.float32)
-    sd = np.sqrt(np.einsum("nt,nt->t", errors, errors) / design.counts + 1e-300)
-    together, identity = seen.T @ seen, np.eye(len(sd))
+    errors, complete = weighted_errors(design, fitted), design.observed.all()
+    errors /= np.sqrt(np.einsum("nt,nt->t", errors, errors) / design.counts + 1e-300)
+    together: Floats | float = len(errors)
+    if not complete:
+        seen = design.observed.astype(np.float32)
+        together = seen.T @ seen
     # An earlier phase is among a later one's regressors, so their noises cannot correlate.
-    pairs = (design.phase[:, None] == design.phase) & (identity == 0) & (together > 0)
-    covariance = pairs * (errors.T @ errors) / np.maximum(together, 1)
-    sample = np.clip(covariance / np.outer(sd, sd), -1, 1)
-    chance = (pairs * (1 - sample**2) ** 2 / np.maximum(together, 1)).sum()
-    kept = 1 - np.clip(chance / max((sample**2).sum(), 1e-300), 1e-4, 1)
-    if not design.observed.all():
+    pairs = (design.phase[:, None] == design.phase) & (together > 0)
+    np.fill_diagonal(pairs, False)
+    weight = pairs / np.maximum(together, 1)
+    sample = np.clip(errors.T @ errors * weight, -1, 1)
+    chance = np.vdot((1 - sample**2) ** 2, weight)
+    kept = 1 - np.clip(chance / max(np.vdot(sample, sample), 1e-300), 1e-4, 1)
+    if not complete:
         # Pairs seen on different rows need not fit together in one correlation matrix.
         kept = min(kept, 0.99 / max(-np.linalg.eigvalsh(sample)[0], 1e-9))
-    return identity + kept * sample
+    sample *= kept
+    np.fill_diagonal(sample, 1)
+    return sample
 
 
 def design_effect(correlation: Floats, targets: Ints) -> float:

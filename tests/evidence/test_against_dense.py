@@ -127,7 +127,12 @@ def test_the_smaller_matrix_form_is_used_and_right(rows, form):
         ["grams.MAX_LAG_GRAM"],
         ["grams.MAX_LAG_GRAM", "grams.FEW_COLUMNS"],
         ["grams.MAX_LAG_GRAM", "grams.FEW_COLUMNS", "grams.MAX_SHARED_GRAM"],
-        ["grams.MAX_LAG_GRAM", "grams.FEW_COLUMNS", "regressors.MAX_MATRIX", "grams.MAX_REMEMBERED"],
+        [
+            "grams.MAX_LAG_GRAM",
+            "grams.FEW_COLUMNS",
+            "regressors.MAX_MATRIX",
+            "grams.MAX_REMEMBERED",
+        ],
         ["regressors.MAX_MATRIX"],
         ["regressors.MAX_MATRIX", "features.MAX_TARGETS_BY_LAGS", "features.MAX_SHARED_CROSS"],
         ["features.MAX_SHARED_CROSS"],

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.exceptions import LOG_GRID, strict_pattern
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.groups import OWN, SERIES
@@ -49,7 +49,7 @@ class Edgewise:
         self, scales: Floats, noise: Floats, kernels: Kernels, evidence: Evidence
     ) -> State:
         self._tick()
-        x = scales * self.judged
+        x = scales if self.judged is True else scales * self.judged
         targets, none = evidence.map(marginals, x, noise), np.zeros(0)
         value = sum(target.log_evidence for target in targets)
         return State(scales, noise, kernels, evidence, x, targets, value, none, none, none)
@@ -69,7 +69,9 @@ class AveragingSearch(Search):
         """A factor that `state` has no use for is given up, unless it `keeps_factors`."""
         super().__init__(objective, state, noise)
         self.inclusion, self._keeps_factors = inclusion, keeps_factors
-        self._length, self._direction = np.ones(state.x.shape), np.zeros(state.x.shape)
+        self._length, self._direction = (
+            np.full(state.x.shape, start, np.float32) for start in (1, 0)
+        )
         self._first = True
         self._candidates = state.x[:, inclusion.allowed.shape[1] :].any(axis=0)
 
@@ -124,22 +126,30 @@ class AveragingSearch(Search):
         """Bring the variances towards the beliefs. Returns the relative size of the move."""
         state, inclusion = self.state, self.inclusion
         kept, factor_variance = self._factors(factor_bar)
-        probability = np.hstack([inclusion.present, kept])
-        information = inclusion.evidence.information[..., -1] + 1e-300
-        wanted = probability * shrinkage(
-            np.hstack([inclusion.variance, factor_variance]) * information
+        targets, factors = np.indices(kept.shape).reshape(2, -1)
+        edges = tuple(
+            map(np.append, inclusion.edges, (targets, inclusion.allowed.shape[1] + factors))
         )
-        before = shrinkage(state.x * information)
+        probability = np.append(inclusion.present, kept)
+        information = np.append(
+            *(e.information[..., -1] for e in (inclusion.evidence, inclusion.factors))
+        )
+        information += 1e-300
+        wanted = probability * shrinkage(
+            np.append(inclusion.variance, factor_variance) * information
+        )
+        before = shrinkage(state.x[edges] * information)
         # All edges move at once, so two that say the same would both come and then both go. As in
         # resilient back-propagation, an edge that turns round takes shorter steps.
-        turned, self._direction = (wanted - before) * self._direction < 0, wanted - before
-        self._length = np.minimum(self._length * np.where(turned, 0.5, 1.2), 1)
-        after = before + self._length * (wanted - before)
+        turned = (wanted - before) * self._direction[edges] < 0
+        self._direction[edges] = np.sign(wanted - before)
+        self._length[edges] = np.minimum(self._length[edges] * np.where(turned, 0.5, 1.2), 1)
+        after = before + self._length[edges] * (wanted - before)
         after[(after < FAINTEST) & (probability < 0.5) | (probability == 0)] = 0
-        if after.shape[1] > MOST_ENTRANTS:
-            entrants = after * (state.x == 0)
-            after[(state.x == 0) & (entrants < np.sort(entrants)[:, -MOST_ENTRANTS, None])] = 0
-        x = after / (1 - after) / information
+        entrants = np.flatnonzero((after > 0) & (state.x[edges] == 0))
+        after[entrants[_places(edges[0][entrants], after[entrants]) >= MOST_ENTRANTS]] = 0
+        x = np.zeros(state.x.shape)
+        x[edges] = after / (1 - after) / information
         self.state = self.objective(x, self._next_noise(), state.kernels, state.evidence)
         moved = np.abs(after - before).sum() / (np.maximum(after, before).sum() + 1)
         first, self._first = self._first, False
@@ -173,6 +183,13 @@ class AveragingSearch(Search):
 
     def _size(self) -> int:
         return int((self.inclusion.present > 0.5).sum())
+
+
+def _places(groups: Ints, values: Floats) -> Ints:
+    """How many values of its group come before each, with the largest first."""
+    order, places = np.lexsort((-values, groups)), np.empty_like(groups)
+    places[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return places
 
 
 def named_probabilities(

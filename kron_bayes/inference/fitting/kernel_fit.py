@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.delays import chance_level, largest_scores
+from kron_bayes.design.delays import missed_delays
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.rank import coordinates
 from kron_bayes.inference.fitting.objective import State
@@ -63,11 +63,10 @@ def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
 def with_missed_lags(state: State) -> Kernels:
     """The kernels, with weight on the few lags at which some source still predicts a residual."""
     design, kernels = state.evidence.design, dict(state.kernels)
-    scores_by_lag = largest_scores(design, design.response - state.fitted(), design.lags)
-    chance = chance_level(state.x.size * design.lags)
-    for group, scores in scores_by_lag.items():
+    errors = design.response - state.fitted()
+    for group, scores in missed_delays(design, errors, range(1, design.lags + 1)).items():
         loudest = np.argsort(-scores)[:MISSED_LAGS]
-        if len(missed := loudest[scores[loudest] > chance]):
+        if len(missed := loudest[scores[loudest] > 0]):
             weights = np.bincount(missed, scores[missed] / scores[missed].sum(), design.lags)
             matrix = (1 - MISSED_SHARE) * kernels[group].matrix(design.lags)
             name = f"{kernels[group]} with weight on lag {', '.join(map(str, sorted(missed + 1)))}"

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from kron_bayes.design.delays import chance_level, squared_scores
+from kron_bayes.design.delays import chance_level, missed_delays
 from kron_bayes.inference.fitting.objective import State
 
 MARGIN = 1.25  # beyond a delay that was found, for the response that begins there
-# Of a target's errors. In a long record, a delay that barely beats chance is not worth a new fit.
-LEAST_SHARE = 0.02
 
 
 def lags_needed(state: State, most: int, look_ahead: bool) -> int:
@@ -18,16 +16,17 @@ def lags_needed(state: State, most: int, look_ahead: bool) -> int:
     needed = 2 * design.lags if _truncated(state) else design.lags
     if look_ahead:
         beyond = range(design.lags + 1, most + 1)
-        scores = squared_scores(design, design.response - state.fitted(), beyond)
-        chance = chance_level(scores.size)
-        if scores.max() > np.clip(LEAST_SHARE * len(design.times), chance, 2 * chance):
-            needed = max(needed, round(MARGIN * beyond[int(scores.max(axis=(1, 2)).argmax())]))
+        found = missed_delays(design, design.response - state.fitted(), beyond)
+        if (scores := np.max(list(found.values()), axis=0)).any():
+            needed = max(needed, round(MARGIN * beyond[int(scores.argmax())]))
     return min(needed, most)
 
 
 def _truncated(state: State) -> bool:
-    """Whether the last tenth of the lags is worth more than about 5 nats to some target."""
-    design = state.evidence.design
-    tail = state.responses()[-max(1, design.lags // 10) :] ** 2
-    explained = (tail.sum(axis=0) * design.per_edge(design.source_power)).sum(axis=1)
-    return bool((design.counts * explained / state.noise > 10).any())
+    """Whether the last tenth of the lags explains more of some target than chance would."""
+    design, (targets, sources) = state.evidence.design, state.edges
+    bases = state.evidence.features.edge_bases(targets, sources, state.x[state.edges])
+    tail = np.einsum("elr,er->el", bases[:, -max(1, design.lags // 10) :], state.z) ** 2
+    power = design.per_column(design.source_power)[design.columns[targets, sources]]
+    explained = np.bincount(targets, tail.sum(axis=1) * power, len(state.noise))
+    return bool((design.counts * explained / state.noise > chance_level(len(explained))).any())

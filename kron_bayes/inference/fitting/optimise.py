@@ -30,20 +30,27 @@ class Optimiser:
     progress: Progress
     connect: starts.Connect = Evidence
     start: Floats | None = None  # (T, S) prior variances, from which the default prior sets out
+    every_edge: bool = False  # see `Inclusion`
 
     def __call__(self, problem: Problem) -> tuple[Optimum, Search]:
         """Fit, with more lags for as long as the errors or the responses call for them."""
+        start = self.start
         while True:
-            search = self._refined(problem) if self.refine else self._three_steps(problem)
+            search = self._refined(problem, start) if self.refine else self._three_steps(problem)
             self.progress.stage("graph", 0.8)
-            converged = search.select(tolerance=0.02 if self.refine else 1e-4)
-            while search.refit_noise(only_if_harmful=True):
-                converged = search.select(tolerance=0.02)
+            # A refined search is near enough to its end to tell, and spares itself the rest.
+            converged = self.refine or search.select(tolerance=1e-4)
             lags = lags_needed(search.state, problem.most_lags, self.refine and problem.reaches)
             if lags == problem.lags:
-                method = "map" if self.log_prior else "eb"
-                return summarise(problem, search, converged, method, self.refine), search
-            problem = problem.with_lags(lags)
+                break
+            problem, start = problem.with_lags(lags), search.state.x[:, : problem.design.shape[1]]
+        if self.refine:
+            search.refit_noise()
+            converged = search.select(tolerance=0.02)
+            while search.refit_noise(only_if_harmful=True):
+                converged = search.select(tolerance=0.02)
+        method = "map" if self.log_prior else "eb"
+        return summarise(problem, search, converged, method, self.refine), search
 
     def _three_steps(self, problem: Problem) -> Search:
         """The paper's estimator: the noise, then the kernels, and both fixed for the scales."""
@@ -58,7 +65,7 @@ class Optimiser:
             objective, state, noise, starts.prunable(problem) if self.prune else None
         )
 
-    def _refined(self, posed: Problem) -> Search:
+    def _refined(self, posed: Problem, start: Floats | None) -> Search:
         """The graph, the noise and the kernels in turn."""
         self.progress.stage("scales", 0.0)
         noise, tick = starts.first_noise(posed, self.prune), self.progress.tick
@@ -67,7 +74,7 @@ class Optimiser:
         if posed.structure.prior == "auto" and self.prune:
             problem = problem.with_own_past()
             search = starts.start_averaging(
-                posed, problem, noise, self.connect, self.log_prior, tick, self.start
+                posed, problem, noise, self.connect, self.log_prior, tick, start, self.every_edge
             )
         else:
             objective = Objective(problem.structure, self.log_prior, tick)
@@ -82,15 +89,18 @@ class Optimiser:
         search.select(tolerance=1.0, bar=bar, rounds=1)
         self.progress.stage("kernel", 0.5)
         search.refit_noise()
-        with search.for_kernels():
-            learned = search.learn(problem.kernels, WORKING)
+        learned = self._learn(problem, search, False)
         if problem.reaches:
             self.progress.stage("lags", 0.7)
             if search.reach(WORKING, tolerance=1.0):
-                with search.for_kernels():
-                    learned |= search.learn(problem.kernels, WORKING)
+                self._learn(problem, search, learned)
+        return search
+
+    def _learn(self, problem: Problem, search: Search, learned: bool) -> bool:
+        """Learn the kernels and cut them. Says whether any has been `learned`, now or before."""
         # Tables of all candidates are dear, and an estimated kernel's faint directions are guesses.
         guessed = isinstance(search, AveragingSearch) and bool(problem.kernels[SERIES].families)
-        search.normalise(WORKING if learned or guessed else FINE)
-        search.refit_noise()
-        return search
+        with search.for_kernels():
+            learned |= search.learn(problem.kernels, WORKING)
+            search.normalise(WORKING if learned or guessed else FINE)
+        return learned

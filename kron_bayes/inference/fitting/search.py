@@ -122,7 +122,9 @@ class Search(ABC):
     def normalise(self, resolution: Resolution) -> None:
         """Cut the kernels for good, and give what is left of them the trace 1."""
         state = self.state
-        bases = resolution.bases(state.evidence.design, state.kernels, state.x, state.noise)
+        bases = resolution.bases(
+            state.evidence.design, state.kernels, self._edge_scale(state.scales), state.noise
+        )
         traces = {group: float((basis**2).sum()) for group, basis in bases.items()}
         evidence = state.evidence.with_bases({g: bases[g] / traces[g] ** 0.5 for g in bases})
         scales = self._rescaled(state.scales, traces)

@@ -91,7 +91,8 @@ def start_averaging(
     connect: Connect,
     log_prior: LogPrior | None,
     tick: Callable[[], None],
-    last: Floats | None = None,
+    last: Floats | None,
+    every_edge: bool,
 ) -> AveragingSearch:
     """From the empirical-Bayes fit in which each own past has a scale, and all other edges one.
 
@@ -116,7 +117,7 @@ def start_averaging(
     unit = noise.observed.per_edge(scale_units(noise.observed))
     slabs = partial(_cell_slabs, log_prior, posed.structure, unit) if log_prior else None
     forms = patterns(posed.panel, posed.structure, posed.required)
-    inclusion, state = Inclusion(forms, noise.weighted, unit, slabs), start.state
+    inclusion, state = Inclusion(forms, noise.weighted, unit, slabs, every_edge), start.state
     if last is not None:
         x, others = state.x.copy(), np.eye(*last.shape) == 0
         np.copyto(x[:, : last.shape[1]], last, where=posed.structure.allowed & others)
