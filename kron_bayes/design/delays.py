@@ -1,6 +1,7 @@
 """Delays at which a source still predicts the errors of a fit."""
 
 import numpy as np
+from scipy.special import chdtri
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
@@ -50,7 +51,7 @@ def missed_delays(design: Design, errors: Floats, lags: range) -> dict[str, Floa
     targets = np.sort(np.random.default_rng(0).permutation(count)[:affordable])
     scores = squared_scores(design, errors, lags, targets)
     # A leftover season raises the scores at every lag, and a delay must stand out from that.
-    usual = np.quantile(scores.max(axis=(1, 2)), 0.25) / (2 * np.log(scores[0].size) + 1)
+    usual = np.median(scores.max(axis=(1, 2))) / chdtri(1, 1 - 0.5 ** (1 / scores[0].size))
     chance = chance_level(scores.size) * max(usual, 1)
     largest = {
         group: scores.max(axis=(1, 2), where=design.edges_from(group)[targets], initial=0)

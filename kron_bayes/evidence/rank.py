@@ -1,7 +1,9 @@
 """Low-rank bases for the kernels, cut by what the data can see and not by prior mass."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg import eigh, solve_triangular
+from scipy.linalg import blas
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import Bases
@@ -28,11 +30,18 @@ def directions(design: Design, group: str, kernel: Floats) -> tuple[Floats, Floa
     Returns B and the (L,) variance of a typical source filtered by each column. Times x·N/σ²,
     that is the direction's ratio of signal to noise.
     """
-    root = np.linalg.cholesky(_metric(design, group))
-    values, vectors = eigh(root.T @ kernel @ root, driver="evd", check_finite=False)
+    return _directions(_metric(design, group).tobytes(), kernel.tobytes(), design.lags)
+
+
+@lru_cache(maxsize=8)
+def _directions(metric: bytes, kernel: bytes, lags: int) -> tuple[Floats, Floats]:
+    """Remembered, as a step of the search leaves most kernels as they were."""
+    root = np.linalg.cholesky(np.frombuffer(metric).reshape(lags, lags))
+    values, vectors = np.linalg.eigh(root.T @ np.frombuffer(kernel).reshape(lags, lags) @ root)
     power = np.maximum(values[::-1], 0)
-    scaled = vectors[:, ::-1] * np.sqrt(power)
-    return solve_triangular(root, scaled, trans=1, lower=True, check_finite=False), power
+    factor = blas.dtrsm(1.0, root, vectors[:, ::-1] * np.sqrt(power), lower=1, trans_a=1)
+    factor.flags.writeable = power.flags.writeable = False
+    return factor, power
 
 
 def cut(

@@ -35,7 +35,7 @@ SWEEPS, FIRST_SWEEPS = 2, 6  # of the beliefs, for each set of tables
 FAINTEST = 0.05  # an edge that would keep less of its least-squares estimate is left out
 SETTLED = 0.03  # the share of all shrinkages by which a last round moves them
 KERNEL_EDGES, KERNEL_TARGETS = 800, 20  # enough of each to fit the kernels
-MOST_ENTRANTS = 30  # for a target in one round, which bounds the work that proxies can make
+MOST_ENTRANTS = 12  # for a target in one round, which bounds the work that proxies can make
 
 
 class Edgewise:

@@ -12,10 +12,10 @@ from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.compiled import compiled
 from kron_bayes.design.exceptions import JITTER, LOG_GRID, STEP
 
-LARGEST_EXPONENT = 600.0  # short of overflow
 NEARLY_SURE = 1 - 1e-12
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
-PRECISIONS = np.exp(-LOG_GRID)
+# log(1 + exp(−x)) from x = 0, which is looked up ten times as fast as it is computed
+STEPS_A_NAT, TAIL = 128, np.log1p(np.exp(-np.arange(24 * 128) / 128))
 
 
 @compiled
@@ -108,14 +108,11 @@ def cell_posteriors(
         messages = np.empty((len(edges), len(total)))
         for at, edge in enumerate(edges):
             inside = min(chance[edge], NEARLY_SURE)
-            absent = 1 - inside + inside * (1 - rate[edge]) * math.exp(-outside[edge])
-            odds = math.log(inside * rate[edge]) - outside[edge]
+            absent = math.log(1 - inside + inside * (1 - rate[edge]) * math.exp(-outside[edge]))
+            odds, others = math.log(inside * rate[edge]) - outside[edge], math.log(rest[edge])
             for g in range(len(total)):
-                present = (
-                    odds + _interpolated(jittered[edge], -math.log(PRECISIONS[g] + rest[edge]))[0]
-                )
-                messages[at, g] = math.log(absent + math.exp(min(present, LARGEST_EXPONENT)))
-                messages[at, g] /= effects[cell]
+                factor, _ = _interpolated(jittered[edge], -_log_add(-LOG_GRID[g], others))
+                messages[at, g] = _log_add(absent, odds + factor) / effects[cell]
                 total[g] += messages[at, g]
         factors[cell] = _log_sum(total)
         for edge in everyone:
@@ -175,11 +172,19 @@ def _interpolated(table: Floats, log_x: float) -> tuple[float, float]:
 
 
 @compiled
+def _log_add(first: float, second: float) -> float:
+    position = min(abs(first - second) * STEPS_A_NAT, len(TAIL) - 2)
+    below = np.uintp(position)
+    step = TAIL[below + np.uintp(1)] - TAIL[below]
+    return max(first, second) + TAIL[below] + (position - below) * step
+
+
+@compiled
 def _log_sum(values: Floats) -> float:
     top, total = -np.inf, 0.0
     for value in values:
         top = max(top, value)
     for value in values:
-        if value > top - 30:
+        if value > top - 20:
             total += math.exp(value - top)
     return top + math.log(total)
