@@ -16,7 +16,7 @@ from kron_bayes.evidence.cluster import ClusterEvidence
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.inference import sizes
 from kron_bayes.inference.estimate import Estimate
-from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.problem import Problem, whole_number
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
@@ -168,6 +168,7 @@ class Network:
         *,
         hyperpriors: Any = None,
         client: Any = None,
+        cores: int | None = None,
     ) -> Fit:
         """Estimate the scales, and with them the graphs and the impulse responses.
 
@@ -182,8 +183,10 @@ class Network:
             Fit the noise and the kernels along with the scales, and not once before them.
         client
             A `dask.distributed.Client`, over whose workers the targets are spread.
+        cores
+            The most threads to use, by default one a core. The result does not depend on it.
         """
-        fit = self._fit(method, prune, refine, progressbar, hyperpriors, client)
+        fit = self._fit(method, prune, refine, progressbar, hyperpriors, client, cores=cores)
         _warn(fit.diagnostics().warnings)
         return fit
 
@@ -196,10 +199,13 @@ class Network:
         hyperpriors: Any = None,
         client: Any = None,
         start: Floats | None = None,
+        cores: int | None = 1,
     ) -> Fit:
         """Without the checks. `start` has the (T, S) prior variances of a fit to similar rows."""
         if method not in ("eb", "map"):
             raise DataError(f"method={method!r} is unknown. Choose 'eb' or 'map'.")
+        if cores is not None:
+            whole_number("cores", cores, least=1)
         if hyperpriors is not None and method == "eb":
             raise DataError("Empirical Bayes uses no hyperpriors. Pass method='map' with them.")
         problem, log_prior = self._robust if refine else self._problem, None
@@ -218,7 +224,7 @@ class Network:
 
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
-        with on_cores(1), Progress("Fitting", progressbar) as progress:
+        with on_cores(cores), Progress("Fitting", progressbar) as progress:
             optimum, _ = Optimiser(log_prior, prune, refine, progress, connect, start)(problem)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
         return Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)

@@ -11,11 +11,12 @@ from scipy import sparse
 from scipy.linalg import toeplitz
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.design import spectral
+from kron_bayes.design.convolution import past_products
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 
 # The most numbers held at once when rows of the lagged matrix are needed.
 BLOCK_SIZE = 4_000_000
-CACHED_TIMES = 2_048
 OF_REGRESSORS = {"autocovariance", "groups", "group_number", "phase"}  # of the cached properties
 
 
@@ -193,13 +194,16 @@ class Design:
     @cached_property
     def autocovariance(self) -> dict[str, Floats]:
         """(L, L) for each group: the lagged covariance of its average source."""
-        means, length = {}, self.values.shape[1]
+        means, signals = {}, np.arange(len(self.values))
+        each = np.einsum("ct,ct->c", self.values, self.values)[:, None]
+        times = np.arange(self.lags, self.values.shape[1])  # the zeros before those add nothing
+        later = np.ascontiguousarray(self.values[:, self.lags :])
+        each = np.hstack(
+            [each, past_products(self.values, times, signals, self.lags - 1, signals, later)]
+        )
         for group in self.groups:
-            values = self.values[self.signal[self.column_group == group]]
-            sums = [
-                np.einsum("ct,ct->", values[:, lag:], values[:, : length - lag])
-                for lag in range(self.lags)
-            ]
+            values = each[self.signal[self.column_group == group]]
+            sums = values.sum(axis=0)
             count = len(self.times) * len(values)
             means[group] = toeplitz(sums) / count if sums[0] else np.eye(self.lags)
         return means
@@ -227,9 +231,7 @@ class Design:
         takes L products in place of L², and the few times that are not rows are subtracted.
         """
         (count, length), lags = self.values.shape, self.lags
-        ahead = np.stack(
-            [self.values[:, : length - lag] @ self.values[:, lag:].T for lag in range(lags)], -1
-        )
+        ahead = lagged_products(self.values, self.values, lags - 1).transpose(2, 1, 0)
         both_ways = np.concatenate([ahead.swapaxes(0, 1)[..., :0:-1], ahead], axis=-1)
         gram = sliding_window_view(both_ways, lags, axis=-1)[..., ::-1].copy()
         unused = np.ones(length, dtype=bool)
@@ -251,12 +253,9 @@ class Design:
 
     def cross(self, rows: Floats, columns: int) -> Floats:
         """(columns, L, n): inner products of the first columns' lags with (N, n) values."""
-        spread = np.zeros((self.values.shape[1], rows.shape[1]))
-        spread[self.times] = rows
-        total = np.zeros((self.lags, columns, rows.shape[1]))
-        for now, lag, past in _delayed(self.values[:columns], range(1, self.lags + 1)):
-            total[lag - 1] += past @ spread[now]
-        return total.swapaxes(0, 1)
+        placed = np.zeros((rows.shape[1], self.values.shape[1]))
+        placed[:, self.times] = rows.T
+        return lagged_products(self.values[:columns], placed, self.lags)[1:].transpose(2, 0, 1)
 
     def errors(self, fitted: Floats) -> Floats:
         """(N, T) targets less fitted values, NaN where a target is not observed."""
@@ -265,6 +264,13 @@ class Design:
     def with_response(self, response: Floats) -> "Design":
         """Other (N, T) targets on the same regressors, whose products are not computed again."""
         return self._with({"irregular", "log_weights", *OF_REGRESSORS}, response=response)
+
+    def head(self, rows: int) -> "Design":
+        """Only so many rows from the start."""
+        if rows >= len(self.times):
+            return self
+        by_row = "times", "response", "observed", "row_weights", "cell_weights"
+        return replace(self, **{name: getattr(self, name)[:rows] for name in by_row})
 
     def of_changes(self, targets: Sequence[int]) -> "Design":
         """With these targets less their last values: a response of zero is then a random walk."""
@@ -294,19 +300,19 @@ class Design:
 
 def lagged_sum(responses: Floats, values: Floats) -> Floats:
     """(T, time): (S, time) values, zero before their start, through (L + 1, T, S) responses."""
+    if spectral.pays(responses[0].size, values.shape[1]):
+        return spectral.lagged_sum(responses, values)
     few = np.count_nonzero(responses[1]) < 0.03 * responses[1].size
     matrices = [sparse.csr_array(matrix) for matrix in responses] if few else responses
     total = np.zeros((responses.shape[1], values.shape[1]))
-    for now, lag, past in _delayed(values, np.flatnonzero(responses.any(axis=(1, 2))).tolist()):
-        total[:, now] += matrices[lag] @ past
+    for lag in np.flatnonzero(responses[: values.shape[1]].any(axis=(1, 2))).tolist():
+        total[:, lag:] += matrices[lag] @ values[:, : values.shape[1] - lag]
     return total
 
 
-def _delayed(values: Floats, lags: Sequence[int]) -> Iterator[tuple[slice, int, Floats]]:
-    """Runs of time that fit the cache, each with its (columns, run) values at every lag."""
-    end = values.shape[1]
-    for first in range(0, end, CACHED_TIMES):
-        stop = min(first + CACHED_TIMES, end)
-        for lag in lags:
-            if (start := max(first, lag)) < stop:
-                yield slice(start, stop), lag, values[:, start - lag : stop - lag]
+def lagged_products(values: Floats, given: Floats, lags: int) -> Floats:
+    """(L + 1, T, S): the transpose of `lagged_sum`, applied to (T, time) given values."""
+    length = values.shape[1]
+    if spectral.pays(len(given) * len(values), length):
+        return spectral.lagged_products(values, given, lags)
+    return np.array([given[:, lag:] @ values[:, : length - lag].T for lag in range(lags + 1)])

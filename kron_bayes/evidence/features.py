@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design import spectral
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.grams import Grams
 from kron_bayes.evidence.regressors import Regressors
 
 MAX_SHARED_CROSS = 400_000  # numbers; beyond, each target's AᵀWy is computed as it is needed
-MAX_TARGETS_BY_LAGS = 100
 
 
 class Features:
@@ -61,8 +61,8 @@ class Features:
         return self.regressors.matrix(rows, columns)
 
     def predict(self, targets: Ints, sources: Ints, coefficients: Floats) -> Floats:
-        """(N, T) fitted values, from the (E, rank) coefficients √x·z of edges in order of target."""
-        if self._by_lags:
+        """(N, T) fitted values, of edges in order of target with (E, rank) coefficients √x·z."""
+        if self._by_spectra:
             ones = np.ones(len(targets))
             return self.design.predict(self.responses(targets, sources, ones, coefficients))
         columns = self.design.columns[targets, sources]
@@ -71,7 +71,7 @@ class Features:
     def correlate(self, targets: Ints, sources: Ints, values: Floats) -> Floats:
         """(E, rank): the transpose of `predict`, applied to (N, T) values."""
         design, columns = self.design, self.design.columns[targets, sources]
-        if self._by_lags:
+        if self._by_spectra:
             lagged = design.cross(values, len(design.values))[design.signal[columns], :, targets]
             return np.einsum("el,elr->er", lagged, self.regressors.bases[columns])
         return self.regressors.correlate(targets, columns, values.T)
@@ -88,14 +88,13 @@ class Features:
         return last[1]
 
     @property
-    def _by_lags(self) -> bool:
-        """Whether a product for each lag costs less than filtering every column anew."""
-        return not self.regressors.held and self.design.shape[0] <= MAX_TARGETS_BY_LAGS
+    def _by_spectra(self) -> bool:
+        return spectral.pays(self.design.columns.size, len(self.design.times))
 
     @cached_property
     def _cross(self) -> Floats:
         """(T, C, rank)."""
-        if self.grams.from_lags or self._by_lags:
+        if self.grams.from_lags or self._by_spectra:
             lagged = self.design.lag_cross[self.design.signal]
             return np.moveaxis(self.regressors.bases.swapaxes(1, 2) @ lagged, 2, 0)
         return self.regressors.project(self.design.weighted_response.T)

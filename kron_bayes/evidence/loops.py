@@ -163,31 +163,6 @@ def own_products(matrix: Floats, columns: Ints, rows: Ints, weights: Floats) -> 
 
 
 @compiled
-def filter_past(signal: Floats, times: Ints, basis: Floats, filtered: Floats) -> None:
-    """Write to (rank, times) the past of each ascending time, through an (L, rank) basis."""
-    lags, rank = basis.shape
-    start = 0
-    while start < len(times):
-        stop = start + 1
-        while stop < min(len(times), start + RUN) and times[stop] == times[stop - 1] + 1:
-            stop += 1
-        for k in range(rank):
-            total, now = filtered[k, start:stop], times[start]
-            for n in range(len(total)):
-                total[n] = 0.0
-            for lag in range(0, lags - 1, 2):  # two at a time, to halve the stores
-                late, early = signal[now - 1 - lag :], signal[now - 2 - lag :]
-                first, second = basis[lag, k], basis[lag + 1, k]
-                for n in range(len(total)):
-                    total[n] += first * late[n] + second * early[n]
-            if lags % 2:
-                early, last = signal[now - lags :], basis[lags - 1, k]
-                for n in range(len(total)):
-                    total[n] += last * early[n]
-        start = stop
-
-
-@compiled
 def add_fitted(
     matrix: Floats, columns: Ints, targets: Ints, coefficients: Floats, fitted: Floats
 ) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.convolution import add_pasts, past_products
 from kron_bayes.design.groups import OWN, Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import loops
@@ -19,7 +20,8 @@ class Regressors:
     """They depend on neither the targets nor the weights. Narrower bases are padded with zeros."""
 
     def __init__(self, design: Design, bases: Bases) -> None:
-        self._values, self._signal, self._times = design.values, design.signal, design.times
+        self._values = np.ascontiguousarray(design.values)
+        self._signal, self._times = design.signal, design.times
         self.rank = max(basis.shape[1] for basis in bases.values())
         padded = np.zeros((len(design.groups), design.lags, self.rank))
         for whole, group in zip(padded, design.groups, strict=True):
@@ -34,20 +36,14 @@ class Regressors:
         self._filled = np.zeros(len(self.bases), dtype=bool)
 
     def parts(self, rows: Ints, columns: Ints) -> Iterator[tuple[slice, Floats, Ints, Ints]]:
-        """Runs of ascending rows. Each has a part of A, and where its rows and columns lie there."""
+        """Runs of ascending rows, each with a part of A and its rows and columns there."""
         if self.held:
-            if not self._filled[columns].all():
-                needed = np.unique(columns[~self._filled[columns]])
-                spread(self._fill, np.array_split(needed, 4), len(needed) * self._cost)
-            yield slice(None), self._matrix, rows, columns
+            yield slice(None), self._with(columns), rows, columns
             return
         distinct, where = np.unique(columns, return_inverse=True)
         for run in runs(len(rows), PART // (max(len(distinct), 1) * self.rank)):
-            times = self._times[rows[run]]
-            part = np.empty((len(distinct), self.rank, len(times)))
-            for column, filtered in zip(distinct, part, strict=True):
-                self._filter(column, times, filtered)
-            yield run, part, np.arange(len(times)), where
+            part = self._filtered(distinct, self._times[rows[run]])
+            yield run, part, np.arange(part.shape[2]), where
 
     def matrix(self, rows: Ints, columns: Ints) -> Floats:
         """(rows, columns × rank)."""
@@ -73,11 +69,7 @@ class Regressors:
 
     def cross(self, columns: Ints, values: Floats) -> Floats:
         """(columns, rank): the columns times (N,) values."""
-        found = (
-            loops.correlations(part, at, np.zeros_like(at), np.array(values[None, run]))
-            for run, part, _, at in self.parts(self.all_rows, columns)
-        )
-        return sum(found, next(found))
+        return self._correlate(np.zeros_like(columns), columns, np.array(values[None]))
 
     def project(self, values: Floats, count: int | None = None) -> Floats:
         """(n, count, rank): (n, N) values times the first columns, by default all."""
@@ -89,7 +81,7 @@ class Regressors:
         return sum(found, next(found)).reshape(len(values), len(columns), self.rank)
 
     def predict(self, targets: Ints, columns: Ints, coefficients: Floats, count: int) -> Floats:
-        """(count, N) fitted values from the (E, rank) coefficients of E edges, in order of target."""
+        """(count, N) fitted values of E edges in order of target, with (E, rank) coefficients."""
         fitted = np.zeros((count, len(self.all_rows)))
 
         def add(run: slice) -> None:
@@ -97,36 +89,45 @@ class Regressors:
             if len(common):
                 dense = np.zeros((run.stop - run.start, self.common, self.rank))
                 dense[targets[common] - run.start, columns[common]] = coefficients[common]
-                _, part, _, _ = next(self.parts(self.all_rows, self.all_columns[: self.common]))
-                part = part[: self.common].reshape(self.common * self.rank, -1)
-                np.matmul(dense.reshape(len(dense), -1), part, out=fitted[run])
-            for rows, part, _, at in self.parts(self.all_rows, columns[rest]):
-                total = fitted[run] if self.held else np.zeros(fitted[run, rows].shape)
-                loops.add_fitted(part, at, targets[rest] - run.start, coefficients[rest], total)
-                if not self.held:
-                    fitted[run, rows] = total
+                part = self._with(self.all_columns[: self.common])[: self.common]
+                np.matmul(
+                    dense.reshape(len(dense), -1), part.reshape(-1, part.shape[2]), fitted[run]
+                )
+            own, weights = columns[rest], coefficients[rest]
+            if self.held:
+                loops.add_fitted(self._with(own), own, targets[rest], weights, fitted)
+            else:
+                lagged = np.einsum("elr,er->el", self.bases[own], weights, order="C")
+                add_pasts(
+                    self._values, self._times, self._signal[own], lagged, targets[rest], fitted
+                )
 
-        spread(add, self._runs(count), coefficients.size * len(self.all_rows) * 8)
+        spread(add, self._runs(count), 8.0 * coefficients.size * len(self.all_rows))
         return fitted
 
     def correlate(self, targets: Ints, columns: Ints, values: Floats) -> Floats:
         """(E, rank): the transpose of `predict`, applied to (count, N) values."""
-        found = np.zeros((len(targets), self.rank))
+        found, values = np.zeros((len(targets), self.rank)), np.ascontiguousarray(values)
 
         def add(run: slice) -> None:
             common, rest = self._split(targets, columns, run)
             if len(common):
                 dense = self.project(values[run], self.common)
                 found[common] = dense[targets[common] - run.start, columns[common]]
-            for rows, part, _, at in self.parts(self.all_rows, columns[rest]):
-                own = np.ascontiguousarray(values[run, rows])
-                found[rest] += loops.correlations(part, at, targets[rest] - run.start, own)
+            found[rest] = self._correlate(targets[rest], columns[rest], values)
 
-        spread(add, self._runs(len(values)), found.size * len(self.all_rows) * 8)
+        spread(add, self._runs(len(values)), 8.0 * found.size * len(self.all_rows))
         return found
 
+    def _correlate(self, targets: Ints, columns: Ints, values: Floats) -> Floats:
+        if self.held:
+            return loops.correlations(self._with(columns), columns, targets, values)
+        signals, lags = self._signal[columns], self.bases.shape[1]
+        lagged = past_products(self._values, self._times, signals, lags, targets, values)
+        return np.einsum("el,elr->er", lagged, self.bases[columns])
+
     def _runs(self, count: int) -> list[slice]:
-        return runs(count, 32 if self.held else count)
+        return runs(count, 32 if self.held else 4)
 
     def _split(self, targets: Ints, columns: Ints, run: slice) -> tuple[Ints, Ints]:
         """The edges of a run of targets: those for one dense product, and the rest."""
@@ -135,16 +136,26 @@ class Regressors:
         dense = (columns[edges] < self.common) & (self.held and len(edges) > DENSE_SHARE * pairs)
         return edges[dense], edges[~dense]
 
-    @property
-    def _cost(self) -> int:
-        return 4 * self.bases[0].size * len(self.all_rows)
+    def _with(self, columns: Ints) -> Floats:
+        """The (C, rank, N) matrix that is held, with at least these columns filled."""
 
-    def _fill(self, columns: Ints) -> None:
-        for column in columns:
-            # Another thread may be reading it by now, so it must never be half summed.
-            filtered = np.empty(self._matrix.shape[1:])
-            self._filter(column, self._times, filtered)
-            self._matrix[column], self._filled[column] = filtered, True
+        def fill(run: slice) -> None:
+            # Another thread may be reading a column by now, so it must never be half summed.
+            self._matrix[needed[run]] = self._filtered(needed[run], self._times)
+            self._filled[needed[run]] = True
 
-    def _filter(self, column: int, times: Ints, filtered: Floats) -> None:
-        loops.filter_past(self._values[self._signal[column]], times, self.bases[column], filtered)
+        if not self._filled[columns].all():
+            needed, size = np.unique(columns[~self._filled[columns]]), self._matrix[0].size
+            work = 4.0 * len(needed) * size * self.bases.shape[1]
+            spread(fill, runs(len(needed), PART // (10 * size)), work)
+        return self._matrix
+
+    def _filtered(self, columns: Ints, times: Ints) -> Floats:
+        """(columns, rank, times)."""
+        weights = self.bases[columns].swapaxes(1, 2).reshape(-1, self.bases.shape[1])
+        sums, signals = (
+            np.zeros((len(weights), len(times))),
+            self._signal[columns].repeat(self.rank),
+        )
+        add_pasts(self._values, times, signals, weights.copy(), np.arange(len(sums)), sums)
+        return sums.reshape(len(columns), self.rank, len(times))

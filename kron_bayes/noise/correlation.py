@@ -5,7 +5,7 @@ from scipy import sparse
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
-from kron_bayes.noise.volatility import DECISIVE, JUDGED_ROWS
+from kron_bayes.noise.volatility import DECISIVE
 
 # Weights of the sample correlation against the identity. Even the largest leaves each series some
 # noise of its own, or a near copy would drown out every other series.
@@ -21,7 +21,7 @@ def weighted_errors(design: Design, fitted: Floats) -> Floats:
 def error_correlation(design: Design, fitted: Floats) -> Floats:
     """(T, T), positive definite: the sample correlation, less the share of it that is chance."""
     errors, complete = weighted_errors(design, fitted), design.observed.all()
-    errors /= np.sqrt(np.einsum("nt,nt->t", errors, errors) / design.counts + 1e-300)
+    errors /= np.sqrt(np.einsum("nt,nt->t", errors, errors) / np.maximum(design.counts, 1) + 1e-300)
     together: Floats | float = len(errors)
     if not complete:
         seen = design.observed.astype(np.float32)
@@ -76,7 +76,7 @@ class _Block:
 
     def __init__(self, errors: Floats) -> None:
         self._count, self._sample = len(errors), errors.T @ errors / len(errors)
-        self._errors = errors[:: max(1, len(errors) // JUDGED_ROWS)]
+        self._errors = errors
         self._power, self._axes = np.linalg.eigh(self._sample)
         self._squares = (self._errors @ self._axes) ** 2
 

@@ -17,7 +17,7 @@ REACTIONS = (0.3, 0.6, 0.85, 0.99)
 DECISIVE = 4.0  # the log Bayes factor with which an addition to the noise earns its place
 CEILING = 0.99  # sizes are capped at this quantile, as a lone outlier is not turbulence
 FLOOR = 0.25  # of the median; a sensor that sticks would otherwise get all the weight
-JUDGED_ROWS = 20_000  # of a longer record, evenly spaced
+JUDGED_ROWS = 20_000  # so many of a longer record tell enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,8 @@ class Volatility:
 
 def column_quantile(values: Floats, share: float) -> Floats:
     """(k,) of (N, k) values with NaN; `np.nanquantile` would loop over the columns."""
+    if len(some := values[:: max(1, len(values) // JUDGED_ROWS)]) < len(values):
+        values = values if np.isnan(some).mean(axis=0).max() > 0.9 else some
     last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
     return np.sort(values, axis=0)[(share * last).astype(int), np.arange(values.shape[1])]
 

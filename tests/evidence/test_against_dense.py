@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from kron_bayes.design import spectral
 from kron_bayes.design.lagged import Design
-from kron_bayes.evidence import joint, rank
+from kron_bayes.evidence import joint, loops, rank
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
@@ -134,7 +135,7 @@ def test_the_smaller_matrix_form_is_used_and_right(rows, form):
             "grams.MAX_REMEMBERED",
         ],
         ["regressors.MAX_MATRIX"],
-        ["regressors.MAX_MATRIX", "features.MAX_TARGETS_BY_LAGS", "features.MAX_SHARED_CROSS"],
+        ["regressors.MAX_MATRIX", "features.MAX_SHARED_CROSS"],
         ["features.MAX_SHARED_CROSS"],
     ],
 )
@@ -143,10 +144,66 @@ def test_the_piecemeal_paths_for_large_data_agree(limits, monkeypatch):
         monkeypatch.setattr(f"kron_bayes.evidence.{limit}", 0)
     monkeypatch.setattr("kron_bayes.evidence.regressors.PART", 100)
     monkeypatch.setattr("kron_bayes.design.lagged.BLOCK_SIZE", 100)
-    monkeypatch.setattr("kron_bayes.design.lagged.CACHED_TIMES", 7)
     Case(lengths=(30, 14), period=2, missing=0.1).check()
     Case(lengths=(30, 14), period=2, missing=0.1).extend().check()
     Case(lengths=(9,), zeros=0.0).check()
+
+
+@pytest.mark.parametrize("lengths", [(30, 14), (400, 170)])
+def test_the_fourier_path_for_long_records_agrees(lengths, monkeypatch):
+    monkeypatch.setattr(spectral, "FEWEST_TIMES", 0)
+    monkeypatch.setattr(spectral, "BLOCKS", 2)
+    Case(lengths=lengths, period=2, missing=0.1).check()
+    case = Case(lengths=lengths).extend()
+    case.check()
+    check_products_with_rows(case)
+
+
+def check_products_with_rows(case):
+    seen, (targets, sources), rng = (
+        case.evidence.features,
+        np.nonzero(case.x),
+        np.random.default_rng(0),
+    )
+    coefficients, values = rng.normal(size=(len(targets), 3)), rng.normal(size=case.weights.shape)
+    columns = case.design.columns[targets, sources]
+    filtered = case.design.windows(case.design.times, columns) @ seen.regressors.bases[columns]
+    fitted = np.einsum("enr,er,et->nt", filtered, coefficients, np.eye(4)[targets])
+    assert_allclose(seen.predict(targets, sources, coefficients), fitted, atol=1e-10)
+    products = np.einsum("enr,ne->er", filtered, values[:, targets])
+    assert_allclose(seen.correlate(targets, sources, values), products, atol=1e-10)
+
+
+@pytest.mark.parametrize("limit", ["MAX_MATRIX", "DENSE_SHARE"])
+@pytest.mark.parametrize("value", [0, 10**9])
+def test_fitted_values_and_their_transpose_match(limit, value, monkeypatch):
+    monkeypatch.setattr(f"kron_bayes.evidence.regressors.{limit}", value)
+    check_products_with_rows(Case(lengths=(1100, 14), period=2).extend())
+
+
+@given(seed=st.integers(0, 10**6), size=st.integers(1, 130))
+def test_the_inverse_root_inverts(seed, size):
+    rng = np.random.default_rng(seed)
+    tall, ridge = rng.normal(size=(size // 2, size)), rng.lognormal(size=size)
+    root = tall.T @ tall
+    assert loops.invert_root(root, ridge)
+    assert_allclose(root @ root.T, np.linalg.inv(tall.T @ tall + np.diag(ridge)), atol=1e-9)
+    assert not loops.invert_root(tall.T @ tall, -ridge)
+
+
+@given(seed=st.integers(0, 10**6), cells=st.sampled_from([0.1, 1.0]))
+def test_a_targets_products_are_the_same_whatever_was_asked_before(seed, cells):
+    case, rng = Case(lengths=(600,)).extend(cells=cells), np.random.default_rng(seed)
+    seen, design = case.evidence.features, case.design
+    filtered = (design.windows(design.times, seen.all_columns) @ seen.regressors.bases)[
+        design.columns[1]
+    ]
+    whole = np.einsum("anr,n,bns->arbs", filtered, case.weights[:, 1], filtered)
+    for square in rng.random(6) < 0.6:
+        left = np.flatnonzero(rng.random(7) < 0.4)
+        right = left if square else np.flatnonzero(rng.random(7) < 0.4)
+        expected = whole[left][:, :, right].reshape(3 * len(left), 3 * len(right))
+        assert_allclose(seen.grams.of_target(1, left, right), expected, atol=1e-9)
 
 
 def test_a_vanishing_scale_keeps_its_gradient():

@@ -1,7 +1,7 @@
 """What the optimiser climbs: the model's log density in the scales, with PyTensor's gradient."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from threading import get_ident
 
@@ -17,6 +17,7 @@ from kron_bayes.evidence.slopes import Curvature, curvatures
 from kron_bayes.kernels import Kernels
 from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
 from kron_bayes.noise.correlation import error_correlation
+from kron_bayes.noise.volatility import JUDGED_ROWS
 
 # Maps (size,) scales to each one's log prior density and its first two derivatives in log scale.
 LogPrior = Callable[[Floats], tuple[Floats, Floats, Floats]]
@@ -60,7 +61,12 @@ class State:
     @cached_property
     def error_correlation(self) -> Floats:
         """(T, T), of the targets as the evidence has them: so what conditioning has left."""
-        return error_correlation(self.evidence.design, self.fitted())
+        evidence = self.evidence
+        if (head := evidence.design.head(JUDGED_ROWS)) is evidence.design:
+            return error_correlation(head, self.fitted())
+        return error_correlation(
+            head, replace(self, evidence=Evidence(head, evidence.bases)).fitted()
+        )
 
     def fitted(self, z: Floats | None = None) -> Floats:
         """(N, T) fitted values, by default of the posterior means."""
