@@ -1,8 +1,7 @@
 """Forecasts that need no network. Each is (mean, lower, upper; steps; columns of y)."""
 
 import numpy as np
-from scipy.linalg import toeplitz
-from scipy.signal import lfilter
+from scipy.linalg import solve_triangular, toeplitz
 
 from kron_bayes.arrays import Floats
 from kron_bayes.results.bands import half_width
@@ -57,10 +56,11 @@ class Autoregressions:
         mean = np.where(differenced, level + mean.cumsum(axis=0), mean)
 
         unit = (transform.scale * transform.spread * ~transform.flat)[phase, :count]
-        variance, pulse = np.zeros(mean.shape), np.eye(1, steps)[0]
+        variance = np.zeros(mean.shape)
         for at in range(count):
-            response = lfilter([1], np.append(1, -self.weights[1:, at]), pulse)
-            effects = np.tril(toeplitz(response)) * unit[:, at, None]
+            polynomial = np.pad(np.append(1, -self.weights[1:, at]), (0, steps))[:steps]
+            responses = solve_triangular(toeplitz(polynomial), np.eye(steps), lower=True)
+            effects = responses * unit[:, at, None]
             effects = effects.cumsum(axis=0) if differenced[at] else effects
             variance[:, at] = self.noise[at] * (effects**2).sum(axis=1)
         return transform.recipe.without_logs(_with_band(mean, variance, prob))

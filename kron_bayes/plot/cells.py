@@ -9,7 +9,7 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.plot.labels import literal
 from kron_bayes.results.edges import support
-from kron_bayes.results.effects import standardised
+from kron_bayes.results.effects import standardised_effects, strengths
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import capitalised
 
@@ -40,26 +40,23 @@ class Cells:
 
 def cells_of(result: Result, level: str | None) -> Cells:
     """`level` is a key of `graphs`, or None for series to series."""
-    level, mean = checked_result(result).key_of(level), result.estimate.mean
-    strength, effect = result.strength_of(mean), standardised(result, mean.sum(axis=0))
+    level = checked_result(result).key_of(level)
     if level is None:
         targets, sources, present = result.panel.targets, result.sources, result.present
         first_input = len(targets)
     else:
         graph = result.graph(level)
         targets, sources, present = graph.targets, graph.sources, result.present_in(level)
-        strength, first_input = graph.total(strength), 0 if graph.from_inputs else len(targets)
-        effect = graph.total(effect)
-    probability = support(result, level)["probability"]
+        first_input = 0 if graph.from_inputs else len(targets)
     return Cells(
         literal(title_of(result, level), 60),
         targets,
         sources,
         first_input,
         present,
-        strength,
-        effect,
-        probability,
+        strengths(result, level),
+        standardised_effects(result, level),
+        support(result, level)["probability"],
     )
 
 

@@ -11,8 +11,8 @@ from kron_bayes.arrays import Floats
 from kron_bayes.plot.canvas import BLUE, GREY, INK, SMALL, TITLE, frame, panels
 from kron_bayes.plot.cells import checked_result
 from kron_bayes.plot.heatmaps import heat, mark_series
-from kron_bayes.results.prediction import model_residuals
 from kron_bayes.results.result import Result
+from kron_bayes.results.timeline import by_trial
 
 LAGS = 20
 QUANTILES = 120
@@ -34,11 +34,11 @@ def residuals(result: Result, *, ax: Any = None) -> np.ndarray:
 
 def _standardised(result: Result) -> list[Floats]:
     """(rows, T) a trial; NaN where missing, and throughout a series that never varies."""
-    trials = model_residuals(result)
-    joined = np.ma.masked_invalid(np.concatenate(trials))
-    mean, sd = joined.mean(axis=0).filled(0), joined.std(axis=0).filled(0)
-    sd = np.where((sd > 0) & (result.output_unit > 0), sd, np.nan)
-    return [(trial - mean) / sd for trial in trials]
+    seen = ~np.isnan(result.errors)
+    rows = np.maximum(seen.sum(axis=0), 1)
+    centred = result.errors - result.errors.sum(axis=0, where=seen) / rows
+    sd = np.sqrt(np.square(centred).sum(axis=0, where=seen) / rows)
+    return by_trial(result, centred / np.where((sd > 0) & (result.output_unit > 0), sd, np.nan))
 
 
 def _autocorrelation(ax: Axes, trials: list[Floats], unit: str) -> None:
@@ -67,9 +67,9 @@ def _quantiles(ax: Axes, errors: Floats) -> None:
     reach = -ndtri(0.5 / max(len(errors), 2))
     normal = np.linspace(-reach, reach, min(QUANTILES, len(errors)))
     ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    ax.plot(
-        normal, np.quantile(errors, ndtr(normal), method="hazen"), ".", color=BLUE, markersize=4
-    )
+    ranks = np.arange(len(errors)) + 0.5  # Hazen's
+    found = np.interp(ndtr(normal) * len(errors), ranks, np.sort(errors))
+    ax.plot(normal, found, ".", color=BLUE, markersize=4)
     frame(ax, "Tails", "normal quantile", "quantile of the residuals")
 
 

@@ -61,7 +61,7 @@ def responses(
     if not chosen:
         say(axes[0], "no edges")
     for each, (row, column) in zip(axes, chosen, strict=False):
-        unit = result.to_data_units[row, column]
+        unit = result.units(row, column)
         mean = result.estimate.mean[:, row, column] * unit
         reach = result.estimate.sd[:, row, column] * unit * width
         size = np.abs(mean) + reach

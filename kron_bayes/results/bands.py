@@ -39,10 +39,11 @@ def band(
     """
     width = half_width(prob)
     if count * centre.size <= HELD_NUMBERS:
-        held = np.stack([np.array(draw) for draw in draws])
+        held = np.array(list(draws))
+        held.sort(axis=0)  # several times as fast as the partitions of `np.quantile`
+        lower, middle, upper = (_quantile(held, (1 + side * prob) / 2) for side in (-1, 0, 1))
         if centred:
-            held += centre - np.median(held, axis=0)
-        lower, upper = np.quantile(held, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+            lower, upper = lower + centre - middle, upper + centre - middle
     else:
         seen, total, squares = 0, np.zeros(centre.shape), np.zeros(centre.shape)
         for draw in draws:
@@ -54,3 +55,9 @@ def band(
         middle = centre if centred else centre + total / seen
         lower, upper = middle - reach, middle + reach
     return np.minimum(lower, centre), np.maximum(upper, centre)
+
+
+def _quantile(ordered: Floats, share: float) -> Floats:
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
+    return low + part * (high - low)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import accumulate, islice, repeat
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy.linalg import solve_triangular
 
 from kron_bayes.arrays import Floats
 from kron_bayes.evidence.engine import one_blas_thread
+from kron_bayes.inference.estimate import Factors
 
 EXACT_ORDER = 500  # The largest companion matrix whose eigenvalues are computed outright.
 ROUNDS, ROWS = 60, 20  # of the power iteration, and in each of its rounds
@@ -17,26 +19,27 @@ ROUNDS, ROWS = 60, 20  # of the power iteration, and in each of its rounds
 class Loop:
     """The recursion for (L + 1, T, S) impulse responses, whose lag 0 is strictly triangular."""
 
-    def __init__(self, response: Floats) -> None:
+    def __init__(self, response: Floats, factors: Factors | None = None) -> None:
+        """The paths through `factors` stay apart, since they would fill a sparse matrix."""
         self.lags, (self.count, self.width) = len(response) - 1, response.shape[1:]
         self.instant = response[0] if response[0].any() else None
-        # (T, L × S), the oldest lag first, as the rows of a window lie in memory.
-        self.past = response[:0:-1].swapaxes(0, 1).reshape(self.count, -1)
-        if self.past.size > 50_000 and np.count_nonzero(self.past) < 0.1 * self.past.size:
-            self.past = sparse.csr_array(self.past)
+        self._past, self._factors = _by_window(response), None
+        if factors is not None and len(factors.weights):
+            self._factors = _by_window(factors.mean[: len(response)]), factors.weights
 
     def blank(self, rows: int, paths: int) -> Floats:
         """Zeros for `run`: L rows of history, then `rows` to compute."""
         return np.zeros((self.lags + rows, self.width, paths))
 
-    def run(self, state: Floats) -> Floats:
+    def run(self, state: Floats, from_rest: bool = False) -> Floats:
         """Continue (L + rows, S, paths) in place, and return the new (rows, T, paths).
 
-        Each cell of a series holds its noise, to which the prediction is added.
+        Each cell of a series holds its noise, to which the prediction is added. `from_rest` says
+        that the history is zero.
         """
         count, instant = self.count, self.instant
         for row, now in enumerate(state[self.lags :]):
-            now[:count] += self.past @ state[row : row + self.lags].reshape(-1, state.shape[-1])
+            now[:count] += self._from_past(state[row : row + self.lags], row if from_rest else None)
             if instant is not None:
                 driven = now[:count] + instant[:, count:] @ now[count:]
                 now[:count] = solve_triangular(
@@ -46,23 +49,47 @@ class Loop:
 
     def predict(self, rows: Floats) -> Floats:
         """(T, paths): the last of (L + 1, S, paths) rows, from what comes before each cell."""
-        earlier = self.past @ rows[:-1].reshape(-1, rows.shape[-1])
+        earlier = self._from_past(rows[:-1])
         return earlier if self.instant is None else earlier + self.instant @ rows[-1]
 
     def respond(self, shocks: Floats, rows: int) -> Floats:
         """(rows, T, paths): the effect of (T, paths) shocks in the first row."""
         state = self.blank(rows, shocks.shape[1])
         state[self.lags, : self.count] = shocks
-        return self.run(state)
+        return self.run(state, from_rest=True)
+
+    def _from_past(self, window: Floats, latest: int | None = None) -> Floats:
+        """(T, paths) from (L, S, paths) rows, of which only so many `latest` may not be zero."""
+        values = window.reshape(-1, window.shape[-1])
+        if latest is None or sparse.issparse(self._past):
+            total = self._past @ values
+        else:
+            first = max(self.lags - latest, 0) * self.width
+            total = self._past[:, first:] @ values[first:]
+        if self._factors is not None:
+            responses, weights = self._factors
+            total += responses @ (weights @ window[:, : self.count]).reshape(-1, window.shape[-1])
+        return total
 
 
-def spectral_radius(response: Floats) -> float:
+def _by_window(response: Floats) -> Any:
+    """(T, L × S), oldest lag first, as the rows of a window lie in memory. Sparse if that pays."""
+    past, (count, width) = response[:0:-1], response.shape[1:]
+    if past.size > 50_000 and np.count_nonzero(acting := past.any(axis=0)) < 0.1 * acting.size:
+        targets, sources = np.nonzero(acting)
+        columns = np.arange(len(past))[:, None] * width + sources
+        where = np.tile(targets, len(past)), columns.ravel()
+        return sparse.csr_array((past[:, acting].ravel(), where), (count, len(past) * width))
+    return past.swapaxes(0, 1).reshape(count, -1)
+
+
+def spectral_radius(response: Floats, factors: Factors | None = None) -> float:
     """The largest modulus of a closed-loop pole; below 1 the network is stable.
 
     >>> spectral_radius(np.array([[[0.0]], [[-0.5]]]))
     0.5
     """
-    loop = _feedback(response)
+    loop = _feedback(response, factors)
     if loop is None:
         return 0.0
     order, count = loop.lags, loop.count
@@ -75,12 +102,12 @@ def spectral_radius(response: Floats) -> float:
         return float(np.abs(np.linalg.eigvals(state[1:].reshape(order * count, -1))).max())
 
 
-def dies_away(response: Floats) -> bool:
+def dies_away(response: Floats, factors: Factors | None = None) -> bool:
     """A quick sign of stability: a random past, which stirs every pole, shrinks a millionfold.
 
     False leaves the question to `spectral_radius`.
     """
-    loop = _feedback(response)
+    loop = _feedback(response, factors)
     if loop is None:
         return True
     for log_size in accumulate(islice(_growth(loop), ROUNDS)):
@@ -89,11 +116,14 @@ def dies_away(response: Floats) -> bool:
     return False
 
 
-def _feedback(response: Floats) -> Loop | None:
+def _feedback(response: Floats, factors: Factors | None) -> Loop | None:
     """The loop without its inputs and its empty last lags; None if nothing is left."""
     count = response.shape[1]
-    order = np.flatnonzero(response[1:, :, :count].any(axis=(1, 2))).max(initial=-1) + 1
-    return Loop(response[: order + 1, :, :count]) if order else None
+    used = response[1:, :, :count].any(axis=(1, 2))
+    if factors is not None:
+        used |= factors.mean[1:].any(axis=(1, 2))
+    order = np.flatnonzero(used).max(initial=-1) + 1
+    return Loop(response[: order + 1, :, :count], factors) if order else None
 
 
 def _growth(loop: Loop) -> Iterator[float]:

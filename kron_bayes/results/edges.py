@@ -10,7 +10,7 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.results.bands import checked_share
-from kron_bayes.results.effects import responses_of
+from kron_bayes.results.effects import responses_of, strengths
 from kron_bayes.results.product import exceptions
 from kron_bayes.results.record import Record
 
@@ -35,7 +35,7 @@ def edge_table(
         return {key: values for key, values in (bands or {}).items() if key.startswith(name)}
 
     matrices: dict[str, np.ndarray] = {
-        "strength": _strength(record, level, record.estimate.mean),
+        "strength": strengths(record, level),
         **support(record, level),
         **with_band("strength"),
     }
@@ -59,8 +59,10 @@ def chosen_edges(
     record: Record, level: str | None, fdr: float | None, candidates: bool
 ) -> Bools | None:
     """What the arguments of `edges` select; None for the edges that are present."""
-    allowed = record.structure.allowed
-    possible = allowed if level is None else record.graph(level).total(allowed) > 0
+    graph, allowed = None if level is None else record.graph(level), record.structure.allowed
+    if fdr is None and not candidates:
+        return None
+    possible = allowed if graph is None else graph.total(allowed) > 0
     return selected(support(record, level)["probability"], possible, fdr, candidates)
 
 
@@ -91,14 +93,16 @@ def support(record: Record, level: str | None) -> dict[str, Floats]:
 def discoveries(probability: Floats, fdr: float) -> Bools:
     """The most edges, likeliest first, of which a share of at most `fdr` is expected to be false.
 
-    Edges of equal probability are taken together or not at all.
+    Edges of equal probability are taken together or not at all. One that is more probably false
+    than true is never taken, although a long list of sure ones would leave room for it.
 
-    >>> discoveries(np.array([0.99, 0.2, 0.92]), fdr=0.05).tolist()
+    >>> discoveries(np.array([0.99, 0.6, 0.92]), fdr=0.05).tolist()
     [True, False, True]
     """
-    doubts, tied = np.unique(1 - probability[probability > 0], return_counts=True)
+    likely = probability > 0.5
+    doubts, tied = np.unique(1 - probability[likely], return_counts=True)
     passing = doubts[np.cumsum(doubts * tied) <= fdr * np.cumsum(tied)]
-    return (probability > 0) & (1 - probability <= passing.max(initial=-1))
+    return likely & (1 - probability <= passing.max(initial=-1))
 
 
 def to_networkx(record: Record, level: str | None) -> "nx.DiGraph":
@@ -127,8 +131,3 @@ def _names(record: Record, level: str | None) -> tuple[tuple[str, ...], tuple[st
     if level is None:
         return record.panel.targets, record.sources
     return record.graph(level).targets, record.graph(level).sources
-
-
-def _strength(record: Record, level: str | None, response: Floats) -> Floats:
-    strength = record.strength_of(response)
-    return strength if level is None else record.graph(level).total(strength)

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.signal import lfilter
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.regression import with_presample
@@ -88,7 +87,9 @@ class Horizon:
         if outlook.now is not outlook.usual:
             changing += sum(map(_squares, self._effects(self.now)))
             total, kept = changing.cumsum(axis=0), self.rows - self.fades_from
-            fading = lfilter([1], [1, -outlook.persistence], changing, axis=0)
+            fading = changing.copy()
+            for row in range(1, self.rows):
+                fading[row] += outlook.persistence * fading[row - 1]
             total[self.fades_from :] += (fading - changing.cumsum(axis=0))[:kept]
             variance += total.reshape(variance.shape)
         if self.settled.any():

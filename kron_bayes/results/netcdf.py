@@ -1,6 +1,7 @@
 """Datasets in a form that netCDF accepts, and back."""
 
 import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,9 @@ def encode(dataset: xr.Dataset) -> xr.Dataset:
     for variable in plain.data_vars.values():
         if variable.ndim and variable.size and variable.dtype.kind in "biuf":
             # The checksum turns a damaged file into an error instead of a wrong number.
-            variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}
+            variable.encoding = {"fletcher32": True}
+            if _compresses(variable.values):
+                variable.encoding |= {"zlib": True, "complevel": 1}
     return plain.assign_attrs({NOTES: to_json(notes)})
 
 
@@ -48,6 +51,13 @@ def decode(stored: xr.Dataset) -> xr.Dataset:
     for name, attrs in notes["variable_attrs"].items():
         dataset[name].attrs.update(attrs)
     return dataset.set_index(notes["stacked"]).assign_attrs(notes["attrs"])
+
+
+def _compresses(values: np.ndarray) -> bool:
+    """By a sample. Numbers with all their digits shrink by a twentieth, and that slowly."""
+    starts = range(0, values.size, max(values.size // 16, 256))
+    sample = np.concatenate([values.flat[at : at + 256] for at in starts]).tobytes()
+    return len(zlib.compress(sample, 1)) < 0.8 * len(sample)
 
 
 def _bare(dataset: xr.Dataset) -> xr.Dataset:

@@ -10,7 +10,7 @@ from kron_bayes.noise.roughness import Sizes
 from kron_bayes.results.prediction import one_step
 from kron_bayes.results.record import Record
 from kron_bayes.results.timeline import row_ticks, time_coords
-from kron_bayes.results.volatility import noise_sizes, relative_sd
+from kron_bayes.results.volatility import relative_sd
 
 WHOLE_ROW = -1  # in place of a column
 OUTLIER = np.dtype([("trial", int), ("tick", int), ("column", int), ("weight", float)])
@@ -36,7 +36,7 @@ def set_aside(record: Record, sizes: Sizes | None) -> np.ndarray:
 
 def outlier_table(record: Record) -> pd.DataFrame:
     """`time`, `trial` if there are several, `series`, `size` and `weight`, in order of time."""
-    panel, sizes = record.panel, noise_sizes(record)
+    panel, sizes = record.panel, record.noise_sizes
     found, phases = set_aside(record, sizes), panel.period or 1
     paths = None if sizes is None else relative_sd(record, sizes)
     size = np.zeros(len(found))

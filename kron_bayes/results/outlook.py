@@ -24,9 +24,9 @@ class Outlook:
     @classmethod
     def of(cls, record: Record) -> "Outlook":
         estimate, roughness = record.estimate, record.estimate.noise_model.roughness
-        if roughness is None:
+        if roughness is None or (sizes := record.noise_sizes) is None:
             return cls(estimate.noise, estimate.noise)
-        sizes, errors = roughness.sizes(record.errors), record.errors - estimate.intercept
+        errors = record.errors - estimate.intercept
         rows, cells = sizes.precisions
         # Errors are smaller on the rows that were fitted, and the noise variance allows for that.
         weighted = np.nanmean((record.errors - roughness.centre) ** 2 * rows[:, None] * cells, 0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,24 @@ import xarray as xr
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph
-from kron_bayes.design.lagged import Design
-from kron_bayes.design.regression import design_of, drift_of, with_walks
+from kron_bayes.design.groups import OWN
+from kron_bayes.design.lagged import Design, lagged_sum
+from kron_bayes.design.regression import design_of, drift_of
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
-from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.noise.roughness import Sizes
 from kron_bayes.results import version_1
+from kron_bayes.results.draws import Draws, thinned
 from kron_bayes.series import Panel
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 400
 DRAWN_NUMBERS = 100_000_000  # Large networks get fewer draws, down to the fewest.
+HELD_COEFFICIENTS = 25_000_000  # Held by edge they are small, so the effects' bands may get more.
+# Each graph of a `Posterior` costs a factorisation a target, so many targets get fewer graphs.
+FACTORISATIONS, FEWEST_GRAPHS = 8_000, 50
 
 
 class Record:
@@ -122,51 +126,104 @@ class Record:
             )
         return graphs[level]
 
-    @cached_property
+    @property
     def to_data_units(self) -> Floats:
         """(T, S): what multiplies a coefficient to put it in the data's own units."""
         return self.output_unit[:, None] / self.panel.scale
+
+    def units(self, targets: Ints | int, sources: Ints | int) -> Floats:
+        """`to_data_units` of some edges."""
+        return self.output_unit[targets] / self.panel.scale[sources]
 
     @cached_property
     def output_unit(self) -> Floats:
         """(T,): the size of a unit of each target; 0 for one that never varies."""
         return (self.panel.scale * self.panel.varies)[: len(self.panel.targets)]
 
-    def strength_of(self, response: Floats) -> Floats:
-        """(T, S) ℓ1 norms of (L + 1, T, S) impulse responses, on standardised series."""
-        spread = self.panel.spread
-        return np.abs(response).sum(axis=0) * spread / spread[: response.shape[1], None]
+    @cached_property
+    def acting(self) -> tuple[Ints, Ints]:
+        """The targets and sources of the E edges that have a response, reported or not."""
+        targets, sources = np.nonzero(self.estimate.mean.any(axis=0))
+        return targets, sources
+
+    @cached_property
+    def acting_responses(self) -> Floats:
+        """(E, L + 1) from lag 0."""
+        return self.estimate.mean[:, *self.acting].T
 
     @property
     def draw_count(self) -> int:
         return int(np.clip(DRAWN_NUMBERS // self.estimate.mean.size, FEWEST_DRAWS, MOST_DRAWS))
 
-    def draws(self, total: bool = False) -> Iterator[Floats]:
-        """About `draw_count` posterior draws, each (L + 1, T, S); the same ones every time.
+    def draws(
+        self, total: bool = False, lags: int | None = None, most: int | None = None
+    ) -> Iterator[Floats]:
+        """Up to `draw_count` posterior draws, each (lags + 1, T, S); the same ones every time.
 
         They are of the direct responses, or with `total` include the paths through the factors.
         """
-        estimate, count = self.estimate, len(self.sources)
-        scales = self.prior_variances
-        variances = estimate.noise[None] if isinstance(estimate, Optimum) else estimate.noise_draws
-        chosen = np.linspace(0, len(scales) - 1, min(len(scales), self.draw_count)).astype(int)
-        rng, repeats = np.random.default_rng(0), self.draw_count // len(chosen)
+        (count, width), weights = self.present.shape, self.estimate.factors.weights
+        lags, walks = min(lags or self.lags, self.lags), list(self.panel.walks)
+        wanted, graphs = min(most or self.draw_count, self.draw_count), self.posterior_draws
+        chosen = np.linspace(0, len(graphs) - 1, min(len(graphs), wanted)).astype(int)
         with one_blas_thread():
-            for at in chosen:
+            for draws in (graphs[at] for at in chosen):
+                for by_edge in draws.responses(wanted // len(chosen), lags):
+                    draw = np.zeros((lags + 1, count, width + len(weights)))
+                    draw[:, draws.targets, draws.sources] = by_edge
+                    draw[1, walks, walks] += 1
+                    if total and len(weights):
+                        draw[..., :count] += draw[..., width:] @ weights
+                    yield draw[..., :width]
+
+    @cached_property
+    def posterior_draws(self) -> list[Draws]:
+        """For a `Fit` at its prior variances, and for a `Posterior` at some draws of them."""
+        estimate, scales, noise = self.estimate, self.prior_variances, self.estimate.noise_model
+        size = np.count_nonzero(scales[0]) * max(b.shape[1] for b in estimate.bases.values())
+        count = int(np.clip(HELD_COEFFICIENTS // max(size, 1), self.draw_count, MOST_DRAWS))
+        rng, found = np.random.default_rng(0), []
+        with one_blas_thread():
+            if isinstance(estimate, Optimum) and not estimate.version_1_joint:
+                x, features = estimate.with_factor_scales(scales[0]), self._thinned_features()
+                return [Draws.of(features, x, noise, count, rng, self._departures)]
+            graphs = min(len(scales), count, max(FACTORISATIONS // len(scales[0]), FEWEST_GRAPHS))
+            for at in np.linspace(0, len(scales) - 1, graphs).astype(int):
                 x = estimate.with_factor_scales(scales[at])
-                noise = estimate.noise_model.with_variance(variances[at])
-                if estimate.version_1_joint and x.any():
-                    endless = version_1.joint_draws(self._features, x, noise, estimate.mean, rng)
-                else:
-                    endless = response_draws(self._features, x, noise, rng)
-                for draw in islice(endless, repeats):
-                    direct = with_walks(draw[..., :count], self.panel)
-                    yield estimate.factors.added_to(direct, draw[..., count:]) if total else direct
+                if isinstance(estimate, Hyperposterior):
+                    noise = estimate.noise_model.with_variance(estimate.noise_draws[at])
+                given = self._features, x, noise, count // graphs, rng
+                joint = estimate.version_1_joint and x.any()
+                found.append(
+                    version_1.joint_draws(*given, estimate.mean) if joint else Draws.of(*given)
+                )
+        return found
+
+    def _thinned_features(self) -> Features:
+        """Enough for the spread of the responses about a mean that is known."""
+        design = thinned(self.weighted_design).with_factors(self.estimate.factors.weights)
+        bases = self.estimate.bases
+        return Features(design.with_own_past() if OWN in bases else design, bases)
+
+    def _departures(self, targets: Ints, sources: Ints) -> Floats:
+        """(E, L + 1) mean responses less the random walks. The sources may be factors."""
+        estimate, width = self.estimate, len(self.sources)
+        found, direct = np.empty((self.lags + 1, len(targets))), sources < width
+        found[:, direct] = estimate.mean[:, targets[direct], sources[direct]]
+        found[:, ~direct] = estimate.factors.mean[:, targets[~direct], sources[~direct] - width]
+        found[1] -= (targets == sources) & np.isin(targets, self.panel.walks)
+        return found.T
 
     @cached_property
     def design(self) -> Design:
         """The regression of the fitted series, without weights or factors."""
         return design_of(self.panel, self.lags, self.estimate.burn_in)
+
+    @cached_property
+    def weighted_design(self) -> Design:
+        """The same with the weights of the fit."""
+        sizes = self.noise_sizes
+        return self.design if sizes is None else self.design.with_weights(*sizes.precisions)
 
     @cached_property
     def intercept(self) -> Floats:
@@ -176,9 +233,18 @@ class Record:
     @cached_property
     def errors(self) -> Floats:
         """(N, T) one-step errors of the rows of `design`, before the intercept; NaN if missing."""
-        design = self.design.with_factors(self.estimate.factors.weights)
-        parts = self.estimate.mean, self.estimate.factors.mean
-        return design.errors(design.predict(np.concatenate(parts, axis=2)))
+        design, factors = self.design, self.estimate.factors
+        fitted = design.predict(self.estimate.mean)
+        if len(factors.weights):
+            series = factors.weights @ design.values[: design.shape[0]]
+            fitted += lagged_sum(factors.mean, series).T[design.times]
+        return design.errors(fitted)
+
+    @cached_property
+    def noise_sizes(self) -> Sizes | None:
+        """The volatility and the weights of the rows of `design`; None for a constant noise."""
+        roughness = self.estimate.noise_model.roughness
+        return None if roughness is None else roughness.sizes(self.errors)
 
     @cached_property
     def _features(self) -> Features:

@@ -45,7 +45,7 @@ def shock_response(shocks: Shocks, steps: int, prob: float, level: str | None) -
         return moved if level is None else members / np.outer(sizes, scale * spread) @ moved
 
     mean = respond(*shocks.mean())
-    lower, upper = band(mean, starmap(respond, shocks.draws()), record.draw_count, prob)
+    lower, upper = band(mean, starmap(respond, shocks.draws(steps)), record.draw_count, prob)
     dims = "step", "target", "source"
     return xr.Dataset(
         {"mean": (dims, mean), "lower": (dims, lower), "upper": (dims, upper)},
@@ -61,7 +61,7 @@ def frequency_response(record: Record, source: str, target: str, prob: float) ->
         _find(source, record.sources, "source"),
     )
     waves = np.exp(-2j * np.pi * FREQUENCIES[:, None] * np.arange(record.lags + 1))
-    waves *= record.to_data_units[row, column]
+    waves *= record.units(row, column)
     response = waves @ record.estimate.mean[:, row, column]
     gain = np.abs(response)
     gains = (np.abs(waves @ draw[:, row, column]) for draw in record.draws())

@@ -162,7 +162,8 @@ class Result(Record):
         level
             A key of `graphs`. None gives series to series, with inputs among the sources.
         fdr
-            Gives the longest list in which at most this share is expected to be false.
+            Keeps the longest list, of the edges above ½, in which at most this share is expected
+            to be false.
         prob
             What the bands hold: that of `effect`, and for a `Posterior` that of `strength`.
         candidates
@@ -172,7 +173,7 @@ class Result(Record):
         chosen = edges.chosen_edges(self, level, fdr, candidates)
         if checked_share(prob, "prob") not in self._edge_bands:
             sampled = isinstance(self.estimate, Hyperposterior)
-            self._edge_bands[prob] = edge_bands(self, prob, strengths=sampled)
+            self._edge_bands[prob] = edge_bands(self, prob, with_strengths=sampled)
         return edges.edge_table(self, level, chosen, self._edge_bands[prob][level], candidates)
 
     def links(

@@ -64,12 +64,12 @@ class Shocks:
         estimate, sd = self.record.estimate, np.sqrt(Outlook.of(self.record).usual)
         return estimate.total, estimate.correlation * np.outer(sd, sd)
 
-    def draws(self) -> Iterator[tuple[Floats, Floats]]:
-        """Of the same. The covariance varies as one from so many rows does (Bartlett's Wishart)."""
+    def draws(self, lags: int, most: int | None = None) -> Iterator[tuple[Floats, Floats]]:
+        """Of the same, up to a lag. The covariance has a Wishart distribution, after Bartlett."""
         record, covariance, rng = self.record, self.mean()[1], np.random.default_rng(2)
         count, root, phase = len(covariance), np.linalg.cholesky(covariance), record.design.phase
         dof = max(float(np.median(record.design.counts)), count + 1)
-        for response in record.draws(total=True):
+        for response in record.draws(True, max(lags, 1), most):
             if self.kind != "unit":
                 factor = np.tril(rng.standard_normal((count, count)), -1)
                 factor = root @ (factor + np.diag(rng.chisquare(dof - np.arange(count)) ** 0.5))

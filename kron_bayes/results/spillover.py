@@ -14,8 +14,6 @@ from kron_bayes.results.record import Record
 from kron_bayes.results.shocks import KINDS, Shocks, impacts
 from kron_bayes.series.checks import is_count
 
-FLOWS = ("to", "from", "net")
-
 
 def shares_of(moved: Floats) -> Floats:
     """(T, T) from (steps, T, T) responses to shocks of one standard deviation; rows sum to 1.
@@ -49,13 +47,14 @@ class Decomposition:
         order: Any = None,
         level: str | None = None,
         in_levels: bool = False,
+        most_draws: int | None = None,
     ) -> None:
         self.steps, self.shocks = (
             checked_steps(steps),
             Shocks.of(record, kind, order, in_levels, KINDS[1:]),
         )
         self.names, self._members = record.members_of(level)
-        self._grouped = level is not None
+        self._grouped, self._most_draws = level is not None, most_draws
 
     def mean(self) -> Floats:
         """(names, names) shares, at the estimate."""
@@ -101,7 +100,8 @@ class Decomposition:
     def _with_band(self, measure: Callable[[Floats], Floats], prob: float) -> tuple[Floats, ...]:
         """A draw's errors add a little to every share, so the draws give only the band's width."""
         prob, centre = checked_share(prob, "prob"), measure(self.mean())
-        draws = (measure(self._shares(*draw)) for draw in self.shocks.draws())
+        drawn = self.shocks.draws(self.steps - 1, self._most_draws)
+        draws = (measure(self._shares(*draw)) for draw in drawn)
         return centre, *band(centre, draws, self.shocks.record.draw_count, prob, centred=True)
 
     def _labelled(self, variables: dict[str, Any], prob: float) -> xr.Dataset:

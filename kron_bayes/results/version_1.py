@@ -1,10 +1,9 @@
 """Results that were saved in format version 1, which must give the numbers that they gave."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, cho_solve
+from scipy.linalg import cho_solve, solve_triangular
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import INPUTS, SERIES
@@ -12,6 +11,7 @@ from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.solvers import cholesky
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import RowPrecision
+from kron_bayes.results.draws import Draws
 
 
 def migrated(found: dict[str, Any], has_inputs: bool) -> dict[str, Any]:
@@ -35,9 +35,9 @@ def migrated(found: dict[str, Any], has_inputs: bool) -> dict[str, Any]:
 
 
 def joint_draws(
-    features: Features, x: Floats, noise: Noise, mean: Floats, rng: np.random.Generator
-) -> Iterator[Floats]:
-    """Draws without end, each (L + 1, T, S), where it estimated all responses together.
+    features: Features, x: Floats, noise: Noise, count: int, rng: np.random.Generator, mean: Floats
+) -> Draws:
+    """As `Draws.of`, where that format estimated all responses together.
 
     That took one matrix over all edges, so there are few. Their `mean` imputes the gaps.
     """
@@ -53,6 +53,6 @@ def joint_draws(
     pull = RowPrecision(precision, design.weights())(design.response - fitted)
     score = features.correlate(targets, sources, pull + used * fitted @ precision)
     centre = cho_solve((factor, True), (score * sd[:, None]).ravel())
-    while True:
-        z = centre + blas.dtrsv(factor, rng.standard_normal(size), lower=1, trans=1)
-        yield features.responses(targets, sources, x[x > 0], z.reshape(len(sd), -1))
+    normal = rng.standard_normal((count, size)).T
+    z = centre[:, None] + solve_triangular(factor, normal, trans="T", lower=True)
+    return Draws(features, targets, sources, x[x > 0], z.reshape(len(sd), -1, count))

@@ -12,21 +12,15 @@ from kron_bayes.results.timeline import by_trial
 from kron_bayes.series.trials import Trial
 
 
-def noise_sizes(record: Record) -> Sizes | None:
-    """The volatility and the weights of the rows of `record.design`; None for a plain noise."""
-    roughness = record.estimate.noise_model.roughness
-    return None if roughness is None else roughness.sizes(record.errors)
-
-
 def predicted_sd(record: Record, trials: tuple[Trial, ...] | None = None) -> list[Floats]:
     """(rows, T) a trial, in the model's units: each row's noise sd, from the errors before it.
 
     The trials are the fitted ones, unless others are given.
     """
-    fitted, sd = noise_sizes(record), np.sqrt(Outlook.of(record).now)
+    fitted, sd = record.noise_sizes, np.sqrt(Outlook.of(record).now)
     if trials is not None:
         record = _on(record, trials)
-    sizes = fitted if trials is None else noise_sizes(record)
+    sizes = record.noise_sizes
     if fitted is None or sizes is None:
         return [np.broadcast_to(sd, rows.shape) for rows in record.panel.outputs]
     return [path * (sd / fitted.volatility[-1]) for path in relative_sd(record, sizes)]
@@ -34,11 +28,11 @@ def predicted_sd(record: Record, trials: tuple[Trial, ...] | None = None) -> lis
 
 def outlook_after(record: Record, trial: Trial) -> Outlook:
     """The noise in the rows that follow any trial, at the volatility that its errors show."""
-    outlook, fitted = Outlook.of(record), noise_sizes(record)
+    outlook, fitted = Outlook.of(record), record.noise_sizes
     if fitted is None or trial is record.panel.trials[-1]:
         return outlook
     other = _on(record, (trial,))
-    if np.isnan(other.errors).all() or (sizes := noise_sizes(other)) is None:
+    if np.isnan(other.errors).all() or (sizes := other.noise_sizes) is None:
         return replace(outlook, now=outlook.usual)
     return replace(outlook, now=outlook.now * (sizes.volatility[-1] / fitted.volatility[-1]) ** 2)
 

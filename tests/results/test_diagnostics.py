@@ -6,6 +6,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import VAR
 
 import kron_bayes as kb
+from kron_bayes.inference.estimate import Factors
 from kron_bayes.results.dynamics import spectral_radius
 
 
@@ -59,3 +60,17 @@ def test_the_radius_of_a_large_network_matches_its_eigenvalues(monkeypatch, gain
     monkeypatch.setattr("kron_bayes.results.dynamics.EXACT_ORDER", 0)
     assert estimated == pytest.approx(exact)
     assert spectral_radius(response) == pytest.approx(exact, rel=0.005)
+
+
+def test_the_radius_counts_the_paths_through_factors():
+    rng = np.random.default_rng(0)
+    direct = 0.2 * rng.normal(size=(4, 200, 200)) * (rng.random((200, 200)) < 0.02)
+    through = np.full((4, 200, 1), 0.35)
+    direct[0] = through[0] = 0
+    factors = Factors(np.full((1, 200), 1 / 200), np.ones(1), through)
+    companion = np.vstack(
+        [np.hstack(list(factors.added_to(direct, through)[1:])), np.eye(400, 600)]
+    )
+    exact = np.abs(np.linalg.eigvals(companion)).max()
+    assert spectral_radius(direct, factors) == pytest.approx(exact, rel=0.005)
+    assert spectral_radius(direct) < exact - 0.05

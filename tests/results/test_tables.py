@@ -1,5 +1,7 @@
 """Labelled matrices, edge tables and displays."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -130,3 +132,11 @@ def test_displays_say_what_was_read_and_escape_labels(frame, least_squares, as_p
         for html in (result._repr_html_(), summary._repr_html_()):
             assert "<script>" not in html
             assert "&lt;script&gt;" in html
+
+
+def test_sure_edges_leave_no_room_for_an_improbable_one(frame, least_squares, as_posterior):
+    post = as_posterior(least_squares(frame))
+    probability = np.append(np.ones(14), [0.6, 0.3]).reshape(4, 4)
+    estimate = replace(post.estimate, edge_probability=probability)
+    listed = kb.Posterior(post.panel, post.structure, estimate, {}).edges(fdr=0.1)
+    assert sorted(listed["probability"]) == [0.6, *[1] * 14]

@@ -5,7 +5,6 @@ Such a series follows almost exactly from its own past, and the edges then fit t
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal.windows import blackmanharris
 
 from kron_bayes.results.diagnostics.finding import Finding
 from kron_bayes.results.diagnostics.subject import Subject
@@ -15,6 +14,7 @@ from kron_bayes.series.wording import quoted
 SEGMENT = 128  # steps: short enough to average several, long enough to see a narrow stop band
 BAND = 5  # frequencies; one alone is now and then empty by chance
 DEPTH = 50  # dB. A random walk falls by 16, and a twice integrated one by 32
+BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)  # written out: scipy.signal loads slowly
 ADVICE = (
     "Filtering hides true edges and creates false ones. Give the unfiltered data; if they were "
     "oversampled, keep fewer of the rows."
@@ -28,7 +28,8 @@ def check(subject: Subject) -> Finding:
         return Finding("bandwidth", f"Not tested: that takes {FEWEST_STEPS} rows.", ADVICE)
     length = min(SEGMENT, len(stretch.series))
     segments = sliding_window_view(stretch.series, length, axis=0)[:: length // 2]
-    power = (np.abs(np.fft.rfft(segments * blackmanharris(length))) ** 2).mean(axis=0)
+    window = np.cos(np.outer(np.linspace(0, 2 * np.pi, length), range(4))) @ BLACKMAN_HARRIS
+    power = (np.abs(np.fft.rfft(segments * window)) ** 2).mean(axis=0)
     power = sliding_window_view(power, BAND, axis=1).mean(axis=2)
     # Not against the peak, which a trend or a season makes as high as it likes.
     limited = power.min(axis=1) < 10 ** (-DEPTH / 10) * np.quantile(power, 0.9, axis=1)

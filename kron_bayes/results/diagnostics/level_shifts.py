@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kron_bayes.results.components import principal_axes
 from kron_bayes.results.diagnostics.finding import Finding
 from kron_bayes.results.diagnostics.subject import Subject, ratio
 from kron_bayes.results.timeline import dated
@@ -24,7 +25,7 @@ def check(subject: Subject) -> Finding:
     steps = find_steps(rest) * stretch.judged
     # Together, the series show a smaller shift than any does alone, and date it better.
     judged = rest * stretch.judged * ratio(np.ones(len(steps)), rest.std(axis=0))
-    axis = np.linalg.eigh(judged.T @ judged)[1][:, -1]
+    axis = principal_axes(judged)[1][:, -1]
     step = int(find_steps(judged @ axis[:, None])[0])
     if not (step or steps.any()):
         found = f"No abrupt and lasting change of level was found{stretch.scope}."

@@ -10,15 +10,14 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.noise.own_past import autoregressions
 from kron_bayes.noise.roughness import Roughness
 from kron_bayes.results.record import Record
-from kron_bayes.results.volatility import noise_sizes
 
 
 class Subject:
     """A result under examination. (N, T) arrays have the rows of its design."""
 
     def __init__(self, record: Record) -> None:
-        self.record, self.sizes = record, noise_sizes(record)
-        settings, noise = record.settings, record.estimate.noise_model
+        self.record, self.sizes = record, record.noise_sizes
+        settings = record.settings
         refined = settings.get("refine", True)
         # What the estimator has looked for already need not be looked for again.
         self.sought_roughness = self.sizes is not None or (
@@ -27,15 +26,27 @@ class Subject:
         self.sought_factors = (
             refined and settings.get("prune", True) and settings.get("factors") == "auto"
         )
-        self.design: Design = record.design  # centred and weighted, as it was fitted
-        if self.sizes is not None:
-            centred = (self.design.response - noise.centre) * self.design.observed
-            self.design = self.design.with_response(centred).with_weights(*self.sizes.precisions)
         self.varies = record.output_unit > 0
-        self.root_weights = np.sqrt(self.design.weights()) * self.varies
-        # (N, T) errors of equal variance, as far as the model knows; zero where missing.
-        self.errors = np.nan_to_num(record.errors - noise.centre, copy=False) * self.root_weights
-        self.scope = _scope(len(self.errors))  # of the checks that screen only the first rows
+        self.scope = _scope(len(record.errors))  # of the checks that screen only the first rows
+
+    @cached_property
+    def design(self) -> Design:
+        """Centred and weighted, as it was fitted."""
+        design, centre = self.record.weighted_design, self.record.estimate.noise_model.centre
+        return design.with_response((design.response - centre) * design.observed)
+
+    @cached_property
+    def root_weights(self) -> Floats:
+        """(N, T)."""
+        return np.sqrt(self.record.weighted_design.weights()) * self.varies
+
+    @cached_property
+    def errors(self) -> Floats:
+        """(N, T) errors of equal variance, as far as the model knows; zero where missing."""
+        errors = self.record.errors - self.record.estimate.noise_model.centre
+        errors[~self.record.design.observed] = 0
+        errors *= self.root_weights
+        return errors
 
     @cached_property
     def centred_errors(self) -> Floats:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.evidence.engine import one_blas_thread
-from kron_bayes.inference.estimate import Hyperposterior
+from kron_bayes.inference.estimate import Factors, Hyperposterior
 from kron_bayes.results import dynamics
 from kron_bayes.results.diagnostics import (
     bandwidth,
@@ -43,7 +43,7 @@ class Diagnostics:
     beyond_lags: xr.DataArray  # (target,) p-values for any source mattering at one of them
     converged: bool
     convergence: dict[str, float]  # the sampler's statistics; empty for a Fit
-    _loop: Floats  # (L + 1, T, S)
+    _loop: tuple[Floats, Factors]  # the (L + 1, T, S) direct responses, and the factors
     _limit: float  # the spectral radius from which it is unstable
     _findings: tuple[Finding, ...]  # but for stability, whose figure is slow to compute
     _complaints: tuple[str, ...]  # of the optimiser or the sampler
@@ -51,11 +51,11 @@ class Diagnostics:
     @cached_property
     def spectral_radius(self) -> float:
         """Of the closed loop."""
-        return dynamics.spectral_radius(self._loop)
+        return dynamics.spectral_radius(*self._loop)
 
     @cached_property
     def stable(self) -> bool:
-        return dynamics.dies_away(self._loop) or self.spectral_radius < self._limit
+        return dynamics.dies_away(*self._loop) or self.spectral_radius < self._limit
 
     @property
     def white(self) -> bool:
@@ -135,7 +135,7 @@ def diagnose(record: Record) -> Diagnostics:
         beyond_lags=delayed,
         converged=bool(estimate.converged),
         convergence=figures,
-        _loop=estimate.total,
+        _loop=(estimate.mean, estimate.factors),
         _limit=stability.limit(record),
         _findings=findings,
         _complaints=tuple(estimate.messages),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
+from kron_bayes.results.components import principal_axes
 
 ROWS_A_SERIES = 4  # from which conditioning on all the other series costs little power
 PRIOR_SERIES = 10  # of the usual size, which a row is taken to have besides its own
@@ -27,7 +28,7 @@ def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, F
     if tall:
         slopes, tested, chosen = _given_all(correlation)
     else:
-        errors, correlation, trimmed = _trimmed(errors, correlation)
+        errors, correlation, trimmed = _trimmed(errors, correlation, bool(seen.all()))
         regressions = [_given_neighbours(correlation, at, rows) for at in range(count)]
         slopes, tested, chosen = map(np.array, zip(*regressions, strict=True))
         rows -= trimmed
@@ -80,21 +81,26 @@ def _given_all(correlation: Floats) -> tuple[Floats, Floats, Bools]:
     return slopes * others, -_normalised(precision) * others, others
 
 
-def _trimmed(errors: Floats, correlation: Floats) -> tuple[Floats, Floats, int]:
+def _trimmed(errors: Floats, correlation: Floats, whole: bool) -> tuple[Floats, Floats, int]:
     """With the principal components that stand out cut down to the rest; and how many they are.
 
     A few neighbours would otherwise stand in for what all the series share. The inverse, which
     holds the links, changes only in its smallest eigenvalues.
     """
-    power, axes = np.linalg.eigh(correlation)
-    edge = (1 + np.sqrt(len(power) / len(errors))) ** 2  # of Marchenko and Pastur's law
+    count = len(correlation)
+    # Without imputed cells the correlation is that of the errors, whose rows may be far fewer.
+    power, axes = (
+        principal_axes(errors / len(errors) ** 0.5) if whole else np.linalg.eigh(correlation)
+    )
+    edge = (1 + np.sqrt(count / len(errors))) ** 2  # of Marchenko and Pastur's law
     cap = edge
     for _ in range(3):
-        cap = edge * np.minimum(power, cap).mean()
+        cap = edge * np.minimum(power, cap).sum() / count
     loud = power > cap
-    cut = np.eye(len(power)) - (axes[:, loud] * (1 - np.sqrt(cap / power[loud]))) @ axes[:, loud].T
-    covariance = cut @ correlation @ cut
-    return errors @ cut / np.sqrt(covariance.diagonal()), _normalised(covariance), int(loud.sum())
+    axes, kept = axes[:, loud], cap / power[loud]
+    covariance = correlation - (axes * power[loud] * (1 - kept)) @ axes.T
+    errors = errors - (errors @ axes * (1 - np.sqrt(kept))) @ axes.T
+    return errors / np.sqrt(covariance.diagonal()), _normalised(covariance), int(loud.sum())
 
 
 def _given_neighbours(correlation: Floats, target: int, rows: int) -> tuple[Floats, Floats, Bools]:

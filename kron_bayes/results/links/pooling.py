@@ -14,13 +14,17 @@ MOST_ODDS = 3  # of a prior, so that other pairs cannot list one that its own da
 DENSITIES, SWEEPS = 8, 6
 ODDS_AGAINST_ANY = 20  # By Markov's inequality, chance overcomes them once in so many records.
 CERTAIN = 50.0  # a log Bayes factor beyond which nothing changes
+CACHED_PAIRS = 16_384  # of the millions in a large panel, so many are worked on at a time
 
 
 def log_bayes_factors(fisher: Floats, variance: Floats) -> Floats:
     """For a link against none, from Fisher transforms and their sampling variances."""
-    shares = np.array([slab**2 / (slab**2 + variance) for slab in SLABS])
-    each = 0.5 * (np.log1p(-shares) + shares * fisher**2 / variance)
-    return np.minimum(logsumexp(each, axis=0) - np.log(len(SLABS)), CERTAIN)
+    slabs, found = np.square(SLABS)[:, None], np.empty(len(fisher))
+    for at in _runs(len(fisher)):
+        shares = slabs / (slabs + variance[at])
+        each = 0.5 * (np.log1p(-shares) + shares * fisher[at] ** 2 / variance[at])
+        found[at] = np.log(np.exp(np.minimum(each, 2 * CERTAIN)).mean(axis=0))
+    return np.minimum(found, CERTAIN)
 
 
 def probabilities(log_factors: Floats, first: Ints, second: Ints) -> Floats:
@@ -53,8 +57,11 @@ def probabilities(log_factors: Floats, first: Ints, second: Ints) -> Floats:
 
 def _any_link(factors: Floats, groupings: list[Ints], densities: Floats) -> float:
     """The probability that there is one. Links may be scattered over all pairs, or over a group."""
-    each = np.log1p(densities[:, None] * (factors - 1))
-    totals = [np.array([np.bincount(group, row) for row in each]) for group in groupings]
+    totals = [np.zeros((len(densities), group.max() + 1)) for group in groupings]
+    for at in _runs(len(factors)):
+        each = np.log1p(densities[:, None] * (factors[at] - 1))
+        for total, group in zip(totals, groupings, strict=True):
+            _add_by_group(total, group[at], each)
     log_factor = logsumexp([logsumexp(total) - np.log(total.size) for total in totals])
     return float(expit(log_factor - np.log(len(totals) * ODDS_AGAINST_ANY)))
 
@@ -73,9 +80,24 @@ class _Term:
 
     def message(self, factors: Floats, others: Floats) -> Floats:
         """(P,): what it adds to the `others`, given the Bayes factors of the rest of each group."""
-        odds = np.exp(self.values)[:, None] * np.exp(others)
-        likelihood = (1 + odds * factors) / (1 + odds)
-        totals = np.array([np.bincount(self.group, row) for row in np.log(likelihood)])
+        levels, runs = np.exp(self.values)[:, None], _runs(len(factors))
+        totals = np.zeros((len(levels), self.group.max() + 1))
+        for at in runs:
+            odds = levels * np.exp(others[at])
+            _add_by_group(totals, self.group[at], np.log((1 + odds * factors[at]) / (1 + odds)))
         belief = np.exp(totals - totals.max(axis=0)) * self.weights[:, None]
-        absent = belief[:, self.group] / (1 + odds * factors)  # with the pair's own part taken out
-        return np.log((absent * odds).sum(axis=0) / absent.sum(axis=0)) - others
+        message = np.empty(len(factors))
+        for at in runs:  # with each pair's own part taken out
+            absent = belief[:, self.group[at]] / (1 + levels * (np.exp(others[at]) * factors[at]))
+            message[at] = np.log(levels[:, 0] @ absent / absent.sum(axis=0))
+        return message
+
+
+def _runs(count: int) -> list[slice]:
+    return [slice(start, start + CACHED_PAIRS) for start in range(0, count, CACHED_PAIRS)]
+
+
+def _add_by_group(totals: Floats, group: Ints, values: Floats) -> None:
+    """Add (G, n) values to the columns of their (n,) groups."""
+    for total, row in zip(totals, values, strict=True):
+        total += np.bincount(group, row, len(total))

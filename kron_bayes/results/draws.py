@@ -1,0 +1,140 @@
+"""Posterior draws of the responses, held by edge and in the kernels' bases, where they are few."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kron_bayes.arrays import Floats, Ints, groups_of
+from kron_bayes.design.lagged import Design
+from kron_bayes.evidence.features import Features
+from kron_bayes.evidence.joint import Siblings
+from kron_bayes.evidence.slopes import solutions
+from kron_bayes.noise import Noise
+
+LARGEST_SYMMETRIC_ROOT = 200  # coefficients of a target
+LARGEST_FAMILY = 256  # edges from one source whose errors are tied, at a cost of their cube
+EXPANDED_NUMBERS = 2_000_000  # of the responses that are written out at a time
+ENOUGH_ROWS = 6_000  # equally loud ones, which tell a source's power to within about 1%
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """n draws for the E edges of one graph. Their sources may be common factors."""
+
+    features: Features
+    targets: Ints  # (E,)
+    sources: Ints  # (E,)
+    x: Floats  # (E,) prior variances
+    z: Floats  # (E, rank, n)
+
+    @classmethod
+    def of(
+        cls,
+        features: Features,
+        x: Floats,
+        noise: Noise,
+        count: int,
+        rng: np.random.Generator,
+        mean: Callable[[Ints, Ints], Floats] | None = None,
+    ) -> "Draws":
+        """Each target's come from its own posterior, with errors tied to its `Siblings`'.
+
+        `mean` gives the (E, L + 1) responses of edges, if they are known. Else the targets must be
+        conditioned.
+        """
+        sources, means, roots = [], [], []
+        for fit in solutions(features, np.arange(len(x)), x, noise.own_variance):
+            sources.append(fit.sources)
+            means.append(fit.mean)
+            roots.append(_root(fit.covariance()))
+        counts, rank = list(map(len, sources)), features.rank
+        edges = np.repeat(np.arange(len(x)), counts), np.concatenate(sources)
+        variance = np.concatenate([np.einsum("ij,ij->i", root, root) for root in roots])
+        siblings = Siblings(noise, (edges[0], _families(edges[1])), 1 - variance.reshape(-1, rank))
+
+        z = np.moveaxis(rng.standard_normal((count, sum(counts), rank)), 0, -1).copy()
+        for at, correlation in siblings.correlations():
+            z[at] = (_symmetric_root(correlation) @ z[at].swapaxes(0, 1)).swapaxes(0, 1)
+        for root, part in zip(roots, np.split(z, np.cumsum(counts)[:-1]), strict=True):
+            part[:] = (root @ part.reshape(-1, count)).reshape(part.shape)
+        z *= np.sqrt(siblings.inflation())[..., None]
+        draws = cls(features, *edges, x[edges], z)
+        if mean is None:
+            z += np.concatenate(means).reshape(-1, rank, 1)
+        else:
+            bases = draws._bases()
+            gram = bases.mT @ bases
+            gram += 1e-14 * np.einsum("err->e", gram)[:, None, None] * np.eye(rank)
+            z += np.linalg.solve(gram, bases.mT @ mean(*edges)[..., None])
+        return draws
+
+    @property
+    def count(self) -> int:
+        return self.z.shape[-1]
+
+    def sums(self) -> Floats:
+        """(n, E): each response summed over its lags."""
+        return np.einsum("er,ern->ne", self._bases().sum(axis=1), self.z)
+
+    def responses(self, count: int, lags: int) -> Iterator[Floats]:
+        """(lags + 1, E) from lag 0, for each of the first `count` draws."""
+        placed = self._bases()[:, : lags + 1]
+        z, step = self.z[..., :count], 1 + EXPANDED_NUMBERS // max(len(placed) * (lags + 1), 1)
+        for first in range(0, z.shape[-1], step):
+            yield from (placed @ z[..., first : first + step]).T
+
+    def _bases(self) -> Floats:
+        """(E, L + 1, rank): the map from z to the response from lag 0."""
+        design, edges = self.features.design, (self.targets, self.sources)
+        bases = np.pad(self.features.edge_bases(*edges, self.x), [(0, 0), (1, 0), (0, 0)])
+        ahead = design.ahead[design.columns[edges]]
+        bases[ahead] = np.roll(bases[ahead], -1, axis=1)
+        return bases
+
+
+def thinned(design: Design) -> Design:
+    """A long record by a seeded sample of its rows, each weighted for those that it stands for.
+
+    A source that is mostly at rest, such as a rare pulse, has few rows that count. Then all stay.
+    """
+    if design.counts.min() < 2 * ENOUGH_ROWS:
+        return design
+    counting = min(np.sum(v**2) ** 2 / (v**2 @ v**2 + 1e-300) for v in design.values if v.any())
+    share = ENOUGH_ROWS / min(counting, design.counts.min() / 3)  # a third of Gaussian rows count
+    if share > 0.5:
+        return design
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(design.times)) < share)
+    return replace(
+        design,
+        times=design.times[rows],
+        response=design.response[rows],
+        observed=design.observed[rows],
+        row_weights=design.row_weights[rows] * (len(design.times) / len(rows)),
+        cell_weights=design.cell_weights[rows],
+    )
+
+
+def _families(sources: Ints) -> Ints:
+    """(E,) labels: the edges of each source, and those of a hub or a factor in several parts."""
+    part = np.empty_like(sources)
+    for _, at in groups_of(sources):
+        part[at] = np.arange(len(at)) // LARGEST_FAMILY
+    return sources + part * (sources.max(initial=0) + 1)
+
+
+def _root(covariance: Floats) -> Floats:
+    """Cholesky's depends on the order of the sources, but takes a tenth of the time.
+
+    It serves the targets with many sources, which have most of them in common, in one order.
+    """
+    if len(covariance) > LARGEST_SYMMETRIC_ROOT:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(covariance)
+    return _symmetric_root(covariance)
+
+
+def _symmetric_root(covariance: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
