@@ -1,5 +1,6 @@
 """The commands: demo, fit, sample, forecast, shocks, spillover, rolling, backtest and compare."""
 
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from enum import StrEnum
@@ -23,6 +24,7 @@ from kron_bayes.cli.options import (
     ShockOptions,
     with_option_groups,
 )
+from kron_bayes.cli.process import tune_process
 from kron_bayes.cli.staging import staged
 
 if TYPE_CHECKING:
@@ -66,6 +68,8 @@ class Estimator(StrEnum):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit. `arguments` default to the process's own."""
+    if arguments is None:
+        tune_process(sys.argv[1:])
     with reported():
         app(arguments, prog_name="kron-bayes")
 

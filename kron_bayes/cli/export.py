@@ -15,11 +15,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def write_results(result: "Fit | Posterior", folder: Path) -> None:
     """Write all of `RESULT_FILES`."""
+    result.report(folder / "report.html")  # first, as it finds the bands while it draws
     for name, level in _EDGE_TABLES.items():
         write_csv(result.edges(level), folder / name)
     write_csv(result.links(), folder / "links.csv")
     result.save(folder / "fit.nc")
-    result.report(folder / "report.html")
 
 
 def csv_text(table: "pd.DataFrame") -> str:

@@ -1,17 +1,17 @@
 """What a report computes once, for its sentences, its tables and its pictures alike."""
 
-import warnings
 from dataclasses import dataclass
 
 import pandas as pd
 import xarray as xr
 
-from kron_bayes.errors import KronBayesWarning
 from kron_bayes.plot.cells import telling_levels
 from kron_bayes.results.edges import edge_table
 from kron_bayes.results.result import Result
+from kron_bayes.results.spillover import Decomposition
 
 HORIZON = 10  # steps, of the spillover
+DRAWS = 100  # for its bands, which the page gives in whole percents
 MOST_DRAWN = 150  # series. Beyond, whatever needs posterior draws is left out.
 
 
@@ -45,6 +45,6 @@ class Memo:
         elif not result.diagnostics().stable:
             left_out = "The fitted network is unstable, so its spillover would mean nothing."
         else:
-            with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
-                spillover = result.spillover(1 if panel.period else HORIZON, level)
+            steps = 1 if panel.period else HORIZON
+            spillover = Decomposition(result, steps, level=level, most_draws=DRAWS).spillover(0.9)
         return cls(result, edges, result.links(), spillover, level, left_out)

@@ -1,11 +1,13 @@
 """Put the page together."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kron_bayes import __version__
+from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.plot.cells import checked_result
 from kron_bayes.report import findings, pictures
 from kron_bayes.report.memo import Memo
@@ -34,7 +36,11 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def _content(result: Result) -> dict[str, Any]:
-    memo, checks = Memo.of(result), result.diagnostics()
+    checks, _ = result.diagnostics(), result.probabilities  # which both threads need
+    with one_blas_thread(), ThreadPoolExecutor(1) as beside:
+        computing = beside.submit(Memo.of, result)
+        drawn = pictures.of_result(result)
+        memo = computing.result()
     support = "log_bayes_factor" if result.estimate.inclusion is None else "probability"
     warnings = display.remarks(result, checks).get("Warnings", ())
     return {
@@ -46,7 +52,7 @@ def _content(result: Result) -> dict[str, Any]:
         "leading": findings.leading_edges(memo),
         "overview": list(findings.overview(memo)),
         "notes": checks.notes,
-        "pictures": pictures.draw_all(memo),
+        "pictures": drawn | pictures.of_memo(memo),
         "tables": [table_data(result, *each, support) for each in memo.edges.items()],
         "links": memo.links.head(SHOWN_LINKS).to_dict("records"),
         "link_count": len(memo.links),

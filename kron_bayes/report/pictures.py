@@ -2,14 +2,18 @@
 
 import warnings
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from io import BytesIO
+from io import StringIO
 from typing import Any
 
+import numpy as np
 from matplotlib import style
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from kron_bayes import plot
 from kron_bayes.plot.canvas import layout
@@ -21,8 +25,10 @@ from kron_bayes.results.result import Result
 
 # Text stays text, which is smaller and quicker than outlines, and lets the browser find a font
 # for any script. A fixed salt gives the same file every time.
-STYLE = {"svg.fonttype": "none", "svg.hashsalt": "kron-bayes"}
+# A title in a fixed place spares matplotlib from measuring every label again, for each pass.
+STYLE = {"svg.fonttype": "none", "svg.hashsalt": "kron-bayes", "axes.titley": 1.0}
 HALF, FULL = 5.4, 11.0  # widths in inches
+RIM = np.array([12, 6])  # points. A colour bar widens with its Axes.
 MOST_FACTORS = 3
 
 
@@ -33,26 +39,29 @@ class Picture:
     wide: bool
 
 
-def draw_all(memo: Memo) -> dict[str, list[Picture]]:
-    """The pictures of each section."""
-    result = memo.result
-    with style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+def of_result(result: Result) -> dict[str, list[Picture]]:
+    """The pictures of the sections that need not wait for the `Memo`."""
+    height = 1.4 + 0.45 * min(len(result.panel.columns), SERIES)
+    with _own_style():
         return {
-            "series": [
-                _draw(
-                    "The series",
-                    partial(plot.series, result),
-                    FULL,
-                    1.4 + 0.45 * min(len(result.panel.columns), SERIES),
-                )
-            ],
+            "series": [_draw("The series", partial(plot.series, result), FULL, height)],
             "graphs": _graphs(result),
-            "links": _links(memo),
             "factors": _factors(result),
-            "spillover": _spillover(memo),
             "residuals": [_draw("Residual checks", partial(plot.residuals, result), FULL, 3.9)],
         }
+
+
+def of_memo(memo: Memo) -> dict[str, list[Picture]]:
+    """Those of the other sections."""
+    with _own_style():
+        return {"links": _links(memo), "spillover": _spillover(memo)}
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
 
 
 def _graphs(result: Result) -> list[Picture]:
@@ -60,6 +69,8 @@ def _graphs(result: Result) -> list[Picture]:
     pictures = []
     levels: list[str | None] = [*telling_levels(result)] or [None]
     for level in levels:
+        if level and result.graph(level).from_inputs and not result.present_in(level).any():
+            continue
         title = title_of(result, level)
         side = len(result.graph(level).targets if level else result.sources)
         height = 3.6 if side <= 8 else 5.2
@@ -120,10 +131,23 @@ def _on_axes(paint: Callable[..., None], *arguments: Any, ax: Figure) -> None:
 
 
 def _draw(description: str, paint: Callable[..., Any], width: float, height: float) -> Picture:
-    figure, file = Figure((width, height), layout=layout()), BytesIO()
+    figure, file = Figure((width, height), dpi=72), StringIO()
+    canvas = FigureCanvasSVG(figure)
     paint(ax=figure)
-    figure.savefig(
-        file, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-    )
-    address = f"data:image/svg+xml;base64,{b64encode(file.getvalue()).decode()}"
+    # `savefig` would draw everything twice, the first time only to lay it out.
+    _lay_out(figure)
+    canvas.print_svg(file, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    address = f"data:image/svg+xml;base64,{b64encode(file.getvalue().encode()).decode()}"
     return Picture(description, address, width == FULL)
+
+
+def _lay_out(figure: Figure) -> None:
+    """One Axes gets the room that its labels leave. An engine would measure them twice."""
+    if len(figure.axes) > 1:
+        layout().execute(figure)
+        return
+    (axes,) = figure.axes
+    outer = axes.get_tightbbox(for_layout_only=True)
+    assert outer is not None
+    box = figure.bbox.get_points() + axes.bbox.get_points() - outer.get_points() + [RIM, -RIM]
+    axes.set_position(Bbox(box / figure.bbox.size))
