@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kron_bayes.results import Fit, Posterior, load
     from kron_bayes.windows import rolling
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Backtest",
     "DataError",

@@ -1,21 +1,19 @@
 """Which of several networks predicts best on rows that none of them has seen."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.errors import DataError
 from kron_bayes.network import Network
+from kron_bayes.refitting import part_of, unseen_result
 from kron_bayes.results.prediction import predict_trial
 from kron_bayes.results.result import Result
 from kron_bayes.results.volatility import predicted_sd
 from kron_bayes.series import Panel
-from kron_bayes.series.trials import Trial
 
 
 def compare(
@@ -58,7 +56,8 @@ def compare(
 
     errors, densities, edges = {}, {}, {}
     for name, network in named.items():
-        fit = unseen_result(network._on(_heads(network._panel, lengths)), options)
+        heads = [part_of(t, 0, n) for t, n in zip(network._panel.trials, lengths, strict=True)]
+        fit = unseen_result(network._on(heads), options)
         order = _order(network._panel, panel)
         mean, density = (part[:, order] for part in _predictions(fit, network._panel, lengths))
         errors[name], densities[name] = ((held_out - mean) / sd) ** 2, density + np.log(sd)
@@ -116,25 +115,6 @@ def _training_rows(rows: int, holdout: float) -> int:
             f"a trial's {rows} rows on each side."
         )
     return rows - int(held)
-
-
-def _heads(panel: Panel, lengths: list[int]) -> list[Trial]:
-    pairs = zip(panel.trials, lengths, strict=True)
-    return [replace(trial, values=trial.values[:length]) for trial, length in pairs]
-
-
-def unseen_result(network: Network, options: Mapping[str, Any]) -> Result:
-    """A fit, or for the `method` "sample" a posterior, that the user never sees.
-
-    So its checks do not warn, and only the method's own complaints do.
-    """
-    rest = {name: value for name, value in options.items() if name != "method"}
-    sampled = options.get("method") == "sample"
-    with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
-        result = network.sample(**rest) if sampled else network.fit(**options)
-    for message in result.estimate.messages:
-        warnings.warn(message, KronBayesWarning, stacklevel=3)
-    return result
 
 
 def _predictions(fit: Result, panel: Panel, lengths: list[int]) -> tuple[Floats, Floats]:

@@ -10,23 +10,25 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.regression import design_of, with_walks
+from kron_bayes.design.regression import with_walks
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.evidence.cluster import ClusterEvidence
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
-from kron_bayes.inference import sizes
 from kron_bayes.inference.estimate import Estimate
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
+from kron_bayes.series import Panel
 from kron_bayes.series.preparation import prepare, prepared_anew, without_spikes
 from kron_bayes.series.trials import Trial
 from kron_bayes.threads import on_cores
 
 if TYPE_CHECKING:
     import pymc as pm
+
+    from kron_bayes.pymc_models import Fixed
 
 # The methods import the model and the inference themselves: PyMC takes seconds to load, and a
 # mistake in the data should not have to wait for it.
@@ -331,22 +333,10 @@ class Network:
             reveal, as `sample` does. Otherwise the noises are independent.
         """
         _import_pymc()
-        import pymc as pm
+        from kron_bayes.pymc_models import model_of
 
-        from kron_bayes.model import names
-        from kron_bayes.model.hyperpriors import register, resolve
-
-        structure = self._problem.structure
-        priors = resolve(structure, hyperpriors)
-        with pm.Model(coords=names.level_coords(structure)) as model:
-            scales = {
-                level: register(
-                    names.scale(level), prior, structure.levels[level].shape, names.dims(level)
-                )
-                for level, prior in priors.items()
-            }
-            self.add_likelihood(scales, marginal=marginal, at=at, correlated=correlated)
-        return model
+        add = partial(self.add_likelihood, marginal=marginal, at=at, correlated=correlated)
+        return model_of(self._problem.structure, hyperpriors, add)
 
     def add_likelihood(
         self,
@@ -368,27 +358,18 @@ class Network:
             The noise variances of the standardised series, (T,) or scalar. By default they are
             fixed, as are the kernels: see `pymc_model`, also for the other arguments.
         """
-        import pytensor.tensor as pt
+        _import_pymc()
+        from kron_bayes import pymc_models
 
-        from kron_bayes.model import likelihood
-
-        x = likelihood.network_edge_scale(self._problem.structure, scales)
         if at is not None:
-            evidence, fixed = self._conditions_of(at, correlated)
-            held = at.estimate.with_factor_scales(np.zeros((len(fixed), 0)))
-            x = pt.concatenate([x, held], axis=1) if held.size else x
+            fixed = pymc_models.fixed_at(at, self._panel_of(at), self._problem.burn_in, correlated)
         elif correlated:
             raise DataError(
                 "correlated=True takes the correlation from a fit. Pass at=network.fit()."
             )
         else:
-            evidence, fixed = self._first_steps
-        noise = pt.broadcast_to(fixed if noise is None else noise, fixed.shape)
-        if marginal:
-            return likelihood.add_marginal(evidence, x, noise, name)
-        needed = sizes.explicit_bytes(evidence.design)
-        sizes.require_memory(needed, "The explicit model", "Use marginal=True, or fewer lags.")
-        return likelihood.add_explicit(evidence, self._panel, x, noise, name)
+            fixed = self._first_steps
+        return pymc_models.add_likelihood(self._problem, fixed, scales, noise, marginal, name)
 
     def _on(self, trials: list[Trial], same_transforms: bool = False) -> "Network":
         """The same network on parts of its trials, knowing nothing of the rest unless asked."""
@@ -412,26 +393,17 @@ class Network:
         return self._problem if panel is self._panel else Problem.pose(panel, *self._choices)
 
     @cached_property
-    def _first_steps(self) -> tuple[Evidence, Floats]:
-        from kron_bayes.inference.fitting.paper_steps import first_steps
+    def _first_steps(self) -> "Fixed":
+        from kron_bayes.pymc_models import fixed_by_the_papers_steps
 
-        problem = self._problem
-        problem.require_full_graph("The paper's first steps", "Pass at=network.fit().")
-        with one_blas_thread():
-            given = first_steps(problem, Evidence(problem.design), Progress("", enabled=False))
-        return given.evidence, given.noise
+        return fixed_by_the_papers_steps(self._problem)
 
-    def _conditions_of(self, fit: Fit, correlated: bool) -> tuple[Evidence, Floats]:
+    def _panel_of(self, fit: Fit) -> Panel:
+        """This network's series, with spikes and random walks treated as a fit treated them."""
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        estimate, noise = fit.estimate.with_one_kernel(), fit.estimate.noise_model
         problem = self._robust if any(trial.spikes for trial in fit.panel.trials) else self._problem
-        panel = self._default.panel if fit.panel.walks else problem.panel
-        observed = design_of(panel, fit.lags, problem.burn_in)
-        design = estimate.design_for(observed, conditioned=correlated).of_changes(panel.walks)
-        return Evidence(
-            design, estimate.bases
-        ), noise.own_variance if correlated else noise.variance
+        return self._default.panel if fit.panel.walks else problem.panel
 
 
 def _whole(estimate: Found, problem: Problem) -> Found:

@@ -1,7 +1,6 @@
 """Rolling origins, at each of which the network is prepared and fitted from its own past."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,18 +11,17 @@ import xarray as xr
 from kron_bayes.arrays import Floats
 from kron_bayes.backtesting.baselines import Autoregressions, random_walk
 from kron_bayes.backtesting.scores import MODELS, Backtest
-from kron_bayes.comparison import unseen_result
 from kron_bayes.errors import DataError
 from kron_bayes.inference.problem import whole_number
 from kron_bayes.inference.progress import Progress
 from kron_bayes.network import Network
+from kron_bayes.refitting import all_times, part_of, require_method, unseen_result
 from kron_bayes.results.bands import checked_share
 from kron_bayes.results.forecast import PARTS, path_with_band
 from kron_bayes.series import Panel
 from kron_bayes.series.trials import Trial
 
 ORIGINS = 20  # by default
-METHODS = ("eb", "map", "sample")
 
 
 def backtest(
@@ -72,12 +70,10 @@ def backtest(
     """
     if not isinstance(network, Network):
         raise DataError("backtest takes a Network, which it fits itself at every origin.")
-    if method not in METHODS:
-        raise DataError(f"method={method!r} is unknown. Choose 'eb', 'map' or 'sample'.")
+    require_method(method)
     steps, prob = whole_number("steps", steps, 1), checked_share(prob, "prob")
     panel, options = network._panel, {**options, "method": method, "progressbar": False}
-    own_times = [trial.times for trial in panel.trials]
-    times = own_times[0].append(own_times[1:]).unique().sort_values()
+    own_times, times = [trial.times for trial in panel.trials], all_times(panel)
     starts = _starts(times, steps, window, first, every)
 
     rows = []
@@ -146,8 +142,7 @@ def _forecasts(
     futures: dict[int, Floats] = {}
     for number, (trial, (begin, end)) in enumerate(zip(network._panel.trials, cuts, strict=True)):
         if begin < end:
-            values = trial.values[begin:end]
-            pasts[number] = replace(trial, values=values, start=trial.start + int(begin))
+            pasts[number] = part_of(trial, begin, end)
             if end + steps <= len(trial.values):
                 futures[number] = trial.values[end : end + steps]
     if not futures:

@@ -12,7 +12,6 @@ from matplotlib.figure import FigureBase
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from kron_bayes.errors import DataError
-from kron_bayes.series.checks import is_count
 from kron_bayes.series.wording import counted
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -70,13 +69,6 @@ def layout() -> ConstrainedLayoutEngine:
 def panel_count(ax: Any, default: int) -> int:
     """As many panels as there are Axes, if any were given."""
     return default if ax is None or isinstance(ax, FigureBase) else max(np.size(ax), 1)
-
-
-def checked_count(value: Any, name: str) -> int:
-    """A number of things to draw that the user gave."""
-    if not is_count(value, 1):
-        raise DataError(f"{name} must be a positive whole number, not {value!r}.")
-    return int(value)
 
 
 def size_in_points(ax: Axes) -> np.ndarray:

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
 from kron_bayes.model import names
-from kron_bayes.plot.canvas import PALETTE, checked_count, frame, panel_count, panels
+from kron_bayes.plot.canvas import PALETTE, frame, panel_count, panels
 from kron_bayes.plot.labels import literal
 from kron_bayes.results import Posterior
 from kron_bayes.results.bands import checked_share
+from kron_bayes.series.checks import checked_count
 from kron_bayes.series.wording import quoted
 
 # The functions import `arviz_compat` themselves: ArviZ is slow to load and starts pyplot, and no

@@ -13,7 +13,6 @@ from kron_bayes.plot.canvas import (
     BLUE,
     GREY,
     INK,
-    checked_count,
     frame,
     panel_count,
     panels,
@@ -25,6 +24,7 @@ from kron_bayes.plot.times import mark_times, on_axis
 from kron_bayes.results.bands import half_width
 from kron_bayes.results.premises import starting_point
 from kron_bayes.results.result import Result
+from kron_bayes.series.checks import checked_count
 
 PANELS = 6
 PANEL_SIZE = (3.5, 2.5)

@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.plot import layouts
-from kron_bayes.plot.canvas import SMALL, TITLE, checked_count, panels, size_in_points
+from kron_bayes.plot.canvas import SMALL, TITLE, panels, size_in_points
 from kron_bayes.plot.cells import SURE, Cells, cells_of
 from kron_bayes.plot.labels import LETTER, literal
 from kron_bayes.plot.sketch import Sketch
 from kron_bayes.results.result import Result
+from kron_bayes.series.checks import checked_count
 
 MOST_VERTICES = 48  # whose names fit around a circle
 ONE_WAY = 0.25  # the share of its strength that an effect needs, for an arrow to show its sign

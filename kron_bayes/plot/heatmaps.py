@@ -89,9 +89,8 @@ def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.n
         levels.remove("node")  # It is only the union of the two that follow it.
     shown: list[str | None] = [*levels, None]
     widths = [1 if level and max(result.graph(level).shape) <= 8 else 1.4 for level in shown]
-    _values(
-        result, cells_of(result, "module"), value
-    )  # Refuse a wrong value before a figure opens.
+    # Refuse a wrong value before a figure opens.
+    _values(result, cells_of(result, "module"), value)
     axes = panels(ax, len(shown), (3.9, 5.0), len(shown), widths)
     for each, level in zip(axes, shown, strict=True):
         matrix(result, level, value=value, ax=each)

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from kron_bayes.arrays import Floats
-from kron_bayes.plot.canvas import BLUE, GREY, ORANGE, checked_count, frame, panels, say
+from kron_bayes.plot.canvas import BLUE, GREY, ORANGE, frame, panels, say
 from kron_bayes.plot.cells import checked_result, noun_of
 from kron_bayes.plot.labels import literal
 from kron_bayes.results.result import Result
+from kron_bayes.series.checks import checked_count
 
 MOST_ROWS = 20
 

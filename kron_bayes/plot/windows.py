@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.errors import DataError
-from kron_bayes.plot.canvas import BLUE, SHADES, SMALL, checked_count, frame, panels, say
+from kron_bayes.plot.canvas import BLUE, SHADES, SMALL, frame, panels, say
 from kron_bayes.plot.labels import literal
 from kron_bayes.plot.times import mark_times, on_axis
+from kron_bayes.series.checks import checked_count
 
 
 def rolling(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.plot.cells import SURE, noun_of, telling_levels
-from kron_bayes.report.memo import Memo
+from kron_bayes.report.contents import Contents
 from kron_bayes.report.sentences import duration, edge_sentence, probability
 from kron_bayes.results.product import product_in_words
 from kron_bayes.results.result import Result
@@ -18,16 +18,16 @@ WEAK_LOG_BAYES_FACTOR = 3
 MANY_FALSE = 0.2  # an expected share of the edges between different series
 
 
-def verdict(memo: Memo, warnings: tuple[str, ...]) -> tuple[str, str]:
+def verdict(contents: Contents, warnings: tuple[str, ...]) -> tuple[str, str]:
     """Whether the result can be trusted, in a few words; and on what grounds."""
-    checks = memo.result.diagnostics()
+    checks = contents.result.diagnostics()
     passed = [passed for _, passed, _, _ in checks.checks()]
     grounds = f"All {len(passed)} checks of the model pass"
     if not all(passed):
         grounds = f"Of the {len(passed)} checks of the model, {passed.count(False)} failed"
     elif warnings:
         grounds += f", but reading or fitting the data gave {counted(len(warnings), 'warning')}"
-    series = memo.edges[None]
+    series = contents.edges[None]
     between = series["probability"][series["source"] != series["target"]]
     if not (checks.stable and checks.converged):
         answer = "Do not rely on this result yet."
@@ -37,13 +37,13 @@ def verdict(memo: Memo, warnings: tuple[str, ...]) -> tuple[str, str]:
         answer = "The model fits, but many of its edges are uncertain."
     else:
         answer = "The checks give no reason to distrust this result."
-    return answer, f"{grounds}. {_doubt(memo.result, series)}".strip()
+    return answer, f"{grounds}. {_uncertainty(contents.result, series)}".strip()
 
 
-def leading_edges(memo: Memo) -> list[str]:
+def leading_edges(contents: Contents) -> list[str]:
     """A sentence for each of the strongest edges between different series, then from inputs."""
-    result, table = memo.result, memo.edges[None]
-    if all(each.empty for each in memo.edges.values()):
+    result, table = contents.result, contents.edges[None]
+    if all(each.empty for each in contents.edges.values()):
         return [
             "No edge was found: in these data no series is better predicted from the past, its own "
             "or another's. Weak edges need more rows to show."
@@ -61,23 +61,23 @@ def leading_edges(memo: Memo) -> list[str]:
     return sentences or ["No series is better predicted from the past of another."]
 
 
-def overview(memo: Memo) -> Iterator[str]:
+def overview(contents: Contents) -> Iterator[str]:
     """Sentences about each graph, the links and the spillover."""
-    result, series, panel = memo.result, memo.edges[None], memo.result.panel
-    if not all(table.empty for table in memo.edges.values()):
-        for level, table in memo.edges.items():
+    result, series, panel = contents.result, contents.edges[None], contents.result.panel
+    if not all(table.empty for table in contents.edges.values()):
+        for level, table in contents.edges.items():
             if level in panel.level_keys:
                 yield _between(table, _nouns(result, level), len(result.graph(level).targets))
         from_input = series["source"].isin(panel.inputs)
         yield _between(series[~from_input], "series", len(panel.targets))
         if panel.inputs:
-            yield _inputs(memo.edges.get("input_node", series[from_input]))
+            yield _inputs(contents.edges.get("input_node", series[from_input]))
     if product := product_in_words(result):
         yield product
     if len(panel.columns) > 1:
-        yield _links(memo.links)
-    if memo.spillover is not None:
-        yield _spillover(memo)
+        yield _links(contents.links)
+    if contents.spillover is not None:
+        yield _spillover(contents)
 
 
 def _nouns(result: Result, level: str | None) -> str:
@@ -98,13 +98,13 @@ def _links(links: pd.DataFrame) -> str:
     )
 
 
-def _spillover(memo: Memo) -> str:
-    result, found = memo.result, memo.spillover
+def _spillover(contents: Contents) -> str:
+    result, found = contents.result, contents.spillover
     assert found is not None
     ahead = duration(result, found.attrs["steps"] * (result.panel.period or 1))
     total, lower, upper = (float(found[f"total{end}"]) for end in ("", "_lower", "_upper"))
     sentence = (
-        f"Shocks to other {_nouns(result, memo.spillover_level)} make up {total:.0f}% of the "
+        f"Shocks to other {_nouns(result, contents.spillover_level)} make up {total:.0f}% of the "
         f"variance of a forecast error {'up to ' * bool(result.panel.period)}{ahead} ahead "
         f"({found.attrs['prob']:.0%} band {lower:.0f} to {upper:.0f})."
     )
@@ -147,7 +147,7 @@ def _strongest(table: pd.DataFrame) -> str:
     return f"{'The strongest' if len(table) > NAMED else 'They'} are {arrows}."
 
 
-def _doubt(result: Result, series: pd.DataFrame) -> str:
+def _uncertainty(result: Result, series: pd.DataFrame) -> str:
     if result.estimate.edge_probability is not None:
         probability = result.estimate.edge_probability
         open_cases = int(np.count_nonzero((probability > 1 - SURE) & (probability < SURE)))

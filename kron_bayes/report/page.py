@@ -10,7 +10,7 @@ from kron_bayes import __version__
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.plot.cells import checked_result
 from kron_bayes.report import findings, pictures
-from kron_bayes.report.memo import Memo
+from kron_bayes.report.contents import Contents
 from kron_bayes.report.settings import settings_used
 from kron_bayes.report.tables import table_data
 from kron_bayes.results import display
@@ -31,32 +31,32 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
         lstrip_blocks=True,
     )
     with replacing(path) as temporary:
-        page = templates.get_template("page.html").render(_content(result))
+        page = templates.get_template("page.html").render(_variables(result))
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _content(result: Result) -> dict[str, Any]:
+def _variables(result: Result) -> dict[str, Any]:
     checks, _ = result.diagnostics(), result.probabilities  # which both threads need
     with one_blas_thread(), ThreadPoolExecutor(1) as beside:
-        computing = beside.submit(Memo.of, result)
+        computing = beside.submit(Contents.of, result)
         drawn = pictures.of_result(result)
-        memo = computing.result()
+        contents = computing.result()
     support = "log_bayes_factor" if result.estimate.inclusion is None else "probability"
     warnings = display.remarks(result, checks).get("Warnings", ())
     return {
         "headline": display.headline(result),
         "probable": support == "probability",
         "periodic": bool(result.panel.period),
-        "verdict": findings.verdict(memo, warnings),
+        "verdict": findings.verdict(contents, warnings),
         "warnings": warnings,
-        "leading": findings.leading_edges(memo),
-        "overview": list(findings.overview(memo)),
+        "leading": findings.leading_edges(contents),
+        "overview": list(findings.overview(contents)),
         "notes": checks.notes,
-        "pictures": drawn | pictures.of_memo(memo),
-        "tables": [table_data(result, *each, support) for each in memo.edges.items()],
-        "links": memo.links.head(SHOWN_LINKS).to_dict("records"),
-        "link_count": len(memo.links),
-        "left_out": memo.left_out,
+        "pictures": drawn | pictures.of_contents(contents),
+        "tables": [table_data(result, *each, support) for each in contents.edges.items()],
+        "links": contents.links.head(SHOWN_LINKS).to_dict("records"),
+        "link_count": len(contents.links),
+        "left_out": contents.left_out,
         "checks": list(checks.checks()),
         "data": result.panel.describe(),
         "settings": settings_used(result),

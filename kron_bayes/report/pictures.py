@@ -20,7 +20,7 @@ from kron_bayes.plot.canvas import layout
 from kron_bayes.plot.cells import noun_of, telling_levels, title_of
 from kron_bayes.plot.history import SERIES, draw_factor, draw_weights
 from kron_bayes.plot.sharing import draw_net, draw_shares
-from kron_bayes.report.memo import Memo
+from kron_bayes.report.contents import Contents
 from kron_bayes.results.result import Result
 
 # Text stays text, which is smaller and quicker than outlines, and lets the browser find a font
@@ -40,7 +40,7 @@ class Picture:
 
 
 def of_result(result: Result) -> dict[str, list[Picture]]:
-    """The pictures of the sections that need not wait for the `Memo`."""
+    """The pictures of the sections that need not wait for the `Contents`."""
     height = 1.4 + 0.45 * min(len(result.panel.columns), SERIES)
     with _own_style():
         return {
@@ -51,10 +51,10 @@ def of_result(result: Result) -> dict[str, list[Picture]]:
         }
 
 
-def of_memo(memo: Memo) -> dict[str, list[Picture]]:
+def of_contents(contents: Contents) -> dict[str, list[Picture]]:
     """Those of the other sections."""
     with _own_style():
-        return {"links": _links(memo), "spillover": _spillover(memo)}
+        return {"links": _links(contents), "spillover": _spillover(contents)}
 
 
 @contextmanager
@@ -88,9 +88,9 @@ def _graphs(result: Result) -> list[Picture]:
     return pictures
 
 
-def _links(memo: Memo) -> list[Picture]:
+def _links(contents: Contents) -> list[Picture]:
     """Those of each level; of the series only where their names can be read, or nothing else is."""
-    result = memo.result
+    result = contents.result
     levels: list[str | None] = [
         key for key in telling_levels(result) if key in result.panel.level_keys
     ]
@@ -100,7 +100,7 @@ def _links(memo: Memo) -> list[Picture]:
         levels.append(None)
     return [
         _draw(f"Links by {noun_of(result, level)}", partial(plot.links, result, level), HALF, 4.8)
-        for level in (levels if len(memo.links) else [])
+        for level in (levels if len(contents.links) else [])
     ]
 
 
@@ -115,10 +115,10 @@ def _factors(result: Result) -> list[Picture]:
     ]
 
 
-def _spillover(memo: Memo) -> list[Picture]:
-    if (found := memo.spillover) is None:
+def _spillover(contents: Contents) -> list[Picture]:
+    if (found := contents.spillover) is None:
         return []
-    shares = partial(_on_axes, draw_shares, memo.result, memo.spillover_level, found)
+    shares = partial(_on_axes, draw_shares, contents.result, contents.spillover_level, found)
     height = 3.6 if found.sizes["name"] <= 8 else 5.0
     return [
         _draw("Variance shares", shares, HALF, height),

@@ -7,7 +7,7 @@ from kron_bayes.results import Fit, display
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import listed
 
-UNSET = {"allowed": "all edges", "random_seed": "not set", "density": "uniform"}
+UNSET = {"allowed": "all edges", "random_seed": "not set", "density": "default"}
 
 
 def settings_used(result: Result) -> dict[str, str]:

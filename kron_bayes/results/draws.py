@@ -23,11 +23,23 @@ ENOUGH_ROWS = 6_000  # equally loud ones, which tell a source's power to within 
 class Draws:
     """n draws for the E edges of one graph. Their sources may be common factors."""
 
-    features: Features
     targets: Ints  # (E,)
     sources: Ints  # (E,)
-    x: Floats  # (E,) prior variances
-    z: Floats  # (E, rank, n)
+    bases: Floats  # (kinds, L + 1, rank) from lag 0: each group's, then the same a lag earlier
+    kind: Ints  # (E,)
+    coefficients: Floats  # (E, rank, n)
+
+    @classmethod
+    def from_standard(
+        cls, features: Features, edges: tuple[Ints, Ints], x: Floats, z: Floats
+    ) -> "Draws":
+        """From (E, rank, n) coefficients in units of their prior sd, given the (T, S) variances."""
+        design, columns = features.design, features.design.columns[edges]
+        bases = np.zeros((2, len(design.groups), design.lags + 1, features.rank))
+        for at, basis in enumerate(features.bases[group] for group in design.groups):
+            bases[0, at, 1:, : basis.shape[1]] = bases[1, at, :-1, : basis.shape[1]] = basis
+        kind = design.ahead[columns] * len(design.groups) + design.group_number[columns]
+        return cls(*edges, np.concatenate(bases), kind, z * np.sqrt(x[edges])[:, None, None])
 
     @classmethod
     def of(
@@ -60,38 +72,28 @@ class Draws:
         for root, part in zip(roots, np.split(z, np.cumsum(counts)[:-1]), strict=True):
             part[:] = (root @ part.reshape(-1, count)).reshape(part.shape)
         z *= np.sqrt(siblings.inflation())[..., None]
-        draws = cls(features, *edges, x[edges], z)
         if mean is None:
             z += np.concatenate(means).reshape(-1, rank, 1)
-        else:
-            bases = draws._bases()
-            gram = bases.mT @ bases
-            gram += 1e-14 * np.einsum("err->e", gram)[:, None, None] * np.eye(rank)
-            z += np.linalg.solve(gram, bases.mT @ mean(*edges)[..., None])
+        draws = cls.from_standard(features, edges, x, z)
+        if mean is not None:
+            inverse = np.linalg.pinv(draws.bases, rcond=1e-10)
+            draws.coefficients[:] += inverse[draws.kind] @ mean(*edges)[..., None]
         return draws
 
     @property
     def count(self) -> int:
-        return self.z.shape[-1]
+        return self.coefficients.shape[-1]
 
     def sums(self) -> Floats:
         """(n, E): each response summed over its lags."""
-        return np.einsum("er,ern->ne", self._bases().sum(axis=1), self.z)
+        return np.einsum("er,ern->ne", self.bases.sum(axis=1)[self.kind], self.coefficients)
 
     def responses(self, count: int, lags: int) -> Iterator[Floats]:
         """(lags + 1, E) from lag 0, for each of the first `count` draws."""
-        placed = self._bases()[:, : lags + 1]
-        z, step = self.z[..., :count], 1 + EXPANDED_NUMBERS // max(len(placed) * (lags + 1), 1)
-        for first in range(0, z.shape[-1], step):
-            yield from (placed @ z[..., first : first + step]).T
-
-    def _bases(self) -> Floats:
-        """(E, L + 1, rank): the map from z to the response from lag 0."""
-        design, edges = self.features.design, (self.targets, self.sources)
-        bases = np.pad(self.features.edge_bases(*edges, self.x), [(0, 0), (1, 0), (0, 0)])
-        ahead = design.ahead[design.columns[edges]]
-        bases[ahead] = np.roll(bases[ahead], -1, axis=1)
-        return bases
+        bases, coefficients = self.bases[self.kind, : lags + 1], self.coefficients[..., :count]
+        step = 1 + EXPANDED_NUMBERS // max(len(bases) * (lags + 1), 1)
+        for first in range(0, coefficients.shape[-1], step):
+            yield from (bases @ coefficients[..., first : first + step]).T
 
 
 def thinned(design: Design) -> Design:

@@ -44,8 +44,8 @@ def edge_bands(record: Record, prob: float, with_strengths: bool) -> Bands:
     for draws in record.posterior_draws:
         direct = draws.sources < drawn.shape[1]
         drawn[draws.targets[direct], draws.sources[direct]] = True
-    edges, bands = np.nonzero(drawn), Bands()
-    means = record.estimate.mean[:, *edges]
+    targets, sources = np.nonzero(drawn)
+    edges, means, bands = (targets, sources), record.estimate.mean[:, targets, sources], Bands()
     for name in ["strength"] * with_strengths + ["effect"]:
         centre = (np.abs(means) if name == "strength" else means).sum(axis=0)
         values = np.concatenate(list(_drawn(record, edges, name == "strength")))

@@ -7,14 +7,13 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError
-from kron_bayes.results.bands import band, half_width
+from kron_bayes.results.bands import band, checked_share, half_width
 from kron_bayes.results.dynamics import Loop
 from kron_bayes.results.horizon import Horizon
 from kron_bayes.results.premises import future_rows, starting_point, warn_of_guessed_inputs
 from kron_bayes.results.record import Record
 from kron_bayes.results.volatility import outlook_after
-from kron_bayes.series.checks import is_count
+from kron_bayes.series.checks import checked_count
 from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.trials import Trial
 
@@ -23,9 +22,7 @@ PARTS = ("mean", "lower", "upper")
 
 def forecast(record: Record, steps: int, u: Any, prob: float, y: Any, given: Any) -> xr.Dataset:
     """Continue the last trial, or the new rows `y`."""
-    if not is_count(steps, 1):
-        raise DataError(f"steps must be a positive whole number, not {steps!r}.")
-    half_width(prob)  # which refuses a bad one
+    steps, prob = checked_count(steps, "steps"), checked_share(prob, "prob")
     panel = record.panel
     trial, inputs = starting_point(panel, y, u, steps)
     ticks = trial.clock.following(trial.end, steps)

@@ -72,8 +72,8 @@ class Horizon:
         draw it borrows their gain.
         """
         values = self._run(loop, shift)
-        path = values[self.future] + self.gain @ self._surprise(values)
-        path[:, self.adrift] = np.nan
+        path = values[self.future] + self.gain @ self._innovations(values)
+        path[:, self.no_level] = np.nan
         return np.where(np.isnan(self.values[self.future]), path, self.values[self.future])
 
     def noise_variance(self) -> tuple[Floats, Floats]:
@@ -114,7 +114,7 @@ class Horizon:
     def _anchor(self, past: Floats, skipped: int, regressors: Floats) -> None:
         """Each differenced column's level just before the window, and the variance of that."""
         panel, columns = self.record.panel, np.arange(past.shape[1])
-        self.adrift = np.isnan(past).all(axis=0) & self.differenced  # with no level to start from
+        self.no_level = np.isnan(past).all(axis=0) & self.differenced  # with no level to start from
         last = last_observed(past[:skipped])
         first = (~np.isnan(past)).argmax(axis=0)
         self.anchor = past[np.where(last < 0, first, last), columns]
@@ -126,7 +126,7 @@ class Horizon:
         change = (self.record.output_unit * panel.spread[: len(panel.targets)]) ** 2
         steps = np.where(last < 0, DIFFUSE, gap.sum(axis=0)) * self.differenced
         self.anchor_variance = steps * change.reshape(-1, len(columns)).mean(axis=0)
-        self.anchor = np.where(self.differenced & ~self.adrift, self.anchor, 0)
+        self.anchor = np.where(self.differenced & ~self.no_level, self.anchor, 0)
 
     def _condition(self) -> None:
         """With K known cells = M ξ for standard normal ξ, and Mᵀ = QR, the gain is ξ = Q's effect.
@@ -159,9 +159,9 @@ class Horizon:
         state[self.loop.lags :, :count] = noise
         self.gain = (self._in_steps(self.loop.run(state)) + shifts)[self.future]
         # The noise now has a mean, which goes through the drawn responses too.
-        surprise = self._surprise(self._run(self.loop))
-        self.state[self.loop.lags :, :count, 0] += noise @ surprise
-        self.anchor += shifts @ surprise
+        innovations = self._innovations(self._run(self.loop))
+        self.state[self.loop.lags :, :count, 0] += noise @ innovations
+        self.anchor += shifts @ innovations
 
     def _run(self, loop: Loop, shift: Floats | float = 0.0) -> Floats:
         """(R × phases, C) with the noise at its mean."""
@@ -176,7 +176,7 @@ class Horizon:
         values = self.record.panel.decode(rows, self.start, self.trial)
         return np.where(self.differenced, self.anchor + values.cumsum(axis=0), values)
 
-    def _surprise(self, values: Floats) -> Floats:
+    def _innovations(self, values: Floats) -> Floats:
         """(K,): how far the known cells lie from a path, as independent standard scores."""
         miss = self.values[self.known] - values[self.known]
         return solve_triangular(self.factor, miss, trans="T", check_finite=False)

@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.results.bands import band, checked_share
 from kron_bayes.results.record import Record
 from kron_bayes.results.shocks import KINDS, Shocks, impacts
-from kron_bayes.series.checks import is_count
+from kron_bayes.series.checks import checked_count
 
 
 def shares_of(moved: Floats) -> Floats:
@@ -49,10 +48,8 @@ class Decomposition:
         in_levels: bool = False,
         most_draws: int | None = None,
     ) -> None:
-        self.steps, self.shocks = (
-            checked_steps(steps),
-            Shocks.of(record, kind, order, in_levels, KINDS[1:]),
-        )
+        self.steps = checked_count(steps, "`steps`")
+        self.shocks = Shocks.of(record, kind, order, in_levels, KINDS[1:])
         self.names, self._members = record.members_of(level)
         self._grouped, self._most_draws = level is not None, most_draws
 
@@ -108,9 +105,3 @@ class Decomposition:
         attrs = {"steps": self.steps, "kind": self.shocks.kind, "prob": prob}
         names = list(self.names)
         return xr.Dataset(variables, {"target": names, "source": names}, attrs)
-
-
-def checked_steps(steps: Any) -> int:
-    if not is_count(steps, 1):
-        raise DataError(f"`steps` must be a positive whole number, not {steps!r}.")
-    return int(steps)

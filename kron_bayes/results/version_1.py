@@ -55,4 +55,4 @@ def joint_draws(
     centre = cho_solve((factor, True), (score * sd[:, None]).ravel())
     normal = rng.standard_normal((count, size)).T
     z = centre[:, None] + solve_triangular(factor, normal, trans="T", lower=True)
-    return Draws(features, targets, sources, x[x > 0], z.reshape(len(sd), -1, count))
+    return Draws.from_standard(features, (targets, sources), x, z.reshape(len(sd), -1, count))

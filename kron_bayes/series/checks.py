@@ -24,6 +24,13 @@ def is_count(value: Any, least: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
+def checked_count(value: Any, name: str) -> int:
+    """A number of steps or of things that the user gave."""
+    if not is_count(value, 1):
+        raise DataError(f"{name} must be a positive whole number, not {value!r}.")
+    return int(value)
+
+
 def checked_shape(shape: Any) -> Shape | None:
     """`shape` with a size, or a tuple of labels, for each level."""
     if shape is None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
-from kron_bayes.series.tables import SEPARATOR, Table, numbered_keys
+from kron_bayes.files.names import JOIN
+from kron_bayes.series.tables import Table, numbered_keys
 from kron_bayes.series.wording import counted, quoted
 
 Shape = tuple[int | tuple[str, ...], ...]  # each level's size, or its labels
@@ -68,7 +69,7 @@ def output_columns(table: Table, given: Shape | None, period: int | None) -> Col
         keys = _keys_by_position(table, shape)
     keys = _relabelled(keys, given)
     if not table.named:
-        names = [SEPARATOR.join(key) for key in keys]
+        names = [JOIN.join(key) for key in keys]
     levels = _levels(keys)
     order = np.lexsort(np.transpose(codes_of(keys, levels))[::-1]).tolist()
     return Columns(

@@ -21,9 +21,9 @@ SIDE = 10  # the fewest steps on either side of a change of level
 ABRUPT = 8.0  # twice the log likelihood by which a step must beat a cubic curve
 SWITCHES = 6  # the most changes of a dummy variable that could look like drift
 # Of the trials' levels: the chance of a false warning, the share of a series' variance that they
-# must add, and the memory beyond which a series is no better than a level of its own.
-FALSE_ALARM, NOTABLE, MOST_MEMORY = 0.001, 0.25, 0.99
-UNKNOWN_MEMORY = 0.75  # of trials of two rows
+# must add, and the AR(1) root beyond which a series is no better than a level of its own.
+FALSE_ALARM, NOTABLE, LARGEST_ROOT = 0.001, 0.25, 0.99
+UNKNOWN_ROOT = 0.75  # of trials of two rows
 AUTOMATIC = (
     "transform='auto', which differences such series unless that would lose a tie between their "
     "levels (cointegration), as difference=True does"
@@ -38,10 +38,12 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe, dummy: Bools) ->
     seasonal = _seasonal(centred)
     open_choice = ~np.array(recipe.chosen) if recipe.chosen else True
     trending = _trending(centred) & open_choice
-    wandering = _wandering(centred) & centred.any(axis=0) & ~seasonal & ~trending & open_choice
-    if (suspect := trending | wandering).any():
+    integrated = (
+        _like_a_random_walk(centred) & centred.any(axis=0) & ~seasonal & ~trending & open_choice
+    )
+    if (suspect := trending | integrated).any():
         suspect[suspect] = ~_only_steps(centred[:, suspect])
-        trending, wandering = trending & suspect, wandering & suspect
+        trending, integrated = trending & suspect, integrated & suspect
     if seasonal.any():
         length = _cycle_length(centred[:, seasonal])
         asked = [float(f"{value:.5g}") for value in (*recipe.season, length)]
@@ -56,14 +58,14 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe, dummy: Bools) ->
             f"A trend in {quoted(names, trending)}. Shared trends create false edges. "
             f"Remove it with detrend='linear', or if the series also wanders, use {AUTOMATIC}."
         )
-    if wandering.any():
+    if integrated.any():
         remedy = (
             "It is already differenced, so consider logarithms, or difference it again yourself."
-            if recipe.differenced[wandering].all()
+            if recipe.differenced[integrated].all()
             else f"Use `season` if it follows a long cycle, and else {AUTOMATIC}."
         )
         yield (
-            f"A unit root or slow drift in {quoted(names, wandering)}: it does not return to its "
+            f"A unit root or slow drift in {quoted(names, integrated)}: it does not return to its "
             f"mean, which can create false edges. {remedy}"
         )
 
@@ -71,7 +73,7 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe, dummy: Bools) ->
 def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str]:
     """Trials, each (steps, columns), that sit at different levels although they share a mean.
 
-    It is an analysis of variance, against what a first-order autoregression would give. The memory
+    It is an analysis of variance, against what a first-order autoregression would give. The root
     comes from the changes over one step and over two, which no level enters.
     """
     trials = [trial for trial in trials if len(trial) > 1]
@@ -81,14 +83,12 @@ def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str
         np.concatenate([trial[lag:] - trial[:-lag] for trial in trials]) ** 2 for lag in (1, 2)
     )
     change = once.mean(axis=0) + 1e-300
-    memory = np.full(len(change), UNKNOWN_MEMORY)
+    root = np.full(len(change), UNKNOWN_ROOT)
     if len(twice):  # It is taken at the high end of its error.
-        memory = np.clip(twice.mean(axis=0) / change - 1 + 3 / len(twice) ** 0.5, 0, MOST_MEMORY)
+        root = np.clip(twice.mean(axis=0) / change - 1 + 3 / len(twice) ** 0.5, 0, LARGEST_ROOT)
     rows = np.array([len(trial) for trial in trials])[:, None]
     # The variance of a trial's mean, in units of the series'.
-    share = (1 + memory - 2 * memory * (1 - memory**rows) / (rows * (1 - memory))) / (
-        rows * (1 - memory)
-    )
+    share = (1 + root - 2 * root * (1 - root**rows) / (rows * (1 - root))) / (rows * (1 - root))
     variances = np.array([trial.var(axis=0) for trial in trials])
     variance = (rows * variances).sum(axis=0) / (rows * (1 - share)).sum(axis=0) + 1e-300
     means = np.array([trial.mean(axis=0) for trial in trials])
@@ -114,10 +114,10 @@ def find_steps(series: Floats) -> Ints:
     at = splits[explained.argmax(axis=0)]
 
     rest, span = _without_step(series, at), length // (2 * BATCHES)
-    memory, innovation = _autoregression(rest)
+    root, innovation = _autoregression(rest)
     totals = rest.cumsum(axis=0)
     by_batches = ((totals[span:] - totals[:-span]) ** 2).mean(axis=0) / span
-    long_run = np.maximum(innovation / (1 - memory) ** 2, by_batches)
+    long_run = np.maximum(innovation / (1 - root) ** 2, by_batches)
     # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
     significant = explained.max(axis=0) / long_run > 2 * np.log(series.size) + 8
     large = explained.max(axis=0) / (at * (1 - at / length)) > rest.var(axis=0)
@@ -130,8 +130,8 @@ def find_steps(series: Floats) -> Ints:
 def _autoregression(series: Floats) -> tuple[Floats, Floats]:
     """Each centred column's AR(1) coefficient, which is below 1, and its innovation variance."""
     now, before = series[1:], series[:-1]
-    memory = np.minimum((now * before).sum(axis=0) / ((before**2).sum(axis=0) + 1e-12), 0.999)
-    return memory, ((now - memory * before) ** 2).mean(axis=0) + 1e-12
+    root = np.minimum((now * before).sum(axis=0) / ((before**2).sum(axis=0) + 1e-12), 0.999)
+    return root, ((now - root * before) ** 2).mean(axis=0) + 1e-12
 
 
 def _only_steps(series: Floats) -> Bools:
@@ -140,7 +140,7 @@ def _only_steps(series: Floats) -> Bools:
     dummy = changes[-SWITCHES:].sum(axis=0) > 0.9 * changes.sum(axis=0)
     steps = find_steps(series)
     rest = _standardised(_without_step(series, steps))
-    return dummy | ((steps > 0) & ~_trending(rest) & ~_wandering(rest))
+    return dummy | ((steps > 0) & ~_trending(rest) & ~_like_a_random_walk(rest))
 
 
 def _without_step(series: Floats, at: Ints) -> Floats:
@@ -156,7 +156,7 @@ def _standardised(series: Floats) -> Floats:
     return centred / np.where(deviation > 0, deviation, 1)
 
 
-def _wandering(series: Floats) -> Bools:
+def _like_a_random_walk(series: Floats) -> Bools:
     """Still close to where it was a twentieth of the record ago, as a random walk is."""
     lag = len(series) // 20
     moved = series[lag:] - series[:-lag]

@@ -10,12 +10,13 @@ import pandas as pd
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
+from kron_bayes.files.names import JOIN
 from kron_bayes.series.checks import require_positive
 from kron_bayes.series.columns import Columns, codes_of, level_keys
 from kron_bayes.series.gaps import Filler
 from kron_bayes.series.levels import level_draws
 from kron_bayes.series.spacing import time_index
-from kron_bayes.series.tables import SEPARATOR, Table, read_trials
+from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.transform import TRANSFORMS, Transform
 from kron_bayes.series.trials import Trial, is_positional, lay_out, paired, shared_clock
 from kron_bayes.series.wording import counted, listed, plural, quoted
@@ -252,7 +253,7 @@ class Panel:
     def _at_each_phase(self, names: tuple[str, ...]) -> tuple[str, ...]:
         if not self.period:
             return names
-        return tuple(phase + SEPARATOR + name for phase in self.levels[0] for name in names)
+        return tuple(phase + JOIN + name for phase in self.levels[0] for name in names)
 
     def lay_out(self, y: Table, u: Table | None) -> tuple[Trial, Ints]:
         """A new trial, and the step of each row of y in it.

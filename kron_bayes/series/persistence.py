@@ -1,4 +1,4 @@
-"""Unit roots, and ties between the levels of series that have one.
+"""Unit roots, and cointegration among the series that have one.
 
 Each function takes one (steps, columns) array a trial, standardised and without gaps.
 """
@@ -16,7 +16,7 @@ ABOUT_MEAN, ABOUT_LINE = 20.7, 29.5
 LEAST_ROOT = 0.8  # In a short record the test would reject no root at all.
 BLOCK = 100_000  # values tested at a time, which bounds the temporary arrays
 MOST_PARTNERS = 3
-FALSE_TIE = 0.05  # for the whole panel
+FALSE_ALARM = 0.05  # for the whole panel
 
 
 def unit_roots(trials: Sequence[Floats], detrended: bool = False) -> Bools:
@@ -35,16 +35,16 @@ def _unit_roots(trials: Sequence[Floats], detrended: bool) -> Bools:
     return (-slopes[:, 0] < limit * (1 - slopes[:, 1:].sum(axis=1))) & change.any(axis=0)
 
 
-def ties(trials: Sequence[Floats], wandering: Bools, targets: int) -> Bools:
-    """(columns,): the wandering series whose level is tied to another series (cointegration).
+def cointegrated(trials: Sequence[Floats], integrated: Bools, targets: int) -> Bools:
+    """(columns,): those of the `integrated` series, with a unit root, that are cointegrated.
 
     A target, one of the leading columns, is tied if its changes correct the gap between its own
-    level and those of a few wandering partners. They are added one by one, the best first.
+    level and those of a few integrated partners. They are added one by one, the best first.
     """
     change, level, past = _regression(trials)
-    tied = np.zeros(len(wandering), dtype=bool)
-    for target in range(targets * bool(wandering.any())):
-        members, others = [target], np.flatnonzero(wandering & (np.arange(len(tied)) != target))
+    tied = np.zeros(len(integrated), dtype=bool)
+    for target in range(targets * bool(integrated.any())):
+        members, others = [target], np.flatnonzero(integrated & (np.arange(len(tied)) != target))
         for count in range(1, min(MOST_PARTNERS, len(others)) + 1):
             held = np.hstack([level[:, members], *past[..., members].swapaxes(0, 1)])
             rest = _residuals(np.column_stack([change[:, target], level[:, others]]), held)
@@ -55,12 +55,12 @@ def ties(trials: Sequence[Floats], wandering: Bools, targets: int) -> Bools:
             if min(-t[0], abs(t[count])) > _critical(count, targets * comb(len(others), count)):
                 tied[members] = True
                 break
-    return tied & wandering
+    return tied & integrated
 
 
 def _critical(partners: int, tests: float) -> float:
     """Among unrelated random walks the t-value of the correction is near normal, but below zero."""
-    return 1.55 + 0.28 * partners - 0.87 * float(ndtri(FALSE_TIE / MOST_PARTNERS / tests))
+    return 1.55 + 0.28 * partners - 0.87 * float(ndtri(FALSE_ALARM / MOST_PARTNERS / tests))
 
 
 def _regression(trials: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:

@@ -9,17 +9,17 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError, KronBayesWarning
-from kron_bayes.files.names import select
+from kron_bayes.files.names import JOIN, select
 from kron_bayes.series import checks, oddities
 from kron_bayes.series.choice import AUTO, asked_transforms, dummies, gains_by_logs
 from kron_bayes.series.columns import Columns, input_columns, output_columns
 from kron_bayes.series.drift import drift, level_shifts
 from kron_bayes.series.gaps import fit_filler
 from kron_bayes.series.panel import Panel
-from kron_bayes.series.persistence import ties, unit_roots
+from kron_bayes.series.persistence import cointegrated, unit_roots
 from kron_bayes.series.spacing import time_index
 from kron_bayes.series.spikes import find_spikes
-from kron_bayes.series.tables import SEPARATOR, Table, read_trials
+from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.transform import Recipe, fit_transform
 from kron_bayes.series.trials import Trial, lay_out, paired, shared_clock
 from kron_bayes.series.wording import counted, quoted
@@ -73,7 +73,7 @@ def prepare(
         *oddities.missing_codes(values, np.fmin.reduce(values), np.fmax.reduce(values), names),
         *oddities.nearly_constant(values[:, : len(columns.names)], columns.names),
         *oddities.long_gaps(missing, names),
-        *_doubts(panel, dummy),
+        *_screens(panel, dummy),
     )
     for message in messages:
         warnings.warn(message, KronBayesWarning, stacklevel=3)
@@ -138,9 +138,9 @@ def _chosen_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe
     recipe = replace(recipe, transforms=tuple(kinds.tolist()))
     panel = _fitted_panel(columns, inputs, trials, recipe)
     steps = [panel.steps(replace(t, values=t.values[: _share(panel)])) for t in trials]
-    wandering = unit_roots(steps, recipe.detrend == "linear")
-    tied = ties(steps, wandering, len(columns.names)) & free
-    kinds = np.where(free & wandering & ~tied, np.where(kinds == "log", "log_diff", "diff"), kinds)
+    integrated = unit_roots(steps, recipe.detrend == "linear")
+    tied = cointegrated(steps, integrated, len(columns.names)) & free
+    kinds = np.where(free & integrated & ~tied, np.where(kinds == "log", "log_diff", "diff"), kinds)
     recipe = replace(recipe, transforms=tuple(kinds.tolist()), tied=tuple(tied.tolist()))
     return _fitted_panel(columns, inputs, trials, recipe)
 
@@ -215,7 +215,7 @@ def _trials(
             "to run down the rows in even steps. Name the time with read_table's `time`, or "
             "convert the index with pandas.to_datetime."
         )
-    plain = [name for name in columns.names if SEPARATOR not in name]
+    plain = [name for name in columns.names if JOIN not in name]
     if len(columns.levels) == 1 and 0 < len(plain) < len(columns.names):
         notes.append(
             f"Some columns are named 'module__node' but not {quoted(plain)}, so every column is "
@@ -224,7 +224,7 @@ def _trials(
     return trials, notes
 
 
-def _doubts(panel: Panel, dummy: Bools) -> Iterator[str]:
+def _screens(panel: Panel, dummy: Bools) -> Iterator[str]:
     """Warnings about the series as the model will see them."""
     transform, names = panel.transform, panel.columns + panel.input_columns
     if transform.flat.any():

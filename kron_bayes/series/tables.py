@@ -10,9 +10,9 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
+from kron_bayes.files.names import JOIN
 from kron_bayes.series.wording import quoted
 
-SEPARATOR = "__"
 LABELLED = (pd.DataFrame, pd.Series, xr.DataArray)
 
 
@@ -27,7 +27,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
-        return [SEPARATOR.join(key) for key in self.keys]
+        return [JOIN.join(key) for key in self.keys]
 
 
 def is_trial_list(data: Any) -> bool:
@@ -140,8 +140,8 @@ def _keys(columns: Any) -> list[tuple[str, ...]]:
     if isinstance(columns, pd.MultiIndex):
         return [tuple(map(str, key)) for key in columns]
     names = [str(name) for name in columns.tolist()]
-    depth = min((name.count(SEPARATOR) for name in names), default=0)
-    return [tuple(name.split(SEPARATOR, depth)) for name in names]
+    depth = min((name.count(JOIN) for name in names), default=0)
+    return [tuple(name.split(JOIN, depth)) for name in names]
 
 
 def _numbered_levels(shape: tuple[int, ...], role: str) -> list[list[str]]:
@@ -162,7 +162,7 @@ def _column_by_column(frame: pd.DataFrame, keys: list[tuple[str, ...]], role: st
     """The slow way, which can say which cell is not a number."""
     values = np.empty(frame.shape)
     for at, key in enumerate(keys):
-        column, where = frame.iloc[:, at], f"Column {SEPARATOR.join(key)!r} of {role}"
+        column, where = frame.iloc[:, at], f"Column {JOIN.join(key)!r} of {role}"
         if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
             raise DataError(f"{where} holds times. Make it the index, with set_index, or drop it.")
         numbers = pd.to_numeric(column.astype(object), errors="coerce")

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.inference.problem import whole_number
 from kron_bayes.inference.progress import Progress
 from kron_bayes.network import Network
-from kron_bayes.results.spillover import checked_steps
+from kron_bayes.refitting import all_times, part_of, require_method
+from kron_bayes.series.checks import checked_count
 from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import counted
 from kron_bayes.windows.scheduling import executor_for, in_chains
@@ -21,7 +21,6 @@ from kron_bayes.windows.window import Job, Outcome, job
 
 WINDOWS = 40  # at most, by default
 OVERLAP = 4  # windows that share a row, by default
-METHODS = ("eb", "map", "sample")
 
 
 def rolling(
@@ -74,11 +73,12 @@ def rolling(
     """
     if not isinstance(network, Network):
         raise DataError("rolling takes a Network, which it fits itself in every window.")
-    if method not in METHODS:
-        raise DataError(f"method={method!r} is unknown. Choose 'eb', 'map' or 'sample'.")
-    steps, cores = checked_steps(steps), cores if cores is None else whole_number("cores", cores, 1)
-    own_times = [trial.times for trial in network._panel.trials]
-    times = own_times[0].append(own_times[1:]).unique().sort_values()
+    require_method(method)
+    steps, cores = (
+        checked_count(steps, "`steps`"),
+        cores if cores is None else whole_number("cores", cores, 1),
+    )
+    times = all_times(network._panel)
     options = {**options, "method": method, "progressbar": False}
     ends = _ends(len(times), window, every)
     if method == "sample":  # which spreads its own chains
@@ -111,8 +111,7 @@ def _between(network: Network, first: Any, last: Any) -> list[Trial]:
     for trial in network._panel.trials:
         begin, end = trial.times.searchsorted(first), trial.times.searchsorted(last, "right")
         if begin < end:
-            values = trial.values[begin:end]
-            parts.append(replace(trial, values=values, start=trial.start + int(begin)))
+            parts.append(part_of(trial, begin, end))
     return parts
 
 

@@ -1,7 +1,7 @@
 """The work on one window, which may be done in another process."""
 
-import warnings
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.errors import DataError
 from kron_bayes.evidence.cluster import WORKER_BLAS_LIMIT
 from kron_bayes.network import Network
+from kron_bayes.refitting import unchecked_result
 from kron_bayes.results.record import edge_matrix, labelled
 from kron_bayes.results.result import Result
 from kron_bayes.results.spillover import Decomposition, flows
@@ -39,13 +40,8 @@ def job(network: Network, trials: list[Trial], steps: int, options: Mapping[str,
 def _estimate(
     network: Network, steps: int, options: Mapping[str, Any], start: Floats | None
 ) -> Outcome:
-    result: Result
-    if options["method"] == "sample":
-        with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
-            result = network.sample(**{k: v for k, v in options.items() if k != "method"})
-    else:
-        with WORKER_BLAS_LIMIT:
-            result = network._fit(**options, start=start)
+    with nullcontext() if options["method"] == "sample" else WORKER_BLAS_LIMIT:
+        result = unchecked_result(network, options, start)
     with WORKER_BLAS_LIMIT:
         found = _summary(result, steps)
     return Outcome(found, " ".join(result.estimate.messages), result.prior_variances[0])

@@ -52,7 +52,7 @@ def test_every_kind_of_result_has_a_whole_page(kind, finding, tmp_path):
         assert ElementTree.fromstring(b64decode(content)).tag.endswith("svg")
 
 
-def test_the_memo_opens_with_its_verdict_and_agrees_with_the_tables(tmp_path, few_draws):
+def test_the_page_opens_with_its_verdict_and_agrees_with_the_tables(tmp_path, few_draws):
     fit = examples.signed()
     page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
     opening, edges = section(page, "findings"), fit.edges().set_index(["source", "target"])

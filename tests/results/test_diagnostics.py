@@ -36,7 +36,7 @@ def test_unexplained_dynamics_and_shared_noise_are_reported(simulate, least_squa
     assert not least_squares(simulate(500), scale=0).diagnostics().white
     checks = least_squares(simulate(500, correlation=0.7)).diagnostics()
     assert checks.mean_correlation == pytest.approx(0.7, abs=0.05)
-    assert "NOTE  shared noise" in repr(checks)
+    assert "FAIL  shared noise" in repr(checks)
 
 
 def test_instability_and_non_convergence_are_reported(simulate, least_squares):

@@ -9,7 +9,7 @@ from statsmodels.tsa.stattools import adfuller
 
 from kron_bayes import DataError, KronBayesWarning
 from kron_bayes.series import prepare
-from kron_bayes.series.persistence import ties, unit_roots
+from kron_bayes.series.persistence import cointegrated, unit_roots
 
 pytestmark = pytest.mark.filterwarnings("error::kron_bayes.KronBayesWarning")
 RAW = {"detrend": None, "standardize": False}
@@ -63,7 +63,7 @@ def test_auto_keeps_tied_series_in_levels(noise, partners):
 
 def test_unrelated_walks_are_seldom_tied(noise):
     panels = [(noise(150, 6) + 0.1).cumsum(axis=0) for _ in range(40)]
-    assert sum(ties([y], np.ones(6, dtype=bool), 6).any() for y in panels) <= 2
+    assert sum(cointegrated([y], np.ones(6, dtype=bool), 6).any() for y in panels) <= 2
 
 
 @pytest.mark.filterwarnings("ignore:adfuller currently")

@@ -211,8 +211,6 @@ def _as_days(rows: Rows, reading: Reading) -> Rows:
 def _localize(stamps: pd.DatetimeIndex, reading: Reading) -> pd.DatetimeIndex:
     """Read local times as instants. Of an hour that occurs twice, the first is summer time."""
     zone = reading.timezone
-    if zone is None or stamps.tz is not None:
-        return stamps
     summer = ~stamps.duplicated(keep="first" if stamps[0] <= stamps[-1] else "last")
     local = stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
     if local.hasnans:

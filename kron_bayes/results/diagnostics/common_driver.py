@@ -43,8 +43,8 @@ def _drives(subject: Subject, factor: Floats, correlation: Floats) -> bool:
     design = subject.design
     own = design.values[: len(factor), design.times - 1].T * subject.root_weights
     past = (factor @ design.values[: len(factor)])[design.times - 1, None] * subject.root_weights
-    news = past - own * ratio((past * own).sum(axis=0), (own**2).sum(axis=0))
-    driven = int((squared_z(news * subject.own_errors) > 3**2).sum())
+    partialled = past - own * ratio((past * own).sum(axis=0), (own**2).sum(axis=0))
+    driven = int((squared_z(partialled * subject.own_errors) > 3**2).sum())
     return driven > max(FEWEST_MEMBERS, len(_members(subject, factor)) / 2)
 
 

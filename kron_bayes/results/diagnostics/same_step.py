@@ -11,14 +11,14 @@ from kron_bayes.results.diagnostics.subject import Subject, ratio
 from kron_bayes.results.prediction import one_step
 from kron_bayes.series.wording import quoted
 
-ORDER = 4  # of the autoregression that leaves an input's news
+ORDER = 4  # of the autoregression that leaves an input's innovations
 CLIP = 4.0  # standard deviations, so that no lone error decides
 
 
 def check(subject: Subject) -> Finding:
-    """The errors against each input's news. Spikes count here: a rare holiday looks like one."""
+    """The errors against each input's innovations. Spikes count, as a rare holiday looks so."""
     record = subject.record
-    panel, errors, news = record.panel, [], []
+    panel, errors, inputs = record.panel, [], []
     count, share = len(panel.columns), max(SCREENED_ROWS // len(panel.trials), 100)
     for trial in panel.trials:
         head = replace(trial, values=trial.values[:share], spikes=())
@@ -27,9 +27,9 @@ def check(subject: Subject) -> Finding:
         rows[: record.estimate.burn_in] = np.nan
         lead = trial.start % (panel.period or 1)
         errors.append(rows.reshape(-1, count)[lead : lead + len(head.values)])
-        news.append(panel.steps(head)[:, count:])
+        inputs.append(panel.steps(head)[:, count:])
     error = np.nan_to_num(np.clip(np.concatenate(errors), -CLIP, CLIP))
-    new = np.column_stack([_news(column) for column in np.concatenate(news).T])
+    new = np.column_stack([_innovations(column) for column in np.concatenate(inputs).T])
     # The larger of the classical and the robust variance: either alone has its false alarms.
     classical = np.outer((error**2).mean(axis=0), (new**2).sum(axis=0))
     slope = error.T @ new * ratio(np.ones(new.shape[1]), (new**2).sum(axis=0))
@@ -49,7 +49,7 @@ def check(subject: Subject) -> Finding:
     return Finding("same step", found, advice, failed=bool(names))
 
 
-def _news(series: Floats) -> Floats:
+def _innovations(series: Floats) -> Floats:
     """What a series' own past does not predict. Its past is among the regressors already."""
     padded = np.pad(series, (ORDER, 0))
     past = np.column_stack([np.ones(len(series)), *(padded[k : k - ORDER] for k in range(ORDER))])

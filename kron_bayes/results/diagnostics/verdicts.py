@@ -89,7 +89,7 @@ class Diagnostics:
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{'ok  ' if passed else 'NOTE'}  {name:<13}  {found}{'' if passed else ' ' + advice}"
+            f"{'ok  ' if passed else 'FAIL'}  {name:<13}  {found}{'' if passed else ' ' + advice}"
             for name, passed, found, advice in self.checks()
         )
 

@@ -57,18 +57,18 @@ def _completed(errors: Floats, seen: Bools) -> tuple[Floats, Floats]:
     patterns, which = np.unique(~seen[gappy], axis=0, return_inverse=True)
     groups = [(np.flatnonzero(m), gappy[which.ravel() == at]) for at, m in enumerate(patterns)]
     # Shrunk, or a series with few values would be imputed exactly from the others.
-    trust = np.sqrt(1 - count / (count + seen.sum(axis=0)))
+    shrinkage = np.sqrt(1 - count / (count + seen.sum(axis=0)))
     for _ in range(EM_ROUNDS if groups else 0):
         precision = np.linalg.inv(
-            _normalised(covariance) * np.outer(trust, trust) + np.diag(1 - trust**2)
+            _normalised(covariance) * np.outer(shrinkage, shrinkage) + np.diag(1 - shrinkage**2)
         )
-        pull, doubt = errors @ precision, np.zeros((count, count))
+        scores, imputed_covariance = errors @ precision, np.zeros((count, count))
         for missing, at in groups:
             block, cells = np.ix_(missing, missing), np.ix_(at, missing)
             conditional = np.linalg.inv(precision[block])
-            filled[cells] = -pull[cells] @ conditional
-            doubt[block] += len(at) * conditional
-        before, covariance = covariance, (filled.T @ filled + doubt) / rows
+            filled[cells] = -scores[cells] @ conditional
+            imputed_covariance[block] += len(at) * conditional
+        before, covariance = covariance, (filled.T @ filled + imputed_covariance) / rows
         if np.abs(covariance - before).max() < EM_SETTLED:
             break
     return filled, _normalised(covariance) + RIDGE * np.eye(count)

@@ -16,7 +16,7 @@ MOST_DRAWN = 150  # series. Beyond, whatever needs posterior draws is left out.
 
 
 @dataclass(frozen=True, eq=False)
-class Memo:
+class Contents:
     result: Result
     edges: dict[str | None, pd.DataFrame]  # of the series, and of each telling level
     links: pd.DataFrame
@@ -25,7 +25,7 @@ class Memo:
     left_out: str  # why there is no spillover
 
     @classmethod
-    def of(cls, result: Result) -> "Memo":
+    def of(cls, result: Result) -> "Contents":
         panel, levels = result.panel, telling_levels(result)
         count, drawn = len(panel.targets), len(panel.targets) <= MOST_DRAWN
         edges = {
