@@ -5,7 +5,6 @@ import runpy
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 pytestmark = pytest.mark.examples
@@ -80,11 +79,3 @@ def test_economic_panel(data_dir, run_model, monkeypatch, tmp_path):
     printed = run_model("economic_panel.py", "--report", "panel.html")
     assert number(r"RMSE is ([\d.]+)", printed) < 1.1
     assert "18 × 5 network" in (tmp_path / "panel.html").read_text(encoding="utf-8")
-
-
-def test_the_readmes_picture_shows_the_simulated_network(run_model, tmp_path):
-    plt.switch_backend("agg")
-    printed = run_model("network_picture.py", "network.png")
-    plt.close("all")
-    assert "30 of 144 possible edges" in printed
-    assert plt.imread(tmp_path / "network.png").std() > 0

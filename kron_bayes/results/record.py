@@ -140,6 +140,11 @@ class Record:
         """(T,): the size of a unit of each target; 0 for one that never varies."""
         return (self.panel.scale * self.panel.varies)[: len(self.panel.targets)]
 
+    def strength_of(self, response: Floats) -> Floats:
+        """(T, S) ℓ1 norms of (L + 1, T, S) impulse responses, on standardised series."""
+        spread = self.panel.spread
+        return np.abs(response).sum(axis=0) * spread / spread[: response.shape[1], None]
+
     @cached_property
     def acting(self) -> tuple[Ints, Ints]:
         """The targets and sources of the E edges that have a response, reported or not."""

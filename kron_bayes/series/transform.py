@@ -61,7 +61,8 @@ class Recipe:
         """What is taken out of the series, in words; empty if nothing is."""
         trends = {"constant": "the mean", "linear": "a linear trend", "per_trial": "trial levels"}
         removed = [trends[self.detrend]] if self.detrend else []
-        removed += [f"a season of {length:g} steps" for length in self.season]
+        if lengths := ", ".join(f"{length:g}" for length in self.season):
+            removed.append(f"{'seasons' if self.season[1:] else 'a season'} of {lengths} steps")
         steps = ["taking logarithms"] if self.logged.all() else []
         steps += ["differencing"] if self.differenced.all() else []
         if removed:

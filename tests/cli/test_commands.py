@@ -1,5 +1,7 @@
 import io
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -72,6 +74,21 @@ def test_a_scheduler_is_used(run, shop_file, tmp_path, monkeypatch):
     with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
         assert run("fit", shop_file, "--scheduler", cluster.scheduler_address, *QUICK).status == 0
         assert addresses == [cluster.scheduler_address]
+    assert ("visits", "sales") in edges_in(tmp_path / "out")
+
+
+def test_a_process_of_its_own_fits_without_loading_dask(shop_file, tmp_path):
+    pytest.importorskip("distributed")
+    script = """
+import atexit, sys
+from kron_bayes.cli import main
+atexit.register(lambda: print("loaded:", *sys.modules))
+main()
+"""
+    command = [sys.executable, "-c", script, "fit", shop_file, *map(str, QUICK)]
+    loaded = subprocess.check_output(command, cwd=tmp_path, text=True).partition("loaded:")[2]
+    assert "xarray" in loaded.split()
+    assert not {"dask.array", "distributed"} & set(loaded.split())
     assert ("visits", "sales") in edges_in(tmp_path / "out")
 
 

@@ -36,6 +36,15 @@ def test_the_bands_of_edges_are_those_of_the_whole_draws(kind, few_draws):
         assert_allclose(edges["effect_upper"], np.maximum(upper, edges["effect"]))
 
 
+def test_so_are_the_bands_of_a_posteriors_strengths(few_draws):
+    post = kb.load(FOLDER / "posterior.nc")
+    upper, edges = np.quantile(list(map(post.strength_of, post.draws())), 0.95, 0), post.edges()
+    at = [list(map(post.sources.index, edges[end])) for end in ("target", "source")]
+    assert_allclose(edges["strength"], post.strength_of(post.estimate.mean)[*at])
+    assert_allclose(edges["strength_upper"], np.maximum(upper[*at], edges["strength"]))
+
+
+@pytest.mark.filterwarnings("ignore:A unit root")
 def test_a_fits_draws_lie_about_its_mean_also_for_a_random_walk():
     noise = np.random.default_rng(0).normal(size=(300, 2))
     noise[1:, 1] += 0.7 * noise[:-1, 0]

@@ -9,6 +9,7 @@ ROWS_A_SERIES = 4  # from which conditioning on all the other series costs littl
 PRIOR_SERIES = 10  # of the usual size, which a row is taken to have besides its own
 RIDGE = 1e-6  # keeps a series that repeats another from making a matrix singular
 EM_ROUNDS, EM_SETTLED = 20, 1e-3
+BLOCK = 256  # rows of a (T, T) matrix that are worked on at a time
 MEMORY = 3  # lags of the errors' autocorrelation that a standard error allows for
 
 
@@ -29,20 +30,21 @@ def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, F
         slopes, tested, chosen = _given_all(correlation)
     else:
         errors, correlation, trimmed = _trimmed(errors, correlation, bool(seen.all()))
-        regressions = [_given_neighbours(correlation, at, rows) for at in range(count)]
-        slopes, tested, chosen = map(np.array, zip(*regressions, strict=True))
+        slopes, tested, chosen = (np.empty((count, count), kind) for kind in (float, float, bool))
+        for at in range(count):
+            slopes[at], tested[at], chosen[at] = _given_neighbours(correlation, at, rows)
         rows -= trimmed
     # Each series is regressed on the other, and the weaker of the two findings counts.
-    agree = slopes * slopes.T > 0
     estimate = np.sign(slopes) * np.sqrt(np.clip(slopes * slopes.T, 0, 1))
-    size = np.minimum(np.minimum(np.abs(tested), np.abs(tested.T)), 1 - RIDGE) * agree
-
-    together = seen.T.astype(float) @ seen
+    size = np.minimum(np.minimum(np.abs(tested), np.abs(tested.T)), 1 - RIDGE) * (estimate != 0)
+    own = (errors - errors @ (slopes * chosen).T) * seen
+    del correlation, slopes, tested  # For thousands of series, each is large.
+    together = seen.T.astype(np.float32) @ seen
+    variance = _inflation(own, together, estimate * chosen, size)
     given = np.maximum.outer(chosen.sum(axis=1), chosen.sum(axis=1)) - (chosen & chosen.T)
     dof = together * (rows - given) / len(seen) - 3
-    own = (errors - errors @ (slopes * chosen).T) * seen
-    variance = np.full((count, count), np.inf)
-    np.divide(_inflation(own, together, estimate * chosen, size), dof, out=variance, where=dof > 0)
+    np.divide(variance, dof, out=variance, where=dof > 0)
+    variance[dof <= 0] = np.inf
     return estimate, np.sign(estimate) * np.arctanh(size), variance
 
 
@@ -142,19 +144,24 @@ def _inflation(own: Floats, together: Floats, removed: Floats, size: Floats) -> 
     each pair a, b gets back the partial correlations p, q that were `removed`: a + pb and b + qa.
     """
     own = own / np.sqrt((own**2).sum(axis=0) / together.diagonal() + 1e-300)
-    both, p, q = np.maximum(together, 1), removed, removed.T
-    cross, even, odd = own.T @ own / both, (own**2).T @ own**2 / both, (own**3).T @ own / both
-    mixed = 1 + p * q
-    # The terms of ((a + pb)(b + qa))² that have more of a than of b; the rest are their transpose.
-    half = q**2 * even.diagonal()[:, None] + 2 * mixed * q * odd
-    variances = np.maximum(1 + 2 * p * cross + p**2, RIDGE)
-    kurtosis = ((mixed**2 + 2 * p * q) * even + half + half.T) / (variances * variances.T)
-    kurtosis /= 1 + 2 * size**2  # which a link itself adds
+    squares, cubes, kurtosis = own**2, own**3, np.empty(size.shape)
+    fourth = (squares**2).sum(axis=0) / together.diagonal()
+    for at in (slice(start, start + BLOCK) for start in range(0, len(size), BLOCK)):
+        both, p, q = np.maximum(together[at], 1), removed[at], removed.T[at]
+        cross, mixed = own[:, at].T @ own / both, 1 + p * q
+        # The mean of ((a + pb)(b + qa))², term by term.
+        moment = (mixed**2 + 2 * p * q) * (squares[:, at].T @ squares)
+        moment += 2 * mixed * (q * (cubes[:, at].T @ own) + p * (own[:, at].T @ cubes))
+        moment = moment / both + q**2 * fourth[at, None] + p**2 * fourth
+        first, second = (np.maximum(1 + 2 * r * cross + r**2, RIDGE) for r in (p, q))
+        kurtosis[at] = moment / (first * second * (1 + 2 * size[at] ** 2))  # less a link's own
     # A pair's few loud rows can be missed by chance, but not those that all the series share.
-    least = np.mean(kurtosis[np.triu_indices(len(size), 1)]) if len(size) > 1 else 1
+    least = (kurtosis.sum() - kurtosis.trace()) / max(size.size - len(size), 1)
     lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
     memory = lagged / together.diagonal()
-    return np.maximum(kurtosis, max(least, 1)) * np.maximum(1 + 2 * memory.T @ memory, 1)
+    np.maximum(kurtosis, max(least, 1), out=kurtosis)
+    kurtosis *= np.maximum(1 + 2 * memory.T @ memory, 1)
+    return kurtosis
 
 
 def _standardised(errors: Floats, seen: Bools) -> Floats:

@@ -28,21 +28,23 @@ class Links:
         """Between series, from the one-step errors as the fit weighted them."""
         panel, design, count = record.panel, record.design, len(record.panel.targets)
         errors = Subject(record).centred_errors
-        estimate, fisher = np.zeros((2, count, count))
-        variance, varying = np.full((count, count), np.inf), np.flatnonzero(errors.any(axis=0))
+        estimate, log_factors = np.zeros((count, count)), np.zeros((count, count))
+        possible, varying = np.zeros((count, count), dtype=bool), np.flatnonzero(errors.any(axis=0))
         # An earlier phase is among a later one's sources, so links lie within a phase.
         with one_blas_thread():
             for _, at in groups_of(design.phase[varying]):
                 series = varying[at]
                 block = np.ix_(series, series)
-                found = partial_correlations(errors[:, series], design.observed[:, series])
-                estimate[block], fisher[block], variance[block] = found
-        pairs = np.nonzero(np.triu(np.isfinite(variance), 1))
-        factors = pooling.log_bayes_factors(fisher[pairs], variance[pairs])
-        possible, probability = np.zeros((count, count), dtype=bool), np.zeros((count, count))
-        possible[pairs] = True
-        probability[pairs] = pooling.probabilities(factors, *(panel.codes[at] for at in pairs))
-        return cls(panel.targets, possible | possible.T, estimate, probability + probability.T)
+                estimate[block], log_factors[block], possible[block] = _tested(
+                    errors[:, series], design.observed[:, series]
+                )
+
+        pairs, codes = np.triu(possible, 1), panel.codes.astype(np.int32)
+        ends = [codes[at] for at in np.nonzero(pairs)]
+        found = pooling.probabilities(log_factors[pairs], *ends)
+        probability = np.zeros((count, count))
+        probability[pairs] = probability.T[pairs] = found
+        return cls(panel.targets, pairs | pairs.T, estimate, probability)
 
     def at(self, record: Record, level: str | None) -> "Links":
         """Two labels are as probably linked as any two of their series, and as the closest are."""
@@ -51,8 +53,10 @@ class Links:
         names, codes = record.labels_of(level)
         cell = (codes[:, None] * len(names) + codes)[self.possible]
         probability, correlation = self.probability[self.possible], self.partial_correlation
-        order = np.lexsort((np.abs(correlation[self.possible]), probability > 0.5, cell))
-        closest = order[np.diff(cell[order], append=-1) != 0]
+        size = np.abs(correlation[self.possible]) + (probability > 0.5)  # links come first
+        largest = np.zeros(len(names) ** 2)
+        np.maximum.at(largest, cell, size)
+        closest = np.flatnonzero(size == largest[cell])
         possible, found = np.zeros(len(names) ** 2, dtype=bool), np.zeros((2, len(names) ** 2))
         possible[cell] = True
         found[0, cell[closest]] = correlation[self.possible][closest]
@@ -77,3 +81,10 @@ class Links:
             (-np.abs(columns["partial_correlation"]), -columns["probability"] * candidates)
         )
         return pd.DataFrame({name: values[order] for name, values in columns.items()})
+
+
+def _tested(errors: Floats, seen: Bools) -> tuple[Floats, Floats, Bools]:
+    """(T, T) partial correlations, log Bayes factors for a link, and the pairs that were judged."""
+    estimate, fisher, variance = partial_correlations(errors, seen)
+    factors = pooling.log_bayes_factors(fisher.ravel(), variance.ravel())
+    return estimate, factors.reshape(variance.shape), np.isfinite(variance)

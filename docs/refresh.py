@@ -1,0 +1,75 @@
+"""Run the code of the README and the tutorial, and bring their outputs and pictures up to date.
+
+    python docs/refresh.py
+
+The data are read from the folder $KRON_BAYES_DATA. The sentences are not rewritten: read them.
+"""
+
+import os
+import re
+import shutil
+import warnings
+from contextlib import chdir, redirect_stdout
+from io import StringIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+import kron_bayes as kb
+
+DOCS = Path(__file__).resolve().parent
+README, TUTORIAL = DOCS.parent / "README.md", DOCS / "tutorial.md"
+PANEL = Path("gvar", "gvar_18x5_levels.csv")
+BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
+
+
+def run(page: Path, data: Path, folder: Path) -> tuple[str, dict[str, Any]]:
+    """The page with what each block prints below it, and the variables. Files go to `folder`."""
+    variables: dict[str, Any] = {}
+
+    def with_output(block: re.Match[str]) -> str:
+        with redirect_stdout(StringIO()) as printed:
+            exec(block[2], variables)
+        lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
+        return block[1] + f"\n```text\n{lines}```\n" * bool(lines)
+
+    shutil.copyfile(data / PANEL, folder / PANEL.name)
+    with chdir(folder), warnings.catch_warnings(action="ignore", category=kb.KronBayesWarning):
+        text = BLOCK.sub(with_output, page.read_text("utf-8"))
+    plt.close("all")
+    return text, variables
+
+
+def draw_network(fit: kb.Fit, path: Path) -> None:
+    """The README's picture."""
+    figure = plt.figure(figsize=(11.6, 4.3), layout="constrained")
+    parts = figure.subfigures(1, 3, width_ratios=[1, 0.75, 1.3])
+    countries, indicators, series = (part.add_subplot() for part in parts)
+    kb.plot.graph(fit, "module", most=12, ax=countries)
+    kb.plot.graph(fit, "node", ax=indicators)
+    kb.plot.matrix(fit, value="effect", ax=series)
+    titles = "Which country leads which", "Which indicator leads which", "All 90 series"
+    for part, title in zip(parts, titles, strict=True):
+        part.axes[0].set_title("")
+        part.suptitle(title, fontsize=13)
+    figure.savefig(path, dpi=130, bbox_inches="tight")
+    plt.close(figure)
+
+
+def main() -> None:
+    data = Path(os.environ["KRON_BAYES_DATA"]).resolve()
+    plt.switch_backend("agg")
+    with TemporaryDirectory() as folder:
+        for page in (README, TUTORIAL):
+            text, variables = run(page, data, Path(folder))
+            page.write_text(text, "utf-8")
+            if page is README:
+                draw_network(variables["fit"], Path(folder, "network.png"))
+        for picture in Path(folder).glob("*.png"):
+            shutil.copyfile(picture, DOCS / "images" / picture.name)
+
+
+if __name__ == "__main__":
+    main()
