@@ -17,6 +17,7 @@ LARGEST_SYMMETRIC_ROOT = 200  # coefficients of a target
 LARGEST_FAMILY = 256  # edges from one source whose errors are tied, at a cost of their cube
 EXPANDED_NUMBERS = 2_000_000  # of the responses that are written out at a time
 ENOUGH_ROWS = 6_000  # equally loud ones, which tell a source's power to within about 1%
+RUN = 32  # rows that are sampled together, since lone ones are slow to filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,8 @@ def thinned(design: Design) -> Design:
     share = ENOUGH_ROWS / min(counting, design.counts.min() / 3)  # a third of Gaussian rows count
     if share > 0.5:
         return design
-    rows = np.flatnonzero(np.random.default_rng(0).random(len(design.times)) < share)
+    runs = np.random.default_rng(0).random(-(-len(design.times) // RUN)) < share
+    rows = np.flatnonzero(runs.repeat(RUN)[: len(design.times)])
     return replace(
         design,
         times=design.times[rows],

@@ -39,7 +39,7 @@ def responses_of(record: Record, level: str | None, rows: Ints, columns: Ints) -
 
 def edge_bands(record: Record, prob: float, with_strengths: bool) -> Bands:
     """Intervals for the effects, and if asked the strengths, of the series and of every graph."""
-    drawn, width = record.estimate.mean.any(axis=0), len(record.sources)
+    drawn, width = np.asarray(record.estimate.mean.any(axis=0)), len(record.sources)
     for draws in record.posterior_draws:
         direct = draws.sources < width
         drawn[draws.targets[direct], draws.sources[direct]] = True
