@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.regression import with_walks
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.evidence.cluster import ClusterEvidence
 from kron_bayes.evidence.engine import Evidence, one_blas_thread
@@ -414,7 +413,8 @@ class Network:
 
 def _whole(estimate: Found, problem: Problem) -> Found:
     """With the random walks added, from which the estimated responses depart."""
-    return replace(estimate, mean=with_walks(estimate.mean, problem.panel))
+    walks = np.array(problem.panel.walks, dtype=int)
+    return replace(estimate, responses=estimate.responses.with_walks(walks))
 
 
 def _import_pymc() -> None:

@@ -45,7 +45,7 @@ def _single(columns: Floats) -> Floats:
 
 
 def missed_delays(design: Design, errors: Floats, lags: range) -> dict[str, Floats]:
-    """(lags,) for each group: the largest of `squared_scores` at each lag, if above chance, or 0."""
+    """(lags,) for each group: the largest of `squared_scores` at each lag, or 0 if by chance."""
     (count, sources), rows = design.shape, min(len(errors), SCREENED_ROWS)
     affordable = max(int(MOST_PRODUCTS / (len(lags) * rows * sources)), 1)
     targets = np.sort(np.random.default_rng(0).permutation(count)[:affordable])

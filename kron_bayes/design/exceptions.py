@@ -78,8 +78,9 @@ class Pattern:
 
     @cached_property
     def members(self) -> list[tuple[Ints, Ints, Ints]]:
-        """For each level: its cells, the covered edges in their order, and where each cell's begin."""
-        covered, found = np.flatnonzero(self.covered), []
+        """For each level: its cells, their covered edges in turn, and where each cell's begin."""
+        covered = np.flatnonzero(self.covered)
+        found: list[tuple[Ints, Ints, Ints]] = []
         for cells in self.cells:
             edges = covered[np.argsort(cells[covered], kind="stable")]
             distinct, starts = np.unique(cells[edges], return_index=True)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import sparse
 from scipy.linalg import toeplitz
 
 from kron_bayes.arrays import Bools, Floats, Ints
@@ -290,23 +289,14 @@ class Design:
         vars(other).update({name: vars(self)[name] for name in known})
         return other
 
-    def by_lag(self, targets: Ints, sources: Ints, responses: Floats) -> Floats:
-        """Put the (E, L) responses of E edges in an (L + 1, T, S) array that starts at lag 0."""
-        first = 1 - self.ahead[self.columns[targets, sources]]
-        placed = np.zeros((self.lags + 1, *self.shape))
-        placed[first + np.arange(self.lags)[:, None], targets, sources] = responses.T
-        return placed
-
 
 def lagged_sum(responses: Floats, values: Floats) -> Floats:
     """(T, time): (S, time) values, zero before their start, through (L + 1, T, S) responses."""
     if spectral.pays(responses[0].size, values.shape[1]):
         return spectral.lagged_sum(responses, values)
-    few = np.count_nonzero(responses[1]) < 0.03 * responses[1].size
-    matrices = [sparse.csr_array(matrix) for matrix in responses] if few else responses
     total = np.zeros((responses.shape[1], values.shape[1]))
     for lag in np.flatnonzero(responses[: values.shape[1]].any(axis=(1, 2))).tolist():
-        total[:, lag:] += matrices[lag] @ values[:, : values.shape[1] - lag]
+        total[:, lag:] += responses[lag] @ values[:, : values.shape[1] - lag]
     return total
 
 

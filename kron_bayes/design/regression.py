@@ -34,12 +34,3 @@ def drift_of(panel: Panel) -> Floats:
     drift = np.zeros(len(panel.targets))
     drift[list(panel.walks)] = panel.drift
     return drift
-
-
-def with_walks(responses: Floats, panel: Panel) -> Floats:
-    """(L + 1, T, S) responses of the series, from those of a design `of_changes`."""
-    if not panel.walks:
-        return responses
-    whole = responses.copy()
-    whole[1, panel.walks, panel.walks] += 1
-    return whole

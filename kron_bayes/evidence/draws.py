@@ -35,7 +35,7 @@ def response_draws(
             normal[at] = (mixer @ normal[at].T[..., None])[..., 0].T
         parts = zip(roots, np.split(normal, ends), strict=True)
         errors = by_edge([root @ part.ravel() for root, part in parts])
-        yield features.responses(*edges, x[edges], mean + widening * errors)
+        yield features.responses(*edges, x[edges], mean + widening * errors).whole()
 
 
 def _root(covariance: Floats) -> Floats:

@@ -8,6 +8,7 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design import spectral
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.grams import Grams
 from kron_bayes.evidence.regressors import Regressors
 
@@ -51,10 +52,10 @@ class Features:
         bases = self.regressors.bases[self.design.columns[targets, sources]]
         return bases * np.sqrt(x)[:, None, None]
 
-    def responses(self, targets: Ints, sources: Ints, x: Floats, z: Floats) -> Floats:
-        """(L + 1, T, S) from lag 0, given the (E, rank) z of E edges."""
+    def responses(self, targets: Ints, sources: Ints, x: Floats, z: Floats) -> Responses:
+        """Given the (E, rank) z of E edges."""
         lagged = np.einsum("elr,er->el", self.edge_bases(targets, sources, x), z)
-        return self.design.by_lag(targets, sources, lagged)
+        return Responses.in_design(self.design, targets, sources, lagged)
 
     def matrix(self, rows: Ints, columns: Ints) -> Floats:
         """(rows, columns × rank): a part of A, for rows in ascending order."""
@@ -64,7 +65,7 @@ class Features:
         """(N, T) fitted values, of edges in order of target with (E, rank) coefficients √x·z."""
         if self._by_spectra:
             ones = np.ones(len(targets))
-            return self.design.predict(self.responses(targets, sources, ones, coefficients))
+            return self.design.predict(self.responses(targets, sources, ones, coefficients).whole())
         columns = self.design.columns[targets, sources]
         return self.regressors.predict(targets, columns, coefficients, self.design.shape[0]).T
 

@@ -16,6 +16,7 @@ from kron_bayes.threads import spread
 
 TOLERANCE = 1e-2  # nats still to gain
 MAX_ITERATIONS = 100
+LARGEST_FAMILY = 256  # edges from one source whose errors are tied, at a cost of their cube
 MAX_IRREGULAR = 20_000_000  # numbers in the rows of A that are held beside the Gram matrix
 
 
@@ -81,6 +82,7 @@ class _NormalEquations:
 
     def times(self, z: Floats) -> Floats:
         features, weights = self._features, z * self._sd
+        product: Floats
         if self._by_gram:
             dense = np.zeros((len(self._precision), len(features.all_columns), features.rank))
             dense[self._edges[0], self._columns] = weights
@@ -133,14 +135,18 @@ class Siblings:
         self._noise, self._edges = noise, edges
         self._shape, self._blocks = explained.shape, []
         inverse = 1 / np.sqrt(noise.precision.diagonal())
-        for _, at in groups_of(edges[1]) if noise.joint else ():
-            if len(at) > 1:
-                targets = edges[0][at]
-                seen = np.sqrt(np.clip(explained[at].T, 0, 1)) * inverse[targets]
-                precision = noise.precision[np.ix_(targets, targets)] * seen[:, None]
-                precision *= seen[..., None]
-                np.einsum("rii->ri", precision)[:] = 1
-                self._blocks.append((at, np.linalg.inv(precision)))
+        self._families = [
+            at[first : first + LARGEST_FAMILY]
+            for _, at in groups_of(edges[1])
+            for first in range(0, len(at) - 1, LARGEST_FAMILY)
+        ]
+        for at in self._families if noise.joint else ():
+            targets = edges[0][at]
+            seen = np.sqrt(np.clip(explained[at].T, 0, 1)) * inverse[targets]
+            precision = noise.precision[np.ix_(targets, targets)] * seen[:, None]
+            precision *= seen[..., None]
+            np.einsum("rii->ri", precision)[:] = 1
+            self._blocks.append((at, np.linalg.inv(precision)))
 
     def inflation(self) -> Floats:
         """(E, rank): the variance of each z, over that in its conditioned target."""
@@ -167,8 +173,7 @@ class Siblings:
         """Each source's n edges, with the (rank or 1, n, n) correlation of their errors."""
         targets, found = self._edges[0], []
         if not self._noise.joint:
-            siblings = (at for _, at in groups_of(self._edges[1]) if len(at) > 1)
-            correlation = self._noise.correlation
+            correlation, siblings = self._noise.correlation, self._families
             return [(at, correlation[np.ix_(targets[at], targets[at])][None]) for at in siblings]
         for at, covariance in self._blocks:  # a sandwich, as the working correlation is not all
             leftover = self._noise.leftover[np.ix_(targets[at], targets[at])]

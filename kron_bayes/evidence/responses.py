@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import Siblings
@@ -14,8 +15,8 @@ from kron_bayes.noise import Noise
 
 def response_moments(
     evidence: Evidence, x: Floats, variance: Floats, noise: Noise | None = None
-) -> tuple[Floats, Floats]:
-    """The posterior mean and variance of all responses, each (L + 1, T, S) from lag 0.
+) -> tuple[Responses, Responses]:
+    """The posterior mean and variance of all responses.
 
     `variance` (T,) is the targets' own. With the `noise` on which they are conditioned, the
     variances allow for its correlation.
@@ -29,19 +30,17 @@ def response_moments(
         bases = bases * np.sqrt(siblings.inflation())[:, None]
     lagged = np.maximum(((bases @ covariance) * bases).sum(axis=2), 0)
     mean = features.responses(*edges, x[edges], np.concatenate(means))
-    return mean, features.design.by_lag(*edges, lagged)
+    return mean, Responses.in_design(features.design, *edges, lagged)
 
 
 def _moments(
     features: Features, targets: Ints, x: Floats, noise: Floats
 ) -> list[tuple[Ints, Floats, Floats]]:
     """Each target's sources, with the mean and the covariance of each one's z."""
-    rank, results = features.rank, []
-    for solution in solutions(features, targets, x, noise):
-        count = len(solution.sources)
-        own = np.einsum("aiaj->aij", solution.covariance().reshape(count, rank, count, rank))
-        results.append((solution.sources, solution.mean.reshape(count, rank), own.copy()))
-    return results
+    return [
+        (fit.sources, fit.mean.reshape(-1, features.rank), np.eye(features.rank) - fit.explained())
+        for fit in solutions(features, targets, x, noise)
+    ]
 
 
 def removal_costs(
@@ -50,13 +49,14 @@ def removal_costs(
     """The log evidence that a target loses without each group of its edges.
 
     `labels` is (targets, groupings, S); edges with one label, not negative, form a group. The
-    result is (groupings, S) a target, a group's loss spread evenly over its edges. It is the
+    result is (groupings, a) for a target's a edges, with a group's loss spread evenly. It is the
     Savage-Dickey ratio, the prior density at zero over the posterior one, so nothing is refitted.
     """
-    results, offsets = [], np.arange(features.rank)
+    results: list[Floats] = []
+    offsets = np.arange(features.rank)
     for groupings, solution in zip(labels, solutions(features, targets, x, noise), strict=True):
         mean, covariance = solution.mean, solution.covariance()
-        costs, known = np.zeros(groupings.shape), {}
+        costs, known = np.zeros((len(groupings), len(solution.sources))), {}
         for cost, label in zip(costs, groupings[:, solution.sources], strict=True):
             for group in set(label[label >= 0].tolist()):
                 members = (label == group).nonzero()[0]
@@ -66,6 +66,6 @@ def removal_costs(
                     factor = cholesky(covariance[at][:, at].copy())
                     distance = blas.dtrsv(factor, mean[at], lower=1)
                     known[key] = np.log(factor.diagonal()).sum() + 0.5 * distance @ distance
-                cost[solution.sources[members]] = known[key] / len(members)
+                cost[members] = known[key] / len(members)
         results.append(costs)
     return results

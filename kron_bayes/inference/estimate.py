@@ -12,7 +12,9 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import OWN, SERIES, Bases
-from kron_bayes.design.lagged import Design
+from kron_bayes.design.lagged import Design, lagged_sum
+from kron_bayes.design.responses import Responses
+from kron_bayes.inference.sizes import require_memory
 from kron_bayes.noise import Noise
 
 
@@ -56,12 +58,26 @@ class Estimate:
     kernel_names: dict[str, str]  # each group's kernel in words
     noise_model: Noise
     intercept: Floats  # (T,): what is left of the level, once the rows are weighted
-    mean: Floats  # (L + 1, T, S) impulse responses from lag 0, which is zero without a period
-    sd: Floats  # (L + 1, T, S)
+    responses: Responses  # their posterior mean; lag 0 is zero without a period
+    responses_sd: Responses
     factors: Factors
     product: Product | None = None  # under the default prior
     version_1_joint: bool = False  # `joint`, in the way of that format, whose draws it keeps
     messages: tuple[str, ...]  # warnings, in plain words
+
+    @cached_property
+    def mean(self) -> Floats:
+        """(L + 1, T, S): `responses` as a whole array."""
+        return _whole(self.responses)
+
+    @cached_property
+    def sd(self) -> Floats:
+        """(L + 1, T, S)."""
+        return _whole(self.responses_sd)
+
+    @property
+    def lags(self) -> int:
+        return self.responses.shape[0] - 1
 
     @property
     def noise(self) -> Floats:
@@ -78,13 +94,23 @@ class Estimate:
         """Whether the responses were estimated together, under the noise's correlation."""
         return self.noise_model.joint or self.version_1_joint
 
+    def predict(self, values: Floats) -> Floats:
+        """(T, time) from the past of the sources, which are the first rows of `values`."""
+        total, weights = (
+            self.responses.applied_to(values[: self.responses.width]),
+            self.factors.weights,
+        )
+        if len(weights):
+            total += lagged_sum(self.factors.mean, weights @ values[: len(total)])
+        return total
+
     def design_for(self, observed: Design, conditioned: bool = True) -> Design:
         """The regression that the estimate solved, from the one on the series as they are."""
         design, noise = observed.with_factors(self.factors.weights), self.noise_model
         design = design.with_own_past() if OWN in self.bases else design
         if not (noise.roughness or noise.joint):
             return design
-        fitted = design.predict(np.concatenate([self.mean, self.factors.mean], axis=2))
+        fitted = self.predict(design.values).T[design.times]
         weighted = noise.weighted(design, fitted)
         return noise.conditioned(weighted, fitted) if conditioned else weighted
 
@@ -92,8 +118,9 @@ class Estimate:
         """With the own past among the series, under the mean of their kernels by energy."""
         if OWN not in self.bases:
             return self
-        bases, energy = dict(self.bases), (self.mean[..., : len(self.noise)] ** 2).sum(axis=0)
-        share = (energy.trace() + 1e-12) / (energy.sum() + 2e-12)
+        bases, among = dict(self.bases), self.responses.from_sources(0, len(self.noise))
+        energy = (among.values**2).sum(axis=1)
+        share = (energy @ (among.targets == among.sources) + 1e-12) / (energy.sum() + 2e-12)
         both = np.hstack([bases[SERIES] * (1 - share) ** 0.5, bases.pop(OWN) * share**0.5])
         axes, sizes, _ = np.linalg.svd(both, full_matrices=False)
         return replace(self, bases=bases | {SERIES: (axes * sizes)[:, sizes > 1e-3 * sizes[0]]})
@@ -140,3 +167,10 @@ class Hyperposterior(Estimate):
     convergence: dict[str, float]  # max_r_hat, min_ess_bulk, divergences, max_disagreement
     converged: bool
     edge_scale_draws: Floats | None = None  # (draws, T, S), under the default prior
+
+
+def _whole(responses: Responses) -> Floats:
+    lags, targets, _ = responses.shape
+    what = f"The coefficients of all pairs of {targets:,} series at {lags - 1} lags"
+    require_memory(16.0 * responses.size, what, "Read edges(), or fit with fewer lags.")
+    return responses.whole()

@@ -12,7 +12,7 @@ from kron_bayes.errors import DataError
 
 USUAL_LAGS = 50
 MOST_LAGS = 400
-MAX_COEFFICIENTS = 50_000_000  # lags × targets × sources, for lags that the user left open
+MAX_COEFFICIENTS = 200_000_000  # for lags left open: a forecast holds lags × targets × sources
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 CONTAINER_LIMIT_V1 = Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -29,8 +29,11 @@ def default_burn_in(lengths: Sequence[int], lags: int) -> int:
 
 
 def fit_bytes(rows: int, targets: int, sources: int, lags: int) -> float:
-    """What a fit of a sparse network needs: copies of the data and of the coefficients."""
-    return 8.0 * (8 * rows * sources + (5 * lags + 40) * targets * sources) + 4e8
+    """What a fit of a sparse network needs: copies of the data, and numbers for each pair."""
+    return (
+        8.0 * (8 * rows * sources + 40 * targets * sources + 200 * lags * targets + 8 * lags**2)
+        + 4e8
+    )
 
 
 def full_graph_bytes(targets: int, sources: int, rank: int) -> float:

@@ -7,10 +7,10 @@ regression unbiased, and the same filter gives the bands of a forecast.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import expit, logsumexp
 
 from kron_bayes.arrays import Floats
+from kron_bayes.compiled import compiled
 
 MEMORIES = (0.5, 0.75, 0.9, 0.97)
 REACTIONS = (0.3, 0.6, 0.85, 0.99)
@@ -71,17 +71,27 @@ def column_quantile(values: Floats, share: float) -> Floats:
 
 def _moving_average(values: Floats, memory: float) -> Floats:
     """(N + 1, k), each row from those before it. It starts at the first rows' own mean."""
-    seen = ~np.isnan(values)
-    span = round(2 / (1 - memory))
+    seen, span = ~np.isnan(values), round(2 / (1 - memory))
 
     def smooth(rows: Floats) -> Floats:
-        start = rows[:span].mean(axis=0, keepdims=True)
-        return np.vstack([start, lfilter([1 - memory], [1, -memory], rows, 0, memory * start)[0]])
+        return _smoothed(np.ascontiguousarray(rows), rows[:span].mean(axis=0), float(memory))
 
     if seen.all():
         return smooth(values)
     # Deep in a gap the average returns to 1.
     return (smooth(np.where(seen, values, 0)) + 0.01) / (smooth(1.0 * seen) + 0.01)
+
+
+@compiled
+def _smoothed(rows: Floats, start: Floats, memory: float) -> Floats:
+    """As SciPy's `lfilter`, whose import alone would take half a second."""
+    average = np.empty((len(rows) + 1, len(start)))
+    for k in range(len(start)):
+        average[0, k] = start[k]
+    for n in range(len(rows)):
+        for k in range(len(start)):
+            average[n + 1, k] = memory * average[n, k] + (1 - memory) * rows[n, k]
+    return average
 
 
 def _log_likelihood_ratios(sizes: Floats, averages: list[Floats]) -> Floats:

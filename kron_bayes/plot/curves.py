@@ -62,8 +62,8 @@ def responses(
         say(axes[0], "no edges")
     for each, (row, column) in zip(axes, chosen, strict=False):
         unit = result.units(row, column)
-        mean = result.estimate.mean[:, row, column] * unit
-        reach = result.estimate.sd[:, row, column] * unit * width
+        mean = result.estimate.responses.at(row, column) * unit
+        reach = result.estimate.responses_sd.at(row, column) * unit * width
         size = np.abs(mean) + reach
         # Lag 0 exists only from an earlier phase of a period, or an input of the same step.
         last = max(np.flatnonzero(size > 0.02 * size.max()).max(initial=0) + 1, 5)

@@ -12,7 +12,7 @@ AT_ONCE = 0.1  # an effect is said to come at its peak if the other lags add no 
 def edge_sentence(result: Result, edge: Any) -> str:
     """From a row of the series' edge table."""
     row, column = result.sources.index(edge.target), result.sources.index(edge.source)
-    peak = result.estimate.mean[edge.delay, row, column] * result.units(row, column)
+    peak = result.estimate.responses.at(row, column)[edge.delay] * result.units(row, column)
     rise = 0.01 if _logged(result, column) else _round_step(result, column)
     cause = f"A rise of {'1%' if _logged(result, column) else figure(rise)} in {edge.source}"
 

@@ -54,7 +54,7 @@ def _responses(result: Result, level: str | None, edges: pd.DataFrame) -> tuple[
     mean = responses_of(result, level, *at)
     if level is not None:
         return mean, np.zeros(mean.shape)
-    return mean, (result.estimate.sd[:, *at] * result.units(*at) * half_width(PROB)).T
+    return mean, (result.estimate.responses_sd.at(*at) * result.units(*at) * half_width(PROB)).T
 
 
 def _curve(mean: Floats, reach: Floats) -> dict[str, Any]:

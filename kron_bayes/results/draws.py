@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints, groups_of
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import Siblings
@@ -14,7 +14,6 @@ from kron_bayes.evidence.slopes import solutions
 from kron_bayes.noise import Noise
 
 LARGEST_SYMMETRIC_ROOT = 200  # coefficients of a target
-LARGEST_FAMILY = 256  # edges from one source whose errors are tied, at a cost of their cube
 EXPANDED_NUMBERS = 2_000_000  # of the responses that are written out at a time
 ENOUGH_ROWS = 6_000  # equally loud ones, which tell a source's power to within about 1%
 RUN = 32  # rows that are sampled together, since lone ones are slow to filter
@@ -65,7 +64,7 @@ class Draws:
         counts, rank = list(map(len, sources)), features.rank
         edges = np.repeat(np.arange(len(x)), counts), np.concatenate(sources)
         variance = np.concatenate([np.einsum("ij,ij->i", root, root) for root in roots])
-        siblings = Siblings(noise, (edges[0], _families(edges[1])), 1 - variance.reshape(-1, rank))
+        siblings = Siblings(noise, edges, 1 - variance.reshape(-1, rank))
 
         z = np.moveaxis(rng.standard_normal((count, sum(counts), rank)), 0, -1).copy()
         for at, correlation in siblings.correlations():
@@ -118,14 +117,6 @@ def thinned(design: Design) -> Design:
         row_weights=design.row_weights[rows] * (len(design.times) / len(rows)),
         cell_weights=design.cell_weights[rows],
     )
-
-
-def _families(sources: Ints) -> Ints:
-    """(E,) labels: the edges of each source, and those of a hub or a factor in several parts."""
-    part = np.empty_like(sources)
-    for _, at in groups_of(sources):
-        part[at] = np.arange(len(at)) // LARGEST_FAMILY
-    return sources + part * (sources.max(initial=0) + 1)
 
 
 def _root(covariance: Floats) -> Floats:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.inference.estimate import Factors
 
@@ -19,13 +20,18 @@ ROUNDS, ROWS = 60, 20  # of the power iteration, and in each of its rounds
 class Loop:
     """The recursion for (L + 1, T, S) impulse responses, whose lag 0 is strictly triangular."""
 
-    def __init__(self, response: Floats, factors: Factors | None = None) -> None:
+    def __init__(self, response: Floats | Responses, factors: Factors | None = None) -> None:
         """The paths through `factors` stay apart, since they would fill a sparse matrix."""
-        self.lags, (self.count, self.width) = len(response) - 1, response.shape[1:]
-        self.instant = response[0] if response[0].any() else None
+        self.lags, (self.count, self.width) = response.shape[0] - 1, response.shape[1:]
+        instant = (
+            response.by_edge(response.values[:, 0])
+            if isinstance(response, Responses)
+            else response[0]
+        )
+        self.instant = instant if instant.any() else None
         self._past, self._factors = _by_window(response), None
         if factors is not None and len(factors.weights):
-            self._factors = _by_window(factors.mean[: len(response)]), factors.weights
+            self._factors = _by_window(factors.mean[: self.lags + 1]), factors.weights
 
     def blank(self, rows: int, paths: int) -> Floats:
         """Zeros for `run`: L rows of history, then `rows` to compute."""
@@ -72,18 +78,20 @@ class Loop:
         return total
 
 
-def _by_window(response: Floats) -> Any:
+def _by_window(response: Floats | Responses) -> Any:
     """(T, L × S), oldest lag first, as the rows of a window lie in memory. Sparse if that pays."""
-    past, (count, width) = response[:0:-1], response.shape[1:]
-    if past.size > 50_000 and np.count_nonzero(acting := past.any(axis=0)) < 0.1 * acting.size:
-        targets, sources = np.nonzero(acting)
-        columns = np.arange(len(past))[:, None] * width + sources
-        where = np.tile(targets, len(past)), columns.ravel()
-        return sparse.csr_array((past[:, acting].ravel(), where), (count, len(past) * width))
+    lags, count, width = response.shape[0] - 1, *response.shape[1:]
+    if response.size > 50_000:
+        edges = response if isinstance(response, Responses) else Responses.of(response)
+        if len(edges.targets) < 0.1 * count * width:
+            columns = np.arange(lags)[::-1] * width + edges.sources[:, None]
+            where = edges.targets.repeat(lags), columns.ravel()
+            return sparse.csr_array((edges.values[:, 1:].ravel(), where), (count, lags * width))
+    past = (response.whole() if isinstance(response, Responses) else response)[:0:-1]
     return past.swapaxes(0, 1).reshape(count, -1)
 
 
-def spectral_radius(response: Floats, factors: Factors | None = None) -> float:
+def spectral_radius(response: Floats | Responses, factors: Factors | None = None) -> float:
     """The largest modulus of a closed-loop pole; below 1 the network is stable.
 
     >>> spectral_radius(np.array([[[0.0]], [[-0.5]]]))
@@ -102,7 +110,7 @@ def spectral_radius(response: Floats, factors: Factors | None = None) -> float:
         return float(np.abs(np.linalg.eigvals(state[1:].reshape(order * count, -1))).max())
 
 
-def dies_away(response: Floats, factors: Factors | None = None) -> bool:
+def dies_away(response: Floats | Responses, factors: Factors | None = None) -> bool:
     """A quick sign of stability: a random past, which stirs every pole, shrinks a millionfold.
 
     False leaves the question to `spectral_radius`.
@@ -116,14 +124,14 @@ def dies_away(response: Floats, factors: Factors | None = None) -> bool:
     return False
 
 
-def _feedback(response: Floats, factors: Factors | None) -> Loop | None:
+def _feedback(response: Floats | Responses, factors: Factors | None) -> Loop | None:
     """The loop without its inputs and its empty last lags; None if nothing is left."""
-    count = response.shape[1]
-    used = response[1:, :, :count].any(axis=(1, 2))
+    edges = response if isinstance(response, Responses) else Responses.of(response)
+    used = edges.values[edges.sources < edges.count, 1:].any(axis=0)
     if factors is not None:
         used |= factors.mean[1:].any(axis=(1, 2))
     order = np.flatnonzero(used).max(initial=-1) + 1
-    return Loop(response[: order + 1, :, :count], factors) if order else None
+    return Loop(edges.from_sources(0, edges.count, order), factors) if order else None
 
 
 def _growth(loop: Loop) -> Iterator[float]:

@@ -14,12 +14,12 @@ Bands = dict[str | None, dict[str, Floats]]  # matrices by column, for the serie
 
 def strengths(record: Record, level: str | None) -> Floats:
     """(target, source): the ℓ1 norms of the responses between standardised series."""
-    return _matrix(record, level, np.abs(record.acting_responses).sum(axis=1))
+    return _matrix(record, level, np.abs(record.estimate.responses.values).sum(axis=1))
 
 
 def standardised_effects(record: Record, level: str | None) -> Floats:
     """(target, source): the sums of those responses."""
-    return _matrix(record, level, record.acting_responses.sum(axis=1))
+    return _matrix(record, level, record.estimate.responses.values.sum(axis=1))
 
 
 def responses_of(record: Record, level: str | None, rows: Ints, columns: Ints) -> Floats:
@@ -29,22 +29,27 @@ def responses_of(record: Record, level: str | None, rows: Ints, columns: Ints) -
     standardised responses.
     """
     if level is None:
-        return (record.estimate.mean[:, rows, columns] * record.units(rows, columns)).T
+        return (record.estimate.responses.at(rows, columns) * record.units(rows, columns)).T
     cells, sums = _cell_sums(record, level, record.acting)
     # The last row, of zeros, is for the cells that have no response.
-    summed = np.pad(sums @ record.acting_responses, [(0, 1), (0, 0)])
+    summed = np.pad(sums @ record.estimate.responses.values, [(0, 1), (0, 0)])
     wanted = rows * len(record.graph(level).sources) + columns
     return summed[np.where(np.isin(wanted, cells), np.searchsorted(cells, wanted), -1)]
 
 
 def edge_bands(record: Record, prob: float, with_strengths: bool) -> Bands:
     """Intervals for the effects, and if asked the strengths, of the series and of every graph."""
-    drawn, width = np.asarray(record.estimate.mean.any(axis=0)), len(record.sources)
+    drawn, width = np.zeros_like(record.present), len(record.sources)
+    drawn[record.acting] = True
     for draws in record.posterior_draws:
         direct = draws.sources < width
         drawn[draws.targets[direct], draws.sources[direct]] = True
     targets, sources = np.nonzero(drawn)
-    edges, means, bands = (targets, sources), record.estimate.mean[:, targets, sources], Bands()
+    edges, means, bands = (
+        (targets, sources),
+        record.estimate.responses.at(targets, sources),
+        Bands(),
+    )
     for name in ["strength"] * with_strengths + ["effect"]:
         centre = (np.abs(means) if name == "strength" else means).sum(axis=0)
         values = np.concatenate(list(_drawn(record, edges, name == "strength")))

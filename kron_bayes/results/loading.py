@@ -10,6 +10,7 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
+from kron_bayes.design.responses import Responses
 from kron_bayes.design.structure import build_structure
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
@@ -79,6 +80,9 @@ def _read(path: Path, kind: str, version: int, header: dict[str, Any]) -> Fit | 
         reduce(lambda part, key: part.setdefault(key, {}), parents, found)[last] = variable.values
     if version == 1:
         found = version_1.migrated(found, bool(panel.inputs))
+    if version < 3:  # which had whole arrays
+        for name, old in (("responses", "mean"), ("responses_sd", "sd")):
+            found[name] = vars(Responses.of(found[old]))
     structure = build_structure(panel, header["prior"], found.pop("allowed"))
     if kind == "Fit":
         return Fit(panel, structure, _built(Optimum, found), header["settings"])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.lagged import lagged_sum
 from kron_bayes.design.regression import with_presample
 from kron_bayes.results.forecast import mean_path
 from kron_bayes.results.premises import after_fitted_rows
@@ -60,9 +59,7 @@ def one_step(record: Record, regressors: Floats) -> Floats:
     estimate, rows = record.estimate, len(regressors)
     if record.panel.walks:
         regressors = with_presample(regressors, record.panel, record.lags)
-    factors = estimate.factors.weights @ regressors.T[: len(estimate.intercept)]
-    total = lagged_sum(estimate.mean, regressors.T) + lagged_sum(estimate.factors.mean, factors)
-    return total.T[-rows:] + record.intercept
+    return estimate.predict(regressors.T).T[-rows:] + record.intercept
 
 
 def _first_level(panel: Panel, trial: Trial) -> Floats:

@@ -10,7 +10,7 @@ import xarray as xr
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph
 from kron_bayes.design.groups import OWN
-from kron_bayes.design.lagged import Design, lagged_sum
+from kron_bayes.design.lagged import Design
 from kron_bayes.design.regression import design_of, drift_of
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
@@ -44,7 +44,7 @@ class Record:
 
     @property
     def lags(self) -> int:
-        return len(self.estimate.mean) - 1
+        return self.estimate.lags
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -86,7 +86,7 @@ class Record:
         estimate = self.estimate
         if estimate.edge_probability is not None and estimate.inclusion is not None:
             return estimate.edge_probability, estimate.inclusion
-        # These load PyTensor, which reading a result and forecasting from it do without.
+        # Reading a result and forecasting from it do without these.
         from kron_bayes.inference.fitting.averaging import named_probabilities
         from kron_bayes.inference.fitting.summarise import cell_probabilities
 
@@ -145,20 +145,14 @@ class Record:
         spread = self.panel.spread
         return np.abs(response).sum(axis=0) * spread / spread[: response.shape[1], None]
 
-    @cached_property
+    @property
     def acting(self) -> tuple[Ints, Ints]:
         """The targets and sources of the E edges that have a response, reported or not."""
-        targets, sources = np.nonzero(self.estimate.mean.any(axis=0))
-        return targets, sources
-
-    @cached_property
-    def acting_responses(self) -> Floats:
-        """(E, L + 1) from lag 0."""
-        return self.estimate.mean[:, *self.acting].T
+        return self.estimate.responses.targets, self.estimate.responses.sources
 
     @property
     def draw_count(self) -> int:
-        return int(np.clip(DRAWN_NUMBERS // self.estimate.mean.size, FEWEST_DRAWS, MOST_DRAWS))
+        return int(np.clip(DRAWN_NUMBERS // self.estimate.responses.size, FEWEST_DRAWS, MOST_DRAWS))
 
     def draws(
         self, total: bool = False, lags: int | None = None, most: int | None = None
@@ -214,7 +208,7 @@ class Record:
         """(E, L + 1) mean responses less the random walks. The sources may be factors."""
         estimate, width = self.estimate, len(self.sources)
         found, direct = np.empty((self.lags + 1, len(targets))), sources < width
-        found[:, direct] = estimate.mean[:, targets[direct], sources[direct]]
+        found[:, direct] = estimate.responses.at(targets[direct], sources[direct])
         found[:, ~direct] = estimate.factors.mean[:, targets[~direct], sources[~direct] - width]
         found[1] -= (targets == sources) & np.isin(targets, self.panel.walks)
         return found.T
@@ -238,12 +232,8 @@ class Record:
     @cached_property
     def errors(self) -> Floats:
         """(N, T) one-step errors of the rows of `design`, before the intercept; NaN if missing."""
-        design, factors = self.design, self.estimate.factors
-        fitted = design.predict(self.estimate.mean)
-        if len(factors.weights):
-            series = factors.weights @ design.values[: design.shape[0]]
-            fitted += lagged_sum(factors.mean, series).T[design.times]
-        return design.errors(fitted)
+        design = self.design
+        return design.errors(self.estimate.predict(design.values).T[design.times])
 
     @cached_property
     def noise_sizes(self) -> Sizes | None:

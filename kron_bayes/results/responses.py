@@ -62,7 +62,7 @@ def frequency_response(record: Record, source: str, target: str, prob: float) ->
     )
     waves = np.exp(-2j * np.pi * FREQUENCIES[:, None] * np.arange(record.lags + 1))
     waves *= record.units(row, column)
-    response = waves @ record.estimate.mean[:, row, column]
+    response = waves @ record.estimate.responses.at(row, column)
     gain = np.abs(response)
     gains = (np.abs(waves @ draw[:, row, column]) for draw in record.draws())
     lower, upper = band(gain, gains, record.draw_count, prob)

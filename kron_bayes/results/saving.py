@@ -14,7 +14,7 @@ from kron_bayes.results.netcdf import encode, to_json
 from kron_bayes.results.record import Record
 from kron_bayes.series import Panel
 
-FORMAT, VERSION = "kron-bayes", 2
+FORMAT, VERSION = "kron-bayes", 3
 DIMS = {
     "noise_model.variance": ("target",),
     "noise_model.own_share": ("target",),
@@ -24,8 +24,6 @@ DIMS = {
     "factors.weights": ("factor", "target"),
     "factors.scales": ("factor",),
     "factors.mean": ("lag", "target", "factor"),
-    "mean": ("lag", "target", "source"),
-    "sd": ("lag", "target", "source"),
     "scales": ("scale",),
     "scale_draws": ("draw", "scale"),
     "noise_draws": ("draw", "target"),
@@ -73,6 +71,8 @@ def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:
     field, _, key = name.partition(".")
     if field == "bases":
         return "kernel_lag", f"{key}_rank"
+    if field in ("responses", "responses_sd"):
+        return (f"{field}_edge", "lag")[: values.ndim]
     if name.startswith("noise_model.roughness"):
         return ("shared" if ".shared." in name else "target",)
     if key and name not in DIMS:

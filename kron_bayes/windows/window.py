@@ -48,7 +48,8 @@ def _estimate(
 
 
 def _summary(result: Result, steps: int) -> xr.Dataset:
-    effect = result.estimate.mean.sum(axis=0) * result.to_data_units
+    responses = result.estimate.responses
+    effect = responses.by_edge(responses.values.sum(axis=1)) * result.to_data_units
     parts = [
         edge_matrix(result, values, name, inputs)
         for inputs in ([False, True] if result.panel.inputs else [False])

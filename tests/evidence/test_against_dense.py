@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from kron_bayes.design import spectral
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence import joint, loops, rank
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
@@ -71,6 +72,7 @@ class Case:
         return self.outputs, self.regressors, kernels, self.x if x is None else x
 
     def aligned(self, responses):
+        responses = responses.whole() if isinstance(responses, Responses) else responses
         return dense.from_first_lag(responses, self.period, self.factors)
 
     def check(self):
@@ -285,14 +287,16 @@ def test_the_joint_mean_under_correlated_noise_matches(
     noise, edges, seen = correlated(case), np.nonzero(case.x), case.evidence.features
     assert joint._NormalEquations(seen, noise, edges, case.x[edges])._by_gram == by_gram
     z = joint.joint_mean(seen, noise, edges, case.x[edges], np.ones((len(edges[0]), 3)))
-    mean = seen.responses(*edges, case.x[edges], z)
+    mean = seen.responses(*edges, case.x[edges], z).whole()
     assert_allclose(case.aligned(mean), case.dense_joint(noise)[1], atol=1e-7)
 
     # Each target, given the others' errors, finds the same mean on its own.
     conditioned = case.evidence.with_response(
         noise.conditioned(case.design, case.design.predict(mean))
     )
-    assert_allclose(response_moments(conditioned, case.x, noise.own_variance)[0], mean, atol=1e-7)
+    assert_allclose(
+        response_moments(conditioned, case.x, noise.own_variance)[0].whole(), mean, atol=1e-7
+    )
 
 
 def variances(case):

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 import kron_bayes as kb
+from kron_bayes.design.responses import Responses
 from kron_bayes.report import write_report
 from kron_bayes.report.sentences import edge_sentence
 from tests.plot import examples
@@ -95,8 +96,9 @@ def test_with_a_period_a_delay_counts_the_datas_own_steps():
 
 def test_warnings_of_the_fit_and_of_the_checks_come_first(tmp_path):
     fit = examples.flat()
-    estimate = replace(fit.estimate, mean=0 * fit.estimate.mean, messages=("Mind <this>.",))
-    estimate.mean[1, 0, 0] = 1.5
+    mean = 0 * fit.estimate.mean
+    mean[1, 0, 0] = 1.5
+    estimate = replace(fit.estimate, responses=Responses.of(mean), messages=("Mind <this>.",))
     write_report(kb.Fit(fit.panel, fit.structure, estimate, {}), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Mind &lt;this&gt;." in page

@@ -10,6 +10,7 @@ import pytest
 from scipy import signal
 
 import kron_bayes as kb
+from kron_bayes.design.responses import Responses
 from kron_bayes.results import dynamics
 
 pytestmark = [
@@ -150,7 +151,9 @@ def test_a_series_that_its_own_past_predicts_better_is_named(noise, least_square
     fit = least_squares(ar(noise, 0.8))
     assert verdict(fit, "own past")[0]
     mean = fit.estimate.mean * (np.arange(9) != 4)[:, None]
-    spoilt = kb.Fit(fit.panel, fit.structure, replace(fit.estimate, mean=mean), {})
+    spoilt = kb.Fit(
+        fit.panel, fit.structure, replace(fit.estimate, responses=Responses.of(mean)), {}
+    )
     assert "predicts 'y4' worse" in verdict(spoilt, "own past")[1]
 
 

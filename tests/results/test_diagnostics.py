@@ -6,6 +6,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import VAR
 
 import kron_bayes as kb
+from kron_bayes.design.responses import Responses
 from kron_bayes.inference.estimate import Factors
 from kron_bayes.results.dynamics import spectral_radius
 
@@ -41,7 +42,7 @@ def test_unexplained_dynamics_and_shared_noise_are_reported(simulate, least_squa
 
 def test_instability_and_non_convergence_are_reported(simulate, least_squares):
     fit = least_squares(simulate(300))
-    broken = replace(fit.estimate, mean=5 * fit.estimate.mean, converged=False)
+    broken = replace(fit.estimate, responses=Responses.of(5 * fit.estimate.mean), converged=False)
     result = kb.Fit(fit.panel, fit.structure, broken, {})
     checks = result.diagnostics()
     assert not checks.stable

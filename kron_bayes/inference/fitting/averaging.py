@@ -131,10 +131,8 @@ class AveragingSearch(Search):
             map(np.append, inclusion.edges, (targets, inclusion.allowed.shape[1] + factors))
         )
         probability = np.append(inclusion.present, kept)
-        information = np.append(
-            *(e.information[..., -1] for e in (inclusion.evidence, inclusion.factors))
-        )
-        information += 1e-300
+        tables = inclusion.evidence, inclusion.factors
+        information = np.concatenate([t.information[..., -1] for t in tables], axis=None) + 1e-300
         wanted = probability * shrinkage(
             np.append(inclusion.variance, factor_variance) * information
         )

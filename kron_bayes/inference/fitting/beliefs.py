@@ -98,7 +98,7 @@ class Beliefs:
         self.turn_to(pattern)
 
     def turn_to(self, pattern: Pattern) -> None:
-        """The same pattern over other edges. What is known of cells, rates and slabs carries over."""
+        """The same pattern over other edges. The cells, the rates and the slabs carry over."""
         self.pattern, left_out = pattern, pattern.used.copy()
         for cells, _, _ in pattern.members:
             left_out[cells] = False
@@ -108,12 +108,9 @@ class Beliefs:
         self.outside.beta = self._outside_prior[:, 1] + pattern.unlisted
         # Each cell's probability without what one of its edges says.
         self._cavity = self.on[pattern.cells] * pattern.covered
-        self.in_product, self.present, self.added = np.zeros(
-            (3, len(pattern.kind))
-        )  # probabilities
-        self.log_x, self.free = np.zeros(
-            (2, len(pattern.kind))
-        )  # if present; a log Bayes factor alone
+        # Each edge's probabilities; its log variance if present; and its log Bayes factor alone.
+        self.in_product, self.present, self.added = np.zeros((3, len(pattern.kind)))
+        self.log_x, self.free = np.zeros((2, len(pattern.kind)))
 
     def sweep(self, tables: Tables) -> None:
         """Update the cells level by level, then the edges, then what they share."""
@@ -153,24 +150,32 @@ class Beliefs:
     def _update_cells(self, level: int, tables: Tables, ruled: Floats, outside: Floats) -> float:
         """Returns the sum over the edges of their log predictive Bayes factors."""
         pattern, others = self.pattern, np.arange(len(self._cavity)) != level
-        mine, *members = pattern.members[level]
+        mine, edges, starts = pattern.members[level]
         if not len(mine):
             return 0.0
         chance = self._cavity[others].prod(axis=0)
         rest = np.exp(-self.log_scale)[pattern.cells[others]].sum(axis=0)
         effects = messages.design_effects(
-            *members, chance, tables.absent, *pattern.edges, *tables.correlations
+            edges, starts, chance, tables.absent, *pattern.edges, *tables.correlations
         )
         learned = self.cell_slabs.log_weights[self._of_inputs[mine]]
         weights = learned if self._given is None else self._given[mine]
         without = np.zeros(len(chance))
         self._log_bayes_factor[mine] = messages.cell_posteriors(
-            *members, chance, rest, self.inside.of_item, outside, ruled, effects, weights, without
+            edges,
+            starts,
+            chance,
+            rest,
+            self.inside.of_item,
+            outside,
+            ruled,
+            effects,
+            weights,
+            without,
         )
         self._scale_weights[mine], self.log_scale[mine] = weights, weights @ LOG_GRID
         prior = logit(self.density.of_item) + CERTAIN * pattern.required_cells
-        odds, edges = prior + self._log_bayes_factor, members[0]
-        cell = pattern.cells[level, edges]
+        odds, cell = prior + self._log_bayes_factor, pattern.cells[level, edges]
         without = without[edges] + prior[cell]
         self.on[mine], self._cavity[level, edges] = expit(odds[mine]), expit(without)
         return float((np.logaddexp(0, odds)[cell] - np.logaddexp(0, without)).sum())

@@ -88,8 +88,10 @@ class Inclusion:
     def _list(self, patterns: list[Pattern]) -> None:
         for beliefs, pattern in zip(self.beliefs, patterns, strict=False):
             beliefs.turn_to(pattern)
-        slabs = self._cell_slabs or (lambda _: None)
-        self.beliefs = self.beliefs or [Beliefs(p, slabs(p.structure)) for p in patterns]
+        slabs = self._cell_slabs
+        self.beliefs = self.beliefs or [
+            Beliefs(p, slabs(p.structure) if slabs else None) for p in patterns
+        ]
         self.edges, self._kind = patterns[0].edges, patterns[0].kind
         copies = self._copies[self.edges]
         self._known = CERTAIN * np.where(patterns[0].required_edges, 1, -1 * copies)
@@ -205,7 +207,7 @@ def _copies(correlation: Floats, allowed: Bools) -> Bools:
 
 
 def _edge_evidence(state: State, noise: Noise, listed: Bools) -> tuple[EdgeEvidence, EdgeEvidence]:
-    """(E, rank) of the listed edges and (T, K, rank) of the factors', under the correlated noise."""
+    """(E, rank) of the listed edges and (T, K, rank) of the factors', under correlated noise."""
     (count, sources), width = listed.shape, state.x.shape[1]
     exact = screens_exactly(state.evidence.features) and width <= MOST_EXACT_SOURCES
     wanted = np.ones(state.x.shape, dtype=bool)

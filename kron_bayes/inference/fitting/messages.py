@@ -140,7 +140,7 @@ def edge_posteriors(
     """(4, E): the probabilities of lying in the product, of being present there and of being
     present outside it, and the mean log variance if present.
 
-    Each edge has the `chance` that all its cells are on, and the log variance that the `rule` gives.
+    Each edge has the `chance` that all its cells are on, and a log variance by the `rule`.
     """
     found = np.zeros((4, len(chance)))
     for edge in range(len(chance)):

@@ -1,21 +1,17 @@
-"""What the optimiser climbs: the model's log density in the scales, with PyTensor's gradient."""
+"""What the optimiser climbs: the model's log density in the scales."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from threading import get_ident
+from functools import cached_property
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.structure import Structure
-from kron_bayes.evidence.engine import Evidence, gather
-from kron_bayes.evidence.slopes import Curvature, curvatures
+from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.slopes import Curvature, Marginals, curvatures
 from kron_bayes.kernels import Kernels
-from kron_bayes.model.op import UNCOMPILED, LogEvidence, edge_scale
 from kron_bayes.noise.correlation import error_correlation
 from kron_bayes.noise.volatility import JUDGED_ROWS
 
@@ -32,7 +28,7 @@ class State:
     kernels: Kernels  # before the rank cut
     evidence: Evidence  # holds them after it
     x: Floats  # (T, S)
-    targets: list[Curvature]
+    targets: Sequence[Marginals]  # each a `Curvature`, where an `Objective` made the state
     log_evidence: float
     log_prior: Floats  # (size,), zero for empirical Bayes
     gradient: Floats  # (size,) of the objective, in the log scales
@@ -82,10 +78,6 @@ class State:
         factors[self.edges] = 0.5 * (np.linalg.slogdet(covariance)[1] + distance)
         return factors
 
-    def responses(self) -> Floats:
-        """(L + 1, T, S) posterior means from lag 0."""
-        return self.evidence.features.responses(*self.edges, self.x[self.edges], self.z)
-
 
 # Maps scales, noise variances and kernels, with the evidence under those, to a state.
 Evaluate = Callable[[Floats, Floats, Kernels, Evidence], State]
@@ -105,13 +97,13 @@ class Objective:
         x = self.structure.edge_scale(scales)
         # A scale whose every edge is cut by another has no meaning.
         scales = np.where(self.structure.total(x > 0) > 0, scales, 0.0)
-        value, gradient, targets = _density(get_ident())(self.structure, evidence, scales, noise)
+        value, gradient, targets = _log_density(self.structure, evidence, scales, x, noise)
         prior, slope, bend = terms = np.zeros((3, len(scales)))
         if self.log_prior:  # the common factors have no hyperprior
             named = self.structure.group != FACTORS
             terms[:, named] = self.log_prior(scales[named])
         self._tick()
-        gradient = gradient * scales + slope
+        gradient = gradient + slope
         return State(scales, noise, kernels, evidence, x, targets, value, prior, gradient, bend)
 
     def moved(self, state: State, scales: Floats, noise: Floats | None = None) -> State:
@@ -119,36 +111,19 @@ class Objective:
         return self(scales, state.noise if noise is None else noise, state.kernels, state.evidence)
 
 
-class _Density:
-    """The model's likelihood with PyTensor's gradient, linked once for networks of any shape."""
+def _log_density(
+    structure: Structure, evidence: Evidence, scales: Floats, x: Floats, noise: Floats
+) -> tuple[float, Floats, list[Curvature]]:
+    """With the gradient in the log scales."""
+    if len(structure.index) > 1:
+        from kron_bayes.inference.fitting.density import log_density  # PyTensor takes a second
 
-    def __init__(self) -> None:
-        scales, noise, index = pt.dvector("scales"), pt.dvector("noise"), pt.ltensor3("index")
-        density = LogEvidence(self._gradient)(edge_scale(index, scales), noise)[0].sum()
-        outputs = [density, pt.grad(density, scales)]
-        self._function = pytensor.function([scales, noise, index], outputs, mode=UNCOMPILED)
-        self._function.trust_input = True
-        self._evidence: Evidence | None = None
-        self._targets: list[Curvature] = []
-
-    def __call__(
-        self, structure: Structure, evidence: Evidence, scales: Floats, noise: Floats
-    ) -> tuple[float, Floats, list[Curvature]]:
-        self._evidence = evidence
-        try:
-            value, gradient = self._function(scales, noise, structure.index)
-            return float(value), gradient, self._targets
-        finally:
-            self._evidence, self._targets = None, []
-
-    def _gradient(self, x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-        # The factorisation that gives PyTensor its gradient also gives the curvature: keep it.
-        assert self._evidence is not None
-        self._targets = self._evidence.map(curvatures, x, noise)
-        return gather(self._targets, x, noise)
-
-
-@cache
-def _density(thread: int) -> _Density:
-    """One a thread, as a linked function is not re-entrant."""
-    return _Density()
+        value, gradient, targets = log_density(structure, evidence, scales, noise)
+        return value, gradient * scales, targets
+    # Without a product, an edge's variance is its scale.
+    targets = evidence.map(curvatures, x, noise)
+    uses = np.concatenate(
+        [row[fit.sources] for row, fit in zip(structure.index[0], targets, strict=True)]
+    )
+    gradient = np.bincount(uses, np.concatenate([fit.gradient for fit in targets]), structure.size)
+    return sum(fit.log_evidence for fit in targets), gradient, targets

@@ -5,7 +5,7 @@ see. So they are relative for large scales, and small ones reach exactly zero.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from scipy.sparse.linalg import spsolve
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import CONSTANTS, Structure
+from kron_bayes.evidence.slopes import Curvature
 from kron_bayes.inference.fitting.objective import Objective, State
 
 LONGEST_STEP = 2.5  # in v
@@ -157,7 +158,10 @@ def _fisher(structure: Structure, state: State, on: Ints, stretch: Floats) -> An
     slopes = (
         state.x[state.edges] / np.concatenate([state.scales, CONSTANTS])[index] * stretch[columns]
     )
-    blocks, shape = [target.fisher for target in state.targets], (index.shape[1], len(on))
+    blocks, shape = (
+        [cast(Curvature, target).fisher for target in state.targets],
+        (index.shape[1], len(on)),
+    )
     rows = np.broadcast_to(np.arange(shape[0]), index.shape)
     if shape[0] * shape[1] <= MAX_DENSE_JACOBIAN:
         jacobian = np.zeros(shape)

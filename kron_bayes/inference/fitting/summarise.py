@@ -10,7 +10,6 @@ from kron_bayes.design.graphs import Graph
 from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.masks import Required
-from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.inference.estimate import Factors, Optimum
 from kron_bayes.inference.fitting.averaging import AveragingSearch
@@ -35,7 +34,7 @@ def summarise(
     count, size = problem.structure.allowed.shape[1], problem.structure.size
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
     if refined:
-        swing = JITTER * mean if isinstance(search, AveragingSearch) else 0.0
+        swing = JITTER * mean.values if isinstance(search, AveragingSearch) else 0.0
         variance = with_unseen(variance, state, state.x, problem, swing)
     edge_factors, graph_factors = _log_bayes_factors(state, problem.structure.graphs, noise)
 
@@ -43,14 +42,13 @@ def summarise(
     kept = state.x[:, count:].any(axis=0) | bool(problem.factor_count)
     if kept.any():
         weights = observed.factor_weights[kept]
-        factors = Factors(
-            weights, state.x[:, count:].max(axis=0)[kept], mean[..., count:][..., kept]
-        )
+        to_factors = mean.from_sources(count, mean.width).whole()[..., kept]
+        factors = Factors(weights, state.x[:, count:].max(axis=0)[kept], to_factors)
     groups = [group for group in state.kernels if group != FACTORS or kept.any()]
 
     fitted, log_evidence = state.fitted(), state.log_evidence
     if noise.joint or noise.roughness:  # it is reported for the series as they were observed
-        evidence = Evidence(noise.weighted(observed, fitted), state.evidence.bases)
+        evidence = state.evidence.with_weights(noise.weighted(observed, fitted))
         log_evidence = float(evidence.values(state.x, noise.variance).sum())
     optimum = Optimum(
         burn_in=problem.burn_in,
@@ -58,8 +56,8 @@ def summarise(
         kernel_names={group: str(state.kernels[group]) for group in groups},
         noise_model=noise,
         intercept=_intercept(observed, fitted, noise) * search.noise.centred,
-        mean=np.ascontiguousarray(mean[..., :count]),
-        sd=np.sqrt(variance[..., :count]),
+        responses=mean.from_sources(0, count),
+        responses_sd=replace(variance, values=np.sqrt(variance.values)).from_sources(0, count),
         factors=factors,
         messages=() if converged else (NOT_CONVERGED,),
         method=method,
@@ -105,17 +103,17 @@ def _log_bayes_factors(
 ) -> tuple[Floats, dict[str, Floats]]:
     """Of each of the (T, S) edges, and of each graph's cells."""
     outside = [(0, 0), (0, len(state.evidence.design.factor_weights))]
-    singly = np.arange(state.x.size).reshape(state.x.shape)
-    labels = np.stack(
-        [singly, *(np.pad(graph.cell, outside, constant_values=-1) for graph in graphs.values())],
-        axis=1,
-    )
-    costs = np.stack(state.evidence.map(removal_costs, state.x, state.noise, labels), axis=1)
-    correction, found = Correction(state, noise), []
-    shapes = [state.x.shape, *(graph.shape for graph in graphs.values())]
-    for cell, cost, shape in zip(labels.swapaxes(0, 1), costs, shapes, strict=True):
-        size = shape[0] * shape[1]
-        slope, offset = correction.of(cell[state.edges][None], size)
-        total = np.bincount(cell[cell >= 0], cost[cell >= 0], size)
-        found.append((offset + slope * total).reshape(shape))
-    return found[0], dict(zip(graphs, found[1:], strict=True))
+    singly = np.broadcast_to(np.arange(state.x.shape[1], dtype=np.int32), state.x.shape)
+    cells = (np.pad(graph.cell, outside, constant_values=-1) for graph in graphs.values())
+    labels = np.stack([singly, *cells], axis=1)
+    costs = np.hstack(state.evidence.map(removal_costs, state.x, state.noise, labels))
+    (targets, sources), correction, found = state.edges, Correction(state, noise), []
+    sets = [np.arange(len(targets)), *labels[targets, 1:, sources].T]
+    sizes = [len(targets), *(graph.size for graph in graphs.values())]
+    for cell, cost, size in zip(sets, costs, sizes, strict=True):
+        slope, offset = correction.of(cell[None], size)
+        found.append(offset + slope * np.bincount(cell[cell >= 0], cost[cell >= 0], size))
+    of_edges = np.zeros(state.x.shape)
+    of_edges[targets, sources] = found[0]
+    by_graph = zip(graphs.items(), found[1:], strict=True)
+    return of_edges, {name: factors.reshape(graph.shape) for (name, graph), factors in by_graph}

@@ -20,7 +20,7 @@ WORK = 6e7  # of one pass, as in `Resolution`; a chain makes ten thousand
 
 def likelihood_at(problem: Problem, fit: Optimum, state: State, sample_kernel: bool) -> Likelihood:
     """The state's targets are already weighted, and conditioned on the others' errors."""
-    held = state.x[:, fit.mean.shape[2] :]
+    held = state.x[:, fit.responses.width :]
     if not sample_kernel:
         return Likelihood(_leading_directions(state), held, state.noise, state.kernels)
     sampled = tuple(group for group, choice in problem.kernels.items() if choice.families)

@@ -12,6 +12,7 @@ import xarray as xr
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.draws import response_draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import response_moments
@@ -99,15 +100,17 @@ def sample(
     count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
     candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
     variance = np.pad(sd[..., :count] ** 2, [(0, 0), *candidates])
-    variance = with_unseen(variance, search.state, np.pad(x.mean(axis=0), candidates), problem)
+    variance = with_unseen(
+        Responses.of(variance), search.state, np.pad(x.mean(axis=0), candidates), problem
+    )
     return Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
         kernel_names=fit.kernel_names,
         noise_model=fit.noise_model.with_variance(draws.noise.mean(axis=0)),
         intercept=fit.intercept,
-        mean=mean[..., :count].copy(),
-        sd=np.sqrt(variance[..., :count]),
+        responses=Responses.of(mean[..., :count]),
+        responses_sd=replace(variance, values=np.sqrt(variance.values)).from_sources(0, count),
         factors=replace(fit.factors, mean=mean[..., count:].copy()),
         messages=tuple(messages),
         product=chains.product(groups["posterior"]),
@@ -157,7 +160,9 @@ class _Draws:
         for count, at in enumerate(chosen, start=1):
             progress.stage("responses", count / len(chosen))
             evidence, x, noise = self._given(at)
-            own, variance = response_moments(evidence, x, noise.own_variance, noise)
+            own, variance = (
+                r.whole() for r in response_moments(evidence, x, noise.own_variance, noise)
+            )
             change = own - mean
             mean += change / count
             scatter += variance + change * (own - mean)

@@ -27,7 +27,7 @@ def check(subject: Subject) -> Finding:
     for source in np.flatnonzero(cross.any(axis=0)):
         targets = np.flatnonzero(cross[:, source])
         past = sliding_window_view(design.values[source], record.lags + 1)[times - record.lags]
-        effect = record.estimate.mean[::-1, targets, source].T @ past.T
+        effect = record.estimate.responses.at(targets, source)[::-1].T @ past.T
         effect = (effect - effect.mean(axis=1, keepdims=True)) * root[targets]
         terms = effect * (errors[targets] + effect)
         top = np.partition(terms, -few, axis=1)[:, -few:]

@@ -31,7 +31,7 @@ def check(radius: float, limit: float) -> Finding:
 
 def warn_if_explosive(record: Record, steps: int) -> None:
     """One step ahead does not feed back, so is sound even then."""
-    loop = record.estimate.mean, record.estimate.factors
+    loop = record.estimate.responses, record.estimate.factors
     if steps > 1 and not dies_away(*loop) and (radius := spectral_radius(*loop)) > EXPLOSIVE:
         message = f"The fitted network is unstable (spectral radius {radius:.2f}). {ADVICE}"
         warnings.warn(message, KronBayesWarning, stacklevel=3)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import xarray as xr
 
-from kron_bayes.arrays import Floats
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.inference.estimate import Factors, Hyperposterior
 from kron_bayes.results import dynamics
@@ -43,7 +43,7 @@ class Diagnostics:
     beyond_lags: xr.DataArray  # (target,) p-values for any source mattering at one of them
     converged: bool
     convergence: dict[str, float]  # the sampler's statistics; empty for a Fit
-    _loop: tuple[Floats, Factors]  # the (L + 1, T, S) direct responses, and the factors
+    _loop: tuple[Responses, Factors]
     _limit: float  # the spectral radius from which it is unstable
     _findings: tuple[Finding, ...]  # but for stability, whose figure is slow to compute
     _complaints: tuple[str, ...]  # of the optimiser or the sampler
@@ -135,7 +135,7 @@ def diagnose(record: Record) -> Diagnostics:
         beyond_lags=delayed,
         converged=bool(estimate.converged),
         convergence=figures,
-        _loop=(estimate.mean, estimate.factors),
+        _loop=(estimate.responses, estimate.factors),
         _limit=stability.limit(record),
         _findings=findings,
         _complaints=tuple(estimate.messages),
