@@ -5,13 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.design import spectral
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.grams import Grams
 from kron_bayes.evidence.regressors import Regressors
 
 MAX_SHARED_CROSS = 400_000  # numbers; beyond, each target's AᵀWy is computed as it is needed
-MAX_TARGETS_BY_LAGS = 100
 
 
 class Features:
@@ -28,6 +29,7 @@ class Features:
         self.regressors = regressors or Regressors(design, bases)
         self.grams = grams or Grams(self.regressors, design)
         self.rank, self.all_columns = self.regressors.rank, self.regressors.all_columns
+        self._crosses: dict[int, tuple[bytes, Floats]] = {}  # each target's last
 
     def __reduce__(self) -> tuple[type, tuple[Design, Bases]]:
         return Features, (self.design, self.bases)  # the rest is cheaper to compute than to send
@@ -50,27 +52,27 @@ class Features:
         bases = self.regressors.bases[self.design.columns[targets, sources]]
         return bases * np.sqrt(x)[:, None, None]
 
-    def responses(self, targets: Ints, sources: Ints, x: Floats, z: Floats) -> Floats:
-        """(L + 1, T, S) from lag 0, given the (E, rank) z of E edges."""
+    def responses(self, targets: Ints, sources: Ints, x: Floats, z: Floats) -> Responses:
+        """Given the (E, rank) z of E edges."""
         lagged = np.einsum("elr,er->el", self.edge_bases(targets, sources, x), z)
-        return self.design.by_lag(targets, sources, lagged)
+        return Responses.in_design(self.design, targets, sources, lagged)
 
     def matrix(self, rows: Ints, columns: Ints) -> Floats:
         """(rows, columns × rank): a part of A, for rows in ascending order."""
         return self.regressors.matrix(rows, columns)
 
     def predict(self, targets: Ints, sources: Ints, coefficients: Floats) -> Floats:
-        """(N, T) fitted values, from the (E, rank) coefficients √x·z of edges in order of target."""
-        if self._by_lags:
+        """(N, T) fitted values, of edges in order of target with (E, rank) coefficients √x·z."""
+        if self._by_spectra:
             ones = np.ones(len(targets))
-            return self.design.predict(self.responses(targets, sources, ones, coefficients))
+            return self.design.predict(self.responses(targets, sources, ones, coefficients).whole())
         columns = self.design.columns[targets, sources]
         return self.regressors.predict(targets, columns, coefficients, self.design.shape[0]).T
 
     def correlate(self, targets: Ints, sources: Ints, values: Floats) -> Floats:
         """(E, rank): the transpose of `predict`, applied to (N, T) values."""
         design, columns = self.design, self.design.columns[targets, sources]
-        if self._by_lags:
+        if self._by_spectra:
             lagged = design.cross(values, len(design.values))[design.signal[columns], :, targets]
             return np.einsum("el,elr->er", lagged, self.regressors.bases[columns])
         return self.regressors.correlate(targets, columns, values.T)
@@ -80,18 +82,20 @@ class Features:
         design, columns = self.design, self.design.columns[target, sources]
         if design.shape[0] * len(self.all_columns) * self.rank <= MAX_SHARED_CROSS:
             return self._cross[target, columns].ravel()
-        response = design.weighted_response[None, :, target]
-        return self.regressors.correlate(np.zeros_like(columns), columns, response).ravel()
+        key = sources.tobytes()
+        if (last := self._crosses.get(target)) is None or last[0] != key:
+            cross = self.regressors.cross(columns, design.weighted_response[:, target])
+            last = self._crosses[target] = key, cross.ravel()
+        return last[1]
 
     @property
-    def _by_lags(self) -> bool:
-        """Whether a product for each lag costs less than filtering every column anew."""
-        return not self.regressors.held and self.design.shape[0] <= MAX_TARGETS_BY_LAGS
+    def _by_spectra(self) -> bool:
+        return spectral.pays(self.design.columns.size, len(self.design.times))
 
     @cached_property
     def _cross(self) -> Floats:
         """(T, C, rank)."""
-        if self.grams.from_lags or self._by_lags:
+        if self.grams.from_lags or self._by_spectra:
             lagged = self.design.lag_cross[self.design.signal]
             return np.moveaxis(self.regressors.bases.swapaxes(1, 2) @ lagged, 2, 0)
         return self.regressors.project(self.design.weighted_response.T)

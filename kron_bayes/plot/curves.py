@@ -13,7 +13,6 @@ from kron_bayes.plot.canvas import (
     BLUE,
     GREY,
     INK,
-    checked_count,
     frame,
     panel_count,
     panels,
@@ -25,6 +24,7 @@ from kron_bayes.plot.times import mark_times, on_axis
 from kron_bayes.results.bands import half_width
 from kron_bayes.results.premises import starting_point
 from kron_bayes.results.result import Result
+from kron_bayes.series.checks import checked_count
 
 PANELS = 6
 PANEL_SIZE = (3.5, 2.5)
@@ -61,9 +61,9 @@ def responses(
     if not chosen:
         say(axes[0], "no edges")
     for each, (row, column) in zip(axes, chosen, strict=False):
-        unit = result.to_data_units[row, column]
-        mean = result.estimate.mean[:, row, column] * unit
-        reach = result.estimate.sd[:, row, column] * unit * width
+        unit = result.units(row, column)
+        mean = result.estimate.responses.at(row, column) * unit
+        reach = result.estimate.responses_sd.at(row, column) * unit * width
         size = np.abs(mean) + reach
         # Lag 0 exists only from an earlier phase of a period, or an input of the same step.
         last = max(np.flatnonzero(size > 0.02 * size.max()).max(initial=0) + 1, 5)

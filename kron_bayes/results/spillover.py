@@ -7,14 +7,11 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.results.bands import band, checked_share
 from kron_bayes.results.record import Record
 from kron_bayes.results.shocks import KINDS, Shocks, impacts
-from kron_bayes.series.checks import is_count
-
-FLOWS = ("to", "from", "net")
+from kron_bayes.series.checks import checked_count
 
 
 def shares_of(moved: Floats) -> Floats:
@@ -49,13 +46,12 @@ class Decomposition:
         order: Any = None,
         level: str | None = None,
         in_levels: bool = False,
+        most_draws: int | None = None,
     ) -> None:
-        self.steps, self.shocks = (
-            checked_steps(steps),
-            Shocks.of(record, kind, order, in_levels, KINDS[1:]),
-        )
+        self.steps = checked_count(steps, "`steps`")
+        self.shocks = Shocks.of(record, kind, order, in_levels, KINDS[1:])
         self.names, self._members = record.members_of(level)
-        self._grouped = level is not None
+        self._grouped, self._most_draws = level is not None, most_draws
 
     def mean(self) -> Floats:
         """(names, names) shares, at the estimate."""
@@ -101,16 +97,11 @@ class Decomposition:
     def _with_band(self, measure: Callable[[Floats], Floats], prob: float) -> tuple[Floats, ...]:
         """A draw's errors add a little to every share, so the draws give only the band's width."""
         prob, centre = checked_share(prob, "prob"), measure(self.mean())
-        draws = (measure(self._shares(*draw)) for draw in self.shocks.draws())
+        drawn = self.shocks.draws(self.steps - 1, self._most_draws)
+        draws = (measure(self._shares(*draw)) for draw in drawn)
         return centre, *band(centre, draws, self.shocks.record.draw_count, prob, centred=True)
 
     def _labelled(self, variables: dict[str, Any], prob: float) -> xr.Dataset:
         attrs = {"steps": self.steps, "kind": self.shocks.kind, "prob": prob}
         names = list(self.names)
         return xr.Dataset(variables, {"target": names, "source": names}, attrs)
-
-
-def checked_steps(steps: Any) -> int:
-    if not is_count(steps, 1):
-        raise DataError(f"`steps` must be a positive whole number, not {steps!r}.")
-    return int(steps)

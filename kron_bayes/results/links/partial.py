@@ -3,11 +3,13 @@
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
+from kron_bayes.results.components import principal_axes
 
 ROWS_A_SERIES = 4  # from which conditioning on all the other series costs little power
 PRIOR_SERIES = 10  # of the usual size, which a row is taken to have besides its own
 RIDGE = 1e-6  # keeps a series that repeats another from making a matrix singular
 EM_ROUNDS, EM_SETTLED = 20, 1e-3
+BLOCK = 256  # rows of a (T, T) matrix that are worked on at a time
 MEMORY = 3  # lags of the errors' autocorrelation that a standard error allows for
 
 
@@ -27,21 +29,22 @@ def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, F
     if tall:
         slopes, tested, chosen = _given_all(correlation)
     else:
-        errors, correlation, trimmed = _trimmed(errors, correlation)
-        regressions = [_given_neighbours(correlation, at, rows) for at in range(count)]
-        slopes, tested, chosen = map(np.array, zip(*regressions, strict=True))
+        errors, correlation, trimmed = _trimmed(errors, correlation, bool(seen.all()))
+        slopes, tested, chosen = (np.empty((count, count), kind) for kind in (float, float, bool))
+        for at in range(count):
+            slopes[at], tested[at], chosen[at] = _given_neighbours(correlation, at, rows)
         rows -= trimmed
     # Each series is regressed on the other, and the weaker of the two findings counts.
-    agree = slopes * slopes.T > 0
     estimate = np.sign(slopes) * np.sqrt(np.clip(slopes * slopes.T, 0, 1))
-    size = np.minimum(np.minimum(np.abs(tested), np.abs(tested.T)), 1 - RIDGE) * agree
-
-    together = seen.T.astype(float) @ seen
+    size = np.minimum(np.minimum(np.abs(tested), np.abs(tested.T)), 1 - RIDGE) * (estimate != 0)
+    own = (errors - errors @ (slopes * chosen).T) * seen
+    del correlation, slopes, tested  # For thousands of series, each is large.
+    together = seen.T.astype(np.float32) @ seen
+    variance = _inflation(own, together, estimate * chosen, size)
     given = np.maximum.outer(chosen.sum(axis=1), chosen.sum(axis=1)) - (chosen & chosen.T)
     dof = together * (rows - given) / len(seen) - 3
-    own = (errors - errors @ (slopes * chosen).T) * seen
-    variance = np.full((count, count), np.inf)
-    np.divide(_inflation(own, together, estimate * chosen, size), dof, out=variance, where=dof > 0)
+    np.divide(variance, dof, out=variance, where=dof > 0)
+    variance[dof <= 0] = np.inf
     return estimate, np.sign(estimate) * np.arctanh(size), variance
 
 
@@ -56,18 +59,18 @@ def _completed(errors: Floats, seen: Bools) -> tuple[Floats, Floats]:
     patterns, which = np.unique(~seen[gappy], axis=0, return_inverse=True)
     groups = [(np.flatnonzero(m), gappy[which.ravel() == at]) for at, m in enumerate(patterns)]
     # Shrunk, or a series with few values would be imputed exactly from the others.
-    trust = np.sqrt(1 - count / (count + seen.sum(axis=0)))
+    shrinkage = np.sqrt(1 - count / (count + seen.sum(axis=0)))
     for _ in range(EM_ROUNDS if groups else 0):
         precision = np.linalg.inv(
-            _normalised(covariance) * np.outer(trust, trust) + np.diag(1 - trust**2)
+            _normalised(covariance) * np.outer(shrinkage, shrinkage) + np.diag(1 - shrinkage**2)
         )
-        pull, doubt = errors @ precision, np.zeros((count, count))
+        scores, imputed_covariance = errors @ precision, np.zeros((count, count))
         for missing, at in groups:
             block, cells = np.ix_(missing, missing), np.ix_(at, missing)
             conditional = np.linalg.inv(precision[block])
-            filled[cells] = -pull[cells] @ conditional
-            doubt[block] += len(at) * conditional
-        before, covariance = covariance, (filled.T @ filled + doubt) / rows
+            filled[cells] = -scores[cells] @ conditional
+            imputed_covariance[block] += len(at) * conditional
+        before, covariance = covariance, (filled.T @ filled + imputed_covariance) / rows
         if np.abs(covariance - before).max() < EM_SETTLED:
             break
     return filled, _normalised(covariance) + RIDGE * np.eye(count)
@@ -80,21 +83,26 @@ def _given_all(correlation: Floats) -> tuple[Floats, Floats, Bools]:
     return slopes * others, -_normalised(precision) * others, others
 
 
-def _trimmed(errors: Floats, correlation: Floats) -> tuple[Floats, Floats, int]:
+def _trimmed(errors: Floats, correlation: Floats, whole: bool) -> tuple[Floats, Floats, int]:
     """With the principal components that stand out cut down to the rest; and how many they are.
 
     A few neighbours would otherwise stand in for what all the series share. The inverse, which
     holds the links, changes only in its smallest eigenvalues.
     """
-    power, axes = np.linalg.eigh(correlation)
-    edge = (1 + np.sqrt(len(power) / len(errors))) ** 2  # of Marchenko and Pastur's law
+    count = len(correlation)
+    # Without imputed cells the correlation is that of the errors, whose rows may be far fewer.
+    power, axes = (
+        principal_axes(errors / len(errors) ** 0.5) if whole else np.linalg.eigh(correlation)
+    )
+    edge = (1 + np.sqrt(count / len(errors))) ** 2  # of Marchenko and Pastur's law
     cap = edge
     for _ in range(3):
-        cap = edge * np.minimum(power, cap).mean()
+        cap = edge * np.minimum(power, cap).sum() / count
     loud = power > cap
-    cut = np.eye(len(power)) - (axes[:, loud] * (1 - np.sqrt(cap / power[loud]))) @ axes[:, loud].T
-    covariance = cut @ correlation @ cut
-    return errors @ cut / np.sqrt(covariance.diagonal()), _normalised(covariance), int(loud.sum())
+    axes, kept = axes[:, loud], cap / power[loud]
+    covariance = correlation - (axes * power[loud] * (1 - kept)) @ axes.T
+    errors = errors - (errors @ axes * (1 - np.sqrt(kept))) @ axes.T
+    return errors / np.sqrt(covariance.diagonal()), _normalised(covariance), int(loud.sum())
 
 
 def _given_neighbours(correlation: Floats, target: int, rows: int) -> tuple[Floats, Floats, Bools]:
@@ -136,19 +144,24 @@ def _inflation(own: Floats, together: Floats, removed: Floats, size: Floats) -> 
     each pair a, b gets back the partial correlations p, q that were `removed`: a + pb and b + qa.
     """
     own = own / np.sqrt((own**2).sum(axis=0) / together.diagonal() + 1e-300)
-    both, p, q = np.maximum(together, 1), removed, removed.T
-    cross, even, odd = own.T @ own / both, (own**2).T @ own**2 / both, (own**3).T @ own / both
-    mixed = 1 + p * q
-    # The terms of ((a + pb)(b + qa))² that have more of a than of b; the rest are their transpose.
-    half = q**2 * even.diagonal()[:, None] + 2 * mixed * q * odd
-    variances = np.maximum(1 + 2 * p * cross + p**2, RIDGE)
-    kurtosis = ((mixed**2 + 2 * p * q) * even + half + half.T) / (variances * variances.T)
-    kurtosis /= 1 + 2 * size**2  # which a link itself adds
+    squares, cubes, kurtosis = own**2, own**3, np.empty(size.shape)
+    fourth = (squares**2).sum(axis=0) / together.diagonal()
+    for at in (slice(start, start + BLOCK) for start in range(0, len(size), BLOCK)):
+        both, p, q = np.maximum(together[at], 1), removed[at], removed.T[at]
+        cross, mixed = own[:, at].T @ own / both, 1 + p * q
+        # The mean of ((a + pb)(b + qa))², term by term.
+        moment = (mixed**2 + 2 * p * q) * (squares[:, at].T @ squares)
+        moment += 2 * mixed * (q * (cubes[:, at].T @ own) + p * (own[:, at].T @ cubes))
+        moment = moment / both + q**2 * fourth[at, None] + p**2 * fourth
+        first, second = (np.maximum(1 + 2 * r * cross + r**2, RIDGE) for r in (p, q))
+        kurtosis[at] = moment / (first * second * (1 + 2 * size[at] ** 2))  # less a link's own
     # A pair's few loud rows can be missed by chance, but not those that all the series share.
-    least = np.mean(kurtosis[np.triu_indices(len(size), 1)]) if len(size) > 1 else 1
+    least = (kurtosis.sum() - kurtosis.trace()) / max(size.size - len(size), 1)
     lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
     memory = lagged / together.diagonal()
-    return np.maximum(kurtosis, max(least, 1)) * np.maximum(1 + 2 * memory.T @ memory, 1)
+    np.maximum(kurtosis, max(least, 1), out=kurtosis)
+    kurtosis *= np.maximum(1 + 2 * memory.T @ memory, 1)
+    return kurtosis
 
 
 def _standardised(errors: Floats, seen: Bools) -> Floats:
