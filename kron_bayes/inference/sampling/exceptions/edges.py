@@ -59,7 +59,7 @@ class Graph(NamedTuple):
     on: Ints  # (2, size)
     slab: Floats  # (2, size)
     log_rate: Floats  # (2, kinds, 2, 2): outside or inside, of being absent or present
-    report: Floats  # (4, E) from the last Gibbs sweep: an edge's probability, and its `signal`
+    report: Floats  # (4, E) from an edge's last Gibbs step: its probability, and its `signal`
     lattice: Floats  # (2, MOST_POINTS) scratch
 
 
@@ -200,14 +200,16 @@ def _turn(
     now = fits.x[target, source]
     log_weight, chance, drawn = _redraw(fits.reduced, now, x, old, new, graph.lattice, rng)
     # A change of variance costs an update, which is spared where its prior stays the same.
-    if x and old[2] == new[2] and old[3] == new[3]:
-        ruled = is_inside(edges, graph, OLD, edge) and not edges.own[edge]
-        if not gibbs or (ruled and rng.random() > REDRAWN):
-            drawn = x
+    inside = is_inside(edges, graph, OLD, edge)
+    spared = not gibbs or (inside and not edges.own[edge] and rng.random() > REDRAWN)
+    if x and spared and old[2] == new[2] and old[3] == new[3]:
+        drawn = x
     if gibbs:
         report = graph.report
         report[0, edge] = chance
-        report[1, edge], report[2, edge], report[3, edge] = signal(fits, now, drawn)
+        if chance > 1e-9:
+            promised, report[2, edge], report[3, edge] = signal(fits, now, drawn)
+            report[1, edge] = promised if inside else math.inf
     graph.proposed[edge] = x = drawn if rng.random() < chance else 0.0
     return log_weight if propose(products, fits, target, source, x) else math.nan
 
@@ -219,22 +221,15 @@ def carry(
     edges: Edges,
     graph: Graph,
     moved: Ints,
-    swaps: bool,
     gibbs: bool,
     rng: np.random.Generator,
 ) -> float:
-    """Propose variances for the `moved` edges, of which a move that `swaps` takes some out of the
-    product and puts others in.
+    """Propose variances for the `moved` edges. Returns the log weight, or NaN if there was no room.
 
     Only those take a turn whose prior differs between OLD and NEW, or all in a `gibbs` sweep.
-    Returns the log weight, or NaN if there was no room.
     """
-    # The way back must have the reverse order: edges that join the product go first, those that
-    # leave it last, and the list is read from either end.
-    log_weight, backwards = 0.0, rng.random() < 0.5
-    for leaving in range(2 if swaps else 1):
-        for at in range(len(moved)):
-            edge = moved[len(moved) - 1 - at if backwards else at]
-            if not swaps or is_inside(edges, graph, OLD, edge) == leaving:
-                log_weight += _turn(products, fits, edges, graph, edge, gibbs, rng)
+    log_weight, backwards = 0.0, rng.random() < 0.5  # the way back has the reverse order
+    for at in range(len(moved)):
+        edge = moved[len(moved) - 1 - at if backwards else at]
+        log_weight += _turn(products, fits, edges, graph, edge, gibbs, rng)
     return log_weight

@@ -15,7 +15,6 @@ from kron_bayes.inference.sampling.exceptions.edges import (
     Graph,
     carry,
     edge_prior,
-    is_inside,
     log_prior,
 )
 from kron_bayes.inference.sampling.exceptions.regressions import (
@@ -33,12 +32,11 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
 # What a move does, and to which `first` and `second`.
 RESCALE = 0  # gives a cell a new slab
 FLIP = 1  # turns a cell on or off
-SWAP_CELLS = 2  # of two cells, one on and one off, exchanges the indicators and the slabs
+CELL_PAIR = 2  # flips two cells, which exchange their slabs
 RATE = 3  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
-SWAP_EDGES = 4  # of two edges into one target, one present and one absent, exchanges the variances
+EDGE_PAIR = 4  # flips two edges into one target
 GIBBS = 5  # draws each of a target's edges given the rest
 SOLVE = 6  # solves a target anew
-ACROSS = 0.05  # the share of swaps to be tried that make or mend two exceptions at once
 
 
 class Moves(NamedTuple):
@@ -47,14 +45,15 @@ class Moves(NamedTuple):
     what: Ints  # (n,)
     first: Ints  # (n,)
     second: Ints  # (n,)
-    span: Ints  # (n, 2): the part of `edges` that a move concerns
-    edges: Ints
+    concerns: Ints  # (n,) which of the lists of edges. A cell's has the cell's position.
+    starts: Ints  # (lists + 1,) where each begins in `listed`
+    listed: Ints
     visits: Floats  # (n,) the probability of trying it
     # (n,) the new slab over the old one, the log odds of the new rate, or a cell's usual state.
     # From the other state a flip is always tried.
     value: Floats
     log_ratio: Floats  # (n,) of the priors and proposals of those slabs and rates
-    accepted: Floats  # (n,) the probability of acceptance, or 0 if it was not tried
+    accepted: Floats  # (n,) the probability of acceptance, or −1 if it was not tried
 
 
 class Cells(NamedTuple):
@@ -76,20 +75,99 @@ def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
 
 
 @inner
-def _exchange(
-    products: Products, fits: Regressions, edges: Edges, graph: Graph, first: int, second: int
+def _flip_edges(
+    products: Products,
+    fits: Regressions,
+    edges: Edges,
+    graph: Graph,
+    pair: tuple[int, int],
+    rng: np.random.Generator,
 ) -> float:
-    """Propose that the absent one of two edges replace the other. Returns as `carry` does."""
-    target, x, log_ratio = edges.target[first], graph.x[first] + graph.x[second], 0.0
-    for edge in (second, first) if graph.x[first] else (first, second):
-        source, prior = edges.source[edge], edge_prior(edges, graph, OLD, edge)
-        new = graph.proposed[edge] = 0.0 if graph.x[edge] else x
+    """Propose both in their other state. Returns as `carry` does.
+
+    One that replaces the other takes its variance. Two that come together take theirs from the prior.
+    """
+    first, second = pair
+    target, log_ratio = edges.target[first], 0.0
+    replaces = (graph.x[first] > 0) != (graph.x[second] > 0)
+    for edge in (second, first) if graph.x[first] else pair:
+        source, prior, x = edges.source[edge], edge_prior(edges, graph, OLD, edge), graph.x[edge]
+        if replaces:
+            new = 0.0 if x else graph.x[first] + graph.x[second]
+            log_ratio += log_prior(prior, new) - log_prior(prior, x)
+        else:
+            normal = math.sqrt(-2 * math.log(1 - rng.random())) * math.cos(math.pi * rng.random())
+            new = 0.0 if x else math.exp(prior[2] + prior[3] * normal)
+            log_ratio += prior[0] - prior[1] if x else prior[1] - prior[0]
         examine(products, fits, target, source)
         change = effective(products, fits, target, new) - fits.x[target, source]
         log_ratio += log_gain(fits.reduced, change)
-        log_ratio += log_prior(prior, new) - log_prior(prior, graph.x[edge])
+        graph.proposed[edge] = new
         if not propose(products, fits, target, source, new):
             return math.nan
+    return log_ratio
+
+
+@inner
+def _settle(fits: Regressions, edges: Edges, graph: Graph, edge: int, accepted: bool) -> None:
+    graph.x[edge] = graph.proposed[edge] = graph.proposed[edge] if accepted else graph.x[edge]
+    if fits.counts[edges.target[edge], UPDATES]:
+        settle(fits, edges.target[edge], accepted)
+
+
+@inner
+def _move(
+    products: Products,
+    fits: Regressions,
+    edges: Edges,
+    cells: Cells,
+    graph: Graph,
+    moves: Moves,
+    move: int,
+    rng: np.random.Generator,
+) -> float:
+    """Try one. Returns its log Metropolis ratio, or NaN if there was no room."""
+    on, slab, log_rate = graph.on, graph.slab, graph.log_rate
+    what, first, second = moves.what[move], moves.first[move], moves.second[move]
+    value, log_ratio = moves.value[move], moves.log_ratio[move]
+    lists, count = (moves.concerns[move], second), 1
+    if what == RESCALE:
+        slab[NEW, first] *= value
+        count = on[OLD, first]
+    elif what == FLIP:
+        bias = math.log(moves.visits[move]) * (-1 if on[OLD, first] == value else 1)
+        log_ratio = _toggle(cells, graph, first) + bias
+    elif what == CELL_PAIR:
+        log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
+        slab[NEW, first] = slab[OLD, second] * cells.unit[first] / cells.unit[second]
+        slab[NEW, second] = slab[OLD, first] * cells.unit[second] / cells.unit[first]
+        # A cell that comes goes before one that leaves, and so it is on the way back.
+        turned = on[OLD, first] - on[OLD, second] + rng.random() > 0.5
+        lists, count = (second, first) if turned else (first, second), 2
+    elif what == RATE:
+        total = max(value, 0.0) + math.log1p(math.exp(-abs(value)))
+        log_rate[NEW, first, second, 0], log_rate[NEW, first, second, 1] = -total, value - total
+    elif what == EDGE_PAIR:
+        log_ratio, count = _flip_edges(products, fits, edges, graph, (first, second), rng), 0
+    for at in range(count):
+        moved = moves.listed[moves.starts[lists[at]] : moves.starts[lists[at] + 1]]
+        log_ratio += carry(products, fits, edges, graph, moved, what == GIBBS, rng)
+
+    accepted = math.log(rng.random()) < log_ratio < math.inf
+    kept = NEW if accepted else OLD
+    for at in range(count):
+        for position in range(moves.starts[lists[at]], moves.starts[lists[at] + 1]):
+            _settle(fits, edges, graph, moves.listed[position], accepted)
+    for side in range(2):
+        item = second if side else first
+        if what == RATE:
+            log_rate[1 - kept, first, second, side] = log_rate[kept, first, second, side]
+        elif what == EDGE_PAIR:
+            _settle(fits, edges, graph, item, accepted)
+        elif what != GIBBS:
+            if on[NEW, item] != on[kept, item]:
+                _toggle(cells, graph, item)
+            on[OLD, item], slab[1 - kept, item] = on[kept, item], slab[kept, item]
     return log_ratio
 
 
@@ -104,61 +182,17 @@ def sweep(
     rng: np.random.Generator,
 ) -> bool:
     """Make the moves. False if one was refused because `fits` had no room for it."""
-    on, slab, log_rate, roomy = graph.on, graph.slab, graph.log_rate, True
-    for move in range(len(moves.what)):
-        what, first, second = moves.what[move], moves.first[move], moves.second[move]
-        value, log_ratio = moves.value[move], moves.log_ratio[move]
-        moves.accepted[move], visits = 0.0, moves.visits[move]
-        start, stop = moves.span[move, 0], moves.span[move, 1]
-        unusual = what == FLIP and on[OLD, first] != value
-        if visits < 1 and not unusual and rng.random() >= visits:
+    what, first, value, visits = moves.what, moves.first, moves.value, moves.visits
+    on, accepted, roomy = graph.on, moves.accepted, True
+    for move in range(len(what)):
+        accepted[move] = -1.0
+        unusual = what[move] == FLIP and on[OLD, first[move]] != value[move]
+        if not (unusual or rng.random() < visits[move]):
             continue
-        if what == SOLVE:
-            solve(products, fits, first)
+        if what[move] == SOLVE:
+            solve(products, fits, first[move])
             continue
-        if what == RESCALE:
-            slab[NEW, first] *= value
-            stop = stop if on[OLD, first] else start
-        elif what == FLIP:
-            log_ratio = _toggle(cells, graph, first) + math.log(visits) * (1 if unusual else -1)
-        elif what == SWAP_CELLS:
-            if on[OLD, first] == on[OLD, second]:
-                continue
-            log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
-            slab[NEW, first] = slab[OLD, second] * cells.unit[first] / cells.unit[second]
-            slab[NEW, second] = slab[OLD, first] * cells.unit[second] / cells.unit[first]
-        elif what == RATE:
-            total = max(value, 0.0) + math.log1p(math.exp(-abs(value)))
-            log_rate[NEW, first, second, 0], log_rate[NEW, first, second, 1] = -total, value - total
-        elif what == SWAP_EDGES:
-            if (graph.x[first] > 0) == (graph.x[second] > 0):
-                continue
-            across = is_inside(edges, graph, OLD, first) != is_inside(edges, graph, OLD, second)
-            if across and rng.random() > ACROSS:
-                continue
-
-        moved = moves.edges[start:stop]
-        if what == SWAP_EDGES:
-            log_ratio = _exchange(products, fits, edges, graph, first, second)
-        else:
-            log_ratio += carry(
-                products, fits, edges, graph, moved, what == SWAP_CELLS, what == GIBBS, rng
-            )
-        chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
-        moves.accepted[move] = chance
-        kept = NEW if rng.random() < chance else OLD
-        if what == RATE:
-            for state in range(2):
-                log_rate[1 - kept, first, second, state] = log_rate[kept, first, second, state]
-        elif what < RATE:
-            for cell in (first, second):
-                if on[NEW, cell] != on[kept, cell]:
-                    _toggle(cells, graph, cell)
-                on[OLD, cell], slab[1 - kept, cell] = on[kept, cell], slab[kept, cell]
-        for edge in moved:
-            x = graph.proposed[edge] if kept == NEW else graph.x[edge]
-            graph.x[edge] = graph.proposed[edge] = x
-            if fits.counts[edges.target[edge], UPDATES]:
-                settle(fits, edges.target[edge], kept == NEW)
+        log_ratio = _move(products, fits, edges, cells, graph, moves, move, rng)
+        accepted[move] = math.exp(min(log_ratio, 0.0)) if log_ratio < math.inf else 0.0
         roomy &= not math.isnan(log_ratio)
     return roomy
