@@ -9,13 +9,15 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.rank import cut
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.fitting.objective import State
-from kron_bayes.inference.fitting.resolution import affordable_rank, strong_signal
+from kron_bayes.inference.fitting.resolution import strong_signal
 from kron_bayes.inference.problem import Problem
 from kron_bayes.model.inclusion import Likelihood
 
 # A direction of a kernel with a lower ratio of signal to noise tells about 0.02 nats an edge.
 FAINTEST = 0.3
 WORK = 6e7  # of one pass, as in `Resolution`; a chain makes ten thousand
+# Beyond that work, so many directions stay if the data explain this share of the average edge's.
+MOST_TELLING, TELLING = 6, 0.05
 
 
 def likelihood_at(problem: Problem, fit: Optimum, state: State, sample_kernel: bool) -> Likelihood:
@@ -34,7 +36,9 @@ def _leading_directions(state: State) -> Evidence:
     typical = {group: MEDIAN_SCALE * precision * (group != FACTORS) for group in design.groups}
     strong = strong_signal(design, state.x, state.noise, typical)
     signal = {group: max(strong[group], typical[group]) for group in strong}
-    most = min(affordable_rank(WORK, state.x), evidence.features.rank)
+    cubes = (np.count_nonzero(state.x, axis=1) ** 3.0).sum() / max(1, len(state.x) / 200)
+    telling = (np.einsum("eii->i", state.explained) > TELLING * len(state.z)).sum()
+    most = min(max(int(np.cbrt(WORK / max(cubes, 1))), min(telling, MOST_TELLING), 2), evidence.features.rank)
     kernels: dict[str, Floats] = {group: basis @ basis.T for group, basis in evidence.bases.items()}
     rank = cut(design, kernels, signal, FAINTEST, most)[SERIES].shape[1]
     faint = state.fitted(state.z * (np.arange(evidence.features.rank) >= rank))

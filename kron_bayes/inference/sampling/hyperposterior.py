@@ -46,7 +46,7 @@ def sample(
         posed = problem.parametric() if options.sample_kernel else problem
         if structure.prior == "auto" and not options.indicators:  # which leaves no exceptions
             posed = replace(posed, structure=replace(structure, prior="kronecker"))
-        fit, search = Optimiser(None, prune=True, refine=True, progress=progress)(posed)
+        fit, search = Optimiser(None, True, True, progress, every_edge=True)(posed)
     likelihood = likelihood_at(problem, fit, search.state, options.sample_kernel)
     entropy = int(rng.integers(2**62))
     sources = [*targets, *problem.panel.inputs]

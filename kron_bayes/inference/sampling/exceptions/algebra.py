@@ -13,9 +13,13 @@ from kron_bayes.arrays import Floats
 
 # For the parts of a `compiled` loop. They allocate nothing, and so need not count references to
 # the arrays they are passed, which would take most of their time.
-inner = register_jitable(
-    _nrt=False, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
-)
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+inner = register_jitable(**_OPTIONS)
+inlined = register_jitable(forceinline=True, **_OPTIONS)  # where passing the arrays costs too much
 
 VIEW = types.float64[:, :]  # whose rows are contiguous
 
@@ -95,7 +99,7 @@ def part(_: Any, array: Any, top: Any, rows: Any, left: Any, columns: Any) -> An
     return VIEW(array, *[types.intp] * 4), generate
 
 
-@inner
+@inlined
 def copy(factor: float, source: Floats, into: Floats) -> None:
     for i in range(into.shape[0]):
         for j in range(into.shape[1]):

@@ -13,7 +13,7 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.exceptions import JITTER
-from kron_bayes.inference.sampling.exceptions.algebra import inner
+from kron_bayes.inference.sampling.exceptions.algebra import inlined, inner
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Products,
     Regressions,
@@ -63,7 +63,7 @@ class Graph(NamedTuple):
     lattice: Floats  # (2, MOST_POINTS) scratch
 
 
-@inner
+@inlined
 def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
     inside = int(edges.covered[edge])
     for level in range(edges.cells.shape[1]):
@@ -71,7 +71,7 @@ def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
     return inside
 
 
-@inner
+@inlined
 def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> Prior:
     """The log weights of being absent and present, and the mean and sd of the log variance."""
     inside, kind = is_inside(edges, graph, when, edge), edges.kind[edge]
@@ -159,7 +159,7 @@ def _redraw(
     return ratio, present / total, drawn
 
 
-@inner
+@inlined
 def _visits(edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool) -> tuple[float, float]:
     """The probabilities that an edge takes its turn, if it is absent and if it is present."""
     if edges.required[edge]:
@@ -172,7 +172,7 @@ def _visits(edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool) -> tup
     return 1.0, min(VIGILANCE * odds, 1.0)
 
 
-@inner
+@inlined
 def _turn(
     products: Products,
     fits: Regressions,

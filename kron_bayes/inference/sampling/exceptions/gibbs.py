@@ -10,7 +10,11 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.exceptions import INSIDE, OUTSIDE
 from kron_bayes.evidence import tables
 from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
-from kron_bayes.inference.sampling.exceptions.regressions import Regressions, inner_products, unsolved
+from kron_bayes.inference.sampling.exceptions.regressions import (
+    Regressions,
+    inner_products,
+    unsolved,
+)
 from kron_bayes.inference.sampling.exceptions.schedule import SCOUTED, Schedule
 from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
 from kron_bayes.inference.sampling.exceptions.sweep import Cells, sweep
@@ -19,7 +23,6 @@ from kron_bayes.model import names
 from kron_bayes.model.exceptions import ExceptionPrior
 from kron_bayes.model.inclusion import Likelihood
 
-SWEEPS, SHARE = 1, 1.0
 LEAST_RATE = 1e-12  # a Beta draw can round to 0 or 1
 MOST_EXCEPTIONS = 20  # to or from which a rate may leap
 
@@ -47,7 +50,7 @@ class ExceptionGibbs(BlockedStep):
         self._edges = _edges_of(prior, log_bayes_factors)
         self._evidence = likelihood.evidence
         self._products = inner_products(self._evidence.features)
-        self._schedule = Schedule(prior, self._edges, self._products, SWEEPS, SHARE)
+        self._schedule = Schedule(prior, self._edges, self._products)
         self._free = prior.pattern.used & ~prior.pattern.required_cells
         # (kinds, outside or inside, absent or present)
         self._rate_priors = np.stack([OUTSIDE, INSIDE], axis=1)[: prior.kinds, :, ::-1]
@@ -90,7 +93,7 @@ class ExceptionGibbs(BlockedStep):
         x = np.hstack([x, self._likelihood.factor_scales])
         self._fits = unsolved(self._products, x, noise, room)
         self._room = self._fits.members.shape[1]
-        self._schedule.solve_next()
+        self._schedule.begin_anew()
 
     def _sweep(self, graph: Graph) -> bool:
         """False if a move was refused for want of room."""
@@ -99,10 +102,14 @@ class ExceptionGibbs(BlockedStep):
         walks = self._propose_rates(graph)
         kinds = self._prior.pattern.structure.kinds
         cells = Cells(kinds, self._cell_counts(graph), np.exp(self._slabs.mean))
-        roomy = sweep(self._products, self._fits, self._edges, cells, graph, schedule.moves, self.rng)
+        roomy = sweep(
+            self._products, self._fits, self._edges, cells, graph, schedule.moves, self.rng
+        )
         schedule.swept()
         if self.tune:
-            schedule.learn(graph, np.append(schedule.rescales[was_on], schedule.rates[walks]))
+            sizes = (np.log(graph.slab[OLD]) - self._slabs.mean) / self._slabs.sd + 2
+            walked = np.append(schedule.rescales[was_on], schedule.rates[walks])
+            schedule.learn(graph, walked, graph.on[OLD] * np.maximum(sizes, 0.5))
         return roomy
 
     def _propose_slabs(self, graph: Graph) -> None:
@@ -122,7 +129,11 @@ class ExceptionGibbs(BlockedStep):
         now, fresh = _log_beta(rng, np.array([priors + counts, priors]))
         graph.log_rate[:] = now
         now, fresh, priors = (part.reshape(-1, 2) for part in (now, fresh, priors))
-        odds = now[:, 1] - now[:, 0] + np.minimum(self._schedule.strides[at], 2) * _two_humps(rng, len(at))
+        odds = (
+            now[:, 1]
+            - now[:, 0]
+            + np.minimum(self._schedule.strides[at], 2) * _two_humps(rng, len(at))
+        )
         walked = -np.logaddexp(0, odds[:, None] * [1, -1])
         walks = rng.random(len(at)) < 0.6
         self._schedule.moves.value[at] = np.where(walks, odds, fresh[:, 1] - fresh[:, 0])
@@ -149,7 +160,9 @@ class ExceptionGibbs(BlockedStep):
         found = np.zeros(len(self._edges.kind), np.float32)
         at = np.flatnonzero(self._report[0] > 1e-9)
         chance, promised, mean, variance = np.maximum(self._report[:, at], 1e-100)
-        bar = np.minimum(np.where(promised < np.inf, tables.NEGLIGIBLE, 1) * promised, tables.DISCERNIBLE)
+        bar = np.minimum(
+            np.where(promised < np.inf, tables.NEGLIGIBLE, 1) * promised, tables.DISCERNIBLE
+        )
         found[at] = chance * gammaincc(mean**2 / variance, bar * mean / variance)
         return found
 

@@ -19,6 +19,7 @@ from kron_bayes.inference import sizes
 from kron_bayes.inference.sampling.exceptions.algebra import (
     copy,
     gemm,
+    inlined,
     inner,
     invert,
     matrix,
@@ -112,7 +113,7 @@ def unsolved(products: Products, x: Floats, noise: Floats, room: int = 0) -> Reg
     )
 
 
-@inner
+@inlined
 def effective(products: Products, fits: Regressions, target: int, x: float) -> float:
     """The variance with which an edge enters the regression."""
     return x if x * products.rows[target] * fits.precision[target] > FAINT else 0.0
@@ -160,7 +161,7 @@ def examine(products: Products, fits: Regressions, target: int, source: int) -> 
     tridiagonalise(fits.reduced, fits.scratch[2])
 
 
-@inner
+@inlined
 def log_gain(reduced: Floats, change: float) -> float:
     """In the evidence, if the examined x rises by `change`. −∞ where rounding hides it."""
     rank = len(reduced) - 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.inference.sampling.exceptions.edges import OLD, VIGILANCE, Edges, Graph
 from kron_bayes.inference.sampling.exceptions.regressions import Products
 from kron_bayes.inference.sampling.exceptions.sweep import (
@@ -15,88 +15,127 @@ from kron_bayes.inference.sampling.exceptions.sweep import (
     SOLVE,
     Moves,
 )
-from kron_bayes.inference.sampling.exceptions.twins import twin_cells, twin_edges
+from kron_bayes.inference.sampling.exceptions.twins import cell_rows, twin_cells, twin_edges
 from kron_bayes.model.exceptions import ExceptionPrior
 
 ACCEPTANCE = 0.4  # to which the random walks are tuned
-MEMORY = 150  # sweeps of tuning, over which the chain's habits are averaged
-# Shares of the draws, in which:
-SOLVED = 0.01  # a target is solved anew
-HOPELESS = 0.04  # even a hopeless edge or a settled cell is tried
-SCOUTED = 0.02  # tuning tries a pair that has shown no promise
+MEMORY = 100  # draws of tuning, over which the chain's habits are averaged
+SWEEPS = 6  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
+FEW_EDGES = 600
+PASSES = 1.5  # the tries of a routine move in a draw, on average
+STAGE, BATCH = 100, 20  # draws of tuning after which the effort is shared out anew, and between means
+# Tries, for each try of a routine move:
+SOLVED = 0.01  # of solving a target anew
+HOPELESS = 0.04  # of even a hopeless edge or a settled cell
+SCOUTED = 0.02  # in tuning, of a pair that has shown no promise
 
 
 class Schedule:
-    """A draw is so many `sweeps`. A routine move is in a `share` of them, a hard one in all."""
+    """A row of a graph holds the cells that compete for the same targets. In a large network most
+    rows mix at once and a few hardly do, so each gets an effort in proportion to its slowness.
+    """
 
-    def __init__(
-        self, prior: ExceptionPrior, edges: Edges, products: Products, sweeps: int, share: float
-    ) -> None:
-        self.sweeps, self.share, self._edges = sweeps, share, edges
-        self.moves = _moves(prior, edges, products)
+    def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products) -> None:
+        self.sweeps = SWEEPS if len(edges.kind) > FEW_EDGES else 1
+        self.moves, self._edges = _moves(prior, edges, products), edges
         what, first = self.moves.what, self.moves.first
-        self.rescales, self._flips, self.rates, self._solves = (
+        self.rescales, self._flips, self.rates, self._solves, self._gibbs = (
             at[np.lexsort((self.moves.second[at], first[at]))]
-            for at in (np.flatnonzero(what == kind) for kind in (RESCALE, FLIP, RATE, SOLVE))
+            for at in (np.flatnonzero(what == w) for w in (RESCALE, FLIP, RATE, SOLVE, GIBBS))
         )
-        self._routine = np.flatnonzero(np.isin(what, (RESCALE, GIBBS)))
         self._pairs = np.flatnonzero(np.isin(what, (CELL_PAIR, EDGE_PAIR)))
+        self._of_edges = what[self._pairs] == EDGE_PAIR
         # Positions among the cells, which the edges follow.
         self._members = np.array([first, self.moves.second])[:, self._pairs]
-        self._members += len(self.rescales) * (what[self._pairs] == EDGE_PAIR)
+        self._members += len(self.rescales) * self._of_edges
+        self._row = cell_rows(prior.pattern.structure)
+        self._edge_rows = self._row[prior.pattern.cells]
 
     def reset(self) -> None:
         """Forget the previous chain. The first sweep makes every routine move."""
         cells, edges = len(self.rescales), len(self._edges.kind)
         self.strides = np.full(len(self.moves.what), 0.7)  # of the random walks
+        self.share = min(PASSES / self.sweeps, 1)  # of the sweeps, in which a routine move is
+        self._effort = np.full(self._row.max() + 1, self.share)  # likewise, for each row
+        self._slowness, self._history = np.zeros(len(self._effort)), []
         self._count, self._on = 0, np.full(cells, 0.5)
         self._present, self._changes = np.zeros(edges), np.zeros(cells + edges)
         self._tried, self._accepted = np.zeros((2, len(self.moves.what)))
-        self.moves.visits[:], self.moves.value[:] = 1, 0
-        self.moves.visits[self._pairs] = SCOUTED * self.share
-        self._edges.least_visits[:] = HOPELESS
+        self.moves.value[:] = 0
+        self.plan(SCOUTED)
+        self.begin_anew()
 
-    def solve_next(self) -> None:
-        self.moves.visits[self._solves] = 1
+    def begin_anew(self) -> None:
+        """Have the next sweep solve every target, and draw its edges."""
+        self.moves.visits[self._solves] = self.moves.visits[self._gibbs] = 1
 
     def swept(self) -> None:
-        self.moves.visits[self._routine] = self.share
         self.moves.visits[self._solves] = SOLVED * self.share
+        self.moves.visits[self._gibbs] = self._target_effort
 
-    def learn(self, graph: Graph, walks: Ints) -> None:
-        """From a sweep of tuning, in which these moves were steps of random `walks`."""
+    def learn(self, graph: Graph, walks: Ints, sizes: Floats) -> None:
+        """From a sweep of tuning. These moves were steps of random `walks`, and the (size,)
+        `sizes` are what counts of each cell: 0 if it is off, and more the larger its slab.
+        """
         self._count += 1
-        accepted, weight = self.moves.accepted, 1 / min(2 + self._count / 4, MEMORY)
-        tried: Bools = accepted >= 0
-        walks = walks[tried[walks]]
+        accepted, weight = self.moves.accepted, 1 / min(2 + self._count / 4, MEMORY * self.sweeps)
+        tried = np.flatnonzero(accepted >= 0)
+        walks = walks[accepted[walks] >= 0]
         pace = 2 / np.sqrt(self._count * self.share + 4)
-        self.strides[walks] *= np.exp(pace * (accepted[walks] - ACCEPTANCE))
-        self.strides[walks] = np.minimum(self.strides[walks], 6.0)
-        self._tried += weight * (tried - self._tried)
-        self._accepted += weight * (accepted * tried - self._accepted)
+        strides = self.strides[walks] * np.exp(pace * (accepted[walks] - ACCEPTANCE))
+        self.strides[walks] = np.minimum(strides, 6.0)
+        # Later sweeps weigh more, as the first ones are far from the posterior.
+        self._tried[tried] += self._count**2
+        self._accepted[tried] += self._count**2 * accepted[tried]
         self._on += weight * (graph.on[OLD] - self._on)
         chance, changes = graph.report[0], self._changes[len(self._on) :]
         self._present += weight * (chance - self._present)
         changes += weight * (2 * chance * (1 - chance) - changes)
-        if self._count % 5 == 0:
+        draws, within = divmod(self._count, self.sweeps)
+        if self.sweeps > 1 and not within and draws > STAGE // 2:
+            self._history.append(sizes)
+            if len(self._history) == STAGE:
+                self._share_out(np.array(self._history))
+                self._history.clear()
+        if not within and draws % 5 == 0:
             self.plan(SCOUTED)
 
+    def _share_out(self, sizes: Floats) -> None:
+        """From (STAGE, size) draws. The work stays the same in all."""
+        means = sizes.reshape(-1, BATCH, sizes.shape[1]).mean(axis=1)
+        times = BATCH * means.var(axis=0, ddof=1) / (sizes.var(axis=0) + 0.02)  # autocorrelation's
+        slowest = np.ones(len(self._effort))
+        np.maximum.at(slowest, self._row, times)
+        # A row that is stuck looks calm, so its past counts too.
+        self._slowness = np.maximum(slowest * self._effort, 0.7 * self._slowness)
+        cost = np.bincount(self._edge_rows.ravel(), np.tile(self._present + 0.02, len(self._edge_rows)), len(slowest))
+        efforts = np.clip(np.geomspace(1e-3, 10, 100)[:, None] * self._slowness, self.share / 4, 1)
+        self._effort = efforts[np.abs(efforts @ cost - self.share * cost.sum()).argmin()]
+
     def plan(self, scouted: float) -> None:
-        """Set how often the flips, the pairs and the absent edges are tried."""
+        """Set how often each move is tried, and each absent edge."""
         moves, flips, pairs = self.moves, self._flips, self._pairs
-        accepted: Floats = self._accepted / (self._tried + 1e-12)
+        accepted, effort = self._accepted / (self._tried + 1e-12), self._effort[self._row]
         self._edges.least_visits[:] = HOPELESS + VIGILANCE / 2 * self._present
+        moves.visits[self.rescales] = effort
+        self._target_effort = np.full(len(self._gibbs), self.share / 2)
+        np.maximum.at(self._target_effort, self._edges.target, self._effort[self._edge_rows[0]] / 2)
+        self._target_effort *= 2 if self.sweeps == 1 else 1
 
         # A doubtful cell that seldom flips needs the most tries.
-        on, rate = self._on[moves.first[flips]], accepted[flips]
-        stubborn = (2 * on * (1 - on)) ** 2 / (rate + 1e-3)
+        cells = moves.first[flips]
+        on, rate = self._on[cells], accepted[flips]
+        stubborn = (2 * on * (1 - on)) ** 2 / (rate + 1e-2)
         wanted = np.maximum(stubborn, np.minimum(HOPELESS + 2 * np.sqrt(rate), 1))
-        moves.visits[flips], moves.value[flips] = np.minimum(wanted * self.share, 1), on > 0.5
-        self._changes[moves.first[flips]] = rate
+        moves.visits[flips], moves.value[flips] = np.minimum(wanted * effort[cells], 1), on > 0.5
 
-        # A pair is worth its cost as far as it does what single changes do not.
+        # A pair is worth its cost as far as it does what single changes do not. For cells that
+        # shows in the slowness of their row, since a faint slab flips freely to no avail.
         alone, rate = self._changes[self._members].min(axis=0), accepted[pairs]
         worth = np.clip(1 - 2 * alone / (rate + 1e-12), 0, 1) * np.minimum(np.sqrt(20 * rate), 1)
+        cells = self._members[:, ~self._of_edges]
+        doubt = (self._on * (1 - self._on))[cells].min(axis=0)
+        worth[~self._of_edges] *= np.maximum(np.sqrt(doubt), 0.1) * effort[cells[0]] ** 2
         moves.visits[pairs] = np.maximum(worth, scouted * self.share)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.compiled import compiled
-from kron_bayes.inference.sampling.exceptions.algebra import inner
+from kron_bayes.inference.sampling.exceptions.algebra import inlined, inner
 from kron_bayes.inference.sampling.exceptions.edges import (
     NEW,
     OLD,
@@ -32,7 +32,7 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
 # What a move does, and to which `first` and `second`.
 RESCALE = 0  # gives a cell a new slab
 FLIP = 1  # turns a cell on or off
-CELL_PAIR = 2  # flips two cells, which exchange their slabs
+CELL_PAIR = 2  # has two cells exchange their indicators and their slabs
 RATE = 3  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
 EDGE_PAIR = 4  # flips two edges into one target
 GIBBS = 5  # draws each of a target's edges given the rest
@@ -64,7 +64,7 @@ class Cells(NamedTuple):
     unit: Floats  # (size,) in which the slabs of one level have one prior
 
 
-@inner
+@inlined
 def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
     """Flip a NEW indicator, and return the log ratio of its prior."""
     kind, was = cells.kind[cell], graph.on[NEW, cell]
@@ -108,7 +108,7 @@ def _flip_edges(
     return log_ratio
 
 
-@inner
+@inlined
 def _settle(fits: Regressions, edges: Edges, graph: Graph, edge: int, accepted: bool) -> None:
     graph.x[edge] = graph.proposed[edge] = graph.proposed[edge] if accepted else graph.x[edge]
     if fits.counts[edges.target[edge], UPDATES]:
@@ -138,7 +138,8 @@ def _move(
         bias = math.log(moves.visits[move]) * (-1 if on[OLD, first] == value else 1)
         log_ratio = _toggle(cells, graph, first) + bias
     elif what == CELL_PAIR:
-        log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
+        if on[OLD, first] != on[OLD, second]:
+            log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
         slab[NEW, first] = slab[OLD, second] * cells.unit[first] / cells.unit[second]
         slab[NEW, second] = slab[OLD, first] * cells.unit[second] / cells.unit[first]
         # A cell that comes goes before one that leaves, and so it is on the way back.
@@ -188,6 +189,8 @@ def sweep(
         accepted[move] = -1.0
         unusual = what[move] == FLIP and on[OLD, first[move]] != value[move]
         if not (unusual or rng.random() < visits[move]):
+            continue
+        if what[move] == CELL_PAIR and not (on[OLD, first[move]] or on[OLD, moves.second[move]]):
             continue
         if what[move] == SOLVE:
             solve(products, fits, first[move])

@@ -7,6 +7,7 @@ import numpy as np
 
 from kron_bayes.arrays import Ints, groups_of
 from kron_bayes.design.exceptions import Pattern
+from kron_bayes.design.structure import Structure
 from kron_bayes.inference.sampling.exceptions.regressions import Products
 
 TWINS = 8  # the most that an edge asks for
@@ -31,10 +32,13 @@ def twin_edges(products: Products, pattern: Pattern) -> Ints:
 
 def twin_cells(pattern: Pattern) -> Ints:
     """(n, 2): the free cells that share a row of their graph."""
-    structure, pairs = pattern.structure, [np.zeros((0, 2), np.int64)]
-    free = pattern.used & ~pattern.required_cells
-    for name, at in structure.slices.items():
-        cells = np.flatnonzero(free[at])
-        for _, row in groups_of(cells // structure.levels[name].shape[1]) if len(cells) else ():
-            pairs.append(at.start + cells[row][np.transpose(np.triu_indices(len(row), 1))])
+    free, pairs = np.flatnonzero(pattern.used & ~pattern.required_cells), [np.zeros((0, 2), int)]
+    for _, row in groups_of(cell_rows(pattern.structure)[free]) if len(free) else ():
+        pairs.append(free[row][np.transpose(np.triu_indices(len(row), 1))])
     return np.concatenate(pairs)
+
+
+def cell_rows(structure: Structure) -> Ints:
+    """(size,): each cell's row, counted through all graphs."""
+    widths = [level.shape[1] for level in structure.levels.values() for _ in level.targets]
+    return np.repeat(np.arange(len(widths)), widths)
