@@ -10,6 +10,7 @@ from scipy.stats import norm, qmc
 import kron_bayes as kb
 from kron_bayes.design import exceptions
 from kron_bayes.inference.sampling import hyperposterior
+from kron_bayes.inference.sampling.exceptions import gibbs, schedule, sweep
 from kron_bayes.inference.sampling.probabilities import batch_means
 from tests import dense
 
@@ -88,8 +89,28 @@ def summaries(on, present, form):
     return {"on": on, "present": present, "missing": inside & ~present, "extra": present & ~inside}
 
 
-@pytest.mark.parametrize("form", LEVELS)
-def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompiled):
+def only_pairs(plan):
+    """Every pair is tried in every sweep, and single flips less often."""
+
+    def planned(self, scouted):
+        plan(self, scouted)
+        self.moves.visits[np.isin(self.moves.what, (sweep.CELL_PAIR, sweep.EDGE_PAIR))] = 1
+        self.moves.visits[self.moves.what == sweep.FLIP] = 0.5
+
+    return planned
+
+
+@pytest.mark.parametrize(
+    ("form", "moves"), [("product", "tuned"), ("split", "tuned"), ("split", "pairs"), ("product", "thinned")]
+)
+def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, uncompiled):
+    if moves == "pairs":
+        monkeypatch.setattr(schedule.Schedule, "plan", only_pairs(schedule.Schedule.plan))
+    if moves == "thinned":  # as in a large network, where most edges are passed over
+        monkeypatch.setattr(schedule, "FEW_EDGES", 0)
+        monkeypatch.setattr(schedule, "VIGILANCE", 0.5)
+        edges_of = gibbs._edges_of
+        monkeypatch.setattr(gibbs, "_edges_of", lambda prior, free: edges_of(prior, 0 * free - 5))
     step = np.array([[0.4, 0, 0, 0], [0.3, 0.3, 0, 0], [0.3, 0, 0.2, 0], [0.25, 0, 0, 0.4]])
     y = kb.simulate.series(step[None], rows=120, random_seed=0).y
     taken, gates, fitted_prior = [], [], hyperposterior.fitted_prior
@@ -104,7 +125,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
 
     monkeypatch.setattr("kron_bayes.inference.fitting.starts.patterns", one_form)
     monkeypatch.setattr(hyperposterior, "fitted_prior", spy)
-    for module in ("model.exceptions", "inference.sampling.exception_gibbs"):
+    for module in ("model.exceptions", "inference.sampling.exceptions.gibbs"):
         monkeypatch.setattr(f"kron_bayes.{module}.INSIDE", INSIDE)
         monkeypatch.setattr(f"kron_bayes.{module}.OUTSIDE", OUTSIDE)
     monkeypatch.setattr("kron_bayes.evidence.tables.NEGLIGIBLE", 0.0)
@@ -121,7 +142,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
     assert not post.estimate.joint
 
     prior, slabs = taken
-    cell_slab = [parameter.eval() for parameter in slabs["slab"][1].owner.inputs[-2:]]
+    cell_slab = [parameter.eval() for parameter in slabs.groups["slab"][1].owner.inputs[-2:]]
     edge_slab = prior.slab_mean, prior.slab_sd
     expected = enumerate_posterior(y, form, cell_slab, edge_slab, prior.log_weights)
     assert expected["missing"][~OWN].sum() > 0.3
@@ -131,7 +152,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, monkeypatch, uncompi
     found = summaries(draws["indicator"].values > 0, draws["edge_indicator"].values > 0, form)
     for name, values in found.items():
         mean, error = batch_means(values)
-        assert (error < 0.07).all()
+        assert (error < 0.06).all()
         assert (np.abs(mean - expected[name]) < 4 * error + 0.01).all(), name
 
     # An edge outside the product counts only as far as it can be told from none.

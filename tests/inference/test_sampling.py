@@ -11,7 +11,8 @@ from scipy.stats import lognorm, qmc
 
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
-from kron_bayes.inference.sampling import convergence, exception_gibbs, gibbs
+from kron_bayes.inference.sampling import convergence, gibbs
+from kron_bayes.inference.sampling.exceptions.gibbs import ExceptionGibbs
 from tests import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
@@ -170,7 +171,7 @@ def test_a_seed_gives_the_same_draws_in_any_process(method):
 
 
 def interrupt_at(sweep, monkeypatch, prior="auto"):
-    method = exception_gibbs.ExceptionGibbs if prior == "auto" else gibbs.IndicatorGibbs
+    method = ExceptionGibbs if prior == "auto" else gibbs.IndicatorGibbs
     calls, original = itertools.count(), method.step
 
     def step(self, point):

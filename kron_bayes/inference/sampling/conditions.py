@@ -38,7 +38,10 @@ def _leading_directions(state: State) -> Evidence:
     signal = {group: max(strong[group], typical[group]) for group in strong}
     cubes = (np.count_nonzero(state.x, axis=1) ** 3.0).sum() / max(1, len(state.x) / 200)
     telling = (np.einsum("eii->i", state.explained) > TELLING * len(state.z)).sum()
-    most = min(max(int(np.cbrt(WORK / max(cubes, 1))), min(telling, MOST_TELLING), 2), evidence.features.rank)
+    most = min(
+        max(int(np.cbrt(WORK / max(cubes, 1))), min(telling, MOST_TELLING), 2),
+        evidence.features.rank,
+    )
     kernels: dict[str, Floats] = {group: basis @ basis.T for group, basis in evidence.bases.items()}
     rank = cut(design, kernels, signal, FAINTEST, most)[SERIES].shape[1]
     faint = state.fitted(state.z * (np.arange(evidence.features.rank) >= rank))

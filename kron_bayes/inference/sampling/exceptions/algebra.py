@@ -99,7 +99,7 @@ def part(_: Any, array: Any, top: Any, rows: Any, left: Any, columns: Any) -> An
     return VIEW(array, *[types.intp] * 4), generate
 
 
-@inlined
+@inner
 def copy(factor: float, source: Floats, into: Floats) -> None:
     for i in range(into.shape[0]):
         for j in range(into.shape[1]):

@@ -131,7 +131,7 @@ class ExceptionChains(Chains):
     def _steps(self, model: pm.Model) -> list[Any]:
         graph = [names.INDICATOR, names.EDGE_SCALE]
         rates = [names.DENSITY, names.LOOP_DENSITY, names.MISSING_RATE, names.EXTRA_RATE]
-        given = self.prior, self.likelihood, self.slab_prior, self.beliefs.free
+        given = self.prior, self.likelihood, self.slab_prior, self.beliefs
         gibbs = ExceptionGibbs(values(model, graph + rates), *given)
 
         slabs, others = SlabDensity(self.prior.pattern, self.slab_prior), np.zeros(0)

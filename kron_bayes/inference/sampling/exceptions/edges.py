@@ -172,7 +172,7 @@ def _visits(edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool) -> tup
     return 1.0, min(VIGILANCE * odds, 1.0)
 
 
-@inlined
+@inner
 def _turn(
     products: Products,
     fits: Regressions,
@@ -214,7 +214,7 @@ def _turn(
     return log_weight if propose(products, fits, target, source, x) else math.nan
 
 
-@inner
+@inlined
 def carry(
     products: Products,
     fits: Regressions,

@@ -9,6 +9,7 @@ from scipy.special import gammaincc
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.exceptions import INSIDE, OUTSIDE
 from kron_bayes.evidence import tables
+from kron_bayes.inference.fitting.beliefs import Beliefs
 from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Regressions,
@@ -40,17 +41,17 @@ class ExceptionGibbs(BlockedStep):
         prior: ExceptionPrior,
         likelihood: Likelihood,
         slabs: SlabPrior,
-        log_bayes_factors: Floats,
+        beliefs: Beliefs,
         **_: Any,
     ) -> None:
-        """The (E,) `log_bayes_factors` may be rough. They only say where to look most often."""
+        """The fit's `beliefs` only say where to look most often."""
         self.vars, self.var_names = vars, tuple(variable.name for variable in vars)
         self.rng = np.random.default_rng()
         self._prior, self._likelihood, self._slabs = prior, likelihood, slabs
-        self._edges = _edges_of(prior, log_bayes_factors)
+        self._edges = _edges_of(prior, beliefs.free)
         self._evidence = likelihood.evidence
         self._products = inner_products(self._evidence.features)
-        self._schedule = Schedule(prior, self._edges, self._products)
+        self._schedule = Schedule(prior, self._edges, self._products, beliefs.present)
         self._free = prior.pattern.used & ~prior.pattern.required_cells
         # (kinds, outside or inside, absent or present)
         self._rate_priors = np.stack([OUTSIDE, INSIDE], axis=1)[: prior.kinds, :, ::-1]
@@ -99,7 +100,8 @@ class ExceptionGibbs(BlockedStep):
         """False if a move was refused for want of room."""
         schedule, was_on = self._schedule, graph.on[OLD] > 0
         self._propose_slabs(graph)
-        walks = self._propose_rates(graph)
+        counts = self._edge_counts(graph)
+        walks = self._propose_rates(graph, counts)
         kinds = self._prior.pattern.structure.kinds
         cells = Cells(kinds, self._cell_counts(graph), np.exp(self._slabs.mean))
         roomy = sweep(
@@ -109,7 +111,8 @@ class ExceptionGibbs(BlockedStep):
         if self.tune:
             sizes = (np.log(graph.slab[OLD]) - self._slabs.mean) / self._slabs.sd + 2
             walked = np.append(schedule.rescales[was_on], schedule.rates[walks])
-            schedule.learn(graph, walked, graph.on[OLD] * np.maximum(sizes, 0.5))
+            sizes = np.append(graph.on[OLD] * np.maximum(sizes, 0.5), np.log1p(counts.min(axis=2)))
+            schedule.learn(graph, walked, sizes)
         return roomy
 
     def _propose_slabs(self, graph: Graph) -> None:
@@ -119,13 +122,12 @@ class ExceptionGibbs(BlockedStep):
         self._schedule.moves.value[at] = np.exp(change)
         self._schedule.moves.log_ratio[at] = self._slabs(logs + change)[0] - self._slabs(logs)[0]
 
-    def _propose_rates(self, graph: Graph) -> Bools:
+    def _propose_rates(self, graph: Graph, counts: Floats) -> Bools:
         """Draw the rates given the edges, and then propose others. Returns which of them walk.
 
         The rest come from the prior, which has most of its mass where no edge is an exception.
         """
         priors, at, rng = self._rate_priors, self._schedule.rates, self.rng
-        counts = self._edge_counts(graph)
         now, fresh = _log_beta(rng, np.array([priors + counts, priors]))
         graph.log_rate[:] = now
         now, fresh, priors = (part.reshape(-1, 2) for part in (now, fresh, priors))
@@ -140,7 +142,7 @@ class ExceptionGibbs(BlockedStep):
         self._schedule.moves.log_ratio[at] = walks * (priors * (walked - now)).sum(axis=1)
         # Where exceptions are many, such a leap would cost much and fail.
         most = np.exp(np.maximum(now, fresh)).min(axis=1) * counts.sum(axis=2).ravel()
-        self._schedule.moves.visits[at] = (walks | (most < MOST_EXCEPTIONS)) * self._schedule.share
+        self._schedule.moves.visits[at] = (walks | (most < MOST_EXCEPTIONS)) * self._schedule.rate_effort
         return walks
 
     def _edge_counts(self, graph: Graph) -> Floats:

@@ -22,8 +22,10 @@ ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY = 100  # draws of tuning, over which the chain's habits are averaged
 SWEEPS = 6  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
 FEW_EDGES = 600
-PASSES = 1.5  # the tries of a routine move in a draw, on average
-STAGE, BATCH = 100, 20  # draws of tuning after which the effort is shared out anew, and between means
+# A draw may visit about so many edges, but passes over all of them no less and no more often.
+VISITS, FEWEST_PASSES, MOST_PASSES = 3000, 1.0, 3.0
+BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
+STAGE, BATCH = 80, 16  # draws of tuning between two sharings of the effort, and behind one mean
 # Tries, for each try of a routine move:
 SOLVED = 0.01  # of solving a target anew
 HOPELESS = 0.04  # of even a hopeless edge or a settled cell
@@ -33,9 +35,11 @@ SCOUTED = 0.02  # in tuning, of a pair that has shown no promise
 class Schedule:
     """A row of a graph holds the cells that compete for the same targets. In a large network most
     rows mix at once and a few hardly do, so each gets an effort in proportion to its slowness.
+    Each rate counts as a row too.
     """
 
-    def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products) -> None:
+    def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products, expected: Floats) -> None:
+        """`expected` has rough probabilities that the edges are present."""
         self.sweeps = SWEEPS if len(edges.kind) > FEW_EDGES else 1
         self.moves, self._edges = _moves(prior, edges, products), edges
         what, first = self.moves.what, self.moves.first
@@ -50,13 +54,17 @@ class Schedule:
         self._members += len(self.rescales) * self._of_edges
         self._row = cell_rows(prior.pattern.structure)
         self._edge_rows = self._row[prior.pattern.cells]
+        self._row = np.append(self._row, self._row.max() + 1 + np.arange(len(self.rates)))
+        self._expected = expected + HOPELESS
+        passes = np.clip(VISITS / self._expected.sum(), FEWEST_PASSES, MOST_PASSES)
+        self._budget = min(passes / self.sweeps, 1)
 
     def reset(self) -> None:
         """Forget the previous chain. The first sweep makes every routine move."""
         cells, edges = len(self.rescales), len(self._edges.kind)
         self.strides = np.full(len(self.moves.what), 0.7)  # of the random walks
-        self.share = min(PASSES / self.sweeps, 1)  # of the sweeps, in which a routine move is
-        self._effort = np.full(self._row.max() + 1, self.share)  # likewise, for each row
+        self._share = 1 / self.sweeps  # of the sweeps, in which a routine move is
+        self._effort = np.full(self._row.max() + 1, self._share)  # likewise, for each row
         self._slowness, self._history = np.zeros(len(self._effort)), []
         self._count, self._on = 0, np.full(cells, 0.5)
         self._present, self._changes = np.zeros(edges), np.zeros(cells + edges)
@@ -70,18 +78,18 @@ class Schedule:
         self.moves.visits[self._solves] = self.moves.visits[self._gibbs] = 1
 
     def swept(self) -> None:
-        self.moves.visits[self._solves] = SOLVED * self.share
+        self.moves.visits[self._solves] = SOLVED * self._share
         self.moves.visits[self._gibbs] = self._target_effort
 
     def learn(self, graph: Graph, walks: Ints, sizes: Floats) -> None:
-        """From a sweep of tuning. These moves were steps of random `walks`, and the (size,)
-        `sizes` are what counts of each cell: 0 if it is off, and more the larger its slab.
+        """From a sweep of tuning. These moves were steps of random `walks`, and `sizes`
+        has a figure for each cell and then each rate, on a scale on which 1 is a large change.
         """
         self._count += 1
         accepted, weight = self.moves.accepted, 1 / min(2 + self._count / 4, MEMORY * self.sweeps)
         tried = np.flatnonzero(accepted >= 0)
         walks = walks[accepted[walks] >= 0]
-        pace = 2 / np.sqrt(self._count * self.share + 4)
+        pace = 2 / np.sqrt(self._count * self._share + 4)
         strides = self.strides[walks] * np.exp(pace * (accepted[walks] - ACCEPTANCE))
         self.strides[walks] = np.minimum(strides, 6.0)
         # Later sweeps weigh more, as the first ones are far from the posterior.
@@ -92,7 +100,7 @@ class Schedule:
         self._present += weight * (chance - self._present)
         changes += weight * (2 * chance * (1 - chance) - changes)
         draws, within = divmod(self._count, self.sweeps)
-        if self.sweeps > 1 and not within and draws > STAGE // 2:
+        if self.sweeps > 1 and not within and draws > STAGE // 3:
             self._history.append(sizes)
             if len(self._history) == STAGE:
                 self._share_out(np.array(self._history))
@@ -101,26 +109,28 @@ class Schedule:
             self.plan(SCOUTED)
 
     def _share_out(self, sizes: Floats) -> None:
-        """From (STAGE, size) draws. The work stays the same in all."""
+        """From the `sizes` of a stage's draws."""
         means = sizes.reshape(-1, BATCH, sizes.shape[1]).mean(axis=1)
         times = BATCH * means.var(axis=0, ddof=1) / (sizes.var(axis=0) + 0.02)  # autocorrelation's
         slowest = np.ones(len(self._effort))
         np.maximum.at(slowest, self._row, times)
         # A row that is stuck looks calm, so its past counts too.
         self._slowness = np.maximum(slowest * self._effort, 0.7 * self._slowness)
-        cost = np.bincount(self._edge_rows.ravel(), np.tile(self._present + 0.02, len(self._edge_rows)), len(slowest))
-        efforts = np.clip(np.geomspace(1e-3, 10, 100)[:, None] * self._slowness, self.share / 4, 1)
-        self._effort = efforts[np.abs(efforts @ cost - self.share * cost.sum()).argmin()]
+        levels, rates = len(self._edge_rows), self._row[len(self._on) :]
+        cost = np.bincount(self._edge_rows.ravel(), np.tile(self._expected, levels), len(slowest))
+        cost[rates] = np.bincount(self._edges.kind, self._expected, len(rates) // 2).repeat(2) / 8
+        wanted = np.geomspace(1e-2, 1, 50)[:, None] * self._slowness / BRISK
+        efforts = np.clip(wanted, self._share / 3, 1)
+        self._effort = efforts[(efforts[1:] @ cost <= self._budget * cost.sum()).sum()]
 
     def plan(self, scouted: float) -> None:
         """Set how often each move is tried, and each absent edge."""
         moves, flips, pairs = self.moves, self._flips, self._pairs
         accepted, effort = self._accepted / (self._tried + 1e-12), self._effort[self._row]
         self._edges.least_visits[:] = HOPELESS + VIGILANCE / 2 * self._present
-        moves.visits[self.rescales] = effort
-        self._target_effort = np.full(len(self._gibbs), self.share / 2)
+        moves.visits[self.rescales], self.rate_effort = np.split(effort, [len(self._on)])
+        self._target_effort = np.full(len(self._gibbs), self._share)
         np.maximum.at(self._target_effort, self._edges.target, self._effort[self._edge_rows[0]] / 2)
-        self._target_effort *= 2 if self.sweeps == 1 else 1
 
         # A doubtful cell that seldom flips needs the most tries.
         cells = moves.first[flips]
@@ -136,7 +146,7 @@ class Schedule:
         cells = self._members[:, ~self._of_edges]
         doubt = (self._on * (1 - self._on))[cells].min(axis=0)
         worth[~self._of_edges] *= np.maximum(np.sqrt(doubt), 0.1) * effort[cells[0]] ** 2
-        moves.visits[pairs] = np.maximum(worth, scouted * self.share)
+        moves.visits[pairs] = np.maximum(worth, scouted * self._share)
 
 
 def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
@@ -156,7 +166,7 @@ def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
     listed = order % max(count, 1)
 
     # The moves of neighbouring targets come together, while their matrices are in the cache.
-    # A cell is rescaled before it is in a pair, as the proposal is for the slab that it had.
+    # Proposals of rates and slabs are for the state at the start, so those moves go before others.
     leads = np.append(edges.target[listed], 0)[starts[:size]]
     cells, free = np.arange(size), np.flatnonzero(pattern.used & ~pattern.required_cells)
     cell_pairs, edge_pairs = twin_cells(pattern).T, twin_edges(products, pattern).T
@@ -168,7 +178,7 @@ def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
         (CELL_PAIR, *cell_pairs, cell_pairs[0], leads[cell_pairs].max(axis=0)),
         (EDGE_PAIR, *edge_pairs, 0, edges.target[edge_pairs[0]]),
         (GIBBS, targets, targets, size + len(kinds) + targets, targets),
-        (RATE, *rates, size + rates[0], len(targets)),
+        (RATE, *rates, size + rates[0], -1),
     ]
     table = np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
     table = np.ascontiguousarray(table[:4, np.argsort(table[4], kind="stable")])
