@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kron_bayes as kb
-from kron_bayes.evidence import cluster, engine
+from kron_bayes.evidence import cluster
+from kron_bayes.threads import _thread_pools
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
@@ -241,7 +242,7 @@ def test_threaded_workers_leave_the_process_as_it_was():
 
 
 def test_overlapping_tasks_restore_the_blas_threads():
-    engine._thread_pools.cache_clear()  # Other tests may have loaded more libraries since.
+    _thread_pools.cache_clear()  # Other tests may have loaded more libraries since.
 
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import kron_bayes as kb
+from kron_bayes.design.responses import Responses
 from kron_bayes.design.structure import build_structure
 from kron_bayes.inference.estimate import Factors
 from kron_bayes.noise import Noise
@@ -115,8 +116,8 @@ def thousand_series():
         noise_model=Noise.plain(np.ones(1000)),
         intercept=np.zeros(1000),
         factors=Factors.none(2, 1000),
-        mean=mean,
-        sd=np.abs(mean) / 4,
+        responses=Responses.of(mean),
+        responses_sd=Responses.of(np.abs(mean) / 4),
         scales=scales,
         edge_log_bayes_factor=4.0 * present,
         graph_log_bayes_factor={k: g.total(present) for k, g in structure.graphs.items()},

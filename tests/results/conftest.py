@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from kron_bayes import KronBayesWarning
+from kron_bayes.design.responses import Responses
 from kron_bayes.design.structure import build_structure
 from kron_bayes.inference.estimate import Estimate, Factors, Hyperposterior, Optimum
 from kron_bayes.noise import Noise
@@ -76,8 +77,8 @@ def _least_squares(y, u=None, *, lags=2, scale=1e6, prior="kronecker", allowed=N
         noise_model=replace(Noise.plain(noise), correlation=correlation),
         intercept=np.zeros(len(noise)),
         factors=Factors.none(lags, len(noise)),
-        mean=mean,
-        sd=0.01 * (mean != 0),
+        responses=Responses.of(mean),
+        responses_sd=Responses.of(0.01 * (mean != 0)),
         messages=(),
         method="eb",
         scales=scales,

@@ -64,13 +64,15 @@ def test_early_lags_are_the_same_when_drawn_alone(simulate, least_squares, few_d
         assert_allclose(early, whole[:2])
 
 
-@pytest.mark.parametrize("limit", ["LARGEST_SYMMETRIC_ROOT", "LARGEST_FAMILY"])
+@pytest.mark.parametrize(
+    "limit", ["results.draws.LARGEST_SYMMETRIC_ROOT", "evidence.joint.LARGEST_FAMILY"]
+)
 def test_the_short_cuts_of_large_networks_keep_the_widths(
     limit, simulate, least_squares, monkeypatch
 ):
     y = simulate(500)
     exact = widths(least_squares(y))
-    monkeypatch.setattr(draws, limit, 2)
+    monkeypatch.setattr(f"kron_bayes.{limit}", 2)
     ratio = widths(least_squares(y)) / exact
     assert not np.allclose(ratio, 1)
     assert_allclose(ratio, 1, atol=0.2)

@@ -125,5 +125,5 @@ def _log_density(
     uses = np.concatenate(
         [row[fit.sources] for row, fit in zip(structure.index[0], targets, strict=True)]
     )
-    gradient = np.bincount(uses, np.concatenate([fit.gradient for fit in targets]), structure.size)
-    return sum(fit.log_evidence for fit in targets), gradient, targets
+    total = np.bincount(uses, np.concatenate([fit.gradient for fit in targets]), structure.size)
+    return sum(fit.log_evidence for fit in targets), total.astype(float), targets

@@ -99,10 +99,8 @@ def sample(
         mean, sd = draws.average(thinned, progress)
     count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
     candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
-    variance = np.pad(sd[..., :count] ** 2, [(0, 0), *candidates])
-    variance = with_unseen(
-        Responses.of(variance), search.state, np.pad(x.mean(axis=0), candidates), problem
-    )
+    variance = Responses.of(np.pad(sd[..., :count] ** 2, [(0, 0), *candidates]))
+    variance = with_unseen(variance, search.state, np.pad(x.mean(axis=0), candidates), problem)
     return Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
