@@ -71,10 +71,10 @@ class StableSpline(Parametric):
     starts = ((0.15, 0.3), (0.15, 1.5), (0.15, 2.8), (0.7, 0.3), (0.7, 1.5))
 
     def _covariance(self, delay: Ints) -> Floats:
-        t, s = delay[:, None], delay
-        later = np.maximum(t, s)
-        spline = np.exp(-self.beta * (t + s + later)) / 2 - np.exp(-3 * self.beta * later) / 6
-        return spline * np.cos(self.frequency * (t - s))
+        fall = np.exp(-self.beta * delay)
+        later = np.minimum(fall[:, None], fall)
+        spline = later * (np.outer(fall / 2, fall) - later**2 / 6)
+        return spline * _by_distance(np.cos(self.frequency * delay))
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,13 @@ class DC(Parametric):
 
     def _covariance(self, delay: Ints) -> Floats:
         sd, memory = self.decay ** (delay / 2), float(self.correlation) ** delay
-        return sd[:, None] * sd * memory[np.abs(delay[:, None] - delay)]
+        return sd[:, None] * sd * _by_distance(memory)
+
+
+def _by_distance(values: Floats) -> Floats:
+    """(L, L): a view in which entry [t, s] is values[|t − s|]."""
+    both, count = np.concatenate([values[:0:-1], values]), len(values)
+    return np.ndarray((count, count), float, both, 8 * (count - 1), (-8, 8))
 
 
 class Custom(Kernel):
@@ -133,4 +139,4 @@ class Custom(Kernel):
         kept = self.covariance[: len(delay), : len(delay)]
         if not kept.any():
             raise DataError(f"The kernel is zero over its first {len(delay)} lags. Raise lags.")
-        return np.pad(kept, (0, len(delay) - len(kept)))
+        return kept if len(kept) == len(delay) else np.pad(kept, (0, len(delay) - len(kept)))

@@ -207,7 +207,7 @@ class Design:
             means[group] = toeplitz(sums) / count if sums[0] else np.eye(self.lags)
         return means
 
-    @property
+    @cached_property
     def source_power(self) -> dict[str, float]:
         """For each group, the mean square of its average source."""
         return {group: matrix[0, 0] for group, matrix in self.autocovariance.items()}
@@ -226,11 +226,13 @@ class Design:
     def lag_gram(self) -> Floats:
         """(signals, signals, L, L) inner products of their lags over the N rows, without weights.
 
+        Entry [a, b, i, j] is of signal b at lag i + 1 and signal a at lag j + 1.
+
         Over all times, padding included, they depend on the difference of the lags alone. That
         takes L products in place of L², and the few times that are not rows are subtracted.
         """
         (count, length), lags = self.values.shape, self.lags
-        ahead = lagged_products(self.values, self.values, lags - 1).transpose(2, 1, 0)
+        ahead = lagged_products(self.values, self.values, lags - 1).transpose(1, 2, 0)
         both_ways = np.concatenate([ahead.swapaxes(0, 1)[..., :0:-1], ahead], axis=-1)
         gram = sliding_window_view(both_ways, lags, axis=-1)[..., ::-1].copy()
         unused = np.ones(length, dtype=bool)
@@ -238,7 +240,7 @@ class Design:
         for times in self.blocks(np.flatnonzero(unused), count):
             past = self.windows(times, np.arange(count))
             for column in range(count):
-                gram[column] -= past[column].T @ past
+                gram[column] -= past.mT @ past[column]
         return gram
 
     @cached_property

@@ -12,8 +12,9 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.errors import KronBayesWarning
-from kron_bayes.evidence.engine import Evidence, Result, one_blas_thread
+from kron_bayes.evidence.engine import Evidence, Result, in_runs
 from kron_bayes.evidence.features import Features
+from kron_bayes.threads import one_blas_thread
 
 
 def upload(client: Any, data: object) -> Any:
@@ -47,17 +48,31 @@ class ClusterEvidence(Evidence):
         self._client = client
         self._data = self._original = upload(client, design)
         self._shards: dict[str | None, Any] = {}  # each worker's `Features`
+        self._changes: tuple[dict, Callable] = (
+            {},
+            Features.with_weights,
+        )  # how to get from earlier ones
 
     def with_bases(self, bases: Bases) -> Self:
-        return self._with(bases=bases, _shards={})
+        other = super().with_bases(bases)
+        if other is not self:
+            other._shards, other._changes = {}, ({}, Features.with_weights)
+        return other
 
     def with_weights(self, design: Design) -> Self:
         changes = design.response, design.row_weights, design.cell_weights
         data = self._client.submit(_changed, self._original, *changes, pure=False)
-        return self._with(design=design, _data=data, _shards={})
+        return super().with_weights(design)._following(data, Features.with_weights)
 
     def with_response(self, design: Design) -> Self:
-        return self.with_weights(design)
+        data = self._client.submit(Design.with_response, self._data, design.response, pure=False)
+        return super().with_response(design)._following(data, Features.with_response)
+
+    def _following(self, data: Any, change: Callable[[Features, Design], Features]) -> Self:
+        """With other data on the cluster, for which the workers keep what still holds."""
+        self._data, self._changes = data, (self._shards, change)
+        self._shards = {}
+        return self
 
     def map(
         self, job: Callable[..., list[Result]], *rows: np.ndarray, targets: Ints | None = None
@@ -73,9 +88,15 @@ class ClusterEvidence(Evidence):
         for at in np.unique(owner).tolist():
             worker = workers[at]
             if worker not in self._shards:
-                self._shards[worker] = self._submit(worker, Features, self._data, self.bases)
+                earlier, change = self._changes
+                made = (
+                    (change, earlier[worker], self._data)
+                    if worker in earlier
+                    else (Features, self._data, self.bases)
+                )
+                self._shards[worker] = self._submit(worker, *made)
             parts = [array[owner == at] for array in (chosen, *rows)]
-            futures.append(self._submit(worker, _run, job, self._shards[worker], *parts))
+            futures.append(self._submit(worker, _run, in_runs, job, self._shards[worker], *parts))
         results = [result for part in self._client.gather(futures) for result in part]
         return [results[at] for at in np.argsort(np.argsort(owner, kind="stable"))]
 

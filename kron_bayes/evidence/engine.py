@@ -17,7 +17,7 @@ from kron_bayes.threads import one_blas_thread as one_blas_thread
 
 Result = TypeVar("Result")
 
-SHORTEST_RUN, MOST_RUNS = 6, 32  # of the targets, into which a pass is cut
+SHORTEST_RUN, MOST_RUNS = 6, 16  # of the targets, into which a pass is cut
 
 
 class Evidence:
@@ -63,16 +63,8 @@ class Evidence:
         self, job: Callable[..., list[Result]], *rows: np.ndarray, targets: Ints | None = None
     ) -> list[Result]:
         """Run `job(features, targets, x, *rest)`, where each array has one entry a target."""
-        chosen, features = np.arange(len(rows[0])) if targets is None else targets, self.features
-        work = features.work(rows[0])
-        if work < LEAST_WORK:
-            return job(features, chosen, *rows)
-        parts = spread(
-            lambda run: job(features, chosen[run], *(array[run] for array in rows)),
-            runs(len(chosen), max(SHORTEST_RUN, len(chosen) // MOST_RUNS)),
-            work,
-        )
-        return [result for part in parts for result in part]
+        chosen = np.arange(len(rows[0])) if targets is None else targets
+        return in_runs(job, self.features, chosen, *rows)
 
     def values(self, x: Floats, noise: Floats, targets: Ints | None = None) -> Floats:
         """The log evidence of each target, from its row of x and its noise variance."""
@@ -94,6 +86,21 @@ class Evidence:
             if absent.any():
                 in_x[absent] = np.array(self.map(screenings, x, noise))[:, 0][absent]
         return values, in_x, in_noise
+
+
+def in_runs(
+    job: Callable[..., list[Result]], features: Features, targets: Ints, *rows: np.ndarray
+) -> list[Result]:
+    """A job of `Evidence.map` over runs of the targets, which bound its memory and share it out."""
+    work = features.work(rows[0])
+    if work < LEAST_WORK and len(targets) <= MOST_RUNS:
+        return job(features, targets, *rows)
+    parts = spread(
+        lambda run: job(features, targets[run], *(array[run] for array in rows)),
+        runs(len(targets), max(SHORTEST_RUN, len(rows[0][0]) // MOST_RUNS)),
+        work,
+    )
+    return [result for part in parts for result in part]
 
 
 def gather(found: Sequence[Marginals], x: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:

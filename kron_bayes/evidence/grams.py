@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import loops
 from kron_bayes.evidence.regressors import Regressors
 
+Item = TypeVar("Item")
+
 # Limits, in numbers held. Past each, the same result is computed piecemeal, or anew.
 MAX_SHARED_GRAM = 5_000**2
 MAX_LAG_GRAM = 8_000**2
-MAX_REMEMBERED = 50_000_000  # over all targets, of their products and again of their inverses
+MAX_REMEMBERED = 60_000_000  # in each `_Memory`
 FEW_COLUMNS = 64  # so many cost less in one matrix than in each target's own
 TOO_LARGE = "the scales are too large for the noise variance"
 
@@ -36,6 +39,23 @@ class _Known:
     matrix: Floats
 
 
+class _Memory(Generic[Item]):
+    """An item for each target, while there is room."""
+
+    def __init__(self) -> None:
+        self._items: dict[int, tuple[Item, int]] = {}
+        self._size = 0  # Threads may miscount it a little, which does no harm.
+
+    def get(self, target: int) -> Item | None:
+        return self._items.get(target, (None, 0))[0]
+
+    def put(self, target: int, item: Item, size: int) -> None:
+        self._size -= self._items.pop(target, (None, 0))[1]
+        if self._size + size <= MAX_REMEMBERED:
+            self._size += size
+            self._items[target] = item, size
+
+
 class Grams:
     """They do not depend on the targets' values, so they outlast a change of those."""
 
@@ -46,10 +66,8 @@ class Grams:
         self.from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
         self.from_lags &= bool((design.row_weights == 1).all())
         self._shared = self.from_lags or len(design.signal) <= FEW_COLUMNS
-        self._room = MAX_REMEMBERED // design.shape[0]
-        self._known: dict[int, _Known] = {}
-        self._own: dict[int, Floats] = {}
-        self._inverses: dict[int, tuple[bytes, Inverse]] = {}
+        self._known, self._own = _Memory[_Known](), _Memory[Floats]()
+        self._inverses = _Memory[tuple[bytes, Inverse]]()
 
     def share(self) -> None:
         """Take all parts from `whole` from now on, if there is room for it."""
@@ -62,12 +80,16 @@ class Grams:
         if not self.from_lags:
             columns = regressors.all_columns
             return regressors.products(regressors.all_rows, design.row_weights, columns, columns)
-        bases = regressors.bases
-        gram = np.empty(2 * (len(bases), self._rank))
+        bases, signals = regressors.bases, len(design.values)
+        # Each column's basis on the right of every signal's lags, and then each on the left.
+        half = design.lag_gram.reshape(signals, -1, design.lags)
+        gram = np.empty(2 * (len(bases) * self._rank,))
         for at, (basis, signal) in enumerate(zip(bases, design.signal, strict=True)):
-            blocks = basis.T @ design.lag_gram[signal, design.signal[at:]] @ bases[at:]
-            gram[at, :, at:], gram[at:, :, at] = blocks.swapaxes(0, 1), blocks.swapaxes(1, 2)
-        return gram.reshape(len(bases) * self._rank, -1)
+            right = (half[signal] @ basis).reshape(signals, design.lags, -1)[design.signal[at:]]
+            here = slice(at * self._rank, (at + 1) * self._rank)
+            gram[here.start :, here] = (bases[at:].mT @ right).reshape(-1, self._rank)
+            gram[here, here.start :] = gram[here.start :, here].T
+        return gram
 
     @cached_property
     def own(self) -> Floats:
@@ -105,10 +127,7 @@ class Grams:
         where[0, rows] = len(known.left) + _positions(rows)
         where[1, columns] = len(known.right) + _positions(columns)
         known = self._extended(target, known, rows, columns)
-        if known.matrix.size <= self._room:
-            self._known[target] = known
-        else:
-            self._known.pop(target, None)
+        self._known.put(target, known, known.matrix.size)
         return loops.take_blocks(known.matrix, where[0, left], where[1, right], self._rank)
 
     def own_of_target(self, target: int) -> Floats:
@@ -118,8 +137,7 @@ class Grams:
             blocks = self.own[columns]
             if len(self._design.irregular[target]):
                 blocks += self._regressors.own_products(*self._departure(target), columns)
-            if blocks.size <= self._room:
-                self._own[target] = blocks
+            self._own.put(target, blocks, blocks.size)
         return blocks
 
     def inverse(self, target: int, sources: Ints, ridge: Floats) -> Inverse:
@@ -132,8 +150,7 @@ class Grams:
             raise np.linalg.LinAlgError(TOO_LARGE)
         explained = np.eye(self._rank) - loops.own_blocks(root, self._rank) * ridge[:, None, None]
         inverse = Inverse(root, -np.log(root.diagonal() ** 2 * ridges).sum(), explained)
-        if root.size <= self._room:
-            self._inverses[target] = key, inverse
+        self._inverses.put(target, (key, inverse), root.size)
         return inverse
 
     def _extended(self, target: int, known: _Known, rows: Ints, columns: Ints) -> _Known:

@@ -111,7 +111,7 @@ def test_a_truncated_file_is_refused(saved, share):
 
 def test_damaged_numbers_are_refused(saved):
     with h5py.File(saved) as file:
-        where = file["estimate/mean"].id.get_chunk_info(0).byte_offset + 20
+        where = file["estimate/responses.values"].id.get_chunk_info(0).byte_offset + 20
     content = bytearray(saved.read_bytes())
     content[where] ^= 1
     saved.write_bytes(content)
@@ -131,8 +131,8 @@ def test_foreign_files_are_refused(tmp_path):
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(kb.DataError, match=r"format version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(kb.DataError, match=r"format version 4.*Upgrade"):
         kb.load(saved)
 
 

@@ -99,38 +99,44 @@ class Surrogate:
         starts = list(family.starts)
         if isinstance(self._current, family):
             starts.append(tuple(vars(self._current).values()))
-        points = [np.array([*start, 0.0]) for start in starts]
-        point = max(points, key=lambda point: self._value(self._covariance(family, point)))
-        covariance = self._covariance(family, point)
-        value = self._value(covariance)
+        points = np.array([[*start, 0.0] for start in starts])
+        covariances = self._covariances(family, points)
+        best = (values := self._value(covariances)).argmax()
+        point, covariance, value = points[best], covariances[best], values[best]
         for _ in range(12):
             step, before = self._scoring_step(family, point, covariance, low, high), value
             for length in (1, 0.3, 0.1, 0.02):
-                trial = np.clip(point + length * step, low, high)
-                trial_covariance = self._covariance(family, trial)
+                trial = np.minimum(np.maximum(point + length * step, low), high)
+                trial_covariance = self._covariances(family, trial[None])[0]
                 if (trial_value := self._value(trial_covariance)) > value:
                     point, covariance, value = trial, trial_covariance, trial_value
                     break
             if value - before < 0.01:
                 break
-        gain = value - self._value(np.eye(len(self._blur)))
+        gain = float(value + 0.5 * self.edges * self._sample.trace())  # over the identity
         return family(*point[:-1].tolist()), float(np.exp(point[-1])), gain
 
-    def _covariance(self, family: type[Parametric], point: Floats) -> Floats:
-        kernel = family(*point[:-1]).matrix(self._view.shape[1])
-        return self._blur + np.exp(point[-1]) * (self._view @ kernel @ self._view.T)
+    def _covariances(self, family: type[Parametric], points: Floats) -> Floats:
+        """(n, rank, rank) at n points, each the parameters and then the log factor."""
+        kernels = np.array(
+            [family(*p).matrix(self._view.shape[1]) for p in points[:, :-1].tolist()]
+        )
+        return self._blur + np.exp(points[:, -1, None, None]) * (
+            self._view @ kernels @ self._view.T
+        )
 
-    def _value(self, covariance: Floats) -> float:
-        quadratic_form = np.linalg.solve(covariance, self._sample).trace()
+    def _value(self, covariance: Floats) -> Floats:
+        """(...) for (..., rank, rank)."""
+        quadratic_form = np.einsum("...ij,ij", np.linalg.inv(covariance), self._sample)
         return -0.5 * self.edges * (np.linalg.slogdet(covariance)[1] + quadratic_form)
 
     def _scoring_step(
         self, family: type[Parametric], point: Floats, covariance: Floats, low: Floats, high: Floats
     ) -> Floats:
-        nudges = 1e-6 * np.eye(len(point))
-        slopes = [(self._covariance(family, point + nudge) - covariance) / 1e-6 for nudge in nudges]
+        nudged = self._covariances(family, point + 1e-6 * np.eye(len(point) - 1, len(point)))
+        slopes = np.concatenate([(nudged - covariance) / 1e-6, [covariance - self._blur]])
         inverse = np.linalg.inv(covariance)
-        relative = inverse @ np.array(slopes)
+        relative = inverse @ slopes
         gradient = np.einsum("pij,ji->p", relative, inverse @ (self._sample - covariance))
         fisher = np.einsum("pij,qji->pq", relative, relative)
         free = np.where(gradient > 0, point < high, point > low)

@@ -55,10 +55,12 @@ def strong_signal(
     design: Design, x: Floats, noise: Floats, otherwise: dict[str, float]
 ) -> dict[str, float]:
     """The x·N/σ² of a strong edge from each group, or `otherwise` where there is none."""
-    ratio, signal = x * (design.counts / noise)[:, None], dict(otherwise)
-    for group in design.groups:
-        if (present := (x > 0) & design.edges_from(group)).any():
-            signal[group] = float(np.quantile(ratio[present], 0.9))
+    (targets, sources), signal = np.nonzero(x), dict(otherwise)
+    ratio = x[targets, sources] * (design.counts / noise)[targets]
+    number = design.group_number[design.columns[targets, sources]]
+    for at, group in enumerate(design.groups):
+        if len(own := np.sort(ratio[number == at])):  # np.quantile takes ten times as long
+            signal[group] = float(np.interp(0.9 * (len(own) - 1), np.arange(len(own)), own))
     return signal
 
 
