@@ -80,7 +80,9 @@ def main() -> None:
     parser.add_argument("panels", nargs="*", help=f"any of {', '.join(PANELS)}; by default all")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
     parser.add_argument("--release", type=Path, help="a folder with a release, to run on study5")
-    parser.add_argument("--keep", type=Path, help="a folder to keep the runs in, and to resume from")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder to keep the runs in, and to resume from"
+    )
     parser.add_argument("--run", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.run:

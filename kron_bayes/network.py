@@ -233,7 +233,7 @@ class Network:
     def sample(
         self,
         draws: int = 1000,
-        tune: int = 500,
+        tune: int = 300,
         chains: int = 4,
         random_seed: int | np.random.Generator | None = None,
         progressbar: bool = True,

@@ -31,8 +31,9 @@ from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import resolve_densities, slab_groups
 from kron_bayes.noise import Noise
+from kron_bayes.threads import on_cores
 
-KEPT_DRAWS = 400  # over which the responses are averaged
+KEPT_DRAWS = 400  # for the bands; the responses are averaged over every other one
 
 
 def sample(
@@ -42,7 +43,7 @@ def sample(
     priors = hyperpriors.resolve(structure, slab)
     densities = resolve_densities(structure, density) if options.indicators else None
     rng = np.random.default_rng(seed)
-    with Progress("Starting point", options.progressbar) as progress:
+    with on_cores(options.cores), Progress("Starting point", options.progressbar) as progress:
         posed = problem.parametric() if options.sample_kernel else problem
         if structure.prior == "auto" and not options.indicators:  # which leaves no exceptions
             posed = replace(posed, structure=replace(structure, prior="kronecker"))
@@ -98,8 +99,8 @@ def sample(
         groups["prior"] = chains.with_scales(to_groups(drawn)["prior"])
 
     thinned = draws.evenly(KEPT_DRAWS)
-    with Progress("Averaging", options.progressbar) as progress:
-        mean, sd = draws.average(thinned, progress)
+    with on_cores(options.cores), Progress("Averaging", options.progressbar) as progress:
+        mean, sd = draws.average(thinned[::2], progress)
     count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
     candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
     variance = Responses.of(np.pad(sd[..., :count] ** 2, [(0, 0), *candidates]))

@@ -50,7 +50,7 @@ class Options:
         cells = sum(trial.size for trial in problem.panel.outputs)
         pointwise = cells * len(set(self.extras) - {"prior"}) * self.draws
         edges = problem.structure.allowed.size * (problem.structure.prior == "auto")
-        hyperparameters = (12 * problem.structure.size + 6 * edges) * (self.draws + self.tune)
+        hyperparameters = (12 * problem.structure.size + 4 * edges) * (self.draws + self.tune)
         sizes.require_memory(
             8.0 * self.chains * (pointwise + hyperparameters),
             f"Keeping {self.chains} × {self.draws:,} draws",

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, groups_of
 from kron_bayes.design.exceptions import DENSITY, KINDS, graph_of, reported_scales
 from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Product
@@ -117,16 +117,16 @@ class ExceptionChains(Chains):
     ) -> dict[str, xr.Dataset]:
         """`flat` is over the edges here. A cell gets the largest of its edges'."""
         assert flat is not None
-        structure, flat = (
-            self.structure,
-            np.maximum(flat * self.any_of_its_kind, self.prior.required),
-        )
-        cells = np.zeros((structure.size, *flat.shape[:2]))
+        structure = self.structure
+        flat *= self.any_of_its_kind
+        flat[..., self.prior.required] = 1
+        cells = np.zeros((*flat.shape[:2], structure.size))
         for level in structure.index[:, structure.allowed]:
-            np.maximum.at(cells, level, np.moveaxis(flat, 2, 0))
+            for cell, edges in groups_of(level):
+                cells[..., cell] = flat[..., edges].max(axis=2)
         stats = stats.assign_coords({names.EDGE: posterior[names.EDGE].values})
         stats[names.EDGE_PROBABILITY] = ("chain", "draw", names.EDGE), flat
-        return super()._labelled(self.with_scales(posterior), stats, np.moveaxis(cells, 0, 2))
+        return super()._labelled(self.with_scales(posterior), stats, cells)
 
     def _steps(self, model: pm.Model) -> list[Any]:
         graph = [names.INDICATOR, names.EDGE_SCALE]

@@ -142,7 +142,9 @@ class ExceptionGibbs(BlockedStep):
         self._schedule.moves.log_ratio[at] = walks * (priors * (walked - now)).sum(axis=1)
         # Where exceptions are many, such a leap would cost much and fail.
         most = np.exp(np.maximum(now, fresh)).min(axis=1) * counts.sum(axis=2).ravel()
-        self._schedule.moves.visits[at] = (walks | (most < MOST_EXCEPTIONS)) * self._schedule.rate_effort
+        self._schedule.moves.visits[at] = (
+            walks | (most < MOST_EXCEPTIONS)
+        ) * self._schedule.rate_effort
         return walks
 
     def _edge_counts(self, graph: Graph) -> Floats:

@@ -38,7 +38,9 @@ class Schedule:
     Each rate counts as a row too.
     """
 
-    def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products, expected: Floats) -> None:
+    def __init__(
+        self, prior: ExceptionPrior, edges: Edges, products: Products, expected: Floats
+    ) -> None:
         """`expected` has rough probabilities that the edges are present."""
         self.sweeps = SWEEPS if len(edges.kind) > FEW_EDGES else 1
         self.moves, self._edges = _moves(prior, edges, products), edges
