@@ -59,7 +59,7 @@ def measured(panel: str, seed: int, folder: Path) -> dict[str, Any]:
     process = psutil.Popen(command, env=environment, stdout=subprocess.PIPE)
     while True:
         with suppress(subprocess.TimeoutExpired):
-            return json.loads(process.communicate(timeout=1)[0]) | {"peak": peak}
+            return json.loads(process.communicate(timeout=3)[0]) | {"peak": peak}
         with suppress(psutil.Error):  # a chain may end meanwhile
             parts = [p.memory_full_info() for p in (process, *process.children(recursive=True))]
             peak = max(peak, sum(getattr(part, "pss", part.rss) for part in parts))

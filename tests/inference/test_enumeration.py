@@ -101,7 +101,8 @@ def only_pairs(plan):
 
 
 @pytest.mark.parametrize(
-    ("form", "moves"), [("product", "tuned"), ("split", "tuned"), ("split", "pairs"), ("product", "thinned")]
+    ("form", "moves"),
+    [("product", "tuned"), ("split", "tuned"), ("split", "pairs"), ("product", "thinned")],
 )
 def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, uncompiled):
     if moves == "pairs":

@@ -1,5 +1,6 @@
-"""The sampler under the default prior. Each file builds on those named before it.
+"""The sampler under the default prior.
 
-`algebra`, `regressions`, `edges` and `sweep` are compiled. `gibbs` and `nuts` are PyMC's two
-steps, and `chains` runs them.
+`algebra`, `regressions`, `edges` and `sweep` are compiled, and each builds on those before it.
+`twins` and `schedule` say which moves a sweep makes. `gibbs` and `nuts` are PyMC's two steps, and
+`chains` runs them.
 """

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.exceptions import JITTER
 from kron_bayes.inference.sampling.exceptions.algebra import inlined, inner
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Products,
@@ -49,6 +48,7 @@ class Edges(NamedTuple):
     # These two only say how often an edge is worth a visit.
     bayes_factor: Floats  # roughly
     least_visits: Floats
+    jitter: float  # the sd of a log variance about the rule's
 
 
 class Graph(NamedTuple):
@@ -84,7 +84,7 @@ def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> Prior:
     total = 0.0
     for level in range(edges.cells.shape[1]):
         total += 1 / graph.slab[when, edges.cells[edge, level]]
-    return absent, present, -math.log(total), JITTER
+    return absent, present, -math.log(total), edges.jitter
 
 
 @inner

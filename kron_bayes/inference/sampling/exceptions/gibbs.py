@@ -7,7 +7,7 @@ from pymc.step_methods.compound import BlockedStep
 from scipy.special import gammaincc
 
 from kron_bayes.arrays import Bools, Floats
-from kron_bayes.design.exceptions import INSIDE, OUTSIDE
+from kron_bayes.design.exceptions import INSIDE, JITTER, OUTSIDE
 from kron_bayes.evidence import tables
 from kron_bayes.inference.fitting.beliefs import Beliefs
 from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
@@ -25,7 +25,8 @@ from kron_bayes.model.exceptions import ExceptionPrior
 from kron_bayes.model.inclusion import Likelihood
 
 LEAST_RATE = 1e-12  # a Beta draw can round to 0 or 1
-MOST_EXCEPTIONS = 20  # to or from which a rate may leap
+WALKS, LONGEST_STRIDE = 0.75, 2.0  # the share of a rate's moves that are steps, in its log odds
+MOST_EXCEPTIONS = 20  # to or from which its other moves may leap
 
 
 class ExceptionGibbs(BlockedStep):
@@ -127,24 +128,19 @@ class ExceptionGibbs(BlockedStep):
 
         The rest come from the prior, which has most of its mass where no edge is an exception.
         """
-        priors, at, rng = self._rate_priors, self._schedule.rates, self.rng
+        schedule, priors, rng = self._schedule, self._rate_priors, self.rng
         now, fresh = _log_beta(rng, np.array([priors + counts, priors]))
         graph.log_rate[:] = now
         now, fresh, priors = (part.reshape(-1, 2) for part in (now, fresh, priors))
-        odds = (
-            now[:, 1]
-            - now[:, 0]
-            + np.minimum(self._schedule.strides[at], 2) * _two_humps(rng, len(at))
-        )
-        walked = -np.logaddexp(0, odds[:, None] * [1, -1])
-        walks = rng.random(len(at)) < 0.6
-        self._schedule.moves.value[at] = np.where(walks, odds, fresh[:, 1] - fresh[:, 0])
-        self._schedule.moves.log_ratio[at] = walks * (priors * (walked - now)).sum(axis=1)
+        moves, at = schedule.moves, schedule.rates
+        strides = np.minimum(schedule.strides[at], LONGEST_STRIDE)
+        odds = now[:, 1] - now[:, 0] + strides * _two_humps(rng, len(at))
+        walked, walks = -np.logaddexp(0, odds[:, None] * [1, -1]), rng.random(len(at)) < WALKS
+        moves.value[at] = np.where(walks, odds, fresh[:, 1] - fresh[:, 0])
+        moves.log_ratio[at] = walks * (priors * (walked - now)).sum(axis=1)
         # Where exceptions are many, such a leap would cost much and fail.
         most = np.exp(np.maximum(now, fresh)).min(axis=1) * counts.sum(axis=2).ravel()
-        self._schedule.moves.visits[at] = (
-            walks | (most < MOST_EXCEPTIONS)
-        ) * self._schedule.rate_effort
+        moves.visits[at] = (walks | (most < MOST_EXCEPTIONS)) * schedule.rate_effort
         return walks
 
     def _edge_counts(self, graph: Graph) -> Floats:
@@ -164,9 +160,8 @@ class ExceptionGibbs(BlockedStep):
         found = np.zeros(len(self._edges.kind), np.float32)
         at = np.flatnonzero(self._report[0] > 1e-9)
         chance, promised, mean, variance = np.maximum(self._report[:, at], 1e-100)
-        bar = np.minimum(
-            np.where(promised < np.inf, tables.NEGLIGIBLE, 1) * promised, tables.DISCERNIBLE
-        )
+        share = np.where(promised < np.inf, tables.NEGLIGIBLE, 1)  # infinite outside the product
+        bar = np.minimum(share * promised, tables.DISCERNIBLE)
         found[at] = chance * gammaincc(mean**2 / variance, bar * mean / variance)
         return found
 
@@ -210,4 +205,4 @@ def _edges_of(prior: ExceptionPrior, log_bayes_factors: Floats) -> Edges:
         prior.log_weights.T,
         np.exp(np.clip(log_bayes_factors, -5, 30)),
     )
-    return Edges(*map(np.ascontiguousarray, arrays), np.ones(len(pattern.kind)))
+    return Edges(*(np.array(a, order="C") for a in arrays), np.ones(len(pattern.kind)), JITTER)

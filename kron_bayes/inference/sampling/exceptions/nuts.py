@@ -23,7 +23,7 @@ DEEPEST = 3  # a longer trajectory costs more than the other step takes to get a
 
 @compiled
 def _rule_density(
-    logs: Floats, on: Ints, x: Floats, cells: Ints, ruled: Bools
+    logs: Floats, on: Ints, x: Floats, cells: Ints, ruled: Bools, jitter: float
 ) -> tuple[float, Floats, Floats]:
     """Of the log variances that the rule sets: the log density up to a constant, its (size,)
     gradient in the log slabs, and how many such edges each cell has.
@@ -40,23 +40,23 @@ def _rule_density(
             total += inverse[cells[level, edge]]
             inside *= on[cells[level, edge]]
         if inside:
-            deviation = math.log(x[edge] * total) / JITTER
+            deviation = math.log(x[edge] * total) / jitter
             density -= 0.5 * deviation**2
             for level in range(len(cells)):
                 cell = cells[level, edge]
-                slope[cell] += deviation / JITTER * inverse[cell] / total
+                slope[cell] += deviation / jitter * inverse[cell] / total
                 count[cell] += 1
     return density, slope, count
 
 
 class SlabDensity(Op):
     """(log slabs, indicators, edges' variances) → all terms of the model that hold a slab, and
-    their gradient. As one node it runs ten times as fast as the model's own graph.
+    their gradient. As one node it is far quicker than the model's own graph.
     """
 
     def __init__(self, pattern: Pattern, prior: SlabPrior) -> None:
         self.prior = prior
-        self._edges = np.ascontiguousarray(pattern.cells), pattern.covered & ~pattern.own
+        self._edges = np.array(pattern.cells, order="C"), pattern.covered & ~pattern.own, JITTER
 
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, list(inputs), [pt.dscalar(), pt.dvector()])

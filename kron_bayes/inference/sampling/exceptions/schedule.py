@@ -22,8 +22,9 @@ ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY = 100  # draws of tuning, over which the chain's habits are averaged
 SWEEPS = 6  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
 FEW_EDGES = 600
-# A draw may visit about so many edges, but passes over all of them no less and no more often.
-VISITS, FEWEST_PASSES, MOST_PASSES = 3000, 1.0, 3.0
+# A draw may cost so many visits to an edge of a small target, within these passes over all edges.
+VISITS, FEWEST_PASSES, MOST_PASSES = 4500, 0.5, 3.5
+WIDE = 100  # the coefficients of a target at which a visit costs twice as much
 BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
 STAGE, BATCH = 80, 16  # draws of tuning between two sharings of the effort, and behind one mean
 # Tries, for each try of a routine move:
@@ -57,16 +58,17 @@ class Schedule:
         self._row = cell_rows(prior.pattern.structure)
         self._edge_rows = self._row[prior.pattern.cells]
         self._row = np.append(self._row, self._row.max() + 1 + np.arange(len(self.rates)))
-        self._expected = expected + HOPELESS
-        passes = np.clip(VISITS / self._expected.sum(), FEWEST_PASSES, MOST_PASSES)
+        widths = np.bincount(edges.target, expected) * products.blocks.shape[1]
+        self._cost = (expected + HOPELESS) * (1 + (widths[edges.target] / WIDE) ** 2)
+        passes = np.clip(VISITS / self._cost.sum(), FEWEST_PASSES, MOST_PASSES)
         self._budget = min(passes / self.sweeps, 1)
+        self._share = min(1 / self.sweeps, self._budget)  # of the sweeps, with a routine move
 
     def reset(self) -> None:
         """Forget the previous chain. The first sweep makes every routine move."""
         cells, edges = len(self.rescales), len(self._edges.kind)
         self.strides = np.full(len(self.moves.what), 0.7)  # of the random walks
-        self._share = 1 / self.sweeps  # of the sweeps, in which a routine move is
-        self._effort = np.full(self._row.max() + 1, self._share)  # likewise, for each row
+        self._effort = np.full(self._row.max() + 1, self._share)  # that share, by row
         self._slowness, self._history = np.zeros(len(self._effort)), []
         self._count, self._on = 0, np.full(cells, 0.5)
         self._present, self._changes = np.zeros(edges), np.zeros(cells + edges)
@@ -116,11 +118,12 @@ class Schedule:
         times = BATCH * means.var(axis=0, ddof=1) / (sizes.var(axis=0) + 0.02)  # autocorrelation's
         slowest = np.ones(len(self._effort))
         np.maximum.at(slowest, self._row, times)
+        levels, rates = len(self._edge_rows), self._row[len(self._on) :]
+        slowest[rates] **= 2  # a rate drifts for longer than a batch can show
         # A row that is stuck looks calm, so its past counts too.
         self._slowness = np.maximum(slowest * self._effort, 0.7 * self._slowness)
-        levels, rates = len(self._edge_rows), self._row[len(self._on) :]
-        cost = np.bincount(self._edge_rows.ravel(), np.tile(self._expected, levels), len(slowest))
-        cost[rates] = np.bincount(self._edges.kind, self._expected, len(rates) // 2).repeat(2) / 8
+        cost = np.bincount(self._edge_rows.ravel(), np.tile(self._cost, levels), len(slowest))
+        cost[rates] = np.bincount(self._edges.kind, self._cost, len(rates) // 2).repeat(2) / 8
         wanted = np.geomspace(1e-2, 1, 50)[:, None] * self._slowness / BRISK
         efforts = np.clip(wanted, self._share / 3, 1)
         self._effort = efforts[(efforts[1:] @ cost <= self._budget * cost.sum()).sum()]

@@ -1,13 +1,17 @@
-"""One sweep of Metropolis moves over the cells and the rates, and then of Gibbs over the edges."""
+"""One sweep of moves over the cells, the rates and the edges."""
 
+import inspect
 import math
+import zlib
+from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.compiled import compiled
-from kron_bayes.inference.sampling.exceptions.algebra import inlined, inner
+from kron_bayes.inference.sampling.exceptions.algebra import inlined, inner, invert
 from kron_bayes.inference.sampling.exceptions.edges import (
     NEW,
     OLD,
@@ -85,7 +89,7 @@ def _flip_edges(
 ) -> float:
     """Propose both in their other state. Returns as `carry` does.
 
-    One that replaces the other takes its variance. Two that come together take theirs from the prior.
+    One that replaces the other takes its variance. Two that come together draw theirs anew.
     """
     first, second = pair
     target, log_ratio = edges.target[first], 0.0
@@ -96,8 +100,7 @@ def _flip_edges(
             new = 0.0 if x else graph.x[first] + graph.x[second]
             log_ratio += log_prior(prior, new) - log_prior(prior, x)
         else:
-            normal = math.sqrt(-2 * math.log(1 - rng.random())) * math.cos(math.pi * rng.random())
-            new = 0.0 if x else math.exp(prior[2] + prior[3] * normal)
+            new = 0.0 if x else math.exp(prior[2] + prior[3] * rng.standard_normal())
             log_ratio += prior[0] - prior[1] if x else prior[1] - prior[0]
         examine(products, fits, target, source)
         change = effective(products, fits, target, new) - fits.x[target, source]
@@ -172,30 +175,41 @@ def _move(
     return log_ratio
 
 
-@compiled
-def sweep(
-    products: Products,
-    fits: Regressions,
-    edges: Edges,
-    cells: Cells,
-    graph: Graph,
-    moves: Moves,
-    rng: np.random.Generator,
-) -> bool:
-    """Make the moves. False if one was refused because `fits` had no room for it."""
-    what, first, value, visits = moves.what, moves.first, moves.value, moves.visits
-    on, accepted, roomy = graph.on, moves.accepted, True
-    for move in range(len(what)):
-        accepted[move] = -1.0
-        unusual = what[move] == FLIP and on[OLD, first[move]] != value[move]
-        if not (unusual or rng.random() < visits[move]):
-            continue
-        if what[move] == CELL_PAIR and not (on[OLD, first[move]] or on[OLD, moves.second[move]]):
-            continue
-        if what[move] == SOLVE:
-            solve(products, fits, first[move])
-            continue
-        log_ratio = _move(products, fits, edges, cells, graph, moves, move, rng)
-        accepted[move] = math.exp(min(log_ratio, 0.0)) if log_ratio < math.inf else 0.0
-        roomy &= not math.isnan(log_ratio)
-    return roomy
+def _compile(version: int) -> Callable[..., bool]:
+    """Numba's cache notices a change in this file or in a closure, and not in the other files."""
+
+    @compiled
+    def sweep(
+        products: Products,
+        fits: Regressions,
+        edges: Edges,
+        cells: Cells,
+        graph: Graph,
+        moves: Moves,
+        rng: np.random.Generator,
+    ) -> bool:
+        """Make the moves. False if one was refused because `fits` had no room for it."""
+        what, first, value, visits = moves.what, moves.first, moves.value, moves.visits
+        on, accepted, roomy = graph.on, moves.accepted, version > 0
+        for move in range(len(what)):
+            accepted[move] = -1.0
+            unusual = what[move] == FLIP and on[OLD, first[move]] != value[move]
+            if not (unusual or rng.random() < visits[move]):
+                continue
+            if what[move] == CELL_PAIR and not (
+                on[OLD, first[move]] or on[OLD, moves.second[move]]
+            ):
+                continue
+            if what[move] == SOLVE:
+                solve(products, fits, first[move])
+                continue
+            log_ratio = _move(products, fits, edges, cells, graph, moves, move, rng)
+            accepted[move] = math.exp(min(log_ratio, 0.0)) if log_ratio < math.inf else 0.0
+            roomy &= not math.isnan(log_ratio)
+        return roomy
+
+    return sweep
+
+
+_PARTS = (Path(inspect.getfile(part)) for part in (invert, examine, carry))
+sweep = _compile(zlib.crc32(b"".join(file.read_bytes() for file in _PARTS)) + 1)
