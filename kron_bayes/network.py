@@ -200,7 +200,7 @@ class Network:
         hyperpriors: Any = None,
         client: Any = None,
         start: Floats | None = None,
-        cores: int | None = 1,
+        cores: int | None = None,
     ) -> Fit:
         """Without the checks. `start` has the (T, S) prior variances of a fit to similar rows."""
         if method not in ("eb", "map"):

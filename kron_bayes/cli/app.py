@@ -117,11 +117,12 @@ def fit(
         Method, typer.Option(help="Empirical Bayes, or the mode with the hyperprior.")
     ] = Method.EB,
     scheduler: Scheduler = None,
+    cores: Annotated[int | None, typer.Option(min=1, help="Threads. Default: all cores.")] = None,
 ) -> None:
     """Find the network in files of time series."""
 
     def estimate(network: "kb.Network", client: Any) -> "kb.Fit":
-        return network.fit(method=method.value, client=client)
+        return network.fit(method=method.value, client=client, cores=cores)
 
     _analyse(series, file, model, edges, out, scheduler, estimate)
 

@@ -79,7 +79,7 @@ def rolling(
         cores if cores is None else whole_number("cores", cores, 1),
     )
     times = all_times(network._panel)
-    options = {**options, "method": method, "progressbar": False}
+    options = {**options, "method": method, "progressbar": False, "cores": 1}
     ends = _ends(len(times), window, every)
     if method == "sample":  # which spreads its own chains
         options, cores, client = options | {"cores": cores, "client": client}, 1, None

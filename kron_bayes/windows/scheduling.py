@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-import psutil
-
 from kron_bayes.evidence.cluster import present_workers
+from kron_bayes.threads import usable_cores
 from kron_bayes.windows.window import Job, Outcome
 
 CHAIN = 4  # windows. It is fixed, so that the results do not depend on the number of workers.
@@ -59,7 +58,6 @@ def in_chains(
 
 
 def _cores() -> int:
-    if multiprocessing.current_process().daemon:  # which may have no children
-        return 1
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
+    return (
+        1 if multiprocessing.current_process().daemon else usable_cores()
+    )  # it may have no children
