@@ -1,21 +1,28 @@
 """Time and peak memory, side by side in one run. Each row is measured in a process of its own.
 
-The sections `sampler` and `bike` read public data sets from $KRON_BAYES_DATA.
+The section `commands` reads public data sets from $KRON_BAYES_DATA.
 """
 
 import argparse
 import resource
-import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from benchmarks import workloads
-from benchmarks.workloads import Timing
+from benchmarks import processes, workloads
+from benchmarks.workloads import Timing, peak_gb
 
 Workload = Callable[[], Timing]
+
+
+def _beside_release(workload: Callable[..., Timing], *arguments: object) -> dict[str, Workload]:
+    return {
+        "the release": partial(workload, *arguments, release=True),
+        "this checkout": partial(workload, *arguments),
+    }
+
 
 # The first row of each table is what the others are compared with.
 SECTIONS: dict[str, dict[str, dict[str, Workload]]] = {
@@ -34,40 +41,43 @@ SECTIONS: dict[str, dict[str, dict[str, Workload]]] = {
         }
         for study in range(1, 6)
     },
-    "rows": {
-        "A default fit of a 4 × 4 network": {
-            f"{rows:,} rows": partial(workloads.large_fit, (4, 4), rows, 0.6)
-            for rows in (10_000, 100_000, 1_000_000)
+    "commands": {
+        f"The {name} command, with its report": _beside_release(processes.public_command, name)
+        for name in processes.COMMANDS
+    },
+    "first": {
+        "kron-bayes demo": {
+            "the first run, which compiles": partial(processes.demo, compiled=False),
+            "later runs": partial(processes.demo, compiled=True),
         }
+    },
+    "rows": {
+        "The command on 4 × 4 series of 500,000 rows": _beside_release(
+            processes.large_command, (4, 4), 500_000
+        )
     },
     "series": {
-        "A default fit of a sparse network, N = 1000": {
-            f"{a} × {b}": partial(workloads.large_fit, (a, b), 1000, (3 / a, 3 / b))
-            for a, b in ((20, 12), (40, 25))
+        "A default fit of 40 × 25 series": _beside_release(processes.large_fit, (40, 25), 1000)
+    },
+    "dask": {
+        "The same on Dask workers of one thread": {
+            f"{count} of them": partial(processes.large_fit, (40, 25), 1000, workers=count)
+            for count in (2, 1)
         }
     },
-    "sampler": {
-        "Sampling study5_01.npz": {
-            "sample()": workloads.default_sampling,
-            "NUTS on the explicit model": workloads.explicit_sampling,
-        }
-    },
-    "bike": {
-        "The bike-sharing analysis": {
-            "kron-bayes fit, as a whole process": workloads.bike_command,
-            "sample(draws=500, tune=300, chains=2)": workloads.bike_sampling,
+    "largest": {
+        "The command on many series": {
+            f"{a} × {b}": partial(processes.large_command, (a, b), 1000)
+            for a, b in ((40, 25), (80, 50))
         }
     },
 }
 
 
-def measure(workload: Workload) -> tuple[Timing, float]:
-    """Also the peak resident memory, in GB, of this process or of the largest that it started."""
+def measure(workload: Workload) -> Timing:
     warnings.simplefilter("ignore")
     timing = workload()
-    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    unit = 1 if sys.platform == "darwin" else 1024
-    return timing, max(usage.ru_maxrss for usage in usages) * unit / 1e9
+    return timing._replace(peak=timing.peak or peak_gb(resource.getrusage(resource.RUSAGE_SELF)))
 
 
 def print_table(title: str, rows: dict[str, Workload]) -> None:
@@ -75,7 +85,7 @@ def print_table(title: str, rows: dict[str, Workload]) -> None:
     first = None
     for name, workload in rows.items():
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            (seconds, note), memory = process.submit(measure, workload).result()
+            seconds, note, memory = process.submit(measure, workload).result()
         first = first or seconds
         print(
             f"| {name} | {seconds:.3g} | {seconds / first:.3g} | {memory:.2f} | {note} |",

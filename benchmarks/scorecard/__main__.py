@@ -12,9 +12,8 @@ from collections.abc import Sequence
 from benchmarks import problems
 from benchmarks.runner import parse_common
 from benchmarks.scorecard import checkouts, records, table
+from benchmarks.scorecard.checkouts import RELEASE
 from benchmarks.scorecard.rows import FROM_FILES, SECTIONS
-
-RELEASE = "b75a52e"
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -18,7 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[2]
-PACKAGE = "kron_bayes"
+PACKAGE, RELEASE = "kron_bayes", "b75a52e"
 
 
 def digest(parts: Iterable[bytes]) -> str:
