@@ -84,7 +84,7 @@ class Optimiser:
         search.refit_noise()
         with search.for_kernels():
             search.switch(search.state.kernels, WORKING)
-            search.tune(problem.kernels, WORKING, tolerance=0.5)
+            search.tune(problem.kernels, WORKING, tolerance=0.5, before_learning=True)
         bar = LOG_BAYES_FACTOR if starts.grows(problem.structure) else 1.0
         search.select(tolerance=1.0, bar=bar, rounds=1)
         self.progress.stage("kernel", 0.5)

@@ -47,16 +47,23 @@ class Search(ABC):
         """Decide which edges there are. Says whether that settled within the rounds."""
 
     def tune(
-        self, choices: dict[str, KernelChoice], resolution: Resolution, tolerance: float
+        self,
+        choices: dict[str, KernelChoice],
+        resolution: Resolution,
+        tolerance: float,
+        before_learning: bool = False,
     ) -> None:
         """Choose each kernel's family by evidence, and fit its parameters."""
         families = {group: choice.families for group, choice in choices.items()}
+        learned = self._learnable(choices) if before_learning else []
         for _ in range(10):
             before = self.state.log_evidence
             kernels, ratios = dict(self.state.kernels), {}
             for group in kernels:
                 if families[group] and Moments.of(self.state, group).informative > 0:
-                    kernel, factor, gain = self._best(group, families[group], resolution)
+                    kernel, factor, gain = self._best(
+                        group, families[group], resolution, group in learned
+                    )
                     families[group] = (type(kernel),)
                     if gain >= tolerance:
                         kernels[group], ratios[group] = kernel, factor
@@ -71,9 +78,7 @@ class Search(ABC):
 
     def learn(self, choices: dict[str, KernelChoice], resolution: Resolution) -> bool:
         """Learn the whole matrix of each kernel that has enough edges. Says whether any has."""
-        support = self.state.edge_log_bayes_factors()[self.state.edges]
-        groups = [g for g in choices if choices[g].learns(support[self.state.from_group(g)])]
-        if not groups:
+        if not (groups := self._learnable(choices)):
             return False
         kernels = dict(self.state.kernels)
         for group in groups:
@@ -130,17 +135,30 @@ class Search(ABC):
         scales = self._rescaled(state.scales, traces)
         self.state = self.objective(scales, state.noise, state.kernels, evidence)
 
+    def _learnable(self, choices: dict[str, KernelChoice]) -> list[str]:
+        support = self.state.edge_log_bayes_factors()[self.state.edges]
+        return [g for g in choices if choices[g].learns(support[self.state.from_group(g)])]
+
     def _gain_since(self, before: State) -> float:
         """In log evidence, on the same targets: conditioning may have moved them since."""
         evidence = self.state.evidence.with_bases(before.evidence.bases)
         return self.state.log_evidence - evidence.values(before.x, before.noise).sum()
 
     def _best(
-        self, group: str, families: tuple[type[Parametric], ...], resolution: Resolution
+        self,
+        group: str,
+        families: tuple[type[Parametric], ...],
+        resolution: Resolution,
+        rough: bool,
     ) -> tuple[Parametric, float, float]:
-        """The surrogate proposes a kernel of each family, and the evidence itself picks one."""
+        """The surrogate proposes a kernel of each family, and the evidence itself picks one.
+
+        A `rough` choice is left to the surrogate, as where learning will only start from it.
+        """
         surrogate = Surrogate(self.state, group)
         proposals = [surrogate.best(family) for family in families]
+        if rough:
+            return max(proposals, key=lambda found: found[2] - len(found[0].box))
         most = max(gain for _, _, gain in proposals)
         proposals = [found for found in proposals if found[2] > most - max(CLOSE_CALL, 0.3 * most)]
 
