@@ -29,7 +29,6 @@ KERNEL = kb.kernels.DC(decay=0.6, correlation=0.3)
 LEVELS = ("module", "node")
 RANKED_DRAWS, BINS = 49, 10
 SHORT: dict[str, Any] = {"draws": 300, "tune": 200, "chains": 1, "progressbar": False}
-BRIEF = SHORT | {"draws": 150, "tune": 75}  # A draw under the default prior costs more.
 
 
 def from_prior(run: int) -> dict[str, Floats]:
@@ -71,20 +70,20 @@ def _simulate(scales: Sequence[Floats], rng: np.random.Generator) -> tuple[Float
 
 def from_paper(run: int) -> dict[str, Floats]:
     truth = kb.simulate.random_network(SHAPE, random_seed=np.random.default_rng([2, run]))
-    post = kb.Network(truth.y, shape=SHAPE).sample(random_seed=run, **BRIEF)
+    post = kb.Network(truth.y, shape=SHAPE).sample(random_seed=run, **SHORT)
     return _record(post, np.concatenate([truth.graphs[level].ravel() for level in LEVELS]), truth.G)
 
 
 def from_file(run: int) -> dict[str, Floats]:
     data = np.load(problems.data_folder() / "simulated" / f"study5_{run:02}.npz")
-    post = kb.Network(data["y"], shape=(4, 4)).sample(random_seed=run, **BRIEF)
+    post = kb.Network(data["y"], shape=(4, 4)).sample(random_seed=run, **SHORT)
     return _record(post, np.concatenate([data["E1"].ravel(), data["E2"].ravel()]) > 0, data["G"])
 
 
 def from_worlds(names: Sequence[str], run: int) -> dict[str, Floats]:
     """Of the edges between series, and not of the graphs' cells."""
     problem = problems.world(names[run % len(names)], run // len(names))
-    post = kb.Network(problem.y, shape=problem.shape).sample(random_seed=run, **BRIEF)
+    post = kb.Network(problem.y, shape=problem.shape).sample(random_seed=run, **SHORT)
     assert problem.edges is not None
     cross, probability = ~np.eye(len(problem.edges), dtype=bool), post.edge_probability.values
     listed = discoveries(probability, fdr=0.05)

@@ -138,7 +138,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, 
         "allowed": {"module": LOWER, "node": LOWER},
     }
     net = kb.Network(y, shape=(2, 2), **exact, **known)
-    post = net.sample(600, 50, chains=1, random_seed=0, progressbar=False, density=DENSITY)
+    post = net.sample(1500, 50, chains=1, random_seed=0, progressbar=False, density=DENSITY)
     assert post.estimate.product.form == form
     assert not post.estimate.joint
 
@@ -153,7 +153,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, 
     found = summaries(draws["indicator"].values > 0, draws["edge_indicator"].values > 0, form)
     for name, values in found.items():
         mean, error = batch_means(values)
-        assert (error < 0.06).all()
+        assert (error < 0.04).all()
         assert (np.abs(mean - expected[name]) < 4 * error + 0.01).all(), name
 
     # An edge outside the product counts only as far as it can be told from none.
