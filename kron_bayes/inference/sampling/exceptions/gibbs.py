@@ -147,7 +147,7 @@ class ExceptionGibbs(BlockedStep):
         """Of the edges that are not required, in the shape of the rates' priors."""
         edges, priors = self._edges, self._rate_priors
         case = 4 * edges.kind + 2 * self._prior.inside(graph.on[OLD]) + (graph.x > 0)
-        return np.bincount(case, ~edges.required, priors.size).reshape(priors.shape)
+        return np.bincount(case, ~edges.required, priors.size).reshape(priors.shape).astype(float)
 
     def _cell_counts(self, graph: Graph) -> Floats:
         """(kinds, 2): the Beta posteriors of the densities, off before on."""
@@ -193,16 +193,20 @@ def _two_humps(rng: np.random.Generator, count: int) -> Floats:
 
 
 def _edges_of(prior: ExceptionPrior, log_bayes_factors: Floats) -> Edges:
+    """All are copies: Numba compiles anew for an array that is read-only, or in another order."""
     pattern = prior.pattern
-    arrays = (
-        *np.nonzero(pattern.structure.allowed),
-        pattern.kind,
-        pattern.cells.T,
-        pattern.covered,
-        pattern.own,
-        prior.required,
-        np.column_stack([prior.slab_mean, prior.slab_sd]),
-        prior.log_weights.T,
-        np.exp(np.clip(log_bayes_factors, -5, 30)),
+    target, source = np.nonzero(pattern.structure.allowed)
+    return Edges(
+        target=target.copy(),
+        source=source.copy(),
+        kind=pattern.kind.copy(),
+        cells=pattern.cells.T.copy(),
+        covered=pattern.covered.copy(),
+        own=pattern.own.copy(),
+        required=prior.required.copy(),
+        slab=np.column_stack([prior.slab_mean, prior.slab_sd]),
+        log_weight=prior.log_weights.T.copy(),
+        bayes_factor=np.exp(np.clip(log_bayes_factors, -5, 30)),
+        least_visits=np.ones(len(target)),
+        jitter=JITTER,
     )
-    return Edges(*(np.array(a, order="C") for a in arrays), np.ones(len(pattern.kind)), JITTER)

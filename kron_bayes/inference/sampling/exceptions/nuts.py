@@ -62,14 +62,15 @@ class SlabDensity(Op):
         return Apply(self, list(inputs), [pt.dscalar(), pt.dvector()])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list]) -> None:
-        density, slope, _ = _rule_density(*inputs, *self._edges)
-        prior, prior_slope = self.prior(inputs[0])
+        logs, on, x = inputs
+        density, slope, _ = _rule_density(logs, on, x, *self._edges)
+        prior, prior_slope = self.prior(logs)
         outputs[0][0], outputs[1][0] = np.asarray(density + prior.sum()), slope + prior_slope
 
     def variances(self, point: dict[str, Any]) -> Floats:
         """(size,): roughly those of the log slabs, given the rest."""
-        held = point[names.INDICATOR], point[names.EDGE_SCALE]
-        count = _rule_density(self.prior.mean, *held, *self._edges)[2]
+        on, x = point[names.INDICATOR], point[names.EDGE_SCALE]
+        count = _rule_density(self.prior.mean, on, x, *self._edges)[2]
         return 1 / (1 / self.prior.sd**2 + count / JITTER**2 / len(self._edges[0]))
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:

@@ -67,7 +67,7 @@ def inner_products(features: Features) -> Products:
     (targets, sources), width = design.shape, len(design.signal)
     shares = np.array([not len(rows) for rows in design.irregular])
     shares &= shares.sum() * sources**2 > width**2
-    start, every = width**2 * shares.any(), np.arange(sources)
+    start, every = width**2 if shares.any() else 0, np.arange(sources)
     count = start + (~shares).sum() * sources**2
     sizes.require_memory(
         8.0 * count * rank**2,

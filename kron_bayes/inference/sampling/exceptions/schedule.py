@@ -1,5 +1,7 @@
 """Which moves a sweep has, and how often and how boldly each is tried. Tuning decides."""
 
+from typing import Any
+
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
@@ -69,7 +71,8 @@ class Schedule:
         cells, edges = len(self.rescales), len(self._edges.kind)
         self.strides = np.full(len(self.moves.what), 0.7)  # of the random walks
         self._effort = np.full(self._row.max() + 1, self._share)  # that share, by row
-        self._slowness, self._history = np.zeros(len(self._effort)), []
+        self._slowness = np.zeros(len(self._effort))
+        self._history: list[Floats] = []
         self._count, self._on = 0, np.full(cells, 0.5)
         self._present, self._changes = np.zeros(edges), np.zeros(cells + edges)
         self._tried, self._accepted = np.zeros((2, len(self.moves.what)))
@@ -176,7 +179,7 @@ def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
     cells, free = np.arange(size), np.flatnonzero(pattern.used & ~pattern.required_cells)
     cell_pairs, edge_pairs = twin_cells(pattern).T, twin_edges(products, pattern).T
     rates = np.divmod(np.arange(2 * len(kinds)), 2)
-    parts = [  # what, first, second, its list, and its place
+    parts: list[tuple[Any, ...]] = [  # what, first, second, its list, and its place
         (SOLVE, targets, targets, 0, -1),
         (RESCALE, cells, cells, cells, leads),
         (FLIP, free, free, free, leads[free]),
@@ -186,5 +189,5 @@ def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
         (RATE, *rates, size + rates[0], -1),
     ]
     table = np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
-    table = np.ascontiguousarray(table[:4, np.argsort(table[4], kind="stable")])
-    return Moves(*table, starts, listed, *np.zeros((4, table.shape[1])))
+    what, first, second, concerns = table[:4].take(np.argsort(table[4], kind="stable"), axis=1)
+    return Moves(what, first, second, concerns, starts, listed, *np.zeros((4, len(what))))
