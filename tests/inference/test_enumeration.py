@@ -90,11 +90,11 @@ def summaries(on, present, form):
 
 
 def only_pairs(plan):
-    """Every pair is tried in every sweep, and single flips less often."""
+    """Every pair is tried in most sweeps, and single flips less often."""
 
     def planned(self, scouted):
         plan(self, scouted)
-        self.moves.visits[np.isin(self.moves.what, (sweep.CELL_PAIR, sweep.EDGE_PAIR))] = 1
+        self.moves.visits[np.isin(self.moves.what, (sweep.CELL_PAIR, sweep.EDGE_PAIR))] = 0.7
         self.moves.visits[self.moves.what == sweep.FLIP] = 0.5
 
     return planned

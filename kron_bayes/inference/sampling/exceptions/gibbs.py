@@ -67,7 +67,7 @@ class ExceptionGibbs(BlockedStep):
 
     def stop_tuning(self) -> None:
         self.tune = False
-        self._schedule.plan(SCOUTED / 10)
+        self._schedule.plan(SCOUTED / 3)
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         graph = self._graph_at(point)

@@ -27,6 +27,7 @@ FEW_EDGES = 600
 # A draw may cost so many visits to an edge of a small target, within these passes over all edges.
 VISITS, FEWEST_PASSES, MOST_PASSES = 4500, 0.5, 3.5
 WIDE = 100  # the coefficients of a target at which a visit costs twice as much
+SYNERGY = 100.0  # how much likelier than by chance two edges change together, if they need to
 BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
 STAGE, BATCH = 80, 16  # draws of tuning between two sharings of the effort, and behind one mean
 # Tries, for each try of a routine move:
@@ -149,8 +150,10 @@ class Schedule:
 
         # A pair is worth its cost as far as it does what single changes do not. For cells that
         # shows in the slowness of their row, since a faint slab flips freely to no avail.
-        alone, rate = self._changes[self._members].min(axis=0), accepted[pairs]
-        worth = np.clip(1 - 2 * alone / (rate + 1e-12), 0, 1) * np.minimum(np.sqrt(20 * rate), 1)
+        alone, rate = self._changes[self._members], accepted[pairs]
+        needed = np.clip(1 - 2 * alone.min(axis=0) / (rate + 1e-12), 0, 1)
+        needed[rate > SYNERGY * alone.prod(axis=0) + 1e-9] = 1
+        worth = needed * np.minimum(np.sqrt(20 * rate), 1)
         cells = self._members[:, ~self._of_edges]
         doubt = (self._on * (1 - self._on))[cells].min(axis=0)
         worth[~self._of_edges] *= np.maximum(np.sqrt(doubt), 0.1) * effort[cells[0]] ** 2

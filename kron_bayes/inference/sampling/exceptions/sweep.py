@@ -19,6 +19,7 @@ from kron_bayes.inference.sampling.exceptions.edges import (
     Graph,
     carry,
     edge_prior,
+    is_inside,
     log_prior,
 )
 from kron_bayes.inference.sampling.exceptions.regressions import (
@@ -52,10 +53,10 @@ class Moves(NamedTuple):
     concerns: Ints  # (n,) which of the lists of edges. A cell's has the cell's position.
     starts: Ints  # (lists + 1,) where each begins in `listed`
     listed: Ints
-    visits: Floats  # (n,) the probability of trying it
-    # (n,) the new slab over the old one, the log odds of the new rate, or a cell's usual state.
-    # From the other state a flip is always tried.
-    value: Floats
+    # (n,) the probability of trying it. But a cell that is not in its usual state always tries to
+    # flip, and so do two edges outside the product that are both present.
+    visits: Floats
+    value: Floats  # (n,) the new slab over the old one, the new rate's log odds, or the usual state
     log_ratio: Floats  # (n,) of the priors and proposals of those slabs and rates
     accepted: Floats  # (n,) the probability of acceptance, or −1 if it was not tried
 
@@ -76,6 +77,11 @@ def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
     cells.counts[kind, was] -= 1
     cells.counts[kind, 1 - was] += 1
     return math.log((cells.counts[kind, 1 - was] - 1) / cells.counts[kind, was])
+
+
+@inner
+def _outside(edges: Edges, graph: Graph, first: int, second: int) -> bool:
+    return not (is_inside(edges, graph, OLD, first) or is_inside(edges, graph, OLD, second))
 
 
 @inner
@@ -129,17 +135,20 @@ def _move(
     move: int,
     rng: np.random.Generator,
 ) -> float:
-    """Try one. Returns its log Metropolis ratio, or NaN if there was no room."""
+    """Try one. Returns its log Metropolis ratio, or NaN if there was no room.
+
+    That of two edges is as if both ways were tried equally often, which is what tuning needs.
+    """
     on, slab, log_rate = graph.on, graph.slab, graph.log_rate
     what, first, second = moves.what[move], moves.first[move], moves.second[move]
     value, log_ratio = moves.value[move], moves.log_ratio[move]
-    lists, count = (moves.concerns[move], second), 1
+    lists, count, bias = (moves.concerns[move], second), 1, 0.0
     if what == RESCALE:
         slab[NEW, first] *= value
         count = on[OLD, first]
     elif what == FLIP:
-        bias = math.log(moves.visits[move]) * (-1 if on[OLD, first] == value else 1)
-        log_ratio = _toggle(cells, graph, first) + bias
+        log_ratio = math.log(moves.visits[move]) * (-1 if on[OLD, first] == value else 1)
+        log_ratio += _toggle(cells, graph, first)
     elif what == CELL_PAIR:
         if on[OLD, first] != on[OLD, second]:
             log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
@@ -153,11 +162,13 @@ def _move(
         log_rate[NEW, first, second, 0], log_rate[NEW, first, second, 1] = -total, value - total
     elif what == EDGE_PAIR:
         log_ratio, count = _flip_edges(products, fits, edges, graph, (first, second), rng), 0
+        if _outside(edges, graph, first, second) and (graph.x[first] > 0) == (graph.x[second] > 0):
+            bias = math.log(moves.visits[move]) * (1 if graph.x[first] else -1)
     for at in range(count):
         moved = moves.listed[moves.starts[lists[at]] : moves.starts[lists[at] + 1]]
         log_ratio += carry(products, fits, edges, graph, moved, what == GIBBS, rng)
 
-    accepted = math.log(rng.random()) < log_ratio < math.inf
+    accepted = math.log(rng.random()) - bias < log_ratio < math.inf
     kept = NEW if accepted else OLD
     for at in range(count):
         for position in range(moves.starts[lists[at]], moves.starts[lists[at] + 1]):
@@ -189,16 +200,17 @@ def _compile(version: int) -> Callable[..., bool]:
         rng: np.random.Generator,
     ) -> bool:
         """Make the moves. False if one was refused because `fits` had no room for it."""
-        what, first, value, visits = moves.what, moves.first, moves.value, moves.visits
+        what, first, second, x = moves.what, moves.first, moves.second, graph.x
+        value, visits = moves.value, moves.visits
         on, accepted, roomy = graph.on, moves.accepted, version > 0
         for move in range(len(what)):
             accepted[move] = -1.0
             unusual = what[move] == FLIP and on[OLD, first[move]] != value[move]
+            if what[move] == EDGE_PAIR and x[first[move]] and x[second[move]]:
+                unusual = _outside(edges, graph, first[move], second[move])
             if not (unusual or rng.random() < visits[move]):
                 continue
-            if what[move] == CELL_PAIR and not (
-                on[OLD, first[move]] or on[OLD, moves.second[move]]
-            ):
+            if what[move] == CELL_PAIR and not (on[OLD, first[move]] or on[OLD, second[move]]):
                 continue
             if what[move] == SOLVE:
                 solve(products, fits, first[move])
