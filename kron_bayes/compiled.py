@@ -1,9 +1,11 @@
 """Inner loops as machine code. Numba compiles each at its first call, and keeps it on disk."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,3 +21,16 @@ def compiled(function: Function) -> Function:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can be written to, so every process compiles
         return numba.njit(**options)(function)
+
+
+def on_compiling(callback: Callable[[], None]) -> AbstractContextManager:
+    """Within this, the callback hears of every loop that has to be compiled."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            callback()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())

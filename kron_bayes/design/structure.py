@@ -75,8 +75,9 @@ class Structure:
     @cached_property
     def factors(self) -> list[list[Ints]]:
         """For each group of sources: the scales that each factor of the rule draws on."""
-        group = np.append(self.group, ["", ""])[self.index[0]]
-        blocks = [self.index[:, group == name] for name in np.unique(self.group)]
+        names, number = np.unique(self.group, return_inverse=True)
+        group = np.append(number, [-1, -1]).astype(np.int8)[self.index[0]]
+        blocks = [self.index[:, group == at] for at in range(len(names))]
         used = [[np.unique(factor[factor >= 0]) for factor in block] for block in blocks]
         return [[positions for positions in block if len(positions)] for block in used]
 
@@ -106,9 +107,14 @@ class Structure:
 
     def total(self, values: Floats | Bools) -> Floats:
         """Sum (T, S) or (factors, T, S) values over each use of each scale."""
-        used = self.index >= 0
-        weights = np.broadcast_to(values, self.index.shape)[used]
-        return np.bincount(self.index[used], weights, self.size).astype(float)
+        sums, constants = np.zeros(self.size), len(CONSTANTS)  # which have negative positions
+        for positions, weights in zip(
+            self.index, np.broadcast_to(values, self.index.shape), strict=True
+        ):
+            sums += np.bincount(
+                positions.ravel() + constants, weights.ravel(), self.size + constants
+            )[constants:]
+        return sums
 
     def mean(self, values: Floats) -> Floats:
         """(size,) means of (T, S) values over the edges of each scale; 1 if it has none."""

@@ -6,6 +6,7 @@ does. Given those, the evidence yields a table for each edge, and the tables yie
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,18 +39,18 @@ KERNEL_EDGES, KERNEL_TARGETS = 800, 20  # enough of each to fit the kernels
 MOST_ENTRANTS = 12  # for a target in one round, which bounds the work that proxies can make
 
 
+@dataclass(frozen=True, eq=False)
 class Edgewise:
     """The evidence at the (T, S) prior variances themselves, in the place of an `Objective`."""
 
-    def __init__(self, tick: Callable[[], None]) -> None:
-        self._tick = tick
-        self.judged: Bools | bool = True  # (T, 1): the targets that are solved
+    tick: Callable[[], None]
+    judged: Bools | None = None  # (T,): if given, the other targets are left without edges
 
     def __call__(
         self, scales: Floats, noise: Floats, kernels: Kernels, evidence: Evidence
     ) -> State:
-        self._tick()
-        x = scales if self.judged is True else scales * self.judged
+        self.tick()
+        x = scales if self.judged is None else scales * self.judged[:, None]
         targets, none = evidence.map(marginals, x, noise), np.zeros(0)
         value = sum(target.log_evidence for target in targets)
         return State(scales, noise, kernels, evidence, x, targets, value, none, none, none)
@@ -101,10 +102,10 @@ class AveragingSearch(Search):
             yield
             return
         judged = np.random.default_rng(0).permutation(count) < share * count
-        self.objective.judged = judged[:, None]
+        whole, self.objective = self.objective, replace(self.objective, judged=judged)
         self.state = self.objective(state.scales, state.noise, state.kernels, state.evidence)
         yield
-        self.objective.judged, noise = True, np.where(judged, self.state.noise, state.noise)
+        self.objective, noise = whole, np.where(judged, self.state.noise, state.noise)
         self.state = self.objective(
             self.state.scales, noise, self.state.kernels, self.state.evidence
         )

@@ -110,6 +110,8 @@ def balance(structure: Structure, scales: Floats) -> Floats:
     Adding c to every 1/λ and taking it from every 1/γ leaves x as it is. Left to drift, one
     side runs off to the bound, where its gradient vanishes and the search stalls.
     """
+    if len(structure.index) == 1:
+        return scales
     scales = scales.copy()
     for factors in structure.factors:
         members = [positions[scales[positions] > 0] for positions in factors]

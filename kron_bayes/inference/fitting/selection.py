@@ -10,8 +10,9 @@ from kron_bayes.inference.fitting.bayes_factors import Correction
 from kron_bayes.inference.fitting.objective import State
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import design_effect
+from kron_bayes.noise.volatility import DECISIVE
 
-LOG_BAYES_FACTOR = 4.0  # what a scale must earn in a graph that is at least half full
+LOG_BAYES_FACTOR = DECISIVE  # what a scale must earn in a graph that is at least half full
 FACTOR_SURCHARGE = 6.0  # a common factor also brings a kernel, and weights chosen from the data
 LEAST_GAIN = 1e-3  # without pruning: what a scale must gain to come back from zero
 SLACK = 1.0  # an entrant gains about this much more once the other scales make room
