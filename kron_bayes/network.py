@@ -226,7 +226,8 @@ class Network:
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
         with on_cores(cores), Progress("Fitting", progressbar) as progress:
-            optimum, _ = Optimiser(log_prior, prune, refine, progress, connect, start)(problem)
+            optimise = Optimiser(log_prior, prune, refine, progress, connect, start)
+            problem, optimum, _ = optimise(problem)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
         return Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)
 
@@ -301,7 +302,7 @@ class Network:
 
         with one_blas_thread():
             problem = self._default if indicators else self._robust
-            found = sample(problem, options, hyperpriors, density, random_seed, client)
+            problem, found = sample(problem, options, hyperpriors, density, random_seed, client)
         counts = {"draws": draws, "tune": tune, "chains": chains}
         settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
         posterior = Posterior(
@@ -408,7 +409,7 @@ class Network:
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
         problem = self._robust if any(trial.spikes for trial in fit.panel.trials) else self._problem
-        return self._default.panel if fit.panel.walks else problem.panel
+        return self._default.with_walks(fit.panel.walks).panel if fit.panel.walks else problem.panel
 
 
 def _whole(estimate: Found, problem: Problem) -> Found:

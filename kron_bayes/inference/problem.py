@@ -143,13 +143,23 @@ class Problem:
         """With the own past of each persistent series shrunk towards a random walk."""
         if self.panel.period:  # A phase follows the one before it, and not its own last period.
             return self
-        allowed = self.structure.allowed
-        panel = with_random_walks(self.panel, allowed.diagonal())
-        if panel is self.panel:
-            return self
-        edges = self.required.edges.copy()
-        edges[panel.walks, panel.walks] = True
-        return replace(self, panel=panel, required=replace(self.required, edges=edges))
+        panel = with_random_walks(self.panel, self.structure.allowed.diagonal())
+        return self if panel is self.panel else replace(self, panel=panel)
+
+    def with_walks(self, walks: tuple[int, ...]) -> "Problem":
+        """With only these of its random walks."""
+        drift = dict(zip(self.panel.walks, self.panel.drift, strict=True))
+        kept = {walk: drift[walk] for walk in walks if walk in drift}
+        return replace(
+            self, panel=replace(self.panel, walks=tuple(kept), drift=tuple(kept.values()))
+        )
+
+    @property
+    def known_edges(self) -> Required:
+        """Those that are `required`, and the own past of each random walk."""
+        edges, walks = self.required.edges.copy(), list(self.panel.walks)
+        edges[walks, walks] = True
+        return replace(self.required, edges=edges)
 
     def with_factors(self, count: int) -> "Problem":
         """The prior and the kernels of a design that has so many common factors."""

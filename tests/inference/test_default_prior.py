@@ -291,3 +291,17 @@ def test_a_phase_is_not_shrunk_towards_its_own_last_period():
     walk = np.random.default_rng(0).normal(size=(900, 1)).cumsum(axis=0)
     fit = kb.Network(walk, period=3, lags=2).fit()
     assert np.argwhere(fit.adjacency.values).tolist() == [[0, 2], [1, 0], [2, 1]]
+
+
+def test_a_series_that_a_walk_drives_is_not_taken_for_one():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(600, 3))
+    y[:, 0] = y[:, 0].cumsum()
+    y[1:, 1] += 2 * y[:-1, 0]
+    network = kb.Network(y, lags=5)
+    assert network._default.panel.walks == (0, 1)
+    fit = network.fit()
+    assert fit.panel.walks == (0,)
+    assert fit.adjacency.values.astype(int).tolist() == [[1, 0, 0], [1, 0, 0], [0, 0, 0]]
+    assert float(fit.coefficients[0, 1, 0]) == pytest.approx(2, abs=0.1)
+    assert network._panel_of(fit).walks == (0,)

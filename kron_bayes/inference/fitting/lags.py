@@ -29,4 +29,6 @@ def _truncated(state: State) -> bool:
     tail = np.einsum("elr,er->el", bases[:, -max(1, design.lags // 10) :], state.z) ** 2
     power = design.per_column(design.source_power)[design.columns[targets, sources]]
     explained = np.bincount(targets, tail.sum(axis=1) * power, len(state.noise))
-    return bool((design.counts * explained / state.noise > chance_level(len(explained))).any())
+    # All targets must carry the further lags, so in a large network one must gain more.
+    bar = max(chance_level(len(explained)), len(explained))
+    return bool((design.counts * explained / state.noise > bar).any())

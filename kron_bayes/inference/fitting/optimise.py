@@ -17,6 +17,7 @@ from kron_bayes.inference.fitting.resolution import FINE, WORKING
 from kron_bayes.inference.fitting.search import Search
 from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
 from kron_bayes.inference.fitting.summarise import summarise
+from kron_bayes.inference.fitting.walks import confirmed_walks
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
 from kron_bayes.noise import Noise
@@ -32,11 +33,14 @@ class Optimiser:
     start: Floats | None = None  # (T, S) prior variances, from which the default prior sets out
     every_edge: bool = False  # see `Inclusion`
 
-    def __call__(self, problem: Problem) -> tuple[Optimum, Search]:
-        """Fit, with more lags for as long as the errors or the responses call for them."""
+    def __call__(self, problem: Problem) -> tuple[Problem, Optimum, Search]:
+        """Also returns the problem that was solved, which may have more lags and fewer walks."""
         start = self.start
         while True:
-            search = self._refined(problem, start) if self.refine else self._three_steps(problem)
+            if self.refine:
+                problem, search = self._refined(problem, start)
+            else:
+                search = self._three_steps(problem)
             self.progress.stage("graph", 0.8)
             # A refined search is near enough to its end to tell, and spares itself the rest.
             converged = self.refine or search.select(tolerance=1e-4)
@@ -50,7 +54,7 @@ class Optimiser:
             while search.refit_noise(only_if_harmful=True):
                 converged = search.select(tolerance=0.02)
         method = "map" if self.log_prior else "eb"
-        return summarise(problem, search, converged, method, self.refine), search
+        return problem, summarise(problem, search, converged, method, self.refine), search
 
     def _three_steps(self, problem: Problem) -> Search:
         """The paper's estimator: the noise, then the kernels, and both fixed for the scales."""
@@ -65,20 +69,29 @@ class Optimiser:
             objective, state, noise, starts.prunable(problem) if self.prune else None
         )
 
-    def _refined(self, posed: Problem, start: Floats | None) -> Search:
-        """The graph, the noise and the kernels in turn."""
+    def _started(self, posed: Problem, start: Floats | None) -> tuple[Problem, Search]:
+        """Also returns the problem with the groups of sources that the search has."""
         self.progress.stage("scales", 0.0)
         noise, tick = starts.first_noise(posed, self.prune), self.progress.tick
         problem = posed.with_factors(len(noise.observed.factor_weights))
-        search: Search
-        if posed.structure.prior == "auto" and self.prune:
-            problem = problem.with_own_past()
-            search = starts.start_averaging(
-                posed, problem, noise, self.connect, self.log_prior, tick, start, self.every_edge
-            )
-        else:
+        if posed.structure.prior != "auto" or not self.prune:
             objective = Objective(problem.structure, self.log_prior, tick)
-            search = starts.start_pruning(problem, noise, self.connect, objective, self.prune)
+            return problem, starts.start_pruning(
+                problem, noise, self.connect, objective, self.prune
+            )
+        problem = problem.with_own_past()
+        return problem, starts.start_averaging(
+            posed, problem, noise, self.connect, self.log_prior, tick, start, self.every_edge
+        )
+
+    def _refined(self, posed: Problem, start: Floats | None) -> tuple[Problem, Search]:
+        """The graph, the noise and the kernels in turn."""
+        problem, search = self._started(posed, start)
+        if (walks := confirmed_walks(search.state, posed.panel.walks)) != posed.panel.walks:
+            start = search.state.x[:, : posed.design.shape[1]]
+            del problem, search  # whose memory the next one needs
+            posed = posed.with_walks(walks)
+            problem, search = self._started(posed, start)
 
         self.progress.stage("kernel", 0.3)
         search.refit_noise()
@@ -94,7 +107,7 @@ class Optimiser:
             self.progress.stage("lags", 0.7)
             if search.reach(WORKING, tolerance=1.0):
                 self._learn(problem, search, learned)
-        return search
+        return posed, search
 
     def _learn(self, problem: Problem, search: Search, learned: bool) -> bool:
         """Learn the kernels and cut them. Says whether any has been `learned`, now or before."""

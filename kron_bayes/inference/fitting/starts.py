@@ -116,7 +116,7 @@ def start_averaging(
 
     unit = noise.observed.per_edge(scale_units(noise.observed))
     slabs = partial(_cell_slabs, log_prior, posed.structure, unit) if log_prior else None
-    forms = patterns(posed.panel, posed.structure, posed.required)
+    forms = patterns(posed.panel, posed.structure, posed.known_edges)
     inclusion, state = Inclusion(forms, noise.weighted, unit, slabs, every_edge), start.state
     if last is not None:
         x, others = state.x.copy(), np.eye(*last.shape) == 0

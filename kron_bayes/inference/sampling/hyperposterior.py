@@ -37,7 +37,7 @@ KEPT_DRAWS = 400  # over which the responses are averaged
 
 def sample(
     problem: Problem, options: Options, slab: Any, density: Any, seed: Any, client: Any
-) -> Hyperposterior:
+) -> tuple[Problem, Hyperposterior]:
     structure, targets = problem.structure, list(problem.panel.targets)
     priors = hyperpriors.resolve(structure, slab)
     densities = resolve_densities(structure, density) if options.indicators else None
@@ -46,7 +46,8 @@ def sample(
         posed = problem.parametric() if options.sample_kernel else problem
         if structure.prior == "auto" and not options.indicators:  # which leaves no exceptions
             posed = replace(posed, structure=replace(structure, prior="kronecker"))
-        fit, search = Optimiser(None, prune=True, refine=True, progress=progress)(posed)
+        solved, fit, search = Optimiser(None, prune=True, refine=True, progress=progress)(posed)
+    problem = problem.with_walks(solved.panel.walks)
     likelihood = likelihood_at(problem, fit, search.state, options.sample_kernel)
     entropy = int(rng.integers(2**62))
     sources = [*targets, *problem.panel.inputs]
@@ -101,7 +102,7 @@ def sample(
     candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
     variance = Responses.of(np.pad(sd[..., :count] ** 2, [(0, 0), *candidates]))
     variance = with_unseen(variance, search.state, np.pad(x.mean(axis=0), candidates), problem)
-    return Hyperposterior(
+    return problem, Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),
         kernel_names=fit.kernel_names,
