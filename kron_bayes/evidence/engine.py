@@ -39,7 +39,10 @@ class Evidence:
         same = bases.keys() == self.bases.keys()
         if same and all(np.array_equal(basis, self.bases[group]) for group, basis in bases.items()):
             return self
-        return self._with(bases=bases)
+        other = self._with(bases=bases)
+        if "features" in vars(self):
+            other.features.grams.inherit(self.features.grams)
+        return other
 
     def with_weights(self, design: Design) -> Self:
         """For a design with the same regressors, and another response and weights."""

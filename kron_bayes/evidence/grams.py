@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import loops
 from kron_bayes.evidence.regressors import Regressors
@@ -67,7 +67,14 @@ class Grams:
         self.from_lags &= bool((design.row_weights == 1).all())
         self._shared = self.from_lags or len(design.signal) <= FEW_COLUMNS
         self._known, self._own = _Memory[_Known](), _Memory[Floats]()
+        self._inherited: tuple[_Memory[_Known], Bools] | None = None
         self._inverses = _Memory[tuple[bytes, Inverse]]()
+
+    def inherit(self, earlier: "Grams") -> None:
+        """Take over the targets' products between the columns whose basis has stayed the same."""
+        if earlier._rank == self._rank:
+            same = (earlier._regressors.bases == self._regressors.bases).all(axis=(1, 2))
+            self._inherited = (earlier._known, same) if same.any() else None
 
     def share(self) -> None:
         """Take all parts from `whole` from now on, if there is room for it."""
@@ -118,7 +125,7 @@ class Grams:
             return np.zeros((len(left) * self._rank, len(right) * self._rank))
         if self._shared and not len(self._design.irregular[target]):
             return self._computed(target, left, right)
-        known = self._known.get(target)
+        known = self._known.get(target) or self._still_valid(target, left)
         if known is None:
             known = _Known(left, right, self._computed(target, left, right))
         where = np.full((2, self._design.shape[1]), -1)
@@ -152,6 +159,15 @@ class Grams:
         inverse = Inverse(root, -np.log(root.diagonal() ** 2 * ridges).sum(), explained)
         self._inverses.put(target, (key, inverse), root.size)
         return inverse
+
+    def _still_valid(self, target: int, sources: Ints) -> _Known | None:
+        if not self._inherited or not (known := self._inherited[0].get(target)):
+            return None
+        valid = np.zeros(self._design.shape[1], dtype=bool)
+        valid[sources] = self._inherited[1][self._design.columns[target, sources]]
+        rows, columns = np.flatnonzero(valid[known.left]), np.flatnonzero(valid[known.right])
+        matrix = loops.take_blocks(known.matrix, rows, columns, self._rank)
+        return _Known(known.left[rows], known.right[columns], matrix)
 
     def _extended(self, target: int, known: _Known, rows: Ints, columns: Ints) -> _Known:
         """With more rows and columns of blocks. From round to round, a search adds only a few."""

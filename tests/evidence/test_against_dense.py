@@ -208,6 +208,16 @@ def test_a_targets_products_are_the_same_whatever_was_asked_before(seed, cells):
         assert_allclose(seen.grams.of_target(1, left, right), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("group", ["series", "inputs", "own"])
+def test_a_new_kernel_for_one_group_leaves_nothing_stale(group):
+    case = Case(lengths=(60,)).extend(cells=1.0)
+    right = case.evidence.bases
+    case.evidence = case.evidence.with_bases(right | {group: right[group][::-1]})
+    case.evidence.gradient(case.x[::-1], case.noise)
+    case.evidence = case.evidence.with_bases(right)
+    case.check()
+
+
 def test_a_vanishing_scale_keeps_its_gradient():
     case = Case(zeros=0.0)
     case.x[0, :3] = 1e-300, 1e-14, 1e-8
