@@ -12,7 +12,7 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.evidence.cluster import ClusterEvidence
-from kron_bayes.evidence.engine import Evidence, one_blas_thread
+from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.estimate import Estimate
 from kron_bayes.inference.problem import Problem, whole_number
 from kron_bayes.inference.progress import Progress
@@ -22,7 +22,7 @@ from kron_bayes.results import Fit, Posterior
 from kron_bayes.series import Panel
 from kron_bayes.series.preparation import prepare, prepared_anew, without_spikes
 from kron_bayes.series.trials import Trial
-from kron_bayes.threads import on_cores
+from kron_bayes.threads import on_cores, one_blas_thread
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from kron_bayes.arrays import Floats
 from kron_bayes.design.regression import design_of
 from kron_bayes.design.structure import Structure
-from kron_bayes.evidence.engine import Evidence, one_blas_thread
+from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference import sizes
 from kron_bayes.inference.fitting.paper_steps import first_steps
 from kron_bayes.inference.problem import Problem
@@ -19,6 +19,7 @@ from kron_bayes.model import likelihood, names
 from kron_bayes.model.hyperpriors import register, resolve
 from kron_bayes.results import Fit
 from kron_bayes.series import Panel
+from kron_bayes.threads import one_blas_thread
 
 
 class Fixed(NamedTuple):

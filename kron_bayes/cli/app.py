@@ -136,7 +136,7 @@ def sample(
     edges: EdgeOptions,
     file: FileOptions,
     draws: Annotated[int, typer.Option(min=1, help="Draws to keep from each chain.")] = 1000,
-    tune: Annotated[int, typer.Option(min=0, help="Draws to tune with and discard.")] = 500,
+    tune: Annotated[int, typer.Option(min=0, help="Draws to tune with and discard.")] = 300,
     chains: Annotated[int, typer.Option(min=1, help="Independent chains.")] = 4,
     seed: Seed = None,
     scheduler: Scheduler = None,

@@ -13,7 +13,6 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import Marginals, log_evidences, marginals, screenings
 from kron_bayes.threads import LEAST_WORK, runs, spread
-from kron_bayes.threads import one_blas_thread as one_blas_thread
 
 Result = TypeVar("Result")
 

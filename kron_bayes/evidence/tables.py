@@ -42,12 +42,6 @@ class EdgeEvidence:
         unit = unit[..., None]
         return EdgeEvidence(self.information * unit, self.score * np.sqrt(unit))
 
-    def log_bayes_factor(self, x: Floats) -> Floats:
-        """(...) at prior variances that broadcast to that."""
-        x = x[..., None]
-        spread = 1 + x * self.information
-        return 0.5 * (x * self.score**2 / spread - np.log(spread)).sum(axis=-1)
-
     def log_bayes_factors(self, grid: Floats) -> Floats:
         """(..., G) at each of (G,) prior variances."""
         information, score = (
@@ -92,12 +86,6 @@ class EdgeEvidence:
 def shrinkage(signal_to_noise: Floats) -> Floats:
     """The share of its least-squares estimate that a coefficient keeps."""
     return np.minimum(signal_to_noise / (1 + signal_to_noise), 1 - 1e-12)
-
-
-def target_edges(features: Features, target: int, x: Floats, noise: float) -> EdgeEvidence:
-    """(S, rank) for all the edges of one target, at its (S,) x."""
-    every = np.ones((1, len(x)), dtype=bool)
-    return exact_tables(features, np.array([target]), x[None], np.array([noise]), every)[0]
 
 
 def exact_tables(

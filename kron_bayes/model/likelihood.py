@@ -12,9 +12,10 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.structure import CONSTANTS, Structure
 from kron_bayes.errors import DataError
-from kron_bayes.evidence.engine import Evidence, one_blas_thread
+from kron_bayes.evidence.engine import Evidence
 from kron_bayes.model import names
 from kron_bayes.model.op import LogEvidence, edge_scale
+from kron_bayes.threads import one_blas_thread
 
 # Added to the diagonal of a kernel after its rank cut, as `pm.MvNormal` needs a full rank.
 JITTER = 1e-12

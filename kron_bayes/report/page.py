@@ -7,7 +7,6 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kron_bayes import __version__
-from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.plot.cells import checked_result
 from kron_bayes.report import findings, pictures
 from kron_bayes.report.contents import Contents
@@ -16,6 +15,7 @@ from kron_bayes.report.tables import table_data
 from kron_bayes.results import display
 from kron_bayes.results.atomic import replacing
 from kron_bayes.results.result import Result
+from kron_bayes.threads import one_blas_thread
 
 SHOWN_LINKS = 10
 

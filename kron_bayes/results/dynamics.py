@@ -10,8 +10,8 @@ from scipy.linalg import solve_triangular
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.responses import Responses
-from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.inference.estimate import Factors
+from kron_bayes.threads import one_blas_thread
 
 EXACT_ORDER = 500  # The largest companion matrix whose eigenvalues are computed outright.
 ROUNDS, ROWS = 60, 20  # of the power iteration, and in each of its rounds

@@ -14,13 +14,14 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.regression import design_of, drift_of
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
-from kron_bayes.evidence.engine import Evidence, one_blas_thread
+from kron_bayes.evidence.draws import Draws, thinned
+from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.noise.roughness import Sizes
 from kron_bayes.results import version_1
-from kron_bayes.results.draws import Draws, thinned
 from kron_bayes.series import Panel
+from kron_bayes.threads import one_blas_thread
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 400
 DRAWN_NUMBERS = 100_000_000  # Large networks get fewer draws, down to the fewest.

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.results.bands import band, checked_share
 from kron_bayes.results.record import Record
 from kron_bayes.results.shocks import KINDS, Shocks, impacts
 from kron_bayes.series.checks import checked_count
+from kron_bayes.threads import one_blas_thread
 
 
 def shares_of(moved: Floats) -> Floats:

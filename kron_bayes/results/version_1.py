@@ -7,11 +7,11 @@ from scipy.linalg import cho_solve, solve_triangular
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.evidence.draws import Draws
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.solvers import cholesky
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import RowPrecision
-from kron_bayes.results.draws import Draws
 
 
 def migrated(found: dict[str, Any], has_inputs: bool) -> dict[str, Any]:

@@ -10,12 +10,12 @@ from kron_bayes.design import spectral
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.responses import Responses
 from kron_bayes.evidence import joint, loops, rank
-from kron_bayes.evidence.draws import response_draws
+from kron_bayes.evidence.draws import Draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.evidence.slopes import curvatures
 from kron_bayes.evidence.solvers import FunctionSpace, WeightSpace, solve
-from kron_bayes.evidence.tables import DISCERNIBLE, EdgeEvidence, target_edges
+from kron_bayes.evidence.tables import DISCERNIBLE, EdgeEvidence, exact_tables
 from kron_bayes.kernels import DC, StableSpline
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import RowPrecision
@@ -250,7 +250,7 @@ def test_an_edges_table_gives_the_evidence_at_any_variance(rows, period):
     case = Case(lengths=(rows,), period=period, missing=0.1).extend()
     assert 0 < np.count_nonzero(case.x) < case.x.size
     grid = np.array([1e-3, 0.1, 3.0])
-    tables = [target_edges(case.evidence.features, t, case.x[t], case.noise[t]) for t in range(4)]
+    tables = case.evidence.map(exact_tables, case.x, case.noise, np.ones(case.x.shape, dtype=bool))
     found = np.array([table.log_bayes_factors(grid) for table in tables])
     for source, column in enumerate(np.eye(case.x.shape[1], dtype=bool)):
         without, *others = (
@@ -352,8 +352,12 @@ def test_draws_have_the_posterior_moments(together):
     _, mean, variance = case.dense_joint(noise)
     fitted = case.design.predict(np.concatenate([np.zeros((1, 4, 6)), np.moveaxis(mean, 2, 0)]))
     seen = case.evidence.with_response(noise.conditioned(case.design, fitted)).features
-    endless = response_draws(seen, case.x, noise, np.random.default_rng(0))
-    draws = np.array([case.aligned(next(endless)) for _ in range(2000)])
+    drawn, whole = (
+        Draws.of(seen, case.x, noise, 2000, np.random.default_rng(0)),
+        np.zeros((2000, 6, 4, 6)),
+    )
+    whole[:, :, drawn.targets, drawn.sources] = list(drawn.responses(2000, case.lags))
+    draws = np.array(list(map(case.aligned, whole)))
     assert (np.abs(draws.mean(axis=0) - mean) <= 0.1 * variance**0.5).all()
     assert_allclose(draws.std(axis=0), variance**0.5, rtol=0.15 if together else 0.08)
 

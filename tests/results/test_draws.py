@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kron_bayes as kb
-from kron_bayes.results import draws
-from kron_bayes.results.draws import thinned
+from kron_bayes.evidence import draws
+from kron_bayes.evidence.draws import thinned
 
 FOLDER = Path(__file__).parent / "version_2"  # with a factor, volatility and exceptions
 
@@ -65,7 +65,7 @@ def test_early_lags_are_the_same_when_drawn_alone(simulate, least_squares, few_d
 
 
 @pytest.mark.parametrize(
-    "limit", ["results.draws.LARGEST_SYMMETRIC_ROOT", "evidence.joint.LARGEST_FAMILY"]
+    "limit", ["evidence.draws.LARGEST_SYMMETRIC_ROOT", "evidence.joint.LARGEST_FAMILY"]
 )
 def test_the_short_cuts_of_large_networks_keep_the_widths(
     limit, simulate, least_squares, monkeypatch

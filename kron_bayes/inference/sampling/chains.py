@@ -12,7 +12,6 @@ from pymc.model.core import ValueGradFunction
 from kron_bayes.arrays import Floats
 from kron_bayes.design.exceptions import MEDIAN_SCALE
 from kron_bayes.design.structure import Structure
-from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.sampling.gibbs import PROBABILITY, IndicatorGibbs
 from kron_bayes.inference.sampling.options import Options
@@ -21,6 +20,7 @@ from kron_bayes.inference.sampling.running import Callback, quiet_pymc, run_here
 from kron_bayes.model import names
 from kron_bayes.model.inclusion import Likelihood, inclusion_model
 from kron_bayes.model.op import LEAN
+from kron_bayes.threads import one_blas_thread
 
 FLIPPED_AT_START = 0.3  # the share of the fit's edges without which a chain starts
 

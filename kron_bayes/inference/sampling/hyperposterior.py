@@ -13,7 +13,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.responses import Responses
-from kron_bayes.evidence.draws import response_draws
+from kron_bayes.evidence.draws import Draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
@@ -176,7 +176,10 @@ class _Draws:
         """One draw of the responses, with the noise variances, for each draw of the chains."""
         for at in range(len(self.noise)):
             evidence, x, noise = self._given(at)
-            yield next(response_draws(evidence.features, x, noise, rng)), noise.variance
+            drawn = Draws.of(evidence.features, x, noise, 1, rng)
+            whole = np.zeros((evidence.design.lags + 1, *x.shape))
+            whole[:, drawn.targets, drawn.sources] = next(drawn.responses(1, evidence.design.lags))
+            yield whole, noise.variance
 
     def bases(self, parameters: Floats) -> Bases:
         return self._full.at(*parameters).bases

@@ -10,7 +10,6 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
-import psutil
 import pymc as pm
 import pytensor
 import xarray as xr
@@ -18,6 +17,7 @@ import xarray as xr
 from kron_bayes.evidence.cluster import WORKER_BLAS_LIMIT, present_workers, upload
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.model.compat import to_groups
+from kron_bayes.threads import usable_cores
 
 Groups = dict[str, xr.Dataset]
 Callback = Callable[..., None]  # which PyMC calls after every draw
@@ -37,7 +37,7 @@ def run_here(
     callback: Callback | None,
 ) -> Groups:
     """A chain from each start, of the model in whose context this is called."""
-    cores = min(len(starts), options.cores or _cores())
+    cores = min(len(starts), options.cores or usable_cores())
     try:
         idata = pm.sample(
             options.draws,
@@ -136,8 +136,3 @@ def quiet_pymc() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
-
-
-def _cores() -> int:
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()

@@ -7,7 +7,6 @@ from functools import cached_property
 import xarray as xr
 
 from kron_bayes.design.responses import Responses
-from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.inference.estimate import Factors, Hyperposterior
 from kron_bayes.results import dynamics
 from kron_bayes.results.diagnostics import (
@@ -28,6 +27,7 @@ from kron_bayes.results.diagnostics.finding import Finding, failing
 from kron_bayes.results.diagnostics.subject import Subject
 from kron_bayes.results.record import Record, labelled
 from kron_bayes.results.text import Text
+from kron_bayes.threads import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)

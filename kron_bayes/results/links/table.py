@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Bools, Floats, groups_of
-from kron_bayes.evidence.engine import one_blas_thread
 from kron_bayes.results.diagnostics.subject import Subject
 from kron_bayes.results.edges import selected
 from kron_bayes.results.links import pooling
 from kron_bayes.results.links.partial import partial_correlations
 from kron_bayes.results.record import Record
+from kron_bayes.threads import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Files of format version 2 must open for good. Never replace them: add new ones beside them."""
+"""Files of format versions 2 and 3 must open for good. Never replace them: add new ones."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import kron_bayes as kb
 
-FOLDER = Path(__file__).parent / "version_2"
+FOLDERS = [Path(__file__).parent / f"version_{version}" for version in (2, 3)]
 DAYS = pd.date_range("2020-01-01", periods=400)
 
 
@@ -28,9 +28,10 @@ def data_in_the_files():
     return pd.DataFrame(50 + 10 * y, DAYS, names), step, hidden
 
 
+@pytest.mark.parametrize("folder", FOLDERS)
 @pytest.mark.parametrize("kind", ["Fit", "Posterior"])
-def test_a_version_2_file_still_means_the_same(kind, few_draws):
-    result, (y, step, hidden) = kb.load(FOLDER / f"{kind.lower()}.nc"), data_in_the_files()
+def test_a_file_still_means_the_same(folder, kind, few_draws):
+    result, (y, step, hidden) = kb.load(folder / f"{kind.lower()}.nc"), data_in_the_files()
     assert type(result) is getattr(kb, kind)
     assert result.adjacency.values[step != 0].all()
     assert_allclose(result.coefficients[0], step, atol=0.15)
@@ -47,8 +48,9 @@ def test_a_version_2_file_still_means_the_same(kind, few_draws):
     assert float((bands["upper"] - bands["lower"]).mean()) == pytest.approx(3.29 * 30, rel=0.25)
 
 
-def test_the_rates_of_exceptions_open_in_the_installed_arviz():
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_the_rates_of_exceptions_open_in_the_installed_arviz(folder):
     import arviz as az
 
-    summary = az.summary(kb.load(FOLDER / "posterior.nc").idata, var_names=["extra_rate"])
+    summary = az.summary(kb.load(folder / "posterior.nc").idata, var_names=["extra_rate"])
     assert "extra_rate[series]" in summary.index
