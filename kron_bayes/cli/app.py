@@ -1,6 +1,5 @@
 """The commands: demo, fit, sample, forecast, shocks, spillover, rolling, backtest and compare."""
 
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from enum import StrEnum
@@ -69,7 +68,7 @@ class Estimator(StrEnum):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit. `arguments` default to the process's own."""
     if arguments is None:
-        tune_process(sys.argv[1:])
+        tune_process()
     with reported():
         app(arguments, prog_name="kron-bayes")
 

@@ -48,15 +48,12 @@ class ClusterEvidence(Evidence):
         self._client = client
         self._data = self._original = upload(client, design)
         self._shards: dict[str | None, Any] = {}  # each worker's `Features`
-        self._changes: tuple[dict, Callable] = (
-            {},
-            Features.with_weights,
-        )  # how to get from earlier ones
+        self._earlier: dict[str | None, tuple] = {}  # or how to make them from its last ones
 
     def with_bases(self, bases: Bases) -> Self:
         other = super().with_bases(bases)
         if other is not self:
-            other._shards, other._changes = {}, ({}, Features.with_weights)
+            other._shards, other._earlier = {}, {}
         return other
 
     def with_weights(self, design: Design) -> Self:
@@ -70,8 +67,8 @@ class ClusterEvidence(Evidence):
 
     def _following(self, data: Any, change: Callable[[Features, Design], Features]) -> Self:
         """With other data on the cluster, for which the workers keep what still holds."""
-        self._data, self._changes = data, (self._shards, change)
-        self._shards = {}
+        self._earlier = {worker: (change, shard, data) for worker, shard in self._shards.items()}
+        self._data, self._shards = data, {}
         return self
 
     def map(
@@ -88,12 +85,7 @@ class ClusterEvidence(Evidence):
         for at in np.unique(owner).tolist():
             worker = workers[at]
             if worker not in self._shards:
-                earlier, change = self._changes
-                made = (
-                    (change, earlier[worker], self._data)
-                    if worker in earlier
-                    else (Features, self._data, self.bases)
-                )
+                made = self._earlier.get(worker, (Features, self._data, self.bases))
                 self._shards[worker] = self._submit(worker, *made)
             parts = [array[owner == at] for array in (chosen, *rows)]
             futures.append(self._submit(worker, _run, in_runs, job, self._shards[worker], *parts))

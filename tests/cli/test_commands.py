@@ -77,8 +77,7 @@ def test_a_scheduler_is_used(run, shop_file, tmp_path, monkeypatch):
     assert ("visits", "sales") in edges_in(tmp_path / "out")
 
 
-def test_a_process_of_its_own_fits_without_loading_dask(shop_file, tmp_path):
-    pytest.importorskip("distributed")
+def test_a_process_of_its_own_fits_without_loading_pytensor(shop_file, tmp_path):
     script = """
 import atexit, sys
 from kron_bayes.cli import main
@@ -88,7 +87,7 @@ main()
     command = [sys.executable, "-c", script, "fit", shop_file, *map(str, QUICK)]
     loaded = subprocess.check_output(command, cwd=tmp_path, text=True).partition("loaded:")[2]
     assert "xarray" in loaded.split()
-    assert not {"dask.array", "distributed"} & set(loaded.split())
+    assert not {"pymc", "pytensor"} & set(loaded.split())
     assert ("visits", "sales") in edges_in(tmp_path / "out")
 
 
