@@ -9,18 +9,19 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Sums may be taken in any order, and a division by zero gives what it does in NumPy.
+ARITHMETIC: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+}
+
 
 def compiled(function: Function) -> Function:
-    """The loop lets other threads run, may add in any order, and divides by zero as NumPy does."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    }
+    """The loop lets other threads run."""
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **ARITHMETIC)(function)
     except RuntimeError:  # no folder can be written to, so every process compiles
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **ARITHMETIC)(function)
 
 
 def on_compiling(callback: Callable[[], None]) -> AbstractContextManager:

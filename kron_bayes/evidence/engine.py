@@ -99,7 +99,7 @@ def in_runs(
         return job(features, targets, *rows)
     parts = spread(
         lambda run: job(features, targets[run], *(array[run] for array in rows)),
-        runs(len(targets), max(SHORTEST_RUN, len(rows[0][0]) // MOST_RUNS)),
+        runs(len(targets), max(SHORTEST_RUN, features.design.shape[1] // MOST_RUNS)),
         work,
     )
     return [result for part in parts for result in part]

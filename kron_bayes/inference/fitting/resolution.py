@@ -48,7 +48,7 @@ class Resolution:
 
 def affordable_rank(work: float, x: Floats) -> int:
     cubes = float((np.count_nonzero(x, axis=1) ** 3.0).sum())
-    return max(int((work * max(1, len(x) / 200) / max(cubes, 1)) ** (1 / 3)), LEAST_CAP)
+    return int((work * max(1, len(x) / 200) / max(cubes, 1)) ** (1 / 3))
 
 
 def strong_signal(

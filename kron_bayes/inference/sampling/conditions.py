@@ -9,7 +9,7 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.rank import cut
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.fitting.objective import State
-from kron_bayes.inference.fitting.resolution import strong_signal
+from kron_bayes.inference.fitting.resolution import affordable_rank, strong_signal
 from kron_bayes.inference.problem import Problem
 from kron_bayes.model.inclusion import Likelihood
 
@@ -36,10 +36,9 @@ def _leading_directions(state: State) -> Evidence:
     typical = {group: MEDIAN_SCALE * precision * (group != FACTORS) for group in design.groups}
     strong = strong_signal(design, state.x, state.noise, typical)
     signal = {group: max(strong[group], typical[group]) for group in strong}
-    cubes = (np.count_nonzero(state.x, axis=1) ** 3.0).sum() / max(1, len(state.x) / 200)
     telling = (np.einsum("eii->i", state.explained) > TELLING * len(state.z)).sum()
     most = min(
-        max(int(np.cbrt(WORK / max(cubes, 1))), min(telling, MOST_TELLING), 2),
+        max(affordable_rank(WORK, state.x), min(telling, MOST_TELLING), 2),
         evidence.features.rank,
     )
     kernels: dict[str, Floats] = {group: basis @ basis.T for group, basis in evidence.bases.items()}

@@ -60,7 +60,7 @@ def sample(
         (prior, slab_prior), beliefs = fitted_prior(inclusion, *given), inclusion.best
         fitted = np.exp(beliefs.log_scale) * prior.pattern.structure.mean(inclusion.unit)
         common = structure, likelihood, slab_prior.groups, densities, sources, fitted
-        unit = inclusion.unit[np.nonzero(structure.allowed)]
+        unit = inclusion.unit[inclusion.edges]
         rest = prior, slab_prior, beliefs, unit, inclusion.any_of_its_kind
         chains = ExceptionChains(*common, options, entropy, *rest)
     else:
@@ -70,7 +70,7 @@ def sample(
         )
     groups = chains.run(client)
 
-    observed = problem.with_lags(len(fit.mean) - 1).design
+    observed = problem.with_lags(fit.lags).design
     draws = _Draws(chains, fit, observed, groups["posterior"])
     edges, graphs, conditional = chains.probabilities(groups)
     figures = convergence.measure(groups, conditional)
@@ -103,7 +103,7 @@ def sample(
     thinned = draws.evenly(KEPT_DRAWS)
     with on_cores(options.cores), Progress("Averaging", options.progressbar) as progress:
         mean, sd = draws.average(thinned[::2], progress)
-    count, x = fit.mean.shape[2], np.array([draws.edge_scales(at) for at in thinned])
+    count, x = fit.responses.width, np.array([draws.edge_scales(at) for at in thinned])
     candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
     variance = Responses.of(np.pad(sd[..., :count] ** 2, [(0, 0), *candidates]))
     variance = with_unseen(variance, search.state, np.pad(x.mean(axis=0), candidates), problem)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.threads import runs
 
 SLABS = (0.1, 0.2, 0.4, 0.8)  # the sd of a link's Fisher transform is one of these
 # What a pair of modules, or of nodes, adds to the log odds of its links, and the prior of that.
@@ -20,7 +21,7 @@ CACHED_PAIRS = 16_384  # of the millions in a large panel, so many are worked on
 def log_bayes_factors(fisher: Floats, variance: Floats) -> Floats:
     """For a link against none, from Fisher transforms and their sampling variances."""
     slabs, found = np.square(SLABS)[:, None], np.empty(len(fisher))
-    for at in _runs(len(fisher)):
+    for at in runs(len(fisher), CACHED_PAIRS):
         shares = slabs / (slabs + variance[at])
         each = 0.5 * (np.log1p(-shares) + shares * fisher[at] ** 2 / variance[at])
         found[at] = np.log(np.exp(np.minimum(each, 2 * CERTAIN)).mean(axis=0))
@@ -58,7 +59,7 @@ def probabilities(log_factors: Floats, first: Ints, second: Ints) -> Floats:
 def _any_link(factors: Floats, groupings: list[Ints], densities: Floats) -> float:
     """The probability that there is one. Links may be scattered over all pairs, or over a group."""
     totals = [np.zeros((len(densities), group.max() + 1)) for group in groupings]
-    for at in _runs(len(factors)):
+    for at in runs(len(factors), CACHED_PAIRS):
         each = np.log1p(densities[:, None] * (factors[at] - 1))
         for total, group in zip(totals, groupings, strict=True):
             _add_by_group(total, group[at], each)
@@ -80,21 +81,17 @@ class _Term:
 
     def message(self, factors: Floats, others: Floats) -> Floats:
         """(P,): what it adds to the `others`, given the Bayes factors of the rest of each group."""
-        levels, runs = np.exp(self.values)[:, None], _runs(len(factors))
+        levels, parts = np.exp(self.values)[:, None], runs(len(factors), CACHED_PAIRS)
         totals = np.zeros((len(levels), self.group.max() + 1))
-        for at in runs:
+        for at in parts:
             odds = levels * np.exp(others[at])
             _add_by_group(totals, self.group[at], np.log((1 + odds * factors[at]) / (1 + odds)))
         belief = np.exp(totals - totals.max(axis=0)) * self.weights[:, None]
         message = np.empty(len(factors))
-        for at in runs:  # with each pair's own part taken out
+        for at in parts:  # with each pair's own part taken out
             absent = belief[:, self.group[at]] / (1 + levels * (np.exp(others[at]) * factors[at]))
             message[at] = np.log(levels[:, 0] @ absent / absent.sum(axis=0))
         return message
-
-
-def _runs(count: int) -> list[slice]:
-    return [slice(start, start + CACHED_PAIRS) for start in range(0, count, CACHED_PAIRS)]
 
 
 def _add_by_group(totals: Floats, group: Ints, values: Floats) -> None:

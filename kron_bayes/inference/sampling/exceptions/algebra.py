@@ -10,16 +10,13 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic, register_jitable
 
 from kron_bayes.arrays import Floats
+from kron_bayes.compiled import ARITHMETIC
 
 # For the parts of a `compiled` loop. They allocate nothing, and so need not count references to
 # the arrays they are passed, which would take most of their time.
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-}
-inner = register_jitable(**_OPTIONS)
-inlined = register_jitable(forceinline=True, **_OPTIONS)  # where passing the arrays costs too much
+inner = register_jitable(_nrt=False, **ARITHMETIC)
+# Where passing the arrays costs too much.
+inlined = register_jitable(_nrt=False, forceinline=True, **ARITHMETIC)
 
 VIEW = types.float64[:, :]  # whose rows are contiguous
 
