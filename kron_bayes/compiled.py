@@ -5,7 +5,9 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numba
+from llvmlite.binding import add_symbol
 from numba.core import event
+from numba.extending import get_cython_function_address
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +24,15 @@ def compiled(function: Function) -> Function:
         return numba.njit(cache=True, nogil=True, **ARITHMETIC)(function)
     except RuntimeError:  # no folder can be written to, so every process compiles
         return numba.njit(nogil=True, **ARITHMETIC)(function)
+
+
+def fortran_symbol(library: str, routine: str) -> str:
+    """A name for a routine of SciPy's "blas" or "lapack". Code that held its address could not be
+    cached.
+    """
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", routine)
+    add_symbol(symbol := f"kron_bayes_{routine}", address)
+    return symbol
 
 
 def on_compiling(callback: Callable[[], None]) -> AbstractContextManager:

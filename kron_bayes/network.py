@@ -188,7 +188,9 @@ class Network:
             The most threads to use, by default one a core. The result does not depend on it.
         """
         fit = self._fit(method, prune, refine, progressbar, hyperpriors, client, cores=cores)
-        _warn(fit.diagnostics().warnings)
+        with on_cores(cores):
+            checks = fit.diagnostics()
+        _warn(checks.warnings)
         return fit
 
     def _fit(

@@ -66,4 +66,5 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item], work: floa
 def runs(count: int, length: int) -> list[slice]:
     """So many items in runs of about a length. No result then depends on the number of cores."""
     parts = max(1, round(count / max(length, 1)))
+    parts += parts % 2 * (1 < parts < count)  # an odd one would leave a core idle
     return [slice(at * count // parts, (at + 1) * count // parts) for at in range(parts)]

@@ -1,5 +1,6 @@
 """The evidence on a Dask cluster. Each worker keeps the data and serves a run of the targets."""
 
+import pickle
 import threading
 import warnings
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from contextlib import ExitStack
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import Bases
@@ -52,23 +54,26 @@ class ClusterEvidence(Evidence):
 
     def with_bases(self, bases: Bases) -> Self:
         other = super().with_bases(bases)
-        if other is not self:
-            other._shards, other._earlier = {}, {}
-        return other
+        return self if other is self else other._following(Features.with_bases, bases)
 
     def with_weights(self, design: Design) -> Self:
         changes = design.response, design.row_weights, design.cell_weights
-        data = self._client.submit(_changed, self._original, *changes, pure=False)
-        return super().with_weights(design)._following(data, Features.with_weights)
+        other = super().with_weights(design)
+        other._data = self._client.submit(_changed, self._original, *changes, pure=False)
+        return other._following(Features.with_weights, other._data)
 
     def with_response(self, design: Design) -> Self:
-        data = self._client.submit(Design.with_response, self._data, design.response, pure=False)
-        return super().with_response(design)._following(data, Features.with_response)
+        if (other := super().with_response(design)) is self:
+            return self
+        other._data = self._client.submit(
+            Design.with_response, self._data, design.response, pure=False
+        )
+        return other._following(Features.with_response, other._data)
 
-    def _following(self, data: Any, change: Callable[[Features, Design], Features]) -> Self:
-        """With other data on the cluster, for which the workers keep what still holds."""
-        self._earlier = {worker: (change, shard, data) for worker, shard in self._shards.items()}
-        self._data, self._shards = data, {}
+    def _following(self, change: Callable[[Features, Any], Features], given: Any) -> Self:
+        """After a change, through which the workers keep what still holds."""
+        self._earlier = {worker: (change, shard, given) for worker, shard in self._shards.items()}
+        self._shards = {}
         return self
 
     def map(
@@ -85,11 +90,11 @@ class ClusterEvidence(Evidence):
         for at in np.unique(owner).tolist():
             worker = workers[at]
             if worker not in self._shards:
-                made = self._earlier.get(worker, (Features, self._data, self.bases))
+                made = self._earlier.pop(worker, (Features, self._data, self.bases))
                 self._shards[worker] = self._submit(worker, *made)
-            parts = [array[owner == at] for array in (chosen, *rows)]
-            futures.append(self._submit(worker, _run, in_runs, job, self._shards[worker], *parts))
-        results = [result for part in self._client.gather(futures) for result in part]
+            parts = _Opaque([_packed(array[owner == at]) for array in (chosen, *rows)])
+            futures.append(self._submit(worker, _run, job, self._shards[worker], parts))
+        results = [result for part in self._client.gather(futures) for result in pickle.loads(part)]
         return [results[at] for at in np.argsort(np.argsort(owner, kind="stable"))]
 
     def _submit(self, worker: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -126,7 +131,7 @@ WORKER_BLAS_LIMIT = _SharedBlasLimit()
 class _Opaque:
     """Keeps Dask from walking through the data in search of tasks."""
 
-    def __init__(self, data: object) -> None:
+    def __init__(self, data: Any) -> None:
         self.data = data
 
 
@@ -138,6 +143,16 @@ def _unwrap(wrapped: _Opaque) -> object:
     return wrapped.data
 
 
-def _run(job: Callable[..., list[Result]], *arguments: Any) -> list[Result]:
+def _packed(array: np.ndarray) -> Any:
+    """Few of a large network's edges are present, and only those need to travel."""
+    if array.ndim != 2 or array.dtype != float:
+        return array
+    at = np.flatnonzero(array != 0)  # several times as fast as SciPy's own search
+    return sparse.coo_array((array.flat[at], np.divmod(at, array.shape[1])), array.shape)
+
+
+def _run(job: Callable[..., list], features: Features, parts: _Opaque) -> bytes:
+    """The results come as one string, since Dask would frame each of their many arrays."""
+    arrays = (part.toarray() if sparse.issparse(part) else part for part in parts.data)
     with WORKER_BLAS_LIMIT:
-        return job(*arguments)
+        return pickle.dumps(in_runs(job, features, *arrays))

@@ -11,6 +11,7 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import Siblings
 from kron_bayes.evidence.slopes import solutions
+from kron_bayes.evidence.solvers import Solution
 from kron_bayes.noise import Noise
 
 LARGEST_SYMMETRIC_ROOT = 200  # coefficients of a target
@@ -60,7 +61,7 @@ class Draws:
         for fit in solutions(features, np.arange(len(x)), x, noise.own_variance):
             sources.append(fit.sources)
             means.append(fit.mean)
-            roots.append(_root(fit.covariance()))
+            roots.append(_root(fit))
         counts, rank = list(map(len, sources)), features.rank
         edges = np.repeat(np.arange(len(x)), counts), np.concatenate(sources)
         variance = np.concatenate([np.einsum("ij,ij->i", root, root) for root in roots])
@@ -119,15 +120,15 @@ def thinned(design: Design) -> Design:
     )
 
 
-def _root(covariance: Floats) -> Floats:
-    """Cholesky's depends on the order of the sources, but takes a tenth of the time.
+def _root(fit: Solution) -> Floats:
+    """A triangular one depends on the order of the sources, but takes a tenth of the time.
 
     It serves the targets with many sources, which have most of them in common, in one order.
     """
-    if len(covariance) > LARGEST_SYMMETRIC_ROOT:
+    if len(fit.mean) > LARGEST_SYMMETRIC_ROOT:
         with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(covariance)
-    return _symmetric_root(covariance)
+            return fit.root()
+    return _symmetric_root(fit.covariance())
 
 
 def _symmetric_root(covariance: Floats) -> Floats:

@@ -40,7 +40,7 @@ class Evidence:
             return self
         other = self._with(bases=bases)
         if "features" in vars(self):
-            other.features.grams.inherit(self.features.grams)
+            other.features = self.features.with_bases(bases)
         return other
 
     def with_weights(self, design: Design) -> Self:
@@ -51,6 +51,8 @@ class Evidence:
 
     def with_response(self, design: Design) -> Self:
         """For a design that differs only in its response."""
+        if design is self.design:
+            return self
         other = self._with(design=design)
         other.features = self.features.with_response(design)
         return other

@@ -11,6 +11,7 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.grams import Grams
 from kron_bayes.evidence.regressors import Regressors
+from kron_bayes.threads import runs, spread
 
 MAX_SHARED_CROSS = 400_000  # numbers; beyond, each target's AᵀWy is computed as it is needed
 
@@ -33,6 +34,12 @@ class Features:
 
     def __reduce__(self) -> tuple[type, tuple[Design, Bases]]:
         return Features, (self.design, self.bases)  # the rest is cheaper to compute than to send
+
+    def with_bases(self, bases: Bases) -> "Features":
+        """Under other kernels, with what still holds."""
+        other = Features(self.design, bases)
+        other.grams.inherit(self.grams)
+        return other
 
     def with_response(self, design: Design) -> "Features":
         """For a design that differs only in its response."""
@@ -98,4 +105,10 @@ class Features:
         if self.grams.from_lags or self._by_spectra:
             lagged = self.design.lag_cross[self.design.signal]
             return np.moveaxis(self.regressors.bases.swapaxes(1, 2) @ lagged, 2, 0)
-        return self.regressors.project(self.design.weighted_response.T)
+        values, work = self.design.weighted_response.T, 2.0 * self.design.response.size * self.rank
+        parts = spread(
+            lambda run: self.regressors.project(values[run]),
+            runs(len(values), 32),
+            work * len(self.all_columns),
+        )
+        return np.concatenate(parts)

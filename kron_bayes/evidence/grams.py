@@ -1,5 +1,6 @@
 """AᵀWA, which is one matrix for all targets but for the cells that have weights of their own."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -69,12 +70,14 @@ class Grams:
         self._known, self._own = _Memory[_Known](), _Memory[Floats]()
         self._inherited: tuple[_Memory[_Known], Bools] | None = None
         self._inverses = _Memory[tuple[bytes, Inverse]]()
+        self._halves: Floats | None = None  # see `_from_lags`
 
     def inherit(self, earlier: "Grams") -> None:
         """Take over the targets' products between the columns whose basis has stayed the same."""
         if earlier._rank == self._rank:
             same = (earlier._regressors.bases == self._regressors.bases).all(axis=(1, 2))
             self._inherited = (earlier._known, same) if same.any() else None
+            self._halves = earlier._halves if same[: self._regressors.common].all() else None
 
     def share(self) -> None:
         """Take all parts from `whole` from now on, if there is room for it."""
@@ -83,19 +86,31 @@ class Grams:
     @cached_property
     def whole(self) -> Floats:
         """(C × rank, C × rank), with the weights of the rows."""
-        design, regressors = self._design, self._regressors
+        design, regressors, rank = self._design, self._regressors, self._rank
         if not self.from_lags:
             columns = regressors.all_columns
             return regressors.products(regressors.all_rows, design.row_weights, columns, columns)
-        bases, signals = regressors.bases, len(design.values)
-        # Each column's basis on the right of every signal's lags, and then each on the left.
-        half = design.lag_gram.reshape(signals, -1, design.lags)
-        gram = np.empty(2 * (len(bases) * self._rank,))
-        for at, (basis, signal) in enumerate(zip(bases, design.signal, strict=True)):
-            right = (half[signal] @ basis).reshape(signals, design.lags, -1)[design.signal[at:]]
-            here = slice(at * self._rank, (at + 1) * self._rank)
-            gram[here.start :, here] = (bases[at:].mT @ right).reshape(-1, self._rank)
-            gram[here, here.start :] = gram[here.start :, here].T
+        gram, bases = self._from_lags.copy(), regressors.bases[regressors.common :]
+        for at, basis in enumerate(bases):  # the own pasts with one another
+            block = bases.mT @ design.lag_gram[at, : len(bases)] @ basis
+            first = (regressors.common + at) * rank
+            gram[regressors.common * rank :, first : first + rank] = block.reshape(-1, rank)
+        return gram
+
+    @cached_property
+    def _from_lags(self) -> Floats:
+        """`whole`, but for the products of two series' own pasts, which no one target needs."""
+        design, bases, common = self._design, self._regressors.bases, self._regressors.common
+        if self._halves is None:  # (signals, L, common × rank): with the bases on one side
+            halves = design.lag_gram.reshape(common, -1, design.lags) @ bases[:common]
+            self._halves = halves.swapaxes(0, 1).reshape(common, design.lags, -1)
+        gram, edge = np.zeros(2 * (len(bases) * self._rank,)), common * self._rank
+        own, series = bases[common:], np.arange(len(bases) - common)
+        gram[:edge, :edge] = (bases[:common].mT @ self._halves).reshape(edge, edge)
+        gram[edge:, :edge] = (own.mT @ self._halves[: len(own)]).reshape(-1, edge)
+        gram[:edge, edge:] = gram[edge:, :edge].T
+        blocks = gram.reshape(2 * (len(bases), self._rank))
+        blocks[common + series, :, common + series] = own.mT @ design.lag_gram[series, series] @ own
         return gram
 
     @cached_property
@@ -103,7 +118,7 @@ class Grams:
         """(C, rank, rank): the blocks on the diagonal of `whole`."""
         regressors, columns = self._regressors, self._regressors.all_columns
         if self.from_lags:
-            return self.whole.reshape(2 * (len(columns), self._rank))[columns, :, columns]
+            return self._from_lags.reshape(2 * (len(columns), self._rank))[columns, :, columns]
         return regressors.own_products(regressors.all_rows, self._design.row_weights, columns)
 
     @cached_property
@@ -112,15 +127,8 @@ class Grams:
         power, axes = np.linalg.eigh(self.own)
         return np.maximum(power, 0), axes
 
-    def between(self, left: Ints, right: Ints) -> Floats:
-        """(left × rank, right × rank): a part of `whole`."""
-        if self._shared:
-            return loops.take_blocks(self.whole, left, right, self._rank)
-        regressors = self._regressors
-        return regressors.products(regressors.all_rows, self._design.row_weights, left, right)
-
     def of_target(self, target: int, left: Ints, right: Ints) -> Floats:
-        """As `between`, for two sets of a target's sources and with its own weights."""
+        """(left × rank, right × rank) for two sets of a target's sources, with its own weights."""
         if not (len(left) and len(right)):
             return np.zeros((len(left) * self._rank, len(right) * self._rank))
         if self._shared and not len(self._design.irregular[target]):
@@ -128,14 +136,13 @@ class Grams:
         known = self._known.get(target) or self._still_valid(target, left)
         if known is None:
             known = _Known(left, right, self._computed(target, left, right))
-        where = np.full((2, self._design.shape[1]), -1)
-        where[0, known.left], where[1, known.right] = map(_positions, (known.left, known.right))
-        rows, columns = left[where[0, left] < 0], right[where[1, right] < 0]
-        where[0, rows] = len(known.left) + _positions(rows)
-        where[1, columns] = len(known.right) + _positions(columns)
+        (top, rows), (side, columns) = (
+            loops.positions(*both, self._design.shape[1])
+            for both in ((known.left, left), (known.right, right))
+        )
         known = self._extended(target, known, rows, columns)
         self._known.put(target, known, known.matrix.size)
-        return loops.take_blocks(known.matrix, where[0, left], where[1, right], self._rank)
+        return loops.take_blocks(known.matrix, top, side, self._rank)
 
     def own_of_target(self, target: int) -> Floats:
         """(S, rank, rank): the blocks on the diagonal of `of_target`."""
@@ -152,11 +159,10 @@ class Grams:
         key = sources.tobytes() + ridge.tobytes()
         if (last := self._inverses.get(target)) and last[0] == key:
             return last[1]
-        root, ridges = self.of_target(target, sources, sources), ridge.repeat(self._rank)
-        if not loops.invert_root(root, ridges):
+        root = self.of_target(target, sources, sources)
+        inverse = Inverse(root, *loops.ridge_inverse(root, ridge, self._rank))
+        if math.isnan(inverse.log_gain):
             raise np.linalg.LinAlgError(TOO_LARGE)
-        explained = np.eye(self._rank) - loops.own_blocks(root, self._rank) * ridge[:, None, None]
-        inverse = Inverse(root, -np.log(root.diagonal() ** 2 * ridges).sum(), explained)
         self._inverses.put(target, (key, inverse), root.size)
         return inverse
 
@@ -175,13 +181,13 @@ class Grams:
         square = len(rows) and np.array_equal(left, right) and np.array_equal(rows, columns)
         if len(columns):
             added = self._computed(target, left, columns)
-            right, matrix = np.append(right, columns), np.hstack([matrix, added])
+            right, matrix = np.concatenate([right, columns]), np.concatenate([matrix, added], 1)
         if len(rows):
             if square:
-                added = np.hstack([added.T, self._computed(target, rows, rows)])
+                added = np.concatenate([added.T, self._computed(target, rows, rows)], 1)
             else:
                 added = self._computed(target, rows, right)
-            left, matrix = np.append(left, rows), np.vstack([matrix, added])
+            left, matrix = np.concatenate([left, rows]), np.concatenate([matrix, added])
         return _Known(left, right, matrix)
 
     def _computed(self, target: int, left: Ints, right: Ints) -> Floats:
@@ -192,7 +198,10 @@ class Grams:
         if irregular > len(design.times) / 2 or (irregular and not self._shared):
             weights = design.weights(targets=target)
             return regressors.products(regressors.all_rows, weights, first, second)
-        gram = self.between(first, second)
+        if not self._shared:
+            return regressors.products(regressors.all_rows, design.row_weights, first, second)
+        shared = self._from_lags if self.from_lags else self.whole
+        gram = loops.take_blocks(shared, first, second, self._rank)
         if irregular:
             gram += regressors.products(*self._departure(target), first, second)
         return gram
@@ -201,7 +210,3 @@ class Grams:
         """The rows in which a target's weights are not those of the rows, and their excess."""
         rows = self._design.irregular[target]
         return rows, self._design.weights(rows, target) - self._design.row_weights[rows]
-
-
-def _positions(items: Ints) -> Ints:
-    return np.arange(len(items))

@@ -12,7 +12,7 @@ from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.solvers import solve
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import RowPrecision
-from kron_bayes.threads import spread
+from kron_bayes.threads import runs, spread
 
 TOLERANCE = 1e-2  # nats still to gain
 MAX_ITERATIONS = 100
@@ -21,15 +21,20 @@ MAX_IRREGULAR = 20_000_000  # numbers in the rows of A that are held beside the 
 
 
 def joint_mean(
-    features: Features, noise: Noise, edges: tuple[Ints, Ints], x: Floats, start: Floats
+    features: Features,
+    response: Floats,
+    noise: Noise,
+    edges: tuple[Ints, Ints],
+    x: Floats,
+    start: Floats,
 ) -> Floats:
     """The (E, rank) posterior mean of z (see `solvers`), for E edges in the order of their targets.
 
-    `x` is (E,), and `start` a guess. The features' design is weighted, and not conditioned.
+    `x` is (E,), and `start` a guess. The (N, T) `response` is not conditioned.
     """
     system = _NormalEquations(features, noise, edges, x)
     z = start.copy()
-    residual = system.right_side() - system.times(z)
+    residual = system.right_side(response) - system.times(z)
     direction = system.precondition(residual)
     remaining = np.vdot(residual, direction)
     for _ in range(MAX_ITERATIONS):
@@ -76,8 +81,8 @@ class _NormalEquations:
             features.work(variances),
         )
 
-    def right_side(self) -> Floats:
-        pull = self._all_rows(self._features.design.response)
+    def right_side(self, response: Floats) -> Floats:
+        pull = self._all_rows(response)
         return self._sd * self._features.correlate(*self._edges, pull)
 
     def times(self, z: Floats) -> Floats:
@@ -99,8 +104,13 @@ class _NormalEquations:
 
     def precondition(self, z: Floats) -> Floats:
         solved = np.empty(z.shape)
-        for (_, at), solution in zip(self._targets, self._solutions, strict=True):
-            solved[at] = solution.covariance_times(z[at].ravel()).reshape(len(at), -1)
+
+        def fill(run: slice) -> None:
+            for (_, at), solution in zip(self._targets[run], self._solutions[run], strict=True):
+                solved[at] = solution.covariance_times(z[at].ravel()).reshape(len(at), -1)
+
+        count = len(self._targets)
+        spread(fill, runs(count, count // 2), 10.0 * z.size**2 / max(count, 1))
         return solved / self._prior
 
 

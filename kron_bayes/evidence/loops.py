@@ -3,32 +3,27 @@
 `matrix` is always (columns, rank, rows): a part of A in which each direction is contiguous.
 """
 
-from types import ModuleType
 from typing import Any
 
 import numpy as np
-from llvmlite.binding import add_symbol
 from numba import types
-from numba.extending import get_cython_function_address
-from scipy.linalg import cython_blas, cython_lapack
 
 from kron_bayes.arrays import Floats, Ints
-from kron_bayes.compiled import compiled
+from kron_bayes.compiled import compiled, fortran_symbol
 
 RUN = 512  # rows that are worked on together, in the processor's cache
 SMALL = 24  # the side of the blocks in which a triangle is inverted
 FLAGS, SIGNS = np.array(list(b"LRNT"), np.uint8), np.array([1.0, -1.0])
 
 
-def _fortran(module: ModuleType, name: str, arguments: int) -> Any:
-    """One of SciPy's routines. Called by name and not by address, it leaves a loop cacheable."""
-    add_symbol(f"kron_bayes_{name}", get_cython_function_address(module.__name__, name))
-    return types.ExternalFunction(f"kron_bayes_{name}", types.void(*[types.voidptr] * arguments))
+def _fortran(library: str, routine: str, arguments: int) -> Any:
+    signature = types.void(*[types.voidptr] * arguments)
+    return types.ExternalFunction(fortran_symbol(library, routine), signature)
 
 
-_dpotrf, _dtrtri = _fortran(cython_lapack, "dpotrf", 5), _fortran(cython_lapack, "dtrtri", 6)
-_dtrmm, _dsyrk = _fortran(cython_blas, "dtrmm", 11), _fortran(cython_blas, "dsyrk", 10)
-_dgemm = _fortran(cython_blas, "dgemm", 13)
+_dpotrf, _dtrtri = _fortran("lapack", "dpotrf", 5), _fortran("lapack", "dtrtri", 6)
+_dtrmm, _dsyrk = _fortran("blas", "dtrmm", 11), _fortran("blas", "dsyrk", 10)
+_dgemm = _fortran("blas", "dgemm", 13)
 
 
 @compiled
@@ -86,6 +81,39 @@ def own_blocks(matrix: Floats, rank: int) -> Floats:
                     total += first[n] * second[n]
                 blocks[at, i, j] = blocks[at, j, i] = total
     return blocks
+
+
+@compiled
+def ridge_inverse(matrix: Floats, ridge: Floats, rank: int) -> tuple[float, Floats]:
+    """`invert_root` with one ridge for each block. Returns the rest of an `Inverse`, or NaN."""
+    ridges, log_gain = np.empty(len(matrix)), 0.0
+    for i in range(len(ridges)):
+        ridges[i] = ridge[i // rank]
+    if not invert_root(matrix, ridges):
+        log_gain = np.nan
+    for i in range(len(ridges)):
+        log_gain -= np.log(matrix[i, i] ** 2 * ridges[i])
+    explained = own_blocks(matrix, rank)
+    for at in range(len(ridge)):
+        for i in range(rank):
+            for j in range(rank):
+                explained[at, i, j] = (i == j) - explained[at, i, j] * ridge[at]
+    return log_gain, explained
+
+
+@compiled
+def positions(known: Ints, wanted: Ints, size: int) -> tuple[Ints, Ints]:
+    """Of wanted numbers below a size, with those that are not known appended; and those."""
+    where, found = np.full(size, -1), np.empty(len(wanted), np.intp)
+    for at in range(len(known)):
+        where[known[at]] = at
+    missing, count = np.empty(len(wanted), np.intp), 0
+    for at in range(len(wanted)):
+        found[at] = where[wanted[at]]
+        if found[at] < 0:
+            found[at], missing[count] = len(known) + count, wanted[at]
+            count += 1
+    return found, missing[:count]
 
 
 @compiled

@@ -52,7 +52,7 @@ class Regressors:
 
     def products(self, rows: Ints, weights: Floats, left: Ints, right: Ints) -> Floats:
         """(left × rank, right × rank) inner products over some rows, with a weight for each."""
-        square, count = left is right and bool((weights >= 0).all()), len(left)
+        square, count = left is right and bool(weights.min(initial=0) >= 0), len(left)
         found = (
             loops.products(part, at[:count], at[count:], these, weights[run], square)
             for run, part, these, at in self.parts(rows, np.concatenate([left, right]))

@@ -48,6 +48,10 @@ class Solution(ABC):
     def covariance(self) -> Floats:
         """(d, d) posterior covariance."""
 
+    def root(self) -> Floats:
+        """(d, d), whose product with its transpose is the covariance."""
+        return np.linalg.cholesky(self.covariance())
+
     @abstractmethod
     def covariance_times(self, vector: Floats) -> Floats:
         """(d,) to (d,), without forming the matrix."""
@@ -75,8 +79,11 @@ class WeightSpace(Solution):
         return self._inverse.explained
 
     def covariance(self) -> Floats:
-        root = self._inverse.root * (math.sqrt(self._noise) / self.sd)[:, None]
+        root = self.root()
         return root @ root.T
+
+    def root(self) -> Floats:
+        return self._inverse.root * (math.sqrt(self._noise) / self.sd)[:, None]
 
     def covariance_times(self, vector: Floats) -> Floats:
         return self._inverse.root @ (vector / self.sd @ self._inverse.root) * self._noise / self.sd

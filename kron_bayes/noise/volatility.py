@@ -7,7 +7,7 @@ regression unbiased, and the same filter gives the bands of a forecast.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from kron_bayes.arrays import Floats
 from kron_bayes.compiled import compiled
@@ -101,14 +101,31 @@ def _log_likelihood_ratios(sizes: Floats, averages: list[Floats]) -> Floats:
     """
     seen = ~np.isnan(sizes)
     sizes, count = np.where(seen, sizes, 0) + 1e-12 * seen, np.maximum(seen.sum(axis=0), 1)
-    losses, dispersions = [], []
-    for path in (1 - a + a * average for average in averages for a in REACTIONS):
-        ratio = sizes / path
-        mean = ratio.sum(axis=0) / count + 1e-300
-        losses.append(count * np.log(mean) + np.einsum("nk,nk->k", np.log(path), seen))
-        dispersions.append(np.einsum("nk,nk->k", ratio, ratio) / count / (mean**2 + 1e-300) - 1)
+    sizes = np.ascontiguousarray(sizes)
+    logs, ratios, squares = np.concatenate([_sums(sizes, each) for each in averages], axis=1)
+    mean = ratios / count + 1e-300
+    dispersion = (squares / count / (mean**2 + 1e-300) - 1).min(axis=0)
     constant = count * np.log(sizes.sum(axis=0) / count + 1e-300)
-    return (constant - np.array(losses)) / np.maximum(np.min(dispersions, axis=0), 1e-3)
+    return (constant - count * np.log(mean) - logs) / np.maximum(dispersion, 1e-3)
+
+
+@compiled
+def _sums(sizes: Floats, average: Floats) -> Floats:
+    """(3, reactions, k) over the sizes above 0: of log sd, of size / sd and of its square."""
+    sums, product = np.zeros((3, len(REACTIONS), sizes.shape[1])), np.ones(sizes.shape[1])
+    for at, reaction in enumerate(REACTIONS):
+        logs, ratios, squares = sums[0, at], sums[1, at], sums[2, at]
+        for n in range(len(sizes)):
+            for k in range(len(product)):
+                sd = 1 - reaction + reaction * average[n, k]
+                product[k] *= sd if sizes[n, k] else 1.0
+                ratios[k] += sizes[n, k] / sd
+                squares[k] += (sizes[n, k] / sd) ** 2
+            if n % 32 == 31 or n == len(sizes) - 1:  # one logarithm serves many rows
+                for k in range(len(product)):
+                    logs[k] += np.log(product[k])
+                    product[k] = 1.0
+    return sums
 
 
 def _choose(gains: Floats) -> tuple[Floats, np.ndarray]:
@@ -117,7 +134,7 @@ def _choose(gains: Floats) -> tuple[Floats, np.ndarray]:
     The share of noises that change is learned, and so are the usual settings. Short records of
     many series then find together what none shows alone.
     """
-    support = logsumexp(gains, axis=0) - np.log(len(gains))
+    support = np.logaddexp.reduce(gains) - np.log(len(gains))
     shares = np.array([1 / (len(support) + 1), 0.1, 0.3, 0.6, 0.99])[:, None]
     totals = np.logaddexp(np.log1p(-shares), np.log(shares) + support).sum(axis=1)
     share = shares[totals.argmax(), 0]

@@ -46,7 +46,9 @@ def joint_draws(
     columns, sd = design.columns[targets, sources], np.sqrt(x[x > 0])
     used, size = design.observed.any(axis=1).mean(), len(sd) * features.rank
     coupling = used * precision[np.ix_(targets, targets)] * np.outer(sd, sd)
-    gram = features.grams.between(columns, columns).reshape(2 * (len(sd), features.rank))
+    regressors = features.regressors
+    gram = regressors.products(regressors.all_rows, features.design.row_weights, columns, columns)
+    gram = gram.reshape(2 * (len(sd), features.rank))
     factor = cholesky((gram * coupling[:, None, :, None]).reshape(size, size) + np.eye(size))
 
     fitted = design.predict(mean)

@@ -296,7 +296,9 @@ def test_the_joint_mean_under_correlated_noise_matches(
     case = case.extend(cells=0.04) if rough else case
     noise, edges, seen = correlated(case), np.nonzero(case.x), case.evidence.features
     assert joint._NormalEquations(seen, noise, edges, case.x[edges])._by_gram == by_gram
-    z = joint.joint_mean(seen, noise, edges, case.x[edges], np.ones((len(edges[0]), 3)))
+    z = joint.joint_mean(
+        seen, seen.design.response, noise, edges, case.x[edges], np.ones((len(edges[0]), 3))
+    )
     mean = seen.responses(*edges, case.x[edges], z).whole()
     assert_allclose(case.aligned(mean), case.dense_joint(noise)[1], atol=1e-7)
 

@@ -25,6 +25,7 @@ RETREAT, LEAST_RELIANCE = (
     0.25,
     0.01,
 )  # a working correlation that misleads is cut by this, or dropped
+SETTLED = 0.25  # standard errors: new weights that move no estimate so far are not worth a new fit
 CLEARLY_WORSE = 1.25  # a ratio of one series' squared errors
 
 
@@ -38,7 +39,7 @@ class NoiseFit:
     most_reliance: float = 0.0  # the largest weight of the sample correlation in the working one
 
     def __post_init__(self) -> None:
-        self.weighted, self._reliance = self.observed, 0.0
+        self.weighted, self._reliance, self._refitted = self.observed, 0.0, False
 
     @property
     def climbs(self) -> bool:
@@ -48,8 +49,7 @@ class NoiseFit:
     def start(self) -> None:
         """Weight the rows by the errors of autoregressions, which no false edge can have bent."""
         for _ in range(START_ROUNDS * self.rough):
-            self._reweight(autoregressions(self.weighted))
-            if self.model.roughness is None:
+            if not self._reweight(autoregressions(self.weighted), SETTLED):
                 break
 
     def extend(self, change: Callable[[Design], Design]) -> None:
@@ -62,7 +62,8 @@ class NoiseFit:
             return state
         fitted, before = self._fitted(state), (self.weighted, self._reliance)
         if self.rough:
-            self._reweight(fitted)
+            self._reweight(fitted, SETTLED * self._refitted)
+            self._refitted = True
         design, errors = self.weighted, weighted_errors(self.weighted, fitted)
         candidates = WorkingCorrelations(errors, design.phase)
         self._reliance = min(candidates.best_weight(), self.most_reliance)
@@ -77,19 +78,22 @@ class NoiseFit:
         while True:
             working, own_share = candidates.at(self._reliance)
             self.model = replace(self.model, working=working, own_share=own_share)
-            if not self.misleads(objective, state):
+            fitted = self._fitted(state)
+            if not self.misleads(objective, state, fitted):
                 break
             self._reliance = self.most_reliance
-        conditioned = self.model.conditioned(design, self._fitted(state))
+        conditioned = self.model.conditioned(design, fitted)
         evidence = evidence.with_response(conditioned)
         return objective(state.scales, self.model.own_variance, state.kernels, evidence)
 
-    def misleads(self, objective: Evaluate, state: State) -> bool:
+    def misleads(self, objective: Evaluate, state: State, fitted: Floats | None = None) -> bool:
         """Whether the working correlation spoils the predictions. If so, it is relied on less.
 
         If the graph is right, it only sharpens the estimates. If not, the joint likelihood gives
         up the few directions in which the series move together, to fit their many contrasts. So
         it must predict, by Mallows' Cp, no worse than each target fitted alone.
+
+        `fitted` is the joint fit, if that is at hand.
         """
         if not self.model.joint:
             return False
@@ -98,8 +102,8 @@ class NoiseFit:
             state.scales, variance, state.kernels, state.evidence.with_response(design)
         )
         together, apart = (
-            (weighted_errors(design, fitted) ** 2).sum(axis=0) / variance
-            for fitted in (self._fitted(state), alone.fitted())
+            (weighted_errors(design, each) ** 2).sum(axis=0) / variance
+            for each in (self._fitted(state) if fitted is None else fitted, alone.fitted())
         )
         spent = design.counts - [target.degrees_of_freedom for target in alone.targets]
         spared = spent * (1 - self.model.own_share)
@@ -129,12 +133,23 @@ class NoiseFit:
         """(N, T) at the joint posterior mean."""
         if not self.model.joint:
             return state.fitted()
-        features = state.evidence.features.with_response(self.weighted)
-        z = joint_mean(features, self.model, state.edges, state.x[state.edges], state.z)
-        return state.fitted(z)
+        given = state.evidence.features, self.weighted.response, self.model
+        return state.fitted(joint_mean(*given, state.edges, state.x[state.edges], state.z))
 
-    def _reweight(self, fitted: Floats) -> None:
+    def _reweight(self, fitted: Floats, tolerance: float) -> bool:
+        """Says whether the weights have changed, which takes a `_shift` of the tolerance."""
         errors, weights = self.observed.errors(fitted), self.weighted.weights()
         centre = np.nansum(errors * weights, axis=0) / weights.sum(axis=0) * self.centred
-        self.model = replace(self.model, roughness=Roughness.fit(errors, centre))
-        self.weighted = self.model.weighted(self.observed, fitted)
+        was_rough, roughness = self.model.roughness, Roughness.fit(errors, centre)
+        self.model, before = replace(self.model, roughness=roughness), self.weighted
+        weighted = self.model.weighted(self.observed, fitted)
+        if not (was_rough and roughness and _shift(before, weighted, fitted) < tolerance):
+            self.weighted = weighted
+        return self.weighted is not before
+
+
+def _shift(before: Design, after: Design, fitted: Floats) -> float:
+    """In standard errors, how far other weights move the estimates of the most affected target."""
+    old, new = ((design.response - fitted) * design.weights() for design in (before, after))
+    both, *own = (np.einsum("nt,nt->t", *pair) for pair in ((old, new), (old, old), (new, new)))
+    return float(np.sqrt(np.max(1 - (both**2 + 1e-300) / (own[0] * own[1] + 1e-300), initial=0)))

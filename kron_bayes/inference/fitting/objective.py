@@ -66,8 +66,13 @@ class State:
 
     def fitted(self, z: Floats | None = None) -> Floats:
         """(N, T) fitted values, by default of the posterior means."""
-        coefficients = (self.z if z is None else z) * np.sqrt(self.x[self.edges])[:, None]
-        return self.evidence.features.predict(*self.edges, coefficients)
+        if z is None:
+            return self._at_means
+        return self.evidence.features.predict(*self.edges, z * np.sqrt(self.x[self.edges])[:, None])
+
+    @cached_property
+    def _at_means(self) -> Floats:
+        return self.fitted(self.z)
 
     def edge_log_bayes_factors(self) -> Floats:
         """(T, S) each edge's log Bayes factor with all others kept: the Savage-Dickey ratio."""

@@ -48,7 +48,10 @@ def summarise(
 
     fitted, log_evidence = state.fitted(), state.log_evidence
     if noise.joint or noise.roughness:  # it is reported for the series as they were observed
-        evidence = state.evidence.with_weights(noise.weighted(observed, fitted))
+        if isinstance(search, AveragingSearch):
+            evidence = state.evidence.with_response(search.noise.weighted)
+        else:  # with the weights that the fit's own errors give, as in its PyMC model
+            evidence = state.evidence.with_weights(noise.weighted(observed, fitted))
         log_evidence = float(evidence.values(state.x, noise.variance).sum())
     optimum = Optimum(
         burn_in=problem.burn_in,
