@@ -46,8 +46,19 @@ def sample(panel: str, seed: int, data: Path) -> dict[str, Any]:
     return post.estimate.convergence | {
         "seconds": time.perf_counter() - start,
         "cpu": sum(os.times()[:4]) - before,
+        "slowest": slowest(post.idata.posterior),
         "probability": post.edge_probability.values.ravel().tolist(),
     }
+
+
+def slowest(posterior: Any) -> str:
+    """The three scales, densities or rates with the least bulk ESS."""
+    import arviz as az
+
+    hidden = ("slab", "indicator", "edge_scale")
+    ess = az.ess(posterior[[name for name in posterior if not name.endswith(hidden)]])
+    found = [(v, f"{name}{list(at)}") for name in ess for at, v in np.ndenumerate(ess[name].values)]
+    return ", ".join(f"{name} {value:.0f}" for value, name in sorted(found)[:3])
 
 
 def measured(panel: str, seed: int, folder: Path) -> dict[str, Any]:
@@ -70,7 +81,8 @@ def report(name: str, run: dict[str, Any]) -> None:
     print(
         f"{name}: {seconds:.1f} s ({run['cpu']:.0f} of CPU), {run['peak'] / 1e9:.1f} GB; "
         f"R-hat {run['max_r_hat']:.3f}; least ESS {ess:.0f}, or {ess / seconds:.3g} a second; "
-        f"{run['divergences']:.0f} divergences; chains differ by {run['max_disagreement']:.2f}",
+        f"{run['divergences']:.0f} divergences; chains differ by {run['max_disagreement']:.2f}; "
+        f"slowest: {run['slowest']}",
         flush=True,
     )
 

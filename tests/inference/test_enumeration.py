@@ -89,13 +89,16 @@ def summaries(on, present, form):
     return {"on": on, "present": present, "missing": inside & ~present, "extra": present & ~inside}
 
 
-def only_pairs(plan):
-    """Every pair is tried in most sweeps, and single flips less often."""
-
+def replanned(plan, moves):
     def planned(self, scouted):
         plan(self, scouted)
-        self.moves.visits[np.isin(self.moves.what, (sweep.CELL_PAIR, sweep.EDGE_PAIR))] = 0.7
-        self.moves.visits[self.moves.what == sweep.FLIP] = 0.5
+        what, visits = self.moves.what, self.moves.visits
+        if moves == "pairs":  # in most sweeps
+            visits[np.isin(what, (sweep.CELL_PAIR, sweep.EDGE_PAIR))] = 0.7
+        else:  # as in a large network: most edges are passed over, and every exception is a stray
+            self._edges.seen[:] = 0.01
+            visits[what == sweep.PATROL], visits[what == sweep.EDGE_PAIR] = 1, 0.05
+            self.moves.value[what == sweep.EDGE_PAIR] = 0.5
 
     return planned
 
@@ -105,11 +108,12 @@ def only_pairs(plan):
     [("product", "tuned"), ("split", "tuned"), ("split", "pairs"), ("product", "thinned")],
 )
 def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, uncompiled):
+    if moves != "tuned":
+        monkeypatch.setattr(schedule.Schedule, "plan", replanned(schedule.Schedule.plan, moves))
     if moves == "pairs":
-        monkeypatch.setattr(schedule.Schedule, "plan", only_pairs(schedule.Schedule.plan))
-    if moves == "thinned":  # as in a large network, where most edges are passed over
+        monkeypatch.setattr(gibbs, "STRONG", -0.5)
+    if moves == "thinned":
         monkeypatch.setattr(schedule, "FEW_EDGES", 0)
-        monkeypatch.setattr(schedule, "VIGILANCE", 0.5)
         edges_of = gibbs._edges_of
         monkeypatch.setattr(gibbs, "_edges_of", lambda prior, free: edges_of(prior, 0 * free - 5))
     step = np.array([[0.4, 0, 0, 0], [0.3, 0.3, 0, 0], [0.3, 0, 0.2, 0], [0.25, 0, 0, 0.4]])

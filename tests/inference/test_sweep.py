@@ -51,7 +51,7 @@ class Target:
         listed = np.arange(len(self.A)) if listed is None else np.array(listed)
         table, numbers = (
             np.array([[what], [first], [second], [0]]),
-            np.array([[1], [value], [0], [0.0]]),
+            np.array([[1], [value], [0], [0], [0.0]]),
         )
         one = moves.Moves(*table, np.array([0, len(listed)]), listed, *numbers)
         cells = moves.Cells(np.zeros(1, int), np.ones((1, 2)), np.ones(1))

@@ -13,6 +13,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.exceptions import MEDIAN_SCALE
 from kron_bayes.design.structure import Structure
 from kron_bayes.inference.estimate import Product
+from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.sampling.gibbs import PROBABILITY, IndicatorGibbs
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.inference.sampling.probabilities import Probability, probabilities
@@ -87,7 +88,8 @@ class Chains:
         seed = np.random.SeedSequence(self.entropy, n_children_spawned=chains.start)
         with quiet_pymc(), one_blas_thread(), self.model() as model:
             model.check_bounds = False  # no step leaves a parameter's range
-            steps, starts = self._steps(model), [self._start(chain) for chain in chains]
+            with Progress("Preparing the chains", progressbar):
+                steps, starts = self._steps(model), [self._start(chain) for chain in chains]
             groups = run_here(steps, starts, seed, self.options, progressbar, callback)
         stats, flat = groups["sample_stats"], None
         if PROBABILITY in stats:

@@ -3,14 +3,13 @@
 import math
 from typing import Any
 
-import llvmlite.binding
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic, register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from kron_bayes.arrays import Floats
-from kron_bayes.compiled import ARITHMETIC
+from kron_bayes.compiled import ARITHMETIC, fortran_symbol
 
 # For the parts of a `compiled` loop. They allocate nothing, and so need not count references to
 # the arrays they are passed, which would take most of their time.
@@ -20,11 +19,7 @@ inlined = register_jitable(_nrt=False, forceinline=True, **ARITHMETIC)
 
 VIEW = types.float64[:, :]  # whose rows are contiguous
 
-# By name, as code that holds an address cannot be cached.
-_DGEMM = "kron_bayes_sampler_dgemm"
-llvmlite.binding.add_symbol(
-    _DGEMM, get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
-)
+_DGEMM = fortran_symbol("blas", "dgemm")
 
 
 @intrinsic

@@ -133,6 +133,7 @@ class ExceptionChains(Chains):
         rates = [names.DENSITY, names.LOOP_DENSITY, names.MISSING_RATE, names.EXTRA_RATE]
         given = self.prior, self.likelihood, self.slab_prior, self.beliefs
         gibbs = ExceptionGibbs(values(model, graph + rates), *given)
+        gibbs.compile(model.initial_point())
 
         slabs, others = SlabDensity(self.prior.pattern, self.slab_prior), np.zeros(0)
         density = slabs(pt.concatenate(values(model, self.slabs)), *values(model, graph))[0]

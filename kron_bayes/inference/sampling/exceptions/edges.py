@@ -23,10 +23,19 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
 )
 
 OLD, NEW = 0, 1
+# Which edges take a turn: those whose prior differs between OLD and NEW; all; or, on a patrol, the
+# possible strays, and all while there is one. Without one, a patrol is rarer by the factor QUIET.
+CHANGED, ALL, STRAYS = range(3)
+QUIET = 0.02
 # A log variance is drawn on a lattice through its present value, so that no integral is needed.
 REACH, SPACING, MOST_POINTS = 3.0, 1.2, 24  # the first two in sds of its prior
 # An edge is visited this many times as often as it is expected to be an exception.
 VIGILANCE = 20.0
+HOPELESS = 0.04  # the least share of its target's Gibbs sweeps in which an edge takes its turn
+# Edges stay as they are if their priors hardly move: at most this sum of squared shifts, in sds.
+SLIGHT = 0.5
+SETTLED = 0.7  # an edge that tuning has seen more often than this is no stray
+PASSING = 0.05  # the work of passing an edge over: see `Regressions`
 REDRAWN = 0.3  # the share of Gibbs steps that change a variance which the cells' moves change too
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -47,7 +56,7 @@ class Edges(NamedTuple):
     log_weight: Floats  # (E, 2) outside the product and inside it
     # These two only say how often an edge is worth a visit.
     bayes_factor: Floats  # roughly
-    least_visits: Floats
+    seen: Floats  # the probability of being present, as far as tuning has shown
     jitter: float  # the sd of a log variance about the rule's
 
 
@@ -160,13 +169,30 @@ def _redraw(
 
 
 @inlined
-def _visits(edges: Edges, edge: int, old: Prior, new: Prior, gibbs: bool) -> tuple[float, float]:
+def is_stray(edges: Edges, graph: Graph, edge: int, x: float) -> bool:
+    """Whether an edge with this variance lies outside the product, and is not always there.
+
+    It may be the first step to another explanation of its target, so its neighbours get more tries.
+    """
+    return x > 0 and edges.seen[edge] < SETTLED and not is_inside(edges, graph, OLD, edge)
+
+
+@inlined
+def count_strays(edges: Edges, graph: Graph, among: Ints) -> int:
+    count = 0
+    for edge in among:
+        count += is_stray(edges, graph, edge, graph.x[edge])
+    return count
+
+
+@inlined
+def _visits(edges: Edges, edge: int, old: Prior, new: Prior, least: float) -> tuple[float, float]:
     """The probabilities that an edge takes its turn, if it is absent and if it is present."""
     if edges.required[edge]:
         return 1.0, 1.0
     odds = math.exp(max(old[1] - old[0], new[1] - new[0])) * edges.bayes_factor[edge]
-    if_absent = edges.least_visits[edge] + VIGILANCE * odds
-    if if_absent < 1 or gibbs or old[2] != new[2]:
+    if_absent = least + VIGILANCE * (odds + edges.seen[edge] / 2)
+    if if_absent < 1 or least or old[2] != new[2]:
         return min(if_absent, 1.0), 1.0
     odds = math.exp(max(old[0] - old[1], new[0] - new[1])) / min(edges.bayes_factor[edge], 1.0)
     return 1.0, min(VIGILANCE * odds, 1.0)
@@ -179,23 +205,13 @@ def _turn(
     edges: Edges,
     graph: Graph,
     edge: int,
+    old: Prior,
+    new: Prior,
     gibbs: bool,
     rng: np.random.Generator,
 ) -> float:
     """Propose one edge's variance. Returns its log weight, or NaN if there was no room."""
-    old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
     target, source, x = edges.target[edge], edges.source[edge], graph.x[edge]
-    if old == new and not gibbs:
-        return 0.0
-    # An edge in its usual state may be passed over. Where it is not, that state weighs less.
-    if_absent, if_present = _visits(edges, edge, old, new, gibbs)
-    if rng.random() >= (if_present if x else if_absent):
-        graph.report[0, edge] *= not gibbs
-        return new[1] - old[1] if x else new[0] - old[0]
-    if_absent, if_present = math.log(if_absent), math.log(if_present)
-    old = old[0] + if_absent, old[1] + if_present, old[2], old[3]
-    new = new[0] + if_absent, new[1] + if_present, new[2], new[3]
-
     examine(products, fits, target, source)
     now = fits.x[target, source]
     log_weight, chance, drawn = _redraw(fits.reduced, now, x, old, new, graph.lattice, rng)
@@ -214,22 +230,46 @@ def _turn(
     return log_weight if propose(products, fits, target, source, x) else math.nan
 
 
-@inlined
+@inner
 def carry(
     products: Products,
     fits: Regressions,
     edges: Edges,
     graph: Graph,
     moved: Ints,
-    gibbs: bool,
+    turns: int,
     rng: np.random.Generator,
 ) -> float:
-    """Propose variances for the `moved` edges. Returns the log weight, or NaN if there was no room.
-
-    Only those take a turn whose prior differs between OLD and NEW, or all in a `gibbs` sweep.
-    """
+    """Propose the `moved` edges anew. Returns the log weight, or NaN if there was no room."""
     log_weight, backwards = 0.0, rng.random() < 0.5  # the way back has the reverse order
+    slight, gibbs = edges.jitter * math.sqrt(SLIGHT / len(moved)), turns == ALL
+    strays = count_strays(edges, graph, moved) if turns == STRAYS else 0
+    fits.work[0] += PASSING * len(moved)
     for at in range(len(moved)):
         edge = moved[len(moved) - 1 - at if backwards else at]
-        log_weight += _turn(products, fits, edges, graph, edge, gibbs, rng)
+        old, new = edge_prior(edges, graph, OLD, edge), edge_prior(edges, graph, NEW, edge)
+        x = graph.x[edge]
+        if turns == CHANGED and old[0] == new[0] and old[1] == new[1] and old[3] == new[3]:
+            if old[2] == new[2]:
+                continue
+            if abs(new[2] - old[2]) < slight:
+                log_weight += log_prior(new, x) - log_prior(old, x)
+                continue
+        least, rarity = HOPELESS * (turns != CHANGED), 1.0
+        if turns == STRAYS:
+            strays -= is_stray(edges, graph, edge, x)
+            if not (strays or is_stray(edges, graph, edge, 1.0)):
+                continue
+            least, rarity = (1.0, 1.0) if strays else (least, QUIET)
+        # An edge in its usual state may be passed over. Where it is not, that state weighs less.
+        if_absent, if_present = _visits(edges, edge, old, new, least)
+        if rng.random() >= (if_present if x else if_absent):
+            graph.report[0, edge] *= not gibbs
+            log_weight += new[1] - old[1] if x else new[0] - old[0]
+            continue
+        if_absent, if_present = math.log(if_absent * rarity), math.log(if_present)
+        old = old[0] + if_absent, old[1] + if_present, old[2], old[3]
+        new = new[0] + if_absent, new[1] + if_present, new[2], new[3]
+        log_weight += _turn(products, fits, edges, graph, edge, old, new, gibbs, rng)
+        strays += turns == STRAYS and is_stray(edges, graph, edge, graph.proposed[edge])
     return log_weight

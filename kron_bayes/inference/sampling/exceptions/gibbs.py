@@ -6,11 +6,17 @@ import numpy as np
 from pymc.step_methods.compound import BlockedStep
 from scipy.special import gammaincc
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.exceptions import INSIDE, JITTER, OUTSIDE
 from kron_bayes.evidence import tables
 from kron_bayes.inference.fitting.beliefs import Beliefs
 from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
+from kron_bayes.inference.sampling.exceptions.proposals import (
+    STRONG,
+    CellProposals,
+    RateProposals,
+    log_beta,
+)
 from kron_bayes.inference.sampling.exceptions.regressions import (
     Regressions,
     inner_products,
@@ -18,15 +24,13 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
 )
 from kron_bayes.inference.sampling.exceptions.schedule import SCOUTED, Schedule
 from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
-from kron_bayes.inference.sampling.exceptions.sweep import Cells, sweep
+from kron_bayes.inference.sampling.exceptions.sweep import Cells, Moves, sweep
 from kron_bayes.inference.sampling.gibbs import PROBABILITY
 from kron_bayes.model import names
 from kron_bayes.model.exceptions import ExceptionPrior
 from kron_bayes.model.inclusion import Likelihood
 
 LEAST_RATE = 1e-12  # a Beta draw can round to 0 or 1
-WALKS, LONGEST_STRIDE = 0.75, 2.0  # the share of a rate's moves that are steps, in its log odds
-MOST_EXCEPTIONS = 20  # to or from which its other moves may leap
 
 
 class ExceptionGibbs(BlockedStep):
@@ -52,17 +56,26 @@ class ExceptionGibbs(BlockedStep):
         self._edges = _edges_of(prior, beliefs.free)
         self._evidence = likelihood.evidence
         self._products = inner_products(self._evidence.features)
-        self._schedule = Schedule(prior, self._edges, self._products, beliefs.present)
+        self._schedule = Schedule(prior, self._edges, self._products)
+        self._strong = np.exp(slabs.mean + STRONG * slabs.sd)
         self._free = prior.pattern.used & ~prior.pattern.required_cells
         # (kinds, outside or inside, absent or present)
         self._rate_priors = np.stack([OUTSIDE, INSIDE], axis=1)[: prior.kinds, :, ::-1]
         self.reset_tuning()
+
+    def compile(self, point: dict[str, Any]) -> None:
+        """By a sweep of no moves. Otherwise every chain's process would have to."""
+        graph, moves = self._graph_at(point), self._schedule.moves
+        fits = unsolved(self._products, np.zeros(self._products.row.shape), self._likelihood.noise)
+        self._run(fits, graph, moves._replace(what=moves.what[:0]))
 
     def reset_tuning(self) -> None:
         """Forget the previous chain."""
         self.tune, self._room = True, 0
         self._fits: Regressions | None = None
         self._report = np.zeros((4, len(self._edges.kind)))
+        self._cells = CellProposals(self._slabs, self._free)
+        self._rates = RateProposals(self._rate_priors.reshape(-1, 2))
         self._schedule.reset()
 
     def stop_tuning(self) -> None:
@@ -99,49 +112,41 @@ class ExceptionGibbs(BlockedStep):
 
     def _sweep(self, graph: Graph) -> bool:
         """False if a move was refused for want of room."""
-        schedule, was_on = self._schedule, graph.on[OLD] > 0
-        self._propose_slabs(graph)
-        counts = self._edge_counts(graph)
-        walks = self._propose_rates(graph, counts)
-        kinds = self._prior.pattern.structure.kinds
-        cells = Cells(kinds, self._cell_counts(graph), np.exp(self._slabs.mean))
-        roomy = sweep(
-            self._products, self._fits, self._edges, cells, graph, schedule.moves, self.rng
-        )
+        schedule, was_on, counts = self._schedule, graph.on[OLD] > 0, self._edge_counts(graph)
+        if self.tune:
+            self._cells.learn(was_on, np.log(graph.slab[OLD]), schedule.weight)
+            self._rates.learn(counts.reshape(-1, 2), schedule.weight)
+        walked = np.append(self._propose_cells(graph), self._propose_rates(graph, counts))
+        roomy = self._run(self._fits, graph, schedule.moves)
         schedule.swept()
         if self.tune:
-            sizes = (np.log(graph.slab[OLD]) - self._slabs.mean) / self._slabs.sd + 2
-            walked = np.append(schedule.rescales[was_on], schedule.rates[walks])
-            sizes = np.append(graph.on[OLD] * np.maximum(sizes, 0.5), np.log1p(counts.min(axis=2)))
-            schedule.learn(graph, walked, sizes)
+            schedule.learn(graph, was_on, walked)
+        if self.tune and schedule.watches:
+            slabs = (np.log(graph.slab[OLD]) - self._slabs.mean) / self._slabs.sd
+            schedule.efforts.watch(np.where(graph.on[OLD], slabs, -np.inf), counts.min(axis=2))
         return roomy
 
-    def _propose_slabs(self, graph: Graph) -> None:
-        logs, at = np.log(graph.slab[OLD]), self._schedule.rescales
-        strides = np.where(graph.on[OLD], self._schedule.strides[at], 2 * self._slabs.sd)
-        change = strides * _two_humps(self.rng, len(at))
-        self._schedule.moves.value[at] = np.exp(change)
-        self._schedule.moves.log_ratio[at] = self._slabs(logs + change)[0] - self._slabs(logs)[0]
+    def _run(self, fits: Regressions | None, graph: Graph, moves: Moves) -> bool:
+        cells = Cells(self._prior.pattern.structure.kinds, self._cell_counts(graph), self._strong)
+        return sweep(self._products, fits, self._edges, cells, graph, moves, self.rng)
 
-    def _propose_rates(self, graph: Graph, counts: Floats) -> Bools:
-        """Draw the rates given the edges, and then propose others. Returns which of them walk.
+    def _propose_cells(self, graph: Graph) -> Ints:
+        """Returns the moves that are steps of a random walk."""
+        moves, at = self._schedule.moves, self._schedule.cells
+        on, logs, moves.log_ratio[at], walks = self._cells.draw(
+            graph.on[OLD] > 0, np.log(graph.slab[OLD]), self._schedule.strides[at], self.rng
+        )
+        moves.value[at] = np.where(on, 1, -1) * np.exp(logs)
+        return at[walks]
 
-        The rest come from the prior, which has most of its mass where no edge is an exception.
-        """
-        schedule, priors, rng = self._schedule, self._rate_priors, self.rng
-        now, fresh = _log_beta(rng, np.array([priors + counts, priors]))
-        graph.log_rate[:] = now
-        now, fresh, priors = (part.reshape(-1, 2) for part in (now, fresh, priors))
-        moves, at = schedule.moves, schedule.rates
-        strides = np.minimum(schedule.strides[at], LONGEST_STRIDE)
-        odds = now[:, 1] - now[:, 0] + strides * _two_humps(rng, len(at))
-        walked, walks = -np.logaddexp(0, odds[:, None] * [1, -1]), rng.random(len(at)) < WALKS
-        moves.value[at] = np.where(walks, odds, fresh[:, 1] - fresh[:, 0])
-        moves.log_ratio[at] = walks * (priors * (walked - now)).sum(axis=1)
-        # Where exceptions are many, such a leap would cost much and fail.
-        most = np.exp(np.maximum(now, fresh)).min(axis=1) * counts.sum(axis=2).ravel()
-        moves.visits[at] = (walks | (most < MOST_EXCEPTIONS)) * schedule.rate_effort
-        return walks
+    def _propose_rates(self, graph: Graph, counts: Floats) -> Ints:
+        """Draw the rates given the edges, and then propose others. Returns as above."""
+        schedule, moves, at = self._schedule, self._schedule.moves, self._schedule.rates
+        graph.log_rate[:] = log_beta(self.rng, self._rate_priors + counts)
+        moves.value[at], moves.log_ratio[at], walks = self._rates.draw(
+            graph.log_rate[OLD].reshape(-1, 2), schedule.strides[at], schedule.rate_tries, self.rng
+        )
+        return at[walks]
 
     def _edge_counts(self, graph: Graph) -> Floats:
         """Of the edges that are not required, in the shape of the rates' priors."""
@@ -168,7 +173,7 @@ class ExceptionGibbs(BlockedStep):
     def _point(self, graph: Graph) -> dict[str, Any]:
         """The new values, with the densities and the rates drawn given them."""
         rates = (self._rate_priors + self._edge_counts(graph)).reshape(-1, 2)
-        drawn = np.exp(_log_beta(self.rng, np.vstack([rates, self._cell_counts(graph)])))
+        drawn = np.exp(log_beta(self.rng, np.vstack([rates, self._cell_counts(graph)])))
         rates, densities = np.split(np.clip(drawn, LEAST_RATE, 1 - LEAST_RATE), [len(rates)])
         logs = np.log(graph.slab[OLD])
         return {f"{name}_log__": logs[at] for name, (at, _) in self._slabs.groups.items()} | {
@@ -179,17 +184,6 @@ class ExceptionGibbs(BlockedStep):
             names.EXTRA_RATE: rates[::2, 1],
             names.MISSING_RATE: rates[1::2, 0],
         }
-
-
-def _log_beta(rng: np.random.Generator, counts: Floats) -> Floats:
-    """Logs of both shares of Beta draws, from (..., 2) parameters. Small ones would underflow."""
-    logs = np.log(rng.standard_gamma(counts + 1)) - rng.standard_exponential(counts.shape) / counts
-    return logs - np.logaddexp(logs[..., :1], logs[..., 1:])
-
-
-def _two_humps(rng: np.random.Generator, count: int) -> Floats:
-    """Steps of variance 1 that avoid zero, where a normal's are wasted."""
-    return np.copysign(0.9, rng.random(count) - 0.5) + 0.436 * rng.standard_normal(count)
 
 
 def _edges_of(prior: ExceptionPrior, log_bayes_factors: Floats) -> Edges:
@@ -207,6 +201,6 @@ def _edges_of(prior: ExceptionPrior, log_bayes_factors: Floats) -> Edges:
         slab=np.column_stack([prior.slab_mean, prior.slab_sd]),
         log_weight=prior.log_weights.T.copy(),
         bayes_factor=np.exp(np.clip(log_bayes_factors, -5, 30)),
-        least_visits=np.ones(len(target)),
+        seen=np.ones(len(target)),
         jitter=JITTER,
     )

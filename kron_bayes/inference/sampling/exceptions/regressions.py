@@ -30,6 +30,9 @@ from kron_bayes.inference.sampling.exceptions.algebra import (
 # A source whose x·N/σ² is below this is left out. It tells nothing, and would cost M its digits.
 FAINT = 1e-5
 MEMBERS, UPDATES = range(2)
+# The work of a look at a source is 1, and 1 more for every WIDE multiplications of an update.
+# An absent source's products must also be fetched from memory.
+WIDE, FETCHING = 90_000, 0.7
 
 
 class Products(NamedTuple):
@@ -58,6 +61,7 @@ class Regressions(NamedTuple):
     examined: Floats  # (r + 1, r): M and then b, of the last source that was
     reduced: Floats  # (r + 1, r + 1): the same as a tridiagonal matrix
     scratch: Floats  # (5, (r + 1)·d + S)
+    work: Floats  # (1,) so far, in looks at a source of a small target
 
 
 def inner_products(features: Features) -> Products:
@@ -110,6 +114,7 @@ def unsolved(products: Products, x: Floats, noise: Floats, room: int = 0) -> Reg
         np.zeros((rank + 1, rank)),
         np.zeros((rank + 1, rank + 1)),
         np.zeros((5, (rank + 1) * side + sources)),
+        np.zeros(1),
     )
 
 
@@ -127,6 +132,7 @@ def examine(products: Products, fits: Regressions, target: int, source: int) -> 
     side, depth = 1 + rank * fits.counts[target, MEMBERS], rank * fits.counts[target, UPDATES]
     left, right = fits.updates[target, 0], fits.updates[target, 1]
     square = part(found, 0, rank, 0, rank)
+    fits.work[0] += 1 + side * side * rank / WIDE + FETCHING * (x == 0)
     if x:
         at = 1 + rank * fits.slot[target, source]
         for i in range(rank):
@@ -208,24 +214,25 @@ def propose(products: Products, fits: Regressions, target: int, source: int, x: 
     x, now = effective(products, fits, target, x), fits.x[target, source]
     if x == now:
         return True
-    counts, rank, width = fits.counts[target], fits.examined.shape[1], fits.moments.shape[1]
+    counts, rank = fits.counts[target], fits.examined.shape[1]
     if not now and counts[MEMBERS] == fits.members.shape[1]:
         return False
     side, depth = 1 + rank * counts[MEMBERS], rank * counts[UPDATES]
     left, right = fits.updates[target, 0], fits.updates[target, 1]
+    width = side if now else side + rank
     rows, inverse = part(left, depth, rank, 0, width), matrix(fits.scratch[1], rank, rank)
     if now:
         at = 1 + rank * fits.slot[target, source]
         copy(1.0, part(fits.moments[target], at, rank, 0, width), rows)
         if depth:
             own, earlier = part(left, 0, depth, at, rank), part(right, 0, depth, 0, side)
-            gemm(-1.0, own, True, earlier, False, 1.0, part(left, depth, rank, 0, side))
+            gemm(-1.0, own, True, earlier, False, 1.0, rows)
         invert(x * now / (now - x), 1.0, part(left, depth, rank, at, rank), inverse)
     else:
         copy(1.0, matrix(fits.scratch[0], rank, side), part(left, depth, rank, 0, side))
-        for i in range(rank):
+        for i in range(depth + rank):  # the earlier updates knew nothing of it
             for j in range(side, width):
-                left[depth + i, j] = -1.0 if j == side + i else 0.0
+                left[i, j], right[i, j] = -1.0 if j - side == i - depth else 0.0, 0.0
         invert(-1 / x, -1.0, part(fits.examined, 0, rank, 0, rank), inverse)
         fits.members[target, counts[MEMBERS]], fits.slot[target, source] = source, counts[MEMBERS]
         counts[MEMBERS] += 1

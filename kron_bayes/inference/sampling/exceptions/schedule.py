@@ -4,160 +4,152 @@ from typing import Any
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
-from kron_bayes.inference.sampling.exceptions.edges import OLD, VIGILANCE, Edges, Graph
+from kron_bayes.arrays import Bools, Ints
+from kron_bayes.inference.sampling.exceptions.edges import Edges, Graph
+from kron_bayes.inference.sampling.exceptions.efforts import Efforts
 from kron_bayes.inference.sampling.exceptions.regressions import Products
 from kron_bayes.inference.sampling.exceptions.sweep import (
+    CELL,
     CELL_PAIR,
     EDGE_PAIR,
-    FLIP,
     GIBBS,
+    PATROL,
     RATE,
-    RESCALE,
     SOLVE,
     Moves,
 )
-from kron_bayes.inference.sampling.exceptions.twins import cell_rows, twin_cells, twin_edges
+from kron_bayes.inference.sampling.exceptions.twins import twin_cells, twin_edges
 from kron_bayes.model.exceptions import ExceptionPrior
 
 ACCEPTANCE = 0.4  # to which the random walks are tuned
-MEMORY = 100  # draws of tuning, over which the chain's habits are averaged
-SWEEPS = 6  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
+MEMORY, SETTLING, PLANNED = 100, 32, 4  # draws of tuning: in a mean, ignored, and between two plans
+SWEEPS = 8  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
 FEW_EDGES = 600
-# A draw may cost so many visits to an edge of a small target, within these passes over all edges.
-VISITS, FEWEST_PASSES, MOST_PASSES = 4500, 0.5, 3.5
-WIDE = 100  # the coefficients of a target at which a visit costs twice as much
+WORK = 52_000  # what a draw of such a network may cost: see `Regressions`
+# The moves that search for other modes, and the most that each may take of the work.
+SEARCHES, SEARCH_WORK = [CELL_PAIR, EDGE_PAIR, PATROL], np.array([0.11, 0.09, 0.07])
+MOST_KEEN = np.array([5.0, 1.0, 1.0])  # their tries for each unit of promise
+PATROLS = 3  # of a target in a sweep
+EAGER = 0.25  # the most tries a sweep that two edges get because one is a stray
 SYNERGY = 100.0  # how much likelier than by chance two edges change together, if they need to
-BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
-STAGE, BATCH = 80, 16  # draws of tuning between two sharings of the effort, and behind one mean
-# Tries, for each try of a routine move:
+# Tries a draw:
 SOLVED = 0.01  # of solving a target anew
-HOPELESS = 0.04  # of even a hopeless edge or a settled cell
+DRAWN = 0.7  # at least, of drawing a target's edges
 SCOUTED = 0.02  # in tuning, of a pair that has shown no promise
 
 
 class Schedule:
-    """A row of a graph holds the cells that compete for the same targets. In a large network most
-    rows mix at once and a few hardly do, so each gets an effort in proportion to its slowness.
-    Each rate counts as a row too.
-    """
-
-    def __init__(
-        self, prior: ExceptionPrior, edges: Edges, products: Products, expected: Floats
-    ) -> None:
-        """`expected` has rough probabilities that the edges are present."""
+    def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products) -> None:
         self.sweeps = SWEEPS if len(edges.kind) > FEW_EDGES else 1
-        self.moves, self._edges = _moves(prior, edges, products), edges
-        what, first = self.moves.what, self.moves.first
-        self.rescales, self._flips, self.rates, self._solves, self._gibbs = (
-            at[np.lexsort((self.moves.second[at], first[at]))]
-            for at in (np.flatnonzero(what == w) for w in (RESCALE, FLIP, RATE, SOLVE, GIBBS))
+        self.moves, self._edges, self._pattern = (
+            _moves(prior, edges, products),
+            edges,
+            prior.pattern,
         )
-        self._pairs = np.flatnonzero(np.isin(what, (CELL_PAIR, EDGE_PAIR)))
-        self._of_edges = what[self._pairs] == EDGE_PAIR
-        # Positions among the cells, which the edges follow.
-        self._members = np.array([first, self.moves.second])[:, self._pairs]
-        self._members += len(self.rescales) * self._of_edges
-        self._row = cell_rows(prior.pattern.structure)
-        self._edge_rows = self._row[prior.pattern.cells]
-        self._row = np.append(self._row, self._row.max() + 1 + np.arange(len(self.rates)))
-        widths = np.bincount(edges.target, expected) * products.blocks.shape[1]
-        self._cost = (expected + HOPELESS) * (1 + (widths[edges.target] / WIDE) ** 2)
-        passes = np.clip(VISITS / self._cost.sum(), FEWEST_PASSES, MOST_PASSES)
-        self._budget = min(passes / self.sweeps, 1)
-        self._share = min(1 / self.sweeps, self._budget)  # of the sweeps, with a routine move
+        what, first, second = self.moves[:3]
+        self.cells, self.rates, self._solves, self._gibbs, self._cell_pairs, self._edge_pairs = (
+            at[np.lexsort((second[at], first[at]))]
+            for at in (np.flatnonzero(what == w) for w in (CELL, RATE, SOLVE, GIBBS, *SEARCHES[:2]))
+        )
 
     def reset(self) -> None:
         """Forget the previous chain. The first sweep makes every routine move."""
-        cells, edges = len(self.rescales), len(self._edges.kind)
-        self.strides = np.full(len(self.moves.what), 0.7)  # of the random walks
-        self._effort = np.full(self._row.max() + 1, self._share)  # that share, by row
-        self._slowness = np.zeros(len(self._effort))
-        self._history: list[Floats] = []
-        self._count, self._on = 0, np.full(cells, 0.5)
-        self._present, self._changes = np.zeros(edges), np.zeros(cells + edges)
-        self._tried, self._accepted = np.zeros((2, len(self.moves.what)))
-        self.moves.value[:] = 0
+        moves, edges = self.moves, self._edges
+        self.efforts = Efforts(self._pattern.structure, len(self.rates), 1 / self.sweeps)
+        self.strides = np.full(len(moves.what), 0.7)  # of the random walks
+        self._count, self._keenness = 0, np.full(len(SEARCHES), 0.1)
+        self._on, self._changes = np.zeros(len(self.cells)), np.zeros(len(edges.kind))
+        self._tried, self._accepted = np.zeros((2, len(moves.what)))
+        moves.work[:] = edges.seen[:] = 0
         self.plan(SCOUTED)
         self.begin_anew()
+
+    @property
+    def weight(self) -> float:
+        """Of the latest sweep of tuning, in a mean over all."""
+        return 1 / min(2 + self._count / 4, MEMORY * self.sweeps)
+
+    @property
+    def watches(self) -> bool:
+        """Whether the latest sweep ended a draw that `efforts` should learn from."""
+        draws, within = divmod(self._count, self.sweeps)
+        return self.sweeps > 1 and draws > SETTLING and not within
 
     def begin_anew(self) -> None:
         """Have the next sweep solve every target, and draw its edges."""
         self.moves.visits[self._solves] = self.moves.visits[self._gibbs] = 1
 
     def swept(self) -> None:
-        self.moves.visits[self._solves] = SOLVED * self._share
-        self.moves.visits[self._gibbs] = self._target_effort
+        self.moves.visits[self._solves] = SOLVED / self.sweeps
+        self.moves.visits[self._gibbs] = self._drawn
 
-    def learn(self, graph: Graph, walks: Ints, sizes: Floats) -> None:
-        """From a sweep of tuning. These moves were steps of random `walks`, and `sizes`
-        has a figure for each cell and then each rate, on a scale on which 1 is a large change.
-        """
+    def learn(self, graph: Graph, was_on: Bools, walks: Ints) -> None:
+        """From a sweep of tuning, in which these moves were steps of random `walks`."""
         self._count += 1
-        accepted, weight = self.moves.accepted, 1 / min(2 + self._count / 4, MEMORY * self.sweeps)
-        tried = np.flatnonzero(accepted >= 0)
-        walks = walks[accepted[walks] >= 0]
-        pace = 2 / np.sqrt(self._count * self._share + 4)
-        strides = self.strides[walks] * np.exp(pace * (accepted[walks] - ACCEPTANCE))
+        moves, chance = self.moves, graph.report[0]
+        walks, pace = (
+            walks[moves.accepted[walks] >= 0],
+            2 / np.sqrt(self._count / self.sweeps / 2 + 4),
+        )
+        strides = self.strides[walks] * np.exp(pace * (moves.accepted[walks] - ACCEPTANCE))
         self.strides[walks] = np.minimum(strides, 6.0)
+        # Of a cell's own moves, only those count that would turn it off.
+        moves.accepted[self.cells[~was_on | (moves.value[self.cells] > 0)]] = -1
+        tried = np.flatnonzero(moves.accepted >= 0)
+        # Two cells are tried so seldom that a near miss must count.
+        power = np.where(moves.what[tried] == CELL_PAIR, 1 / 3, 1)
         # Later sweeps weigh more, as the first ones are far from the posterior.
         self._tried[tried] += self._count**2
-        self._accepted[tried] += self._count**2 * accepted[tried]
-        self._on += weight * (graph.on[OLD] - self._on)
-        chance, changes = graph.report[0], self._changes[len(self._on) :]
-        self._present += weight * (chance - self._present)
-        changes += weight * (2 * chance * (1 - chance) - changes)
-        draws, within = divmod(self._count, self.sweeps)
-        if self.sweeps > 1 and not within and draws > STAGE // 3:
-            self._history.append(sizes)
-            if len(self._history) == STAGE:
-                self._share_out(np.array(self._history))
-                self._history.clear()
-        if not within and draws % 5 == 0:
+        self._accepted[tried] += self._count**2 * moves.accepted[tried] ** power
+        self._on += self.weight * (was_on - self._on)
+        self._edges.seen[:] += self.weight * (chance - self._edges.seen)
+        self._changes += self.weight * (2 * chance * (1 - chance) - self._changes)
+        if self._count % (PLANNED * self.sweeps) == 0:
+            self._count_work()
             self.plan(SCOUTED)
 
-    def _share_out(self, sizes: Floats) -> None:
-        """From the `sizes` of a stage's draws."""
-        means = sizes.reshape(-1, BATCH, sizes.shape[1]).mean(axis=1)
-        times = BATCH * means.var(axis=0, ddof=1) / (sizes.var(axis=0) + 0.02)  # autocorrelation's
-        slowest = np.ones(len(self._effort))
-        np.maximum.at(slowest, self._row, times)
-        levels, rates = len(self._edge_rows), self._row[len(self._on) :]
-        slowest[rates] **= 2  # a rate drifts for longer than a batch can show
-        # A row that is stuck looks calm, so its past counts too.
-        self._slowness = np.maximum(slowest * self._effort, 0.7 * self._slowness)
-        cost = np.bincount(self._edge_rows.ravel(), np.tile(self._cost, levels), len(slowest))
-        cost[rates] = np.bincount(self._edges.kind, self._cost, len(rates) // 2).repeat(2) / 8
-        wanted = np.geomspace(1e-2, 1, 50)[:, None] * self._slowness / BRISK
-        efforts = np.clip(wanted, self._share / 3, 1)
-        self._effort = efforts[(efforts[1:] @ cost <= self._budget * cost.sum()).sum()]
+    def _count_work(self) -> None:
+        """Of the draws since the last plan. A search that overspent gets fewer tries."""
+        what, work = self.moves.what, self.moves.work / PLANNED
+        searched = np.bincount(what, work, SOLVE)[SEARCHES] + 1e-9
+        change = SEARCH_WORK * (WORK if self.sweeps > 1 else work.sum()) / searched
+        self._keenness = np.clip(self._keenness * np.clip(np.sqrt(change), 0.5, 2), 1e-3, MOST_KEEN)
+        others = np.minimum(searched, SEARCH_WORK * WORK).sum() + work[self._gibbs].sum()
+        self.efforts.spend(work[np.append(self.cells, self.rates)], WORK - others)
+        self.moves.work[:] = 0
 
     def plan(self, scouted: float) -> None:
-        """Set how often each move is tried, and each absent edge."""
-        moves, flips, pairs = self.moves, self._flips, self._pairs
-        accepted, effort = self._accepted / (self._tried + 1e-12), self._effort[self._row]
-        self._edges.least_visits[:] = HOPELESS + VIGILANCE / 2 * self._present
-        moves.visits[self.rescales], self.rate_effort = np.split(effort, [len(self._on)])
-        self._target_effort = np.full(len(self._gibbs), self._share)
-        np.maximum.at(self._target_effort, self._edges.target, self._effort[self._edge_rows[0]] / 2)
+        """Set how often each move is tried."""
+        moves, shares, edges = self.moves, self.efforts.shares, self._edges
+        moves.visits[self.cells], self.rate_tries = np.split(shares, [len(self.cells)])
+        moves.visits[self.rates] = 1  # Their proposals decide.
+        # A target's edges are drawn more often if the cells of the first graph need it.
+        counts = np.bincount(edges.target, minlength=len(self._gibbs))
+        needs = np.bincount(edges.target, shares[edges.cells[:, 0]], len(counts)) / (counts + 1e-9)
+        self._drawn = np.maximum(needs / 4, DRAWN / self.sweeps if self.sweeps > 1 else 1)
+        rates = self._accepted / (self._tried + 1e-12)
 
-        # A doubtful cell that seldom flips needs the most tries.
-        cells = moves.first[flips]
-        on, rate = self._on[cells], accepted[flips]
-        stubborn = (2 * on * (1 - on)) ** 2 / (rate + 1e-2)
-        wanted = np.maximum(stubborn, np.minimum(HOPELESS + 2 * np.sqrt(rate), 1))
-        moves.visits[flips], moves.value[flips] = np.minimum(wanted * effort[cells], 1), on > 0.5
+        # Two cells are promising until they have been tried. Only a strong slab is worth moving,
+        # unless one of them is often on and cannot leave alone.
+        at = self._cell_pairs
+        cells = np.array([moves.first[at], moves.second[at]])
+        held = (self._on > 0.15) & (rates[self.cells] < 0.08)
+        moves.value[at] = ~held[cells].any(axis=0)
+        promise = np.where(self._tried[at], rates[at], 0.5)
+        of_cells = promise * np.minimum(2 * shares[cells].max(axis=0), 1)
 
-        # A pair is worth its cost as far as it does what single changes do not. For cells that
-        # shows in the slowness of their row, since a faint slab flips freely to no avail.
-        alone, rate = self._changes[self._members], accepted[pairs]
+        # Two edges are worth their cost as far as they do what single changes do not.
+        at = self._edge_pairs
+        alone, rate = self._changes[[moves.first[at], moves.second[at]]], rates[at]
         needed = np.clip(1 - 2 * alone.min(axis=0) / (rate + 1e-12), 0, 1)
         needed[rate > SYNERGY * alone.prod(axis=0) + 1e-9] = 1
-        worth = needed * np.minimum(np.sqrt(20 * rate), 1)
-        cells = self._members[:, ~self._of_edges]
-        doubt = (self._on * (1 - self._on))[cells].min(axis=0)
-        worth[~self._of_edges] *= np.maximum(np.sqrt(doubt), 0.1) * effort[cells[0]] ** 2
-        moves.visits[pairs] = np.maximum(worth, scouted * self._share)
+        of_edges = needed * np.minimum(np.sqrt(20 * rate), 1)
+
+        moves.value[at] = EAGER * self._keenness[1]
+
+        searches = (self._cell_pairs, of_cells), (at, of_edges), (moves.what == PATROL, 1.0)
+        for (where, worth), keenness in zip(searches, self._keenness, strict=True):
+            moves.visits[where] = np.clip(worth * keenness, scouted / self.sweeps, 1)
 
 
 def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
@@ -179,18 +171,18 @@ def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
     # The moves of neighbouring targets come together, while their matrices are in the cache.
     # Proposals of rates and slabs are for the state at the start, so those moves go before others.
     leads = np.append(edges.target[listed], 0)[starts[:size]]
-    cells, free = np.arange(size), np.flatnonzero(pattern.used & ~pattern.required_cells)
+    cells = np.arange(size)
     cell_pairs, edge_pairs = twin_cells(pattern).T, twin_edges(products, pattern).T
     rates = np.divmod(np.arange(2 * len(kinds)), 2)
     parts: list[tuple[Any, ...]] = [  # what, first, second, its list, and its place
         (SOLVE, targets, targets, 0, -1),
-        (RESCALE, cells, cells, cells, leads),
-        (FLIP, free, free, free, leads[free]),
+        (CELL, cells, cells, cells, leads),
         (CELL_PAIR, *cell_pairs, cell_pairs[0], leads[cell_pairs].max(axis=0)),
         (EDGE_PAIR, *edge_pairs, 0, edges.target[edge_pairs[0]]),
         (GIBBS, targets, targets, size + len(kinds) + targets, targets),
+        *[(PATROL, targets, targets, size + len(kinds) + targets, targets)] * PATROLS,
         (RATE, *rates, size + rates[0], -1),
     ]
     table = np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
     what, first, second, concerns = table[:4].take(np.argsort(table[4], kind="stable"), axis=1)
-    return Moves(what, first, second, concerns, starts, listed, *np.zeros((4, len(what))))
+    return Moves(what, first, second, concerns, starts, listed, *np.zeros((5, len(what))))

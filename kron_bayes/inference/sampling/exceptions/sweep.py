@@ -13,13 +13,18 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.compiled import compiled
 from kron_bayes.inference.sampling.exceptions.algebra import inlined, inner, invert
 from kron_bayes.inference.sampling.exceptions.edges import (
+    ALL,
+    CHANGED,
     NEW,
     OLD,
+    QUIET,
+    STRAYS,
     Edges,
     Graph,
     carry,
+    count_strays,
     edge_prior,
-    is_inside,
+    is_stray,
     log_prior,
 )
 from kron_bayes.inference.sampling.exceptions.regressions import (
@@ -35,12 +40,12 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
 )
 
 # What a move does, and to which `first` and `second`.
-RESCALE = 0  # gives a cell a new slab
-FLIP = 1  # turns a cell on or off
-CELL_PAIR = 2  # has two cells exchange their indicators and their slabs
-RATE = 3  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
-EDGE_PAIR = 4  # flips two edges into one target
-GIBBS = 5  # draws each of a target's edges given the rest
+CELL = 0  # gives a cell a new slab, and may turn it on or off
+CELL_PAIR = 1  # has two cells exchange their indicators and their slabs
+RATE = 2  # gives a kind of edges a new rate, outside the product (0) or inside it (1)
+EDGE_PAIR = 3  # flips two edges into one target
+GIBBS = 4  # draws each of a target's edges given the rest
+PATROL = 5  # the same, as far as it concerns strays
 SOLVE = 6  # solves a target anew
 
 
@@ -53,12 +58,13 @@ class Moves(NamedTuple):
     concerns: Ints  # (n,) which of the lists of edges. A cell's has the cell's position.
     starts: Ints  # (lists + 1,) where each begins in `listed`
     listed: Ints
-    # (n,) the probability of trying it. But a cell that is not in its usual state always tries to
-    # flip, and so do two edges outside the product that are both present.
-    visits: Floats
-    value: Floats  # (n,) the new slab over the old one, the new rate's log odds, or the usual state
+    visits: Floats  # (n,) the probability of trying it, but see `_share`
+    # (n,) the new slab, negative if the cell is off; the new rate's log odds; for two cells, the
+    # slab that one must exceed, in its `unit`; for two edges, their `visits` if one is a stray
+    value: Floats
     log_ratio: Floats  # (n,) of the priors and proposals of those slabs and rates
     accepted: Floats  # (n,) the probability of acceptance, or −1 if it was not tried
+    work: Floats  # (n,) what its tries have cost: see `Regressions`
 
 
 class Cells(NamedTuple):
@@ -66,7 +72,7 @@ class Cells(NamedTuple):
 
     kind: Ints  # (size,)
     counts: Floats  # (kinds, 2): the Beta priors of off and on, plus the free cells that are so
-    unit: Floats  # (size,) in which the slabs of one level have one prior
+    unit: Floats  # (size,) a strong slab. In this unit, those of one level have one prior.
 
 
 @inlined
@@ -79,9 +85,29 @@ def _toggle(cells: Cells, graph: Graph, cell: int) -> float:
     return math.log((cells.counts[kind, 1 - was] - 1) / cells.counts[kind, was])
 
 
-@inner
-def _outside(edges: Edges, graph: Graph, first: int, second: int) -> bool:
-    return not (is_inside(edges, graph, OLD, first) or is_inside(edges, graph, OLD, second))
+@inlined
+def _tries(edges: Edges, graph: Graph, moves: Moves, move: int, x: Floats) -> float:
+    """The probability of trying two edges, at the (E,) variances x."""
+    first, second = moves.first[move], moves.second[move]
+    stray = is_stray(edges, graph, first, x[first]) or is_stray(edges, graph, second, x[second])
+    return max(moves.visits[move], moves.value[move] * stray)
+
+
+@inlined
+def _share(edges: Edges, cells: Cells, graph: Graph, moves: Moves, move: int) -> float:
+    """The probability of trying a move in the present state."""
+    what, first, second = moves.what[move], moves.first[move], moves.second[move]
+    visits, at = moves.visits[move], moves.concerns[move]
+    if what == EDGE_PAIR:
+        return _tries(edges, graph, moves, move, graph.x)
+    if what == CELL_PAIR:
+        one = graph.on[OLD, first] * graph.slab[OLD, first] / cells.unit[first]
+        other = graph.on[OLD, second] * graph.slab[OLD, second] / cells.unit[second]
+        return visits * (max(one, other) > moves.value[move])
+    if what == PATROL:
+        strays = count_strays(edges, graph, moves.listed[moves.starts[at] : moves.starts[at + 1]])
+        return visits if strays else QUIET * visits
+    return visits * (moves.log_ratio[move] > -math.inf)
 
 
 @inner
@@ -143,12 +169,10 @@ def _move(
     what, first, second = moves.what[move], moves.first[move], moves.second[move]
     value, log_ratio = moves.value[move], moves.log_ratio[move]
     lists, count, bias = (moves.concerns[move], second), 1, 0.0
-    if what == RESCALE:
-        slab[NEW, first] *= value
-        count = on[OLD, first]
-    elif what == FLIP:
-        log_ratio = math.log(moves.visits[move]) * (-1 if on[OLD, first] == value else 1)
-        log_ratio += _toggle(cells, graph, first)
+    if what == CELL:
+        slab[NEW, first], count = abs(value), int(on[OLD, first] > 0 or value > 0)
+        if on[OLD, first] != (value > 0):
+            log_ratio += _toggle(cells, graph, first)
     elif what == CELL_PAIR:
         if on[OLD, first] != on[OLD, second]:
             log_ratio = _toggle(cells, graph, first) + _toggle(cells, graph, second)
@@ -162,28 +186,59 @@ def _move(
         log_rate[NEW, first, second, 0], log_rate[NEW, first, second, 1] = -total, value - total
     elif what == EDGE_PAIR:
         log_ratio, count = _flip_edges(products, fits, edges, graph, (first, second), rng), 0
-        if _outside(edges, graph, first, second) and (graph.x[first] > 0) == (graph.x[second] > 0):
-            bias = math.log(moves.visits[move]) * (1 if graph.x[first] else -1)
+        before = _tries(edges, graph, moves, move, graph.x)
+        after = _tries(edges, graph, moves, move, graph.proposed)
+        bias = math.log(after / before)
+    turns = ALL if what == GIBBS else STRAYS if what == PATROL else CHANGED
     for at in range(count):
         moved = moves.listed[moves.starts[lists[at]] : moves.starts[lists[at] + 1]]
-        log_ratio += carry(products, fits, edges, graph, moved, what == GIBBS, rng)
+        log_ratio += carry(products, fits, edges, graph, moved, turns, rng)
 
     accepted = math.log(rng.random()) - bias < log_ratio < math.inf
     kept = NEW if accepted else OLD
     for at in range(count):
-        for position in range(moves.starts[lists[at]], moves.starts[lists[at] + 1]):
-            _settle(fits, edges, graph, moves.listed[position], accepted)
+        for edge in moves.listed[moves.starts[lists[at]] : moves.starts[lists[at] + 1]]:
+            _settle(fits, edges, graph, edge, accepted)
     for side in range(2):
         item = second if side else first
         if what == RATE:
             log_rate[1 - kept, first, second, side] = log_rate[kept, first, second, side]
         elif what == EDGE_PAIR:
             _settle(fits, edges, graph, item, accepted)
-        elif what != GIBBS:
+        elif turns == CHANGED:
             if on[NEW, item] != on[kept, item]:
                 _toggle(cells, graph, item)
             on[OLD, item], slab[1 - kept, item] = on[kept, item], slab[kept, item]
     return log_ratio
+
+
+@inner
+def _sweep(
+    products: Products,
+    fits: Regressions,
+    edges: Edges,
+    cells: Cells,
+    graph: Graph,
+    moves: Moves,
+    rng: np.random.Generator,
+) -> bool:
+    roomy = True
+    for move in range(len(moves.what)):
+        moves.accepted[move], draw = -1.0, rng.random()
+        routine = draw < moves.visits[move]
+        eager = moves.what[move] == EDGE_PAIR and draw < moves.value[move]
+        if not (routine or eager) or draw >= _share(edges, cells, graph, moves, move):
+            continue
+        if moves.what[move] == SOLVE:
+            solve(products, fits, moves.first[move])
+            continue
+        before = fits.work[0]
+        log_ratio = _move(products, fits, edges, cells, graph, moves, move, rng)
+        moves.work[move] += fits.work[0] - before
+        if routine:  # the other tries would bias what tuning learns
+            moves.accepted[move] = math.exp(min(log_ratio, 0.0)) if log_ratio < math.inf else 0.0
+        roomy &= not math.isnan(log_ratio)
+    return roomy
 
 
 def _compile(version: int) -> Callable[..., bool]:
@@ -200,25 +255,7 @@ def _compile(version: int) -> Callable[..., bool]:
         rng: np.random.Generator,
     ) -> bool:
         """Make the moves. False if one was refused because `fits` had no room for it."""
-        what, first, second, x = moves.what, moves.first, moves.second, graph.x
-        value, visits = moves.value, moves.visits
-        on, accepted, roomy = graph.on, moves.accepted, version > 0
-        for move in range(len(what)):
-            accepted[move] = -1.0
-            unusual = what[move] == FLIP and on[OLD, first[move]] != value[move]
-            if what[move] == EDGE_PAIR and x[first[move]] and x[second[move]]:
-                unusual = _outside(edges, graph, first[move], second[move])
-            if not (unusual or rng.random() < visits[move]):
-                continue
-            if what[move] == CELL_PAIR and not (on[OLD, first[move]] or on[OLD, second[move]]):
-                continue
-            if what[move] == SOLVE:
-                solve(products, fits, first[move])
-                continue
-            log_ratio = _move(products, fits, edges, cells, graph, moves, move, rng)
-            accepted[move] = math.exp(min(log_ratio, 0.0)) if log_ratio < math.inf else 0.0
-            roomy &= not math.isnan(log_ratio)
-        return roomy
+        return _sweep(products, fits, edges, cells, graph, moves, rng) and version > 0
 
     return sweep
 
