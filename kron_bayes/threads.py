@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-LEAST_WORK = 2e7  # operations; less is done before another thread has woken
+LEAST_WORK = 6e7  # operations; on less, threads only wait for each other
 
 _POOL: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 

@@ -65,9 +65,8 @@ class ClusterEvidence(Evidence):
     def with_response(self, design: Design) -> Self:
         if (other := super().with_response(design)) is self:
             return self
-        other._data = self._client.submit(
-            Design.with_response, self._data, design.response, pure=False
-        )
+        change = Design.with_response, self._data, design.response
+        other._data = self._client.submit(*change, pure=False)
         return other._following(Features.with_response, other._data)
 
     def _following(self, change: Callable[[Features, Any], Features], given: Any) -> Self:

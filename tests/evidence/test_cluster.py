@@ -248,8 +248,9 @@ def test_overlapping_tasks_restore_the_blas_threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     def first():
-        entered.set()
-        overlapping.wait()
+        with cluster.WORKER_BLAS_LIMIT:
+            entered.set()
+            overlapping.wait(60)
 
     def second():
         overlapping.set()
@@ -257,10 +258,11 @@ def test_overlapping_tasks_restore_the_blas_threads():
         return threads()
 
     entered, overlapping = threading.Event(), threading.Event()
-    earlier = threading.Thread(target=cluster._run, args=[first])
+    earlier = threading.Thread(target=first)
     if (before := threads()) == {1}:
         pytest.skip("BLAS has one thread already")
     earlier.start()
-    entered.wait()
-    assert cluster._run(second) == {1}
+    assert entered.wait(60)
+    with cluster.WORKER_BLAS_LIMIT:
+        assert second() == {1}
     assert threads() == before

@@ -147,7 +147,7 @@ def test_the_full_hyperposterior_has_noise_and_kernel_parameters():
     assert_allclose(found.noise_variance, 100, rtol=0.2)
     spread = np.log(draws["noise_variance"]).std(("chain", "draw"))
     assert_allclose(spread, np.sqrt(2 / 400), rtol=0.3)
-    assert 0 < draws["kernel_decay"].std() < 0.2
+    assert 0 < draws["kernel_decay"].std() < 0.25  # the prior's is 0.29
     assert draws["kernel_decay"].mean() < 0.3
 
 

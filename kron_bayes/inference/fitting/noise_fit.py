@@ -25,7 +25,6 @@ RETREAT, LEAST_RELIANCE = (
     0.25,
     0.01,
 )  # a working correlation that misleads is cut by this, or dropped
-SETTLED = 0.25  # standard errors: new weights that move no estimate so far are not worth a new fit
 CLEARLY_WORSE = 1.25  # a ratio of one series' squared errors
 
 
@@ -39,7 +38,7 @@ class NoiseFit:
     most_reliance: float = 0.0  # the largest weight of the sample correlation in the working one
 
     def __post_init__(self) -> None:
-        self.weighted, self._reliance, self._refitted = self.observed, 0.0, False
+        self.weighted, self._reliance = self.observed, 0.0
 
     @property
     def climbs(self) -> bool:
@@ -49,7 +48,8 @@ class NoiseFit:
     def start(self) -> None:
         """Weight the rows by the errors of autoregressions, which no false edge can have bent."""
         for _ in range(START_ROUNDS * self.rough):
-            if not self._reweight(autoregressions(self.weighted), SETTLED):
+            self._reweight(autoregressions(self.weighted))
+            if self.model.roughness is None:
                 break
 
     def extend(self, change: Callable[[Design], Design]) -> None:
@@ -62,8 +62,7 @@ class NoiseFit:
             return state
         fitted, before = self._fitted(state), (self.weighted, self._reliance)
         if self.rough:
-            self._reweight(fitted, SETTLED * self._refitted)
-            self._refitted = True
+            self._reweight(fitted)
         design, errors = self.weighted, weighted_errors(self.weighted, fitted)
         candidates = WorkingCorrelations(errors, design.phase)
         self._reliance = min(candidates.best_weight(), self.most_reliance)
@@ -136,20 +135,8 @@ class NoiseFit:
         given = state.evidence.features, self.weighted.response, self.model
         return state.fitted(joint_mean(*given, state.edges, state.x[state.edges], state.z))
 
-    def _reweight(self, fitted: Floats, tolerance: float) -> bool:
-        """Says whether the weights have changed, which takes a `_shift` of the tolerance."""
+    def _reweight(self, fitted: Floats) -> None:
         errors, weights = self.observed.errors(fitted), self.weighted.weights()
         centre = np.nansum(errors * weights, axis=0) / weights.sum(axis=0) * self.centred
-        was_rough, roughness = self.model.roughness, Roughness.fit(errors, centre)
-        self.model, before = replace(self.model, roughness=roughness), self.weighted
-        weighted = self.model.weighted(self.observed, fitted)
-        if not (was_rough and roughness and _shift(before, weighted, fitted) < tolerance):
-            self.weighted = weighted
-        return self.weighted is not before
-
-
-def _shift(before: Design, after: Design, fitted: Floats) -> float:
-    """In standard errors, how far other weights move the estimates of the most affected target."""
-    old, new = ((design.response - fitted) * design.weights() for design in (before, after))
-    both, *own = (np.einsum("nt,nt->t", *pair) for pair in ((old, new), (old, old), (new, new)))
-    return float(np.sqrt(np.max(1 - (both**2 + 1e-300) / (own[0] * own[1] + 1e-300), initial=0)))
+        self.model = replace(self.model, roughness=Roughness.fit(errors, centre))
+        self.weighted = self.model.weighted(self.observed, fitted)

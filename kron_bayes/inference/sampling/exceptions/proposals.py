@@ -10,18 +10,14 @@ WALKS, RATE_WALKS = 0.35, 0.2  # the share of steps among the moves of a slab, a
 # A slab is proposed as tuning saw it, or from the prior, or bold. A faint cell comes and goes with
 # ease. What is hard to find is a strong one, which may explain its targets in another way.
 BOLD_MEAN, BOLD_SD = 1.0, 0.8  # in sds of the prior, from its mean
-VAGUE, BOLD = (
-    0.15,
-    0.28,
-)  # against 1 for what tuning saw, which a flip takes as often as it was seen
+# Weights of those two, against 1 for the first; or in a flip, against how often the cell was on.
+VAGUE, BOLD = 0.15, 0.28
 STRONG = 0.7  # sds above the prior's mean, from which a log slab is strong
 LEAST_LEAVING, MOST_LEAVING = 0.1, 0.8
 WIDENING = 1.2  # of the sd that tuning saw
 LONGEST_STRIDE = 2.0  # in a rate's log odds
 FEW_EXCEPTIONS = 4.0  # a leap of a rate is as wide as a posterior that has seen so many
-FURTHEST_LEAP = (
-    5.0  # times the exceptions that were seen, and those few. More would cost much, and fail.
-)
+FURTHEST_LEAP = 5.0  # times the exceptions that were seen. A longer one would cost much, and fail.
 
 
 class CellProposals:
@@ -94,23 +90,21 @@ class RateProposals:
 
         Each has about so many `tries` a call, and otherwise the log ratio −∞.
         """
-        priors, seen, (turn, walk, choice) = (
-            self._priors,
-            self._counts + 1,
-            rng.random((3, len(now))),
-        )
+        priors, seen = self._priors, self._counts + 1
+        turn, walk, choice = rng.random((3, len(now)))
         seen *= np.minimum(FEW_EXCEPTIONS / seen.min(axis=1, keepdims=True), 1)
 
         def excess(logs: Floats) -> Floats:
             """The log density of being seen, less the prior's."""
             return ((seen - priors) * logs).sum(axis=1) - betaln(*seen.T) + betaln(*priors.T)
 
-        # It leaps more often to the mode in which it is not, and tries harder to leave the prior's.
         def tried(logs: Floats) -> Floats:
+            """More often in the prior's mode, if the other is far from it."""
             eager = (excess(logs) < 0) & (self._counts.min(axis=1) > FEW_EXCEPTIONS)
             return np.minimum(tries * (1 + 1.5 * eager), 1)
 
         def to_prior(logs: Floats) -> Floats:
+            """Most leaps are to the mode in which it is not."""
             return np.where(excess(logs) > 0, 0.7, 0.1)
 
         def log_proposal(start: Floats, end: Floats) -> Floats:

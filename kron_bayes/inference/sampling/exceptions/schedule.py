@@ -39,13 +39,12 @@ SCOUTED = 0.02  # in tuning, of a pair that has shown no promise
 
 
 class Schedule:
+    """The cells and the rates get their `efforts`. A search gets tries by its promise."""
+
     def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products) -> None:
         self.sweeps = SWEEPS if len(edges.kind) > FEW_EDGES else 1
-        self.moves, self._edges, self._pattern = (
-            _moves(prior, edges, products),
-            edges,
-            prior.pattern,
-        )
+        self.moves, self._edges = _moves(prior, edges, products), edges
+        self._structure = prior.pattern.structure
         what, first, second = self.moves[:3]
         self.cells, self.rates, self._solves, self._gibbs, self._cell_pairs, self._edge_pairs = (
             at[np.lexsort((second[at], first[at]))]
@@ -55,7 +54,7 @@ class Schedule:
     def reset(self) -> None:
         """Forget the previous chain. The first sweep makes every routine move."""
         moves, edges = self.moves, self._edges
-        self.efforts = Efforts(self._pattern.structure, len(self.rates), 1 / self.sweeps)
+        self.efforts = Efforts(self._structure, len(self.rates), 1 / self.sweeps)
         self.strides = np.full(len(moves.what), 0.7)  # of the random walks
         self._count, self._keenness = 0, np.full(len(SEARCHES), 0.1)
         self._on, self._changes = np.zeros(len(self.cells)), np.zeros(len(edges.kind))
@@ -87,10 +86,8 @@ class Schedule:
         """From a sweep of tuning, in which these moves were steps of random `walks`."""
         self._count += 1
         moves, chance = self.moves, graph.report[0]
-        walks, pace = (
-            walks[moves.accepted[walks] >= 0],
-            2 / np.sqrt(self._count / self.sweeps / 2 + 4),
-        )
+        walks = walks[moves.accepted[walks] >= 0]
+        pace = 2 / np.sqrt(self._count / self.sweeps / 2 + 4)
         strides = self.strides[walks] * np.exp(pace * (moves.accepted[walks] - ACCEPTANCE))
         self.strides[walks] = np.minimum(strides, 6.0)
         # Of a cell's own moves, only those count that would turn it off.
@@ -144,7 +141,6 @@ class Schedule:
         needed = np.clip(1 - 2 * alone.min(axis=0) / (rate + 1e-12), 0, 1)
         needed[rate > SYNERGY * alone.prod(axis=0) + 1e-9] = 1
         of_edges = needed * np.minimum(np.sqrt(20 * rate), 1)
-
         moves.value[at] = EAGER * self._keenness[1]
 
         searches = (self._cell_pairs, of_cells), (at, of_edges), (moves.what == PATROL, 1.0)
