@@ -8,7 +8,7 @@ from kron_bayes.inference.sampling.exceptions.twins import cell_rows
 
 STAGE = 52  # draws of tuning between two sharings
 LAG = 2  # draws, over which the autocorrelation is taken
-BRISK = 2.0  # an autocorrelation time, in draws, that is worth no more effort
+BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
 CONTAGION = 0.35  # a cell is taken to be at least this slow, beside the slowest of its row
 # The share of what looks quick: whatever it costs, and if there is work to spare. A missing rate
 # gets the latter in any case, as its other mode may not have shown in tuning.
