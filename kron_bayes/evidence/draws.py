@@ -8,6 +8,7 @@ import numpy as np
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.lagged import Design
+from kron_bayes.evidence.engine import in_runs
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.joint import Siblings
 from kron_bayes.evidence.slopes import solutions
@@ -57,11 +58,8 @@ class Draws:
         `mean` gives the (E, L + 1) responses of edges, if they are known. Else the targets must be
         conditioned.
         """
-        sources, means, roots = [], [], []
-        for fit in solutions(features, np.arange(len(x)), x, noise.own_variance):
-            sources.append(fit.sources)
-            means.append(fit.mean)
-            roots.append(_root(fit))
+        found = in_runs(_posteriors, features, np.arange(len(x)), x, noise.own_variance)
+        sources, means, roots = zip(*found, strict=True)
         counts, rank = list(map(len, sources)), features.rank
         edges = np.repeat(np.arange(len(x)), counts), np.concatenate(sources)
         variance = np.concatenate([np.einsum("ij,ij->i", root, root) for root in roots])
@@ -118,6 +116,13 @@ def thinned(design: Design) -> Design:
         row_weights=design.row_weights[rows] * (len(design.times) / len(rows)),
         cell_weights=design.cell_weights[rows],
     )
+
+
+def _posteriors(
+    features: Features, targets: Ints, x: Floats, noise: Floats
+) -> list[tuple[Ints, Floats, Floats]]:
+    """Each target's sources, with the mean of their z and a root of its covariance."""
+    return [(fit.sources, fit.mean, _root(fit)) for fit in solutions(features, targets, x, noise)]
 
 
 def _root(fit: Solution) -> Floats:

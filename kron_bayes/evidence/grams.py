@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import loops
+from kron_bayes.evidence.blocks import Blocks
 from kron_bayes.evidence.regressors import Regressors
 
 Item = TypeVar("Item")
@@ -29,15 +30,6 @@ class Inverse:
     root: Floats  # (d, d) upper triangle R, and RRᵀ is the inverse
     log_gain: float  # the log determinant, less that of the ridge alone
     explained: Floats  # (a, rank, rank): see `Solution`
-
-
-@dataclass(frozen=True, eq=False)
-class _Known:
-    """The products between some of a target's sources, in blocks."""
-
-    left: Ints
-    right: Ints
-    matrix: Floats
 
 
 class _Memory(Generic[Item]):
@@ -67,8 +59,8 @@ class Grams:
         self.from_lags = lagged <= min(MAX_LAG_GRAM, max(rows**2, 1_000**2))
         self.from_lags &= bool((design.row_weights == 1).all())
         self._shared = self.from_lags or len(design.signal) <= FEW_COLUMNS
-        self._known, self._own = _Memory[_Known](), _Memory[Floats]()
-        self._inherited: tuple[_Memory[_Known], Bools] | None = None
+        self._known, self._own = _Memory[Blocks](), _Memory[Floats]()
+        self._inherited: tuple[_Memory[Blocks], Bools] | None = None
         self._inverses = _Memory[tuple[bytes, Inverse]]()
         self._halves: Floats | None = None  # see `_from_lags`
 
@@ -133,16 +125,11 @@ class Grams:
             return np.zeros((len(left) * self._rank, len(right) * self._rank))
         if self._shared and not len(self._design.irregular[target]):
             return self._computed(target, left, right)
-        known = self._known.get(target) or self._still_valid(target, left)
-        if known is None:
-            known = _Known(left, right, self._computed(target, left, right))
-        (top, rows), (side, columns) = (
-            loops.positions(*both, self._design.shape[1])
-            for both in ((known.left, left), (known.right, right))
-        )
-        known = self._extended(target, known, rows, columns)
+        compute = partial(self._computed, target)
+        known = self._known.get(target) or self._first_blocks(target, left)
+        known = known.extended(left, right, compute)
         self._known.put(target, known, known.matrix.size)
-        return loops.take_blocks(known.matrix, top, side, self._rank)
+        return known.take(left, right)
 
     def own_of_target(self, target: int) -> Floats:
         """(S, rank, rank): the blocks on the diagonal of `of_target`."""
@@ -166,29 +153,15 @@ class Grams:
         self._inverses.put(target, (key, inverse), root.size)
         return inverse
 
-    def _still_valid(self, target: int, sources: Ints) -> _Known | None:
-        if not self._inherited or not (known := self._inherited[0].get(target)):
-            return None
-        valid = np.zeros(self._design.shape[1], dtype=bool)
-        valid[sources] = self._inherited[1][self._design.columns[target, sources]]
-        rows, columns = np.flatnonzero(valid[known.left]), np.flatnonzero(valid[known.right])
-        matrix = loops.take_blocks(known.matrix, rows, columns, self._rank)
-        return _Known(known.left[rows], known.right[columns], matrix)
-
-    def _extended(self, target: int, known: _Known, rows: Ints, columns: Ints) -> _Known:
-        """With more rows and columns of blocks. From round to round, a search adds only a few."""
-        left, right, matrix = known.left, known.right, known.matrix
-        square = len(rows) and np.array_equal(left, right) and np.array_equal(rows, columns)
-        if len(columns):
-            added = self._computed(target, left, columns)
-            right, matrix = np.concatenate([right, columns]), np.concatenate([matrix, added], 1)
-        if len(rows):
-            if square:
-                added = np.concatenate([added.T, self._computed(target, rows, rows)], 1)
-            else:
-                added = self._computed(target, rows, right)
-            left, matrix = np.concatenate([left, rows]), np.concatenate([matrix, added])
-        return _Known(left, right, matrix)
+    def _first_blocks(self, target: int, sources: Ints) -> Blocks:
+        """What is inherited of the products between some sources; or else all of them."""
+        columns = self._design.columns[target]
+        if self._inherited and (earlier := self._inherited[0].get(target)):
+            kept = np.zeros(len(columns), dtype=bool)
+            kept[sources] = self._inherited[1][columns[sources]]
+            return earlier.among(kept)
+        matrix = self._computed(target, sources, sources)
+        return Blocks(sources, sources, matrix, self._rank, len(columns))
 
     def _computed(self, target: int, left: Ints, right: Ints) -> Floats:
         design, regressors = self._design, self._regressors

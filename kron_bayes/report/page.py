@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -15,7 +16,7 @@ from kron_bayes.report.tables import table_data
 from kron_bayes.results import display
 from kron_bayes.results.atomic import replacing
 from kron_bayes.results.result import Result
-from kron_bayes.threads import one_blas_thread
+from kron_bayes.threads import on_cores
 
 SHOWN_LINKS = 10
 
@@ -37,8 +38,8 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
 
 def _variables(result: Result) -> dict[str, Any]:
     checks, _ = result.diagnostics(), result.probabilities  # which both threads need
-    with one_blas_thread(), ThreadPoolExecutor(1) as beside:
-        computing = beside.submit(Contents.of, result)
+    with on_cores(2), ThreadPoolExecutor(1) as beside:
+        computing = beside.submit(copy_context().run, Contents.of, result)
         drawn = pictures.of_result(result)
         contents = computing.result()
     support = "log_bayes_factor" if result.estimate.inclusion is None else "probability"

@@ -120,7 +120,7 @@ class Chains:
             held.append(names.INDICATOR)
         # The indicators' own prior is constant along a trajectory, so NUTS is spared it.
         density = model.logp([*(model[name] for name in [*self.slabs, *noise]), *model.potentials])
-        moving, options = self._for_nuts(model, density, held)
+        moving, options = self._for_nuts(model, model.initial_point(), density, held)
         return [
             *steps,
             *self._kernel_steps(model),
@@ -132,11 +132,10 @@ class Chains:
         return [pm.Slice(parameters, w=0.1, blocked=True)] if parameters else []
 
     def _for_nuts(
-        self, model: pm.Model, density: Any, held: list[str]
+        self, model: pm.Model, point: dict[str, Any], density: Any, held: list[str]
     ) -> tuple[list[Any], dict[str, Any]]:
         """What NUTS moves, and its options, for a log density that also takes `held` variables."""
         moving = values(model, [*self.slabs, *[names.NOISE] * self.options.sample_noise])
-        point = model.initial_point()
         function = ValueGradFunction(
             [density],
             moving,

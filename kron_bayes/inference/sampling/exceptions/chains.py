@@ -129,11 +129,12 @@ class ExceptionChains(Chains):
         return super()._labelled(self.with_scales(posterior), stats, cells)
 
     def _steps(self, model: pm.Model) -> list[Any]:
+        point = model.initial_point()
         graph = [names.INDICATOR, names.EDGE_SCALE]
         rates = [names.DENSITY, names.LOOP_DENSITY, names.MISSING_RATE, names.EXTRA_RATE]
         given = self.prior, self.likelihood, self.slab_prior, self.beliefs
         gibbs = ExceptionGibbs(values(model, graph + rates), *given)
-        gibbs.compile(model.initial_point())
+        gibbs.compile(point)
 
         slabs, others = SlabDensity(self.prior.pattern, self.slab_prior), np.zeros(0)
         density = slabs(pt.concatenate(values(model, self.slabs)), *values(model, graph))[0]
@@ -141,7 +142,7 @@ class ExceptionChains(Chains):
             density += model.logp([model[names.NOISE], model[names.EVIDENCE]])
             others = 1 / (1 / NOISE_LOG_SD**2 + self.likelihood.evidence.design.counts / 2)
             graph += self.likelihood.parameters
-        moving, options = self._for_nuts(model, density, graph)
+        moving, options = self._for_nuts(model, point, density, graph)
         return [gibbs, *self._kernel_steps(model), SlabNUTS(moving, slabs, others, **options)]
 
     def _first_graph(self, rng: np.random.Generator) -> dict[str, Any]:

@@ -31,9 +31,7 @@ class Efforts:
         that are off; and the number of exceptions under each rate.
         """
         on, loops = slabs > -np.inf, self._kinds % 2
-        sizes = np.where(
-            on, np.maximum(slabs + 2, 0.5), 0
-        )  # on a scale on which 1 is a large change
+        sizes = np.where(on, np.maximum(slabs + 2, 0.5), 0)  # 1 is a large change
         sizes += loops * np.sqrt(np.bincount(self._kinds, on))[self._kinds]  # they come in crowds
         self._history = [*self._history[-4 * STAGE :], np.append(sizes, np.log1p(exceptions))]
         self._due -= 1

@@ -122,7 +122,7 @@ class ExceptionGibbs(BlockedStep):
         if self.tune:
             schedule.learn(graph, was_on, walked)
         if self.tune and schedule.watches:
-            slabs = (np.log(graph.slab[OLD]) - self._slabs.mean) / self._slabs.sd
+            slabs = self._slabs.standard(np.log(graph.slab[OLD]))
             schedule.efforts.watch(np.where(graph.on[OLD], slabs, -np.inf), counts.min(axis=2))
         return roomy
 

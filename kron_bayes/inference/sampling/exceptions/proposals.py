@@ -31,7 +31,7 @@ class CellProposals:
 
     def learn(self, on: Bools, logs: Floats, weight: float) -> None:
         """From (size,) indicators and log slabs, with their weight against all that came before."""
-        standard = (logs - self._prior.mean) / self._prior.sd
+        standard = self._prior.standard(logs)
         self._moments += weight * (on * standard ** np.arange(3)[:, None] - self._moments)
         self._strong += min(weight, 0.01) / 2 * ((on & (standard > STRONG)) - self._strong)
 
@@ -56,7 +56,7 @@ class CellProposals:
         sds = np.array(np.broadcast_arrays(1.0, BOLD_SD, sd))
 
         def log_proposal(on: Bools, logs: Floats) -> Floats:
-            each = -0.5 * (((logs - prior.mean) / prior.sd - means) / sds) ** 2 - np.log(sds)
+            each = -0.5 * ((prior.standard(logs) - means) / sds) ** 2 - np.log(sds)
             return np.where(on, np.logaddexp.reduce(each + np.log(shares)), each[0])
 
         part = now_on * (choice > shares.cumsum(axis=0)[:2]).sum(axis=0)

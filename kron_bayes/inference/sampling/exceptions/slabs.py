@@ -35,10 +35,14 @@ class SlabPrior:
     def __call__(self, logs: Floats) -> tuple[Floats, Floats]:
         """The log density of each of (size,) log slabs, up to a constant, and its slope."""
         if self.given is None:
-            deviation = (logs - self.mean) / self.sd
+            deviation = self.standard(logs)
             return -0.5 * deviation**2, -deviation / self.sd
         density, slope, _ = self.given(np.exp(logs))
         return density + logs, slope + 1
+
+    def standard(self, logs: Floats) -> Floats:
+        """(size,) log slabs in sds from their mean."""
+        return (logs - self.mean) / self.sd
 
     def at_point(self, point: dict[str, Any]) -> Floats:
         """(size,) log slabs."""
