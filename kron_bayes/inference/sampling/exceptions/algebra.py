@@ -91,6 +91,22 @@ def part(_: Any, array: Any, top: Any, rows: Any, left: Any, columns: Any) -> An
     return VIEW(array, *[types.intp] * 4), generate
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, position: Any) -> Any:
+    """Have the processor fetch a number, at a flat position, into its cache without waiting."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        passed = [address, *map(cgutils.int32_t, (0, 3, 1))]  # to read, at all levels, as data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), passed
+        )
+
+    return types.void(array, types.intp), generate
+
+
 @inner
 def copy(factor: float, source: Floats, into: Floats) -> None:
     for i in range(into.shape[0]):

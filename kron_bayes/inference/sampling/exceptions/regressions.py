@@ -24,6 +24,7 @@ from kron_bayes.inference.sampling.exceptions.algebra import (
     invert,
     matrix,
     part,
+    prefetch,
     tridiagonalise,
 )
 
@@ -33,6 +34,7 @@ MEMBERS, UPDATES = range(2)
 # The work of a look at a source is 1, and 1 more for every WIDE multiplications of an update.
 # An absent source's products must also be fetched from memory.
 WIDE, FETCHING = 90_000, 0.7
+LINE = 8  # numbers that the processor fetches together
 
 
 class Products(NamedTuple):
@@ -148,6 +150,10 @@ def examine(products: Products, fits: Regressions, target: int, source: int) -> 
         # Its slopes on the members stay in the first scratch, after −b.
         slopes, overlap = matrix(fits.scratch[0], rank, side), matrix(fits.scratch[1], rank, side)
         row = products.row[target, source]
+        for slot in range(fits.counts[target, MEMBERS]):  # so that the waits for memory overlap
+            first = (row + products.column[target, fits.members[target, slot]]) * rank * rank
+            for at in range(first, first + rank * rank + LINE - 1, LINE):
+                prefetch(blocks, at)
         for slot in range(fits.counts[target, MEMBERS]):
             block = blocks[row + products.column[target, fits.members[target, slot]]]
             copy(precision, block, part(overlap, 0, rank, 1 + slot * rank, rank))
