@@ -11,9 +11,9 @@ LAG = 2  # draws, over which the autocorrelation is taken
 CALM = 0.001  # a variance too small to tell anything by
 BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
 CONTAGION = 0.35  # a cell is taken to be at least this slow, beside the slowest of its row
-LEAST, AMPLE = 0.125, 0.3  # the share of a cell that looks quick; and if there is work to spare
-# The least of a rate of extra edges, and of missing ones. Tuning may not have seen its other mode.
-LEAST_OF_RATES = 0.25, 0.33
+# The share of what looks quick: whatever it costs, and if there is work to spare. A missing rate
+# gets the latter in any case, as its other mode may not have shown in tuning.
+LEAST, AMPLE = 0.11, 0.3
 
 
 class Efforts:
@@ -22,7 +22,7 @@ class Efforts:
     def __init__(self, structure: Structure, rates: int, share: float) -> None:
         self._kinds, self._rows = structure.kinds, cell_rows(structure)
         self.shares = np.full(structure.size + rates, share)
-        self._least = np.append(np.full(structure.size, LEAST), LEAST_OF_RATES * (rates // 2))
+        self._least = np.append(np.full(structure.size, LEAST), [LEAST, AMPLE] * (rates // 2))
         self._slowness, self._spent = np.zeros((2, len(self.shares)))
         self._history: list[Floats] = []
         self._due = STAGE
@@ -54,6 +54,6 @@ class Efforts:
         # These powers give the least sum of the times' fourth powers that the budget allows.
         cost = self._spent / self.shares + 1
         wanted = (self._slowness / BRISK) ** 0.8 * (np.median(cost) / cost) ** 0.2
-        most = np.clip(self._slowness / BRISK, np.maximum(self._least, AMPLE), 1)
+        most = np.clip(self._slowness / BRISK, AMPLE, 1)
         shares = np.clip(np.geomspace(1e-2, 8, 100)[:, None] * wanted, self._least, most)
         self.shares = shares[(shares[1:] @ cost <= budget).sum()]

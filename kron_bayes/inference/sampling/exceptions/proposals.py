@@ -14,6 +14,9 @@ BOLD_MEAN, BOLD_SD = 1.0, 0.8  # in sds of the prior, from its mean
 VAGUE, BOLD = 0.15, 0.28
 STRONG = 0.7  # sds above the prior's mean, from which a log slab is strong
 LEAST_LEAVING, MOST_LEAVING = 0.1, 0.8
+# Each of the three is a Student t. A slab far above its edges' other slabs changes nothing, so its
+# posterior has a long tail, in which a normal proposal would strand it.
+FREEDOM = np.array([[1e3], [1e3], [3.0]])
 WIDENING = 1.2  # of the sd that tuning saw
 LONGEST_STRIDE = 2.0  # in a rate's log odds
 FEW_EXCEPTIONS = 4.0  # a leap of a rate is as wide as a posterior that has seen so many
@@ -56,11 +59,12 @@ class CellProposals:
         sds = np.array(np.broadcast_arrays(1.0, BOLD_SD, sd))
 
         def log_proposal(on: Bools, logs: Floats) -> Floats:
-            each = -0.5 * ((prior.standard(logs) - means) / sds) ** 2 - np.log(sds)
+            each = _log_student((prior.standard(logs) - means) / sds, FREEDOM) - np.log(sds)
             return np.where(on, np.logaddexp.reduce(each + np.log(shares)), each[0])
 
         part = now_on * (choice > shares.cumsum(axis=0)[:2]).sum(axis=0)
-        fresh = prior.mean + prior.sd * rng.normal(part.choose(means), part.choose(sds))
+        standard = part.choose(means) + part.choose(sds) * rng.standard_t(FREEDOM[part, 0])
+        fresh = prior.mean + prior.sd * np.clip(standard, -30, 30)  # hopeless, but finite
         new = np.where(walks, logs + strides * _two_humps(rng, len(on)), fresh)
         back = log_proposal(on, logs) - log_proposal(now_on, new)
         back += (1.0 * now_on - on) * np.log(leaves / comes)
@@ -129,6 +133,12 @@ def log_beta(rng: np.random.Generator, counts: Floats) -> Floats:
     """Logs of both shares of Beta draws, from (..., 2) parameters. Small ones would underflow."""
     logs = np.log(rng.standard_gamma(counts + 1)) - rng.standard_exponential(counts.shape) / counts
     return logs - np.logaddexp(logs[..., :1], logs[..., 1:])
+
+
+def _log_student(values: Floats, freedom: Floats) -> Floats:
+    """The log density of Student's t."""
+    constant = -betaln(freedom / 2, 0.5) - 0.5 * np.log(freedom)
+    return constant - (freedom + 1) / 2 * np.log1p(values**2 / freedom)
 
 
 def _two_humps(rng: np.random.Generator, count: int) -> Floats:

@@ -25,10 +25,11 @@ ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY, SETTLING, PLANNED = 100, 32, 4  # draws of tuning: in a mean, ignored, and between two plans
 SWEEPS = 8  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
 FEW_EDGES = 600
-WORK = 52_000  # what a draw of such a network may cost: see `Regressions`
+WORK = 53_000  # what a draw of such a network may cost: see `Regressions`
 # The moves that search for other modes, and the most that each may take of the work.
 SEARCHES, SEARCH_WORK = [CELL_PAIR, EDGE_PAIR, PATROL], np.array([0.11, 0.09, 0.07])
 MOST_KEEN = np.array([5.0, 1.0, 1.0])  # their tries for each unit of promise
+OFTEN, HELD = 0.15, 0.3  # how often a cell is on, and how seldom a move can turn it off
 PATROLS = 3  # of a target in a sweep
 EAGER = 0.25  # the most tries a sweep that two edges get because one is a stray
 SYNERGY = 100.0  # how much likelier than by chance two edges change together, if they need to
@@ -127,13 +128,16 @@ class Schedule:
         rates = self._accepted / (self._tried + 1e-12)
 
         # Two cells are promising until they have been tried. Only a strong slab is worth moving,
-        # unless one of them is often on and cannot leave alone.
+        # unless one of them is often on and seldom leaves alone.
         at = self._cell_pairs
         cells = np.array([moves.first[at], moves.second[at]])
-        held = (self._on > 0.15) & (rates[self.cells] < 0.08)
+        held = (self._on > OFTEN) & (rates[self.cells] < HELD)
         moves.value[at] = ~held[cells].any(axis=0)
         promise = np.where(self._tried[at], rates[at], 0.5)
         of_cells = promise * np.minimum(2 * shares[cells].max(axis=0), 1)
+        # An easy exchange needs no more tries than give about one success a draw.
+        enough = 1 / (self.sweeps * promise**2 + 1e-12)
+        of_cells = np.minimum(of_cells, enough / self._keenness[0])
 
         # Two edges are worth their cost as far as they do what single changes do not.
         at = self._edge_pairs
