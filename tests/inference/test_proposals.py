@@ -23,7 +23,7 @@ def test_cells_keep_their_prior(seen, at):
         proposals.learn(rng.random(CHAINS) < seen, rng.normal(at, 0.5, CHAINS), 0.1)
     on, logs = rng.random(CHAINS) < DENSITY, rng.normal(MEAN, SD, CHAINS)
     first = logs
-    for _ in range(40):
+    for _ in range(80):
         now_on, new, log_ratio, _ = proposals.draw(on, logs, free * 1.0, rng)
         accepted = np.log(rng.random(CHAINS)) < log_ratio + (1.0 * now_on - on) * logit(DENSITY)
         on, logs = np.where(accepted, now_on, on), np.where(accepted, new, logs)
