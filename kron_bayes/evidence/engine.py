@@ -97,7 +97,8 @@ def in_runs(
 ) -> list[Result]:
     """A job of `Evidence.map` over runs of the targets, which bound its memory and share it out."""
     work = features.work(rows[0])
-    if work < LEAST_WORK and len(targets) <= MOST_RUNS:
+    # A few targets share so much of their work that threads pay later.
+    if work < 4 * LEAST_WORK and len(targets) <= MOST_RUNS:
         return job(features, targets, *rows)
     parts = spread(
         lambda run: job(features, targets[run], *(array[run] for array in rows)),

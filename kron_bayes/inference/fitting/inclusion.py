@@ -71,7 +71,7 @@ class Inclusion:
             for _ in range(sweeps):
                 beliefs.sweep(found)
 
-        spread(sweep, self.beliefs, 1e3 * sweeps * len(absent))
+        spread(sweep, self.beliefs, 1e4 * sweeps * len(absent))
         best = self.best
         at = np.flatnonzero(best.present > UNLIKELY)
         chances = np.array([best.added, best.present - best.added])[:, at, None]
