@@ -27,11 +27,10 @@ MAIN = "from kron_bayes.cli import main; main()"
 
 
 def public_command(name: str, release: bool = False) -> Timing:
-    """The quicker of two runs, as the first may fill caches."""
+    """A first run may fill caches, so ask for several rounds."""
     with tempfile.TemporaryDirectory() as folder:
         command = ["-c", MAIN, "fit", *COMMANDS[name].split(), "--out", folder]
-        runs = [_run(command, release, problems.data_folder()) for _ in range(2)]
-    return min(runs)._replace(note="")
+        return _run(command, release, problems.data_folder())._replace(note="")
 
 
 def demo(compiled: bool) -> Timing:
@@ -72,7 +71,8 @@ def _simulated(shape: tuple[int, int], rows: int) -> Path:
 def _run(arguments: list[str], release: bool, folder: Path, **variables: str) -> Timing:
     """Its note is what it printed."""
     tree = freeze(RELEASE, OUT / "trees") if release else ROOT
-    environment = os.environ | variables | {"PYTHONPATH": str(tree)}
+    # An installed package has its bytecode, so both trees may keep theirs.
+    environment = os.environ | variables | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}
     with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as errors:
         start, command = time.perf_counter(), [sys.executable, "-P", *arguments]
         child = subprocess.Popen(

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from statistics import median_high
 
 from benchmarks import processes, workloads
 from benchmarks.workloads import Timing, peak_gb
@@ -80,26 +81,30 @@ def measure(workload: Workload) -> Timing:
     return timing._replace(peak=timing.peak or peak_gb(resource.getrusage(resource.RUSAGE_SELF)))
 
 
-def print_table(title: str, rows: dict[str, Workload]) -> None:
+def measure_apart(workload: Workload) -> Timing:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(measure, workload).result()
+
+
+def print_table(title: str, rows: dict[str, Workload], rounds: int) -> None:
+    """The rows take turns, so that a slow spell of the machine falls on all alike."""
     print(f"### {title}\n\n| | Seconds | Ratio | Peak GB | |\n| --- | ---: | ---: | ---: | --- |")
-    first = None
-    for name, workload in rows.items():
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            seconds, note, memory = process.submit(measure, workload).result()
-        first = first or seconds
-        print(
-            f"| {name} | {seconds:.3g} | {seconds / first:.3g} | {memory:.2f} | {note} |",
-            flush=True,
-        )
-    print()
+    turns = [[measure_apart(workload) for workload in rows.values()] for _ in range(rounds)]
+    medians = [median_high(timings) for timings in zip(*turns, strict=True)]
+    for name, (seconds, note, memory) in zip(rows, medians, strict=True):
+        ratio = seconds / medians[0].seconds
+        print(f"| {name} | {seconds:.3g} | {ratio:.3g} | {memory:.2f} | {note} |")
+    print(flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
-    for section in parser.parse_args().sections or SECTIONS:
+    parser.add_argument("--rounds", type=int, default=1, help="give the median of so many runs")
+    arguments = parser.parse_args()
+    for section in arguments.sections or SECTIONS:
         for title, rows in SECTIONS[section].items():
-            print_table(title, rows)
+            print_table(title, rows, arguments.rounds)
 
 
 if __name__ == "__main__":
