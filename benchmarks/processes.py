@@ -6,7 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +21,8 @@ from benchmarks.scorecard.checkouts import RELEASE, ROOT, freeze
 from benchmarks.timed_fit import recovered
 from benchmarks.workloads import Timing, peak_gb
 
+Value = TypeVar("Value")
+
 OUT = ROOT / "benchmarks" / "out" / "speed"
 COMMANDS = {
     "bike": "bike/hour.csv --time dteday,hr --columns cnt,windspeed,hum,atemp --period 24 "
@@ -24,6 +31,12 @@ COMMANDS = {
     "GVAR": "gvar/gvar_18x5_levels.csv gvar/global.csv --inputs poil,pmat,pmetal --difference",
 }
 MAIN = "from kron_bayes.cli import main; main()"
+
+
+def apart(call: Callable[[], Value]) -> Value:
+    """Its result, from a new process."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(call).result()
 
 
 def public_command(name: str, release: bool = False) -> Timing:
@@ -58,14 +71,18 @@ def large_command(shape: tuple[int, int], rows: int, release: bool = False) -> T
 
 
 def _simulated(shape: tuple[int, int], rows: int) -> Path:
-    """Three sources a module and three a node, or a density of 0.6 if that is less."""
     path = OUT / f"{shape[0]}x{shape[1]}_{rows}.npz"
     if not path.exists():
-        density = [min(3 / size, 0.6) for size in shape]
-        truth = kb.simulate.random_network(shape, rows=rows, density=density, random_seed=0)
         OUT.mkdir(parents=True, exist_ok=True)
-        np.savez(path, y=truth.y, module=truth.graphs["module"], node=truth.graphs["node"])
+        apart(partial(_simulate, shape, rows, path))  # or the timed child would inherit its peak
     return path
+
+
+def _simulate(shape: tuple[int, int], rows: int, path: Path) -> None:
+    """Three sources a module and three a node, or a density of 0.6 if that is less."""
+    density = [min(3 / size, 0.6) for size in shape]
+    truth = kb.simulate.random_network(shape, rows=rows, density=density, random_seed=0)
+    np.savez(path, y=truth.y, module=truth.graphs["module"], node=truth.graphs["node"])
 
 
 def _run(arguments: list[str], release: bool, folder: Path, **variables: str) -> Timing:

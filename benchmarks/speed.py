@@ -7,9 +7,7 @@ import argparse
 import resource
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from statistics import median_high
 
 from benchmarks import processes, workloads
@@ -82,8 +80,7 @@ def measure(workload: Workload) -> Timing:
 
 
 def measure_apart(workload: Workload) -> Timing:
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(measure, workload).result()
+    return processes.apart(partial(measure, workload))
 
 
 def print_table(title: str, rows: dict[str, Workload], rounds: int) -> None:
