@@ -6,12 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,9 +14,8 @@ import kron_bayes as kb
 from benchmarks import problems
 from benchmarks.scorecard.checkouts import RELEASE, ROOT, freeze
 from benchmarks.timed_fit import recovered
+from benchmarks.workers import Workers
 from benchmarks.workloads import Timing, peak_gb
-
-Value = TypeVar("Value")
 
 OUT = ROOT / "benchmarks" / "out" / "speed"
 COMMANDS = {
@@ -31,12 +25,6 @@ COMMANDS = {
     "GVAR": "gvar/gvar_18x5_levels.csv gvar/global.csv --inputs poil,pmat,pmetal --difference",
 }
 MAIN = "from kron_bayes.cli import main; main()"
-
-
-def apart(call: Callable[[], Value]) -> Value:
-    """Its result, from a new process."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(call).result()
 
 
 def public_command(name: str, release: bool = False) -> Timing:
@@ -74,7 +62,8 @@ def _simulated(shape: tuple[int, int], rows: int) -> Path:
     path = OUT / f"{shape[0]}x{shape[1]}_{rows}.npz"
     if not path.exists():
         OUT.mkdir(parents=True, exist_ok=True)
-        apart(partial(_simulate, shape, rows, path))  # or the timed child would inherit its peak
+        with Workers(1) as apart:  # or the timed child would inherit its peak memory
+            apart.submit(_simulate, shape, rows, path).result()
     return path
 
 

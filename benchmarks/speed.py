@@ -11,6 +11,7 @@ from functools import partial
 from statistics import median_high
 
 from benchmarks import processes, workloads
+from benchmarks.workers import Workers
 from benchmarks.workloads import Timing, peak_gb
 
 Workload = Callable[[], Timing]
@@ -80,7 +81,8 @@ def measure(workload: Workload) -> Timing:
 
 
 def measure_apart(workload: Workload) -> Timing:
-    return processes.apart(partial(measure, workload))
+    with Workers(1) as apart:
+        return apart.submit(measure, workload).result()
 
 
 def print_table(title: str, rows: dict[str, Workload], rounds: int) -> None:
