@@ -98,7 +98,7 @@ def replanned(plan, moves):
         else:  # as in a large network: most edges are passed over, and every exception is a stray
             self._edges.seen[:] = 0.01
             visits[what == sweep.PATROL], visits[what == sweep.EDGE_PAIR] = 1, 0.05
-            self.moves.value[what == sweep.EDGE_PAIR] = 0.5
+            self.moves.stray_visits[what == sweep.EDGE_PAIR] = 0.5
 
     return planned
 

@@ -46,14 +46,12 @@ class Target:
         self.graph = Graph(x.copy(), x.copy(), *cells, rates, *scratch)
         self.move(moves.SOLVE)
 
-    def move(self, what, first=0, second=0, listed=None, value=0.0):
+    def move(self, what, first=0, second=0, listed=None, proposal=0.0):
         """Returns the probability with which it was accepted."""
         listed = np.arange(len(self.A)) if listed is None else np.array(listed)
-        table, numbers = (
-            np.array([[what], [first], [second], [0]]),
-            np.array([[1], [value], [0], [0], [0.0]]),
-        )
-        one = moves.Moves(*table, np.array([0, len(listed)]), listed, *numbers)
+        table = np.array([[what], [first], [second], [0]])
+        one = moves.Moves(*table, np.array([0, len(listed)]), listed, *np.zeros((7, 1)))
+        one.visits[0], one.proposal[0] = 1, proposal
         cells = moves.Cells(np.zeros(1, int), np.ones((1, 2)), np.ones(1))
         self.roomy = moves.sweep(
             self.products, self.fits, self.edges, cells, self.graph, one, self.rng
@@ -86,7 +84,7 @@ def test_the_posterior_follows_any_moves_accepted_or_not(seed, rank):
     for _ in range(15):
         target.move(moves.GIBBS)
         target.move(moves.EDGE_PAIR, *target.rng.choice(5, 2, replace=False))
-        target.move(moves.RATE, value=target.rng.normal(0, 3))
+        target.move(moves.RATE, proposal=target.rng.normal(0, 3))
         target.assert_solved()
 
 

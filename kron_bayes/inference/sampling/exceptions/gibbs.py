@@ -136,14 +136,14 @@ class ExceptionGibbs(BlockedStep):
         on, logs, moves.log_ratio[at], walks = self._cells.draw(
             graph.on[OLD] > 0, np.log(graph.slab[OLD]), self._schedule.strides[at], self.rng
         )
-        moves.value[at] = np.where(on, 1, -1) * np.exp(logs)
+        moves.proposal[at] = np.where(on, 1, -1) * np.exp(logs)
         return at[walks]
 
     def _propose_rates(self, graph: Graph, counts: Floats) -> Ints:
         """Draw the rates given the edges, and then propose others. Returns as above."""
         schedule, moves, at = self._schedule, self._schedule.moves, self._schedule.rates
         graph.log_rate[:] = log_beta(self.rng, self._rate_priors + counts)
-        moves.value[at], moves.log_ratio[at], walks = self._rates.draw(
+        moves.proposal[at], moves.log_ratio[at], walks = self._rates.draw(
             graph.log_rate[OLD].reshape(-1, 2), schedule.strides[at], schedule.rate_tries, self.rng
         )
         return at[walks]

@@ -92,7 +92,7 @@ class Schedule:
         strides = self.strides[walks] * np.exp(pace * (moves.accepted[walks] - ACCEPTANCE))
         self.strides[walks] = np.minimum(strides, 6.0)
         # Of a cell's own moves, only those count that would turn it off.
-        moves.accepted[self.cells[~was_on | (moves.value[self.cells] > 0)]] = -1
+        moves.accepted[self.cells[~was_on | (moves.proposal[self.cells] > 0)]] = -1
         tried = np.flatnonzero(moves.accepted >= 0)
         # Two cells are tried so seldom that a near miss must count.
         power = np.where(moves.what[tried] == CELL_PAIR, 1 / 3, 1)
@@ -132,7 +132,7 @@ class Schedule:
         at = self._cell_pairs
         cells = np.array([moves.first[at], moves.second[at]])
         held = (self._on > OFTEN) & (rates[self.cells] < HELD)
-        moves.value[at] = ~held[cells].any(axis=0)
+        moves.least_slab[at] = ~held[cells].any(axis=0)
         promise = np.where(self._tried[at], rates[at], 0.5)
         of_cells = promise * np.minimum(2 * shares[cells].max(axis=0), 1)
         # An easy exchange needs no more tries than give about one success a draw.
@@ -145,7 +145,7 @@ class Schedule:
         needed = np.clip(1 - 2 * alone.min(axis=0) / (rate + 1e-12), 0, 1)
         needed[rate > SYNERGY * alone.prod(axis=0) + 1e-9] = 1
         of_edges = needed * np.minimum(np.sqrt(20 * rate), 1)
-        moves.value[at] = EAGER * self._keenness[1]
+        moves.stray_visits[at] = EAGER * self._keenness[1]
 
         searches = (self._cell_pairs, of_cells), (at, of_edges), (moves.what == PATROL, 1.0)
         for (where, worth), keenness in zip(searches, self._keenness, strict=True):
@@ -185,4 +185,4 @@ def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
     ]
     table = np.hstack([np.array(np.broadcast_arrays(*part), np.int64) for part in parts])
     what, first, second, concerns = table[:4].take(np.argsort(table[4], kind="stable"), axis=1)
-    return Moves(what, first, second, concerns, starts, listed, *np.zeros((5, len(what))))
+    return Moves(what, first, second, concerns, starts, listed, *np.zeros((7, len(what))))

@@ -59,9 +59,9 @@ class Moves(NamedTuple):
     starts: Ints  # (lists + 1,) where each begins in `listed`
     listed: Ints
     visits: Floats  # (n,) the probability of trying it, but see `_share`
-    # (n,) the new slab, negative if the cell is off; the new rate's log odds; for two cells, the
-    # slab that one must exceed, in its `unit`; for two edges, their `visits` if one is a stray
-    value: Floats
+    stray_visits: Floats  # (n,) the same for two edges of which one is a stray; 0 for other moves
+    least_slab: Floats  # (n,) two cells are tried only if one's slab, in its `unit`, exceeds this
+    proposal: Floats  # (n,) a cell's new slab, negative if it is off; or a rate's new log odds
     log_ratio: Floats  # (n,) of the priors and proposals of those slabs and rates
     accepted: Floats  # (n,) the probability of acceptance, or −1 if it was not tried
     work: Floats  # (n,) what its tries have cost: see `Regressions`
@@ -90,7 +90,7 @@ def _tries(edges: Edges, graph: Graph, moves: Moves, move: int, x: Floats) -> fl
     """The probability of trying two edges, at the (E,) variances x."""
     first, second = moves.first[move], moves.second[move]
     stray = is_stray(edges, graph, first, x[first]) or is_stray(edges, graph, second, x[second])
-    return max(moves.visits[move], moves.value[move] * stray)
+    return max(moves.visits[move], moves.stray_visits[move] * stray)
 
 
 @inlined
@@ -103,7 +103,7 @@ def _share(edges: Edges, cells: Cells, graph: Graph, moves: Moves, move: int) ->
     if what == CELL_PAIR:
         one = graph.on[OLD, first] * graph.slab[OLD, first] / cells.unit[first]
         other = graph.on[OLD, second] * graph.slab[OLD, second] / cells.unit[second]
-        return visits * (max(one, other) > moves.value[move])
+        return visits * (max(one, other) > moves.least_slab[move])
     if what == PATROL:
         strays = count_strays(edges, graph, moves.listed[moves.starts[at] : moves.starts[at + 1]])
         return visits if strays else QUIET * visits
@@ -167,7 +167,7 @@ def _move(
     """
     on, slab, log_rate = graph.on, graph.slab, graph.log_rate
     what, first, second = moves.what[move], moves.first[move], moves.second[move]
-    value, log_ratio = moves.value[move], moves.log_ratio[move]
+    value, log_ratio = moves.proposal[move], moves.log_ratio[move]
     lists, count, bias = (moves.concerns[move], second), 1, 0.0
     if what == CELL:
         slab[NEW, first], count = abs(value), int(on[OLD, first] > 0 or value > 0)
@@ -226,7 +226,7 @@ def _sweep(
     for move in range(len(moves.what)):
         moves.accepted[move], draw = -1.0, rng.random()
         routine = draw < moves.visits[move]
-        eager = moves.what[move] == EDGE_PAIR and draw < moves.value[move]
+        eager = draw < moves.stray_visits[move]
         if not (routine or eager) or draw >= _share(edges, cells, graph, moves, move):
             continue
         if moves.what[move] == SOLVE:
