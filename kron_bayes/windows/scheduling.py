@@ -58,6 +58,5 @@ def in_chains(
 
 
 def _cores() -> int:
-    return (
-        1 if multiprocessing.current_process().daemon else usable_cores()
-    )  # it may have no children
+    # A daemon process may have no children.
+    return 1 if multiprocessing.current_process().daemon else usable_cores()

@@ -21,10 +21,8 @@ from kron_bayes.noise.own_past import autoregressions
 from kron_bayes.noise.roughness import Roughness
 
 START_ROUNDS = 3  # an outlier hides the next one until the fit has let go of it
-RETREAT, LEAST_RELIANCE = (
-    0.25,
-    0.01,
-)  # a working correlation that misleads is cut by this, or dropped
+RETREAT = 0.25  # the reliance on a working correlation that misleads is multiplied by this
+LEAST_RELIANCE = 0.01  # below it, the correlation is dropped
 CLEARLY_WORSE = 1.25  # a ratio of one series' squared errors
 
 
