@@ -113,7 +113,7 @@ def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, 
     if moves == "pairs":
         monkeypatch.setattr(gibbs, "STRONG", -0.5)
     if moves == "thinned":
-        monkeypatch.setattr(schedule, "FEW_EDGES", 0)
+        monkeypatch.setattr(schedule, "SWEEP_EDGES", 1)
         edges_of = gibbs._edges_of
         monkeypatch.setattr(gibbs, "_edges_of", lambda prior, free: edges_of(prior, 0 * free - 5))
     step = np.array([[0.4, 0, 0, 0], [0.3, 0.3, 0, 0], [0.3, 0, 0.2, 0], [0.25, 0, 0, 0.4]])

@@ -11,18 +11,19 @@ LAG = 2  # draws, over which the autocorrelation is taken
 CALM = 0.001  # a variance too small to tell anything by
 BRISK = 4.0  # an autocorrelation time, in draws, that is worth no more effort
 CONTAGION = 0.35  # a cell is taken to be at least this slow, beside the slowest of its row
-# The share of what looks quick: whatever it costs, and if there is work to spare. A missing rate
-# gets the latter in any case, as its other mode may not have shown in tuning.
-LEAST, AMPLE = 0.11, 0.3
+# The tries a draw of what looks quick: whatever it costs, and if there is work to spare. A missing
+# rate gets the latter in any case, as its other mode may not have shown in tuning.
+LEAST, AMPLE = 0.88, 2.4
 
 
 class Efforts:
     """The `shares` of the sweeps in which each cell, and then each rate, is moved."""
 
-    def __init__(self, structure: Structure, rates: int, share: float) -> None:
+    def __init__(self, structure: Structure, rates: int, sweeps: int) -> None:
         self._kinds, self._rows = structure.kinds, cell_rows(structure)
-        self.shares = np.full(structure.size + rates, share)
-        self._least = np.append(np.full(structure.size, LEAST), [LEAST, AMPLE] * (rates // 2))
+        self.shares = np.full(structure.size + rates, 1 / sweeps)
+        least, self._ample = LEAST / sweeps, min(AMPLE / sweeps, 1)
+        self._least = np.append(np.full(structure.size, least), [least, self._ample] * (rates // 2))
         self._slowness, self._spent = np.zeros((2, len(self.shares)))
         self._history: list[Floats] = []
         self._due = STAGE
@@ -54,6 +55,6 @@ class Efforts:
         # These powers give the least sum of the times' fourth powers that the budget allows.
         cost = self._spent / self.shares + 1
         wanted = (self._slowness / BRISK) ** 0.8 * (np.median(cost) / cost) ** 0.2
-        most = np.clip(self._slowness / BRISK, AMPLE, 1)
+        most = np.clip(self._slowness / BRISK, self._ample, 1)
         shares = np.clip(np.geomspace(1e-2, 8, 100)[:, None] * wanted, self._least, most)
         self.shares = shares[(shares[1:] @ cost <= budget).sum()]

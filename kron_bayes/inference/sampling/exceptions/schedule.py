@@ -23,9 +23,9 @@ from kron_bayes.model.exceptions import ExceptionPrior
 
 ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY, SETTLING, PLANNED = 100, 32, 4  # draws of tuning: in a mean, ignored, and between two plans
-SWEEPS = 8  # a draw, if a network has more than FEW_EDGES. Few moves are in all of them.
-FEW_EDGES = 600
-WORK = 53_000  # what a draw of such a network may cost: see `Regressions`
+# A draw has a sweep for every so many candidate edges. Few moves are in all of its sweeps.
+SWEEP_EDGES, MOST_SWEEPS = 600, 8
+WORK = 6_625  # what each of several sweeps may cost: see `Regressions`
 # The moves that search for other modes, and the most that each may take of the work.
 SEARCHES, SEARCH_WORK = [CELL_PAIR, EDGE_PAIR, PATROL], np.array([0.11, 0.09, 0.07])
 MOST_KEEN = np.array([5.0, 1.0, 1.0])  # their tries for each unit of promise
@@ -43,7 +43,7 @@ class Schedule:
     """The cells and the rates get their `efforts`. A search gets tries by its promise."""
 
     def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products) -> None:
-        self.sweeps = SWEEPS if len(edges.kind) > FEW_EDGES else 1
+        self.sweeps = int(np.clip(np.ceil(len(edges.kind) / SWEEP_EDGES), 1, MOST_SWEEPS))
         self.moves, self._edges = _moves(prior, edges, products), edges
         self._structure = prior.pattern.structure
         what, first, second = self.moves[:3]
@@ -55,7 +55,7 @@ class Schedule:
     def reset(self) -> None:
         """Forget the previous chain. The first sweep makes every routine move."""
         moves, edges = self.moves, self._edges
-        self.efforts = Efforts(self._structure, len(self.rates), 1 / self.sweeps)
+        self.efforts = Efforts(self._structure, len(self.rates), self.sweeps)
         self.strides = np.full(len(moves.what), 0.7)  # of the random walks
         self._count, self._keenness = 0, np.full(len(SEARCHES), 0.1)
         self._on, self._changes = np.zeros(len(self.cells)), np.zeros(len(edges.kind))
@@ -110,10 +110,11 @@ class Schedule:
         """Of the draws since the last plan. A search that overspent gets fewer tries."""
         what, work = self.moves.what, self.moves.work / PLANNED
         searched = np.bincount(what, work, SOLVE)[SEARCHES] + 1e-9
-        change = SEARCH_WORK * (WORK if self.sweeps > 1 else work.sum()) / searched
+        budget = WORK * self.sweeps if self.sweeps > 1 else work.sum()
+        change = SEARCH_WORK * budget / searched
         self._keenness = np.clip(self._keenness * np.clip(np.sqrt(change), 0.5, 2), 1e-3, MOST_KEEN)
-        others = np.minimum(searched, SEARCH_WORK * WORK).sum() + work[self._gibbs].sum()
-        self.efforts.spend(work[np.append(self.cells, self.rates)], WORK - others)
+        others = np.minimum(searched, SEARCH_WORK * budget).sum() + work[self._gibbs].sum()
+        self.efforts.spend(work[np.append(self.cells, self.rates)], budget - others)
         self.moves.work[:] = 0
 
     def plan(self, scouted: float) -> None:
