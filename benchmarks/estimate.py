@@ -24,6 +24,8 @@ class Estimate:
     responses_sd: Floats | None = None  # as `responses`
     radius: float | None = None  # of the closed loop
     next_band: Floats | None = None  # (lower and upper, T): 90% for the row after the data
+    factors: int | None = None  # how many common factors there are
+    converged: bool | None = None
 
 
 def source_trials(y: Trials, u: Trials | None) -> tuple[list[Floats], int]:

@@ -57,6 +57,8 @@ def _as_estimate(fit: Any, problem: Problem) -> Estimate:
         responses_sd=np.concatenate(responses_sd, axis=2),
         radius=None if problem.held_out is None else fit.diagnostics().spectral_radius,
         next_band=None if band is None else np.vstack([band["lower"], band["upper"]]),
+        factors=fit.common_factors.sizes["factor"] if hasattr(fit, "common_factors") else None,
+        converged=getattr(fit, "converged", None),
     )
 
 

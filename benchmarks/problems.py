@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.estimate import Trials
 from kron_bayes import DataError, simulate
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 
 STUDIES: dict[int, dict[str, Any]] = {
     1: {"shape": (4, 4), "rows": 3900},
@@ -34,6 +34,8 @@ class Problem:
     graphs: dict[str, Bools] = field(default_factory=dict)
     held_out: Floats | None = None  # the rows that follow y
     next_row: Floats | None = None  # (mean and sd, T): the true law of the row after y
+    changes: dict[str, "Problem"] = field(default_factory=dict)  # that should not matter, by name
+    positions: Ints | None = None  # (T,) of the original's series, in a change that reorders them
 
 
 def data_folder() -> Path:
@@ -212,8 +214,13 @@ def _table(file: str) -> pd.DataFrame:
     return pd.read_csv(data_folder() / file, index_col=0)
 
 
+def gvar_levels() -> Floats:
+    """163 quarters of 18 countries × 5 indicators."""
+    return _table("gvar/gvar_18x5_levels.csv").to_numpy()
+
+
 def _gvar_changes() -> Floats:
-    return np.diff(_table("gvar/gvar_18x5_levels.csv").to_numpy(), axis=0)
+    return np.diff(gvar_levels(), axis=0)
 
 
 def _less_daily_cycle(values: Floats, train: int) -> Floats:

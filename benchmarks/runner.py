@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.estimators import ESTIMATORS, OTHERS, OURS
 from benchmarks.problems import Problem
-from benchmarks.scoring import COLUMNS, Record, score
+from benchmarks.scoring import COLUMNS, Record, score, steadiness
 from benchmarks.workers import Workers
 
 OUT = Path(__file__).parent / "out"
@@ -150,7 +150,10 @@ def measure(case: Case, estimator: str) -> Record:
         start = clock()
         estimate = ESTIMATORS[estimator](problem)
         seconds = clock() - start
-        return score(problem, estimate) | {"seconds": seconds}
+        record = score(problem, estimate) | {"seconds": seconds}
+        for name, changed in problem.changes.items():
+            record |= steadiness(name, changed, estimate, ESTIMATORS[estimator](changed))
+        return record
 
 
 def make_records(

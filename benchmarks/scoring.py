@@ -66,6 +66,10 @@ def score(problem: Problem, estimate: Estimate) -> Record:
         record["rmse"] = float(np.sqrt(np.mean(errors**2)))
         if not np.isfinite(record["rmse"]):
             raise ValueError("The predictions of the held-out rows are not all finite.")
+    if estimate.factors is not None:
+        record["any_factor"] = float(estimate.factors > 0)
+    if estimate.converged is not None:
+        record["converged"] = float(estimate.converged)
     if estimate.radius is not None:
         record["radius"] = float(estimate.radius)
     if problem.next_row is not None and estimate.next_band is not None:
@@ -73,6 +77,19 @@ def score(problem: Problem, estimate: Estimate) -> Record:
         below, above = ndtr((estimate.next_band - mean) / sd)
         record["next_covered"] = float(np.mean(above - below))
     return {name: value for name, value in record.items() if not np.isnan(value).any()}
+
+
+def steadiness(name: str, changed: Problem, before: Estimate, after: Estimate) -> Record:
+    """How far a change of the data moves the probabilities, and how many sure edges it loses."""
+    if before.probability is None or after.probability is None:
+        return {}
+    at = np.arange(len(after.probability)) if changed.positions is None else changed.positions
+    old, new = before.probability, after.probability[np.ix_(at, at)]
+    return {
+        f"{name}_move": float(np.abs(new - old).max()),
+        f"{name}_lost": int(((old > 0.9) & (new < 0.5)).sum()),
+        "sure_edges": int((old > 0.9).sum()),
+    }
 
 
 def auroc(true: Bools, ranking: Floats) -> float:

@@ -18,7 +18,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[2]
-PACKAGE, RELEASE = "kron_bayes", "b75a52e"
+PACKAGE, RELEASE = "kron_bayes", "425da14"
 
 
 def digest(parts: Iterable[bytes]) -> str:

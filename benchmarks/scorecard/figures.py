@@ -57,6 +57,14 @@ DISCOVERY = (
     Figure("false", _pooled("false_edges", "cross_edges"), ".1%", loss=1),
     Figure("found", _pooled("found_edges", "true_edges"), ".1%", loss=-1),
 )
+FACTORS = (Figure("runs with a factor", _over_runs("any_factor"), ".0%"),)
+STEADINESS = (
+    Figure("largest move by 1e-9", _over_runs("nudged_move", np.max), ".3f"),
+    Figure("by a sign", _over_runs("negated_move", np.max), ".3f"),
+    Figure("by swapped levels", _over_runs("swapped_move", np.max), ".3f"),
+    Figure("sure edges lost with the first row", _pooled("shortened_lost", "sure_edges"), ".1%"),
+    Figure("converged", _over_runs("converged"), ".0%"),
+)
 FALSE_ALARMS = (
     Figure("runs with an edge", _over_runs("any_edge"), ".0%", loss=1),
     Figure("mean edges", _over_runs("cross_edges"), ".1f"),

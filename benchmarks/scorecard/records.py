@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.problems import Problem
 from benchmarks.runner import Case, make_records, read_records
 from benchmarks.scorecard import checkouts
 from benchmarks.scorecard.rows import Row
@@ -84,12 +85,14 @@ def with_data(rows: Sequence[Row]) -> list[Row]:
 
 def _pinned(case: Case) -> Case:
     problem = case.load()
-    return Case(f"{case.name}-{checkouts.digest(_contents(vars(problem)))}", partial(copy, problem))
+    return Case(f"{case.name}-{checkouts.digest(_contents(problem))}", partial(copy, problem))
 
 
 def _contents(value: Any) -> Iterator[bytes]:
     if isinstance(value, np.ndarray):
         yield repr(value.shape).encode() + value.tobytes()
+    elif isinstance(value, Problem):
+        yield from _contents(vars(value))
     elif isinstance(value, dict | list | tuple):
         for part in value.items() if isinstance(value, dict) else value:
             yield from _contents(part)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from benchmarks import problems
+from benchmarks import problems, steadiness, textbook
 from benchmarks.runner import Case, repeated
 from benchmarks.scorecard import figures
 from benchmarks.studies import study_cases, study_title
@@ -55,6 +55,44 @@ def worlds(runs: int | None) -> list[Row]:
         for name in WORLDS
     ]
     return [*rows, _pool("The worlds' probabilities", rows, figures.CALIBRATION)]
+
+
+def normal(runs: int | None) -> list[Row]:
+    """The worlds' effects avoid zero, which flatters a prior that does. These do not."""
+    rows = [
+        Row(
+            f"Normal effects: {name}",
+            repeated(f"normal/{name}", partial(textbook.normal_effects, name), runs or RUNS),
+            figures.DISCOVERY + figures.AVERAGE_PRECISION,
+            {"VAR": 10},
+        )
+        for name in ("kronecker", "no_pattern", "split")
+    ]
+    return [*rows, _pool("Their probabilities", rows, figures.CALIBRATION)]
+
+
+def plain(runs: int | None) -> list[Row]:
+    every = len(textbook.GRAPHS) * len(textbook.SIZES)
+    return [
+        Row(
+            f"Plain VARs, {rows:,} rows",
+            repeated(f"plain/{rows}", partial(textbook.plain_var, rows), runs or every),
+            figures.DISCOVERY + figures.FACTORS,
+            {"VAR": ALL},
+        )
+        for rows in textbook.LENGTHS
+    ]
+
+
+def steady(runs: int | None) -> list[Row]:
+    return [
+        Row(
+            f"Subsets: {panel}",
+            repeated(f"steady/{number}", partial(steadiness.subset, panel), runs or 6),
+            figures.STEADINESS,
+        )
+        for number, panel in enumerate(steadiness.PANELS)
+    ]
 
 
 def bands(runs: int | None) -> list[Row]:
@@ -121,6 +159,6 @@ def _pool(title: str, rows: Sequence[Row], shown: Sequence[figures.Figure]) -> R
     return Row(title, [case for row in rows for case in row.cases], shown, pooled=True)
 
 
-SIMULATED = {section.__name__: section for section in (studies, worlds, bands)}
-FROM_FILES = {section.__name__: section for section in (shuffled, graphs, forecasts)}
+SIMULATED = {section.__name__: section for section in (studies, worlds, normal, plain, bands)}
+FROM_FILES = {section.__name__: section for section in (shuffled, steady, graphs, forecasts)}
 SECTIONS = SIMULATED | FROM_FILES

@@ -167,4 +167,5 @@ def test_every_public_row_has_finite_data_and_something_to_score(data_dir):
         for row in section(1):
             problem = row.cases[0].load()
             assert np.isfinite(np.vstack(problem.y)).all(), row.title
-            assert problem.edges is not None or np.isfinite(problem.held_out).all(), row.title
+            known = problem.edges is not None or problem.changes
+            assert known or np.isfinite(problem.held_out).all(), row.title
