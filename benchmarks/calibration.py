@@ -21,7 +21,7 @@ import kron_bayes as kb
 from benchmarks import problems
 from benchmarks.scoring import band_hits, calibration_error
 from kron_bayes.arrays import Floats
-from kron_bayes.design.exceptions import LOG_SD, MEDIAN_SCALE
+from kron_bayes.design.patterns import LOG_SD, MEDIAN_SCALE
 from kron_bayes.results.edges import discoveries
 
 SHAPE, ROWS, LAGS = (3, 3), 150, 6

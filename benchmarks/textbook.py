@@ -30,7 +30,7 @@ def plain_var(rows: int, run: int) -> Problem:
 
 
 def normal_effects(world: str, run: int) -> Problem:
-    """The graph of a world, with effects of sd 0.2 between series, many of them too small to see."""
+    """The graph of a world, with effects of sd 0.2 between series, many too small to see."""
     rng = np.random.default_rng([13, run])
     truth = simulate.world(world, random_seed=rng)
     own, cross = np.diag(truth.G[0].diagonal()), truth.adjacency & ~np.eye(12, dtype=bool)

@@ -9,7 +9,7 @@ array([[0.67, 0.33],
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +51,14 @@ class Parametric(Kernel):
                     f"{type(self).__name__} needs {name} between {low:g} and {high:g}, not {value}."
                 )
 
+    @staticmethod
+    @abstractmethod
+    def formula(xp: Any, t: Any, s: Any, *parameters: Any) -> Any:
+        """`_covariance` of (L, 1) and (L,) delays. `xp` is NumPy or `pytensor.tensor`."""
+
+    def _covariance(self, delay: Ints) -> Floats:
+        return self.formula(np, delay[:, None], delay, *map(float, vars(self).values()))
+
     def __str__(self) -> str:
         values = ", ".join(f"{name}={value:.3g}" for name, value in asdict(self).items())
         return f"{type(self).__name__}({values})"
@@ -70,11 +78,14 @@ class StableSpline(Parametric):
     box = ((0.003, 3.0), (0.0, np.pi))
     starts = ((0.15, 0.3), (0.15, 1.5), (0.15, 2.8), (0.7, 0.3), (0.7, 1.5))
 
-    def _covariance(self, delay: Ints) -> Floats:
-        fall = np.exp(-self.beta * delay)
-        later = np.minimum(fall[:, None], fall)
-        spline = later * (np.outer(fall / 2, fall) - later**2 / 6)
-        return spline * _by_distance(np.cos(self.frequency * delay))
+    @staticmethod
+    def formula(xp: Any, t: Any, s: Any, *parameters: Any) -> Any:
+        beta, frequency = parameters
+        first, second = xp.exp(-beta * t), xp.exp(-beta * s)
+        later = xp.where(t > s, first, second)
+        cosine = xp.cos(frequency * t) * xp.cos(frequency * s)
+        cosine += xp.sin(frequency * t) * xp.sin(frequency * s)  # of frequency · (t − s)
+        return later * (first * second / 2 - later**2 / 6) * cosine
 
 
 @dataclass(frozen=True)
@@ -87,9 +98,10 @@ class TC(Parametric):
     box = ((0.001, 0.99),)
     starts = ((0.7,), (0.2,), (0.9,))
 
-    def _covariance(self, delay: Ints) -> Floats:
-        variance = float(self.decay) ** delay
-        return np.minimum(variance[:, None], variance)
+    @staticmethod
+    def formula(xp: Any, t: Any, s: Any, *parameters: Any) -> Any:
+        (decay,) = parameters
+        return xp.where(t > s, decay**t, decay**s)
 
 
 @dataclass(frozen=True)
@@ -103,15 +115,12 @@ class DC(Parametric):
     box = ((0.001, 0.99), (-0.98, 0.98))
     starts = ((0.7, 0.3), (0.2, 0.0), (0.9, 0.7))
 
-    def _covariance(self, delay: Ints) -> Floats:
-        sd, memory = self.decay ** (delay / 2), float(self.correlation) ** delay
-        return sd[:, None] * sd * _by_distance(memory)
-
-
-def _by_distance(values: Floats) -> Floats:
-    """(L, L): a view in which entry [t, s] is values[|t − s|]."""
-    both, count = np.concatenate([values[:0:-1], values]), len(values)
-    return np.ndarray((count, count), float, both, 8 * (count - 1), (-8, 8))
+    @staticmethod
+    def formula(xp: Any, t: Any, s: Any, *parameters: Any) -> Any:
+        decay, correlation = parameters
+        # The power 0 is kept out, whose slope at a correlation of 0 would be 0 / 0.
+        memory = xp.where(s > 0, correlation ** xp.maximum(s, 1), 1)
+        return decay ** (t / 2) * decay ** (s / 2) * memory[xp.abs(t - s)]
 
 
 class Custom(Kernel):

@@ -219,17 +219,20 @@ class Network:
                     "The paper's steps cannot hold `required` edges. Keep prune and refine."
                 )
             problem.require_full_graph("A fit without pruning or refining", "Keep the defaults.")
-        from kron_bayes.inference.fitting.optimise import Optimiser
+        _import_pymc()
+        from kron_bayes.inference.fitting.search import DefaultFit
+        from kron_bayes.inference.strict.optimise import Optimiser
+        from kron_bayes.model.hyperpriors import LogDensity, resolve
 
         if method == "map":
-            _import_pymc()
-            from kron_bayes.model.hyperpriors import LogDensity, resolve
-
             log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
         with on_cores(cores), Progress("Fitting", progressbar) as progress:
-            optimise = Optimiser(log_prior, prune, refine, progress, connect, start)
-            problem, optimum, _ = optimise(problem)
+            if problem.structure.prior == "auto" and prune and refine:
+                problem, optimum, *_ = DefaultFit(log_prior, progress, connect, start)(problem)
+            else:
+                optimise = Optimiser(log_prior, prune, refine, progress, connect)
+                problem, optimum, _ = optimise(problem)
         settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
         return Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)
 

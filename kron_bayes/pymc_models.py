@@ -12,9 +12,9 @@ from kron_bayes.design.regression import design_of
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference import sizes
-from kron_bayes.inference.fitting.paper_steps import first_steps
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.strict.paper_steps import first_steps
 from kron_bayes.model import likelihood, names
 from kron_bayes.model.hyperpriors import register, resolve
 from kron_bayes.results import Fit

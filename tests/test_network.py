@@ -69,13 +69,13 @@ def test_a_container_without_a_limit_has_the_memory_of_the_machine(limits, versi
         kb.Network(Y).sample(draws=10**10)
 
 
-def test_pymc_is_loaded_neither_by_a_network_nor_by_its_default_fit():
+def test_pymc_is_loaded_by_a_fit_and_not_by_its_network():
     program = """
 import sys, kron_bayes as kb
 assert "numpy" not in sys.modules
 net = kb.Network(kb.simulate.paper_example(rows=100, random_seed=0).y)
 assert "pytensor" not in sys.modules
 net.fit()
-assert not {"pymc", "arviz", "dask.distributed"} & set(sys.modules)
+assert "pymc" in sys.modules and "dask.distributed" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -110,3 +110,11 @@ def level_graphs(layout: Layout) -> dict[str, Graph]:
             names, columns = sources.get(name, (["inputs"], np.zeros_like(column)))
             graphs[f"input_{name}"] = block_graph(layout, labels, at, names, columns, INPUTS)
     return graphs
+
+
+def cell_probabilities(
+    graphs: dict[str, Graph], edges: Floats, required: dict[str, Bools] | None = None
+) -> dict[str, Floats]:
+    """A cell is as probable as the most probable of its (T, S) edges, unless it is required."""
+    known = required or {}
+    return {name: np.maximum(g.largest(edges), known.get(name, 0)) for name, g in graphs.items()}

@@ -1,6 +1,6 @@
 """The priors. Each is one rule, 1/x = Σ 1/scale[index], with its own index map."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Graph, Layout, block_graph, level_graphs
-from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
 from kron_bayes.design.masks import allowed_edges
 from kron_bayes.errors import DataError
 
@@ -21,6 +21,9 @@ UNUSED, FORBIDDEN = -2, -1
 CONSTANTS = np.array([np.inf, 0.0])
 # Stands in for zero, so that the rule and its derivative stay finite there.
 TINY = 1e-100
+
+# Maps (size,) scales to each one's log prior density and its first two derivatives in log scale.
+LogPrior = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 
 def combine(extended: Any, index: Any) -> Any:
@@ -116,12 +119,6 @@ class Structure:
             )[constants:]
         return sums
 
-    def mean(self, values: Floats) -> Floats:
-        """(size,) means of (T, S) values over the edges of each scale; 1 if it has none."""
-        count = self.total(self.allowed)
-        total = self.total(values[:, : self.allowed.shape[1]])
-        return np.divide(total, count, out=np.ones(self.size), where=count > 0)
-
     def split(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         """Cut (..., size) values into one (..., target, source) matrix a level."""
         return {
@@ -151,17 +148,6 @@ class Structure:
             np.concatenate([self.index, index], axis=2),
             np.hstack([self.allowed, driven[:, None].repeat(count, axis=1)]),
         )
-
-    def with_own_past(self) -> "Structure":
-        """With a scale of its own for each series' edge to itself."""
-        own, index = np.arange(len(self.allowed)), self.index.copy()
-        cell = np.full(self.allowed.shape, -1, dtype=np.int32)
-        cell[own, own] = own
-        index[:, own, own] = UNUSED
-        index[0, own, own] = self.size + own
-        index[:, ~self.allowed] = FORBIDDEN
-        level = Graph(tuple(map(str, own)), ("own",), cell, OWN)
-        return replace(self, levels=self.levels | {OWN: level}, index=index)
 
     def level_of(self, graph: str) -> str | None:
         """The level whose scales switch a graph's cells, or None if it only sums up edges."""
@@ -196,6 +182,24 @@ def build_structure(layout: Layout, prior: str, allowed: Any = None) -> Structur
     whole = isinstance(allowed, np.ndarray) and allowed.shape == graphs["module"].cell.shape
     mask = allowed if whole and allowed.dtype == bool else allowed_edges(layout, graphs, allowed)
     return Structure(prior, graphs, levels, _index(uses, mask), mask)
+
+
+def split_every_level(layout: Layout, structure: Structure) -> Structure:
+    """A Kronecker structure with two graphs for each level of the series.
+
+    The second is for the edges whose ends agree in every other level: "node_within" for those
+    within a module, and "module_within" for those between like nodes.
+    """
+    differs = layout.codes.T[:, :, None] != layout.codes.T[:, None]
+    outside, levels = [(0, 0), (0, len(layout.inputs))], {}
+    for at, (name, graph) in enumerate(structure.levels.items()):
+        if graph.from_inputs:
+            levels[name] = graph
+            continue
+        between = np.pad(np.delete(differs, at, axis=0).any(axis=0), outside)
+        levels |= {name: graph.within(between), f"{name}_within": graph.within(~between)}
+    uses = [(levels[name], where.start) for name, where in _slices(levels).items()]
+    return replace(structure, levels=levels, index=_index(uses, structure.allowed))
 
 
 def _slices(levels: dict[str, Graph]) -> dict[str, slice]:

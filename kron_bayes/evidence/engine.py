@@ -92,6 +92,9 @@ class Evidence:
         return values, in_x, in_noise
 
 
+Connect = Callable[[Design], Evidence]  # in this process, or on a cluster
+
+
 def in_runs(
     job: Callable[..., list[Result]], features: Features, targets: Ints, *rows: np.ndarray
 ) -> list[Result]:

@@ -114,24 +114,6 @@ class _NormalEquations:
         return solved / self._prior
 
 
-def information_kept(noise: Noise, shrinkage: Floats) -> Floats:
-    """(T, S): the share of an edge's information that is left once its `Siblings` are unknown too.
-
-    `shrinkage` (T, S) is the share of its estimate that each edge keeps, zero where it is absent.
-    """
-    root = np.sqrt(noise.precision.diagonal())
-    partial = noise.precision / np.outer(root, root) - np.eye(len(root))
-    kept = np.ones(shrinkage.shape)
-    for share, column in zip(kept.T, shrinkage.T, strict=True):
-        if len(at := np.flatnonzero(column)):
-            seen = np.sqrt(column[at])
-            pull = partial[:, at] * seen
-            covariance = np.linalg.inv(np.eye(len(at)) + seen[:, None] * pull[at])
-            share -= np.einsum("te,te->t", pull @ covariance, pull)
-            share[at] = 1 - (1 - 1 / covariance.diagonal()) / column[at]
-    return np.clip(kept, 1e-6, 1)
-
-
 class Siblings:
     """How the errors of estimation of the edges out of one source go together.
 
@@ -157,6 +139,11 @@ class Siblings:
             precision *= seen[..., None]
             np.einsum("rii->ri", precision)[:] = 1
             self._blocks.append((at, np.linalg.inv(precision)))
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the joint posterior precision, less the sum of the conditioned targets'."""
+        return -sum(float(np.linalg.slogdet(block)[1].sum()) for _, block in self._blocks)
 
     def inflation(self) -> Floats:
         """(E, rank): the variance of each z, over that in its conditioned target."""

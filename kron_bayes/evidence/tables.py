@@ -4,15 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.evidence.features import Features
 from kron_bayes.evidence.slopes import leftovers, solutions
 from kron_bayes.evidence.solvers import Solution
-
-DISCERNIBLE = 8.0  # about what one coefficient of many must reach not to pass for chance
-NEGLIGIBLE = 0.02  # of the energy: a seventh of the usual effect
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,50 +33,13 @@ class EdgeEvidence:
     def __getitem__(self, edges: Any) -> "EdgeEvidence":
         return EdgeEvidence(self.information[edges], self.score[edges])
 
-    def in_units(self, unit: Floats) -> "EdgeEvidence":
-        """With variances counted in (...) units."""
-        unit = unit[..., None]
-        return EdgeEvidence(self.information * unit, self.score * np.sqrt(unit))
-
-    def log_bayes_factors(self, grid: Floats) -> Floats:
-        """(..., G) at each of (G,) prior variances."""
+    def log_bayes_factors(self, x: Floats) -> Floats:
+        """(..., G) at (..., G) or (G,) prior variances."""
         information, score = (
             np.moveaxis(a, -1, 0)[..., None] for a in (self.information, self.score)
         )
-        spread = 1 + information * grid
-        return 0.5 * (grid * score**2 / spread - np.log(spread)).sum(axis=0)
-
-    def two_sided(self, grid: Floats, share: float) -> Floats:
-        """(..., G): what `log_bayes_factors` gain if the leading coefficient avoids zero.
-
-        It is then plus or minus one size, which takes that `share` of its variance.
-        """
-        information, score = self.information[..., -1:], self.score[..., -1:]
-        whole, rest = (1 + grid * part * information for part in (1, 1 - share))
-        pull = np.sqrt(share * grid) * np.abs(score) / rest
-        gain = np.log(whole / rest) - share * grid * (information + score**2 / whole) / rest
-        return 0.5 * gain + pull + np.log(0.5 + 0.5 * np.exp(-2 * pull))
-
-    def discernible(self, x: Floats, inside: Bools | bool = False) -> Floats:
-        """(...): at the prior variances x, the probability that an edge is told from none.
-
-        That takes a signal of DISCERNIBLE times the noise on one coefficient. An edge `inside`
-        the product has its neighbours' support, and need not exceed a small share of what x
-        promises. The signal is a sum of squares, here given a gamma distribution by two moments.
-        """
-        promised = x[..., None] * self.information
-        bar = np.minimum(np.where(inside, NEGLIGIBLE * promised.sum(axis=-1), np.inf), DISCERNIBLE)
-        kept = shrinkage(promised)
-        squared_mean = kept * self.score**2 * x[..., None] * (1 - kept)
-        mean = (squared_mean + kept).sum(axis=-1) + 1e-100
-        variance = (2 * kept * (kept + 2 * squared_mean)).sum(axis=-1) + 1e-200
-        return gammaincc(mean**2 / variance, bar * mean / variance)
-
-    def blurred(self, kept: Floats, x: Floats) -> "EdgeEvidence":
-        """With only a share of the information `kept`, and the same posterior means at `x`."""
-        information, kept, x = self.information, kept[..., None], x[..., None]
-        lost = (1 - kept) * information * x / (1 + x * information)
-        return EdgeEvidence(information * kept, self.score * (1 - lost))
+        spread = 1 + information * x
+        return 0.5 * (x * score**2 / spread - np.log(spread)).sum(axis=0)
 
 
 def shrinkage(signal_to_noise: Floats) -> Floats:

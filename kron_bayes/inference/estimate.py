@@ -3,14 +3,14 @@
 There are T targets, S sources (the series, then the inputs) and L lags.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import OWN, SERIES, Bases
 from kron_bayes.design.lagged import Design, lagged_sum
 from kron_bayes.design.responses import Responses
@@ -49,6 +49,17 @@ class Product:
     extra_rate: float  # the share of those outside that are present
 
 
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The n models over which the default fit has averaged, the heaviest first."""
+
+    pattern: tuple[str, ...]
+    factors: Ints  # (n,) how many
+    log_evidence: Floats  # (n,)
+    weight: Floats  # (n,)
+    disputed: Ints  # (n,) the edges on which it and the heaviest differ by more than ½
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
     """What every method finds."""
@@ -56,6 +67,7 @@ class Estimate:
     burn_in: int
     bases: Bases
     kernel_names: dict[str, str]  # each group's kernel in words
+    kernel_parameters: dict[str, float] = field(default_factory=dict)  # by the model's names
     noise_model: Noise
     intercept: Floats  # (T,): what is left of the level, once the rows are weighted
     responses: Responses  # their posterior mean; lag 0 is zero without a period
@@ -150,6 +162,8 @@ class Optimum(Estimate):
     edge_scale: Floats | None = None  # (T, S), not zero for weak edges either
     edge_probability: Floats | None = None  # (T, S)
     inclusion: dict[str, Floats] | None = None
+    candidates: Candidates | None = None
+    hyperparameters: dict[str, Any] | None = None  # a Dataset, as its `to_dict` gives it
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,14 @@ from statistics import median
 
 import psutil
 
+from kron_bayes.arrays import Bools
 from kron_bayes.design.lagged import Design
 from kron_bayes.errors import DataError
 
 USUAL_LAGS = 50
 MOST_LAGS = 400
 MAX_COEFFICIENTS = 200_000_000  # for lags left open: a forecast holds lags × targets × sources
+FULL_START = 2e6  # the most Σ sources³ over the targets for a start from the full graph
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 CONTAINER_LIMIT_V1 = Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -26,6 +28,11 @@ def lag_range(lengths: Sequence[int], edges: int) -> tuple[int, int]:
 def default_burn_in(lengths: Sequence[int], lags: int) -> int:
     """A fiftieth of a trial. Early rows lack their past, and false edges would explain that."""
     return max(1, min(lags, int(median(lengths)) // 50))
+
+
+def grows(allowed: Bools) -> bool:
+    """Whether a fit must grow from the own past, as all (T, S) edges would cost too much."""
+    return bool((allowed.sum(axis=1).astype(float) ** 3).sum() > FULL_START)
 
 
 def fit_bytes(rows: int, targets: int, sources: int, lags: int) -> float:

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.exceptions import LOG_SD, MEDIAN_SCALE
+from kron_bayes.design.patterns import LOG_SD, MEDIAN_SCALE
 from kron_bayes.design.structure import TINY, Structure
 from kron_bayes.errors import DataError
 from kron_bayes.model.op import UNCOMPILED

@@ -37,7 +37,7 @@ class Likelihood:
     def parameters(self) -> dict[str, tuple[float, tuple[float, float]]]:
         """The name of each sampled parameter, with its fitted value and its range."""
         return {
-            f"{names.KERNELS[group]}_{name}": (value, box)
+            names.kernel_parameter(group, name): (value, box)
             for group, kernel in self.kernels.items()
             if group in self.sampled and isinstance(kernel, Parametric)
             for (name, value), box in zip(vars(kernel).items(), kernel.box, strict=True)
@@ -95,7 +95,7 @@ def slab_groups(structure: Structure, priors: dict[str, Any]) -> dict[str, tuple
     Levels with one prior share one variable: every node of the graph costs time at every step.
     """
     if len(set(map(id, priors.values()))) == 1:
-        return {"slab": (slice(0, structure.size), next(iter(priors.values())))}
+        return {names.SLAB: (slice(0, structure.size), next(iter(priors.values())))}
     return {f"{level}_slab": (structure.slices[level], prior) for level, prior in priors.items()}
 
 

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from kron_bayes.design.graphs import Layout
-from kron_bayes.design.groups import FACTORS, INPUTS, SERIES
+from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import Structure
 
-INDICATOR, DENSITY = "indicator", "density"
+INDICATOR, SLAB, DENSITY = "indicator", "slab", "density"
 SCALE, LEVEL = "scale", "level"  # dims: all levels' cells in a row, and the levels
 LOOP_DENSITY = "loop_density"  # under the default prior, self-loops have a density apart
 MISSING_RATE, EXTRA_RATE = "missing_rate", "extra_rate"
+SLAB_MEAN, SLAB_SD, SLAB_GROUP = "slab_mean", "slab_sd", "slab_group"  # of the cells; a dim
+EDGE_SLAB_MEAN, EDGE_SLAB_SD = "edge_slab_mean", "edge_slab_sd"
 EDGE_INDICATOR, EDGE_SCALE, EDGE_PROBABILITY = "edge_indicator", "edge_scale", "edge_probability"
+EDGE_EXCESS = "edge_excess"  # over an edge's floor
 EDGE, EDGE_KIND = "edge", "edge_kind"  # dims: the allowed edges in a row, and their kinds
 NOISE = "noise_variance"
 EVIDENCE = "evidence"
@@ -25,7 +28,11 @@ RESPONSES = {
     INPUTS: ("F", ("target", "input", "lag")),
     FACTORS: ("H", ("target", "factor", "lag")),
 }
-KERNELS = {SERIES: "kernel", INPUTS: "input_kernel"}
+KERNELS = {SERIES: "kernel", INPUTS: "input_kernel", OWN: "own_kernel", FACTORS: "factor_kernel"}
+
+
+def kernel_parameter(group: str, name: str) -> str:
+    return f"{KERNELS[group]}_{name}"
 
 
 def scale(level: str) -> str:

@@ -11,7 +11,7 @@ from pytensor.compile.mode import Mode
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.graph.rewriting.basic import WalkingGraphRewriter, node_rewriter
-from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.tensor.elemwise import Elemwise
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.structure import CONSTANTS, combine
@@ -25,19 +25,32 @@ Gradient = Callable[..., tuple[Floats, Floats, Floats]]
 UNCOMPILED = Mode(linker="py", optimizer=None)
 
 
-@node_rewriter([pt.add, pt.mul])
-def _in_pairs(_: Any, node: Apply) -> list | None:
-    """The Python linker takes a sum or a product of three arrays element by element."""
-    return [reduce(node.op, node.inputs)] if len(node.inputs) > 2 else None
+class _Ufunc(Op):
+    """An elementwise operation as the NumPy call alone. PyTensor's own spends far longer on checks,
+    and takes a sum or a product of three arrays element by element.
+    """
+
+    def __init__(self, function: Callable[..., Any], output: Any) -> None:
+        self.function, self.output = function, output
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [self.output()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list]) -> None:
+        outputs[0][0] = np.asarray(self.function(*inputs), self.output.dtype)
 
 
-# As UNCOMPILED, but simplified first: for the graph that a sampler evaluates a million times.
-LEAN = Mode(
-    linker="py",
-    optimizer=RewriteDatabaseQuery(
-        include=["fast_run"], exclude=["cxx_only", "fusion", "inplace", "BlasOpt", "numba"]
-    ),
-).register((WalkingGraphRewriter(_in_pairs), 99))
+@node_rewriter([Elemwise])
+def _as_ufunc(_: Any, node: Apply) -> list | None:
+    name, arguments, results = getattr(node.op.scalar_op, "nfunc_spec", None) or ("", 0, 0)
+    if results != 1 or not hasattr(np, name) or node.outputs[0].dtype != "float64":
+        return None
+    op = _Ufunc(getattr(np, name), node.outputs[0].type)
+    return [op(*node.inputs) if len(node.inputs) == arguments else reduce(op, node.inputs)]
+
+
+# As UNCOMPILED, but simplified first: for a graph that is evaluated very often.
+LEAN = Mode(linker="py", optimizer="fast_compile").register((WalkingGraphRewriter(_as_ufunc), 99))
 
 
 class LogEvidence(Op):

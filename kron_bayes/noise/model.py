@@ -41,6 +41,11 @@ class Noise:
         return np.linalg.inv(self.working) / np.outer(self.variance**0.5, self.variance**0.5)
 
     @cached_property
+    def log_partial_determinant(self) -> float:
+        """Of `precision`, scaled to a unit diagonal."""
+        return float(np.linalg.slogdet(_normalised(self.precision))[1])
+
+    @cached_property
     def leftover(self) -> Floats:
         """(T, T): what the conditioned targets' errors correlate beyond what `working` implies."""
         inverse = np.linalg.inv(self.working)

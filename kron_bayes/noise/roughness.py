@@ -106,8 +106,8 @@ def _lopsided_reach(errors: Floats) -> Floats:
 
     Such a tail, as of rainfall, is part of the mean. To trim it would flatten every response.
     """
-    low, high = (column_quantile(errors, share) for share in (TAIL, 1 - TAIL))
-    return np.abs(high + low) * np.log(len(errors)) / -np.log(TAIL)
+    below, above = (column_quantile(side * errors, 1 - TAIL) for side in (-1, 1))
+    return np.abs(above - below) * np.log(len(errors)) / -np.log(TAIL)
 
 
 def _gain_of_tails(squares: Floats, limit: float) -> Floats:

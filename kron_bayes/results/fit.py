@@ -1,22 +1,29 @@
 """The result of `Network.fit`."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
+from kron_bayes.model import names
 from kron_bayes.results.record import edge_matrix, graph_matrices, labelled
 from kron_bayes.results.result import Result
 
 
 class Fit(Result):
-    """A network at one value of the scales. Scales and kernels refer to standardised series."""
+    """A network at one value of its hyperparameters. Those refer to standardised series."""
 
     estimate: Optimum
 
     @property
     def scales(self) -> dict[str, xr.DataArray]:
-        """The prior's scales, one matrix a level. Only their zeros say where edges are."""
+        """The scales λ and γ of the rule, one matrix a level, and zero for a cell without edges.
+
+        Under a named prior they give `edge_scale` exactly. Under the default prior they are the
+        heaviest candidate's posterior geometric means, about which the edges vary. A cell that is
+        off there, and yet has exceptions, gets the scale that would give those their mean x.
+        """
         return graph_matrices(self.structure.levels, self.structure.split(self.estimate.scales))
 
     @property
@@ -42,8 +49,48 @@ class Fit(Result):
 
     @property
     def log_evidence(self) -> float:
-        """The log marginal likelihood of the transformed series."""
+        """The log marginal likelihood of the transformed series, without any hyperprior.
+
+        Under a named prior it is exact, at `scales` and for independent noises. Under the default
+        prior it is the heaviest candidate's, by expectation propagation: summed over its graphs, at
+        `hyperparameters`, and with the noise's correlation. The two kinds do not compare.
+        """
         return float(self.estimate.log_evidence)
+
+    @property
+    def hyperparameters(self) -> xr.Dataset:
+        """What was fitted, by the names of the PyMC model.
+
+        Under the default prior those are the heaviest candidate's densities, rates and slabs, and
+        under a named prior its scales. Both have the `noise_variance` of the standardised series,
+        and the parameters of each kernel that is of a family, such as `kernel_decay`.
+        """
+        estimate = self.estimate
+        if estimate.hyperparameters:
+            found = xr.Dataset.from_dict(estimate.hyperparameters)
+        else:
+            levels = self.structure.split(estimate.scales).items()
+            scales = {names.scale(level): (names.dims(level), at.copy()) for level, at in levels}
+            found = xr.Dataset(scales, names.level_coords(self.structure))
+        noise = labelled(estimate.noise, names.NOISE, target=self.panel.targets)
+        return found.assign({names.NOISE: noise, **estimate.kernel_parameters})
+
+    @property
+    def model_weights(self) -> pd.DataFrame:
+        """The candidate models that were tried, the heaviest first.
+
+        `pattern` is "product", "split", "none", or "empty" for no edge between series. `factors`
+        counts the common factors. `weight` also allows for the prior and for the hyperpriors. A
+        hopeless candidate was left early, so its `log_evidence` is rough. A named prior, and a fit
+        that version 0.2 saved, have one row.
+        """
+        estimate = self.estimate
+        if estimate.candidates:
+            columns = ("pattern", "factors", "log_evidence", "weight")
+            return pd.DataFrame({name: getattr(estimate.candidates, name) for name in columns})
+        pattern = estimate.product.form if estimate.product else self.structure.prior
+        row = {"factors": len(estimate.factors.weights), "log_evidence": self.log_evidence}
+        return pd.DataFrame([{"pattern": pattern, **row, "weight": 1.0}])
 
     def _kernel(self, group: str, name: str) -> xr.DataArray:
         basis, lags = self.estimate.bases[group], np.arange(1, self.lags + 1)

@@ -3,8 +3,17 @@
 import numpy as np
 
 from kron_bayes.arrays import Bools
+from kron_bayes.inference.estimate import Optimum
 from kron_bayes.results.record import Record
 from kron_bayes.series.wording import counted, listed
+
+WEIGHTY = 0.1  # a lighter candidate cannot make a sure edge doubtful
+PATTERNS = {
+    "product": "a Kronecker product",
+    "split": "a split Kronecker product",
+    "none": "a graph of no pattern",
+    "empty": "no edge between series",
+}
 
 
 def exceptions(record: Record) -> Bools:
@@ -26,7 +35,7 @@ def product_in_words(record: Record) -> str | None:
         return f"No Kronecker product describes the {counted(total, 'edge')} between series."
     form = "A Kronecker product"
     if product.form == "split":
-        form += ", with one node graph within modules and another between them,"
+        form += ", split into edges within a module, between like nodes, and the rest,"
     share = f"{total - int(extra.sum()):,} of the" if extra.any() else "all"
     words = f"{form} describes {share} {counted(total, 'edge')} between series"
     if not odd.any():
@@ -34,6 +43,25 @@ def product_in_words(record: Record) -> str | None:
     kinds = {"Present outside it": extra, "Absent inside it": missing}
     lists = [f"{kind}: {_named(record, marked)}." for kind, marked in kinds.items() if marked.any()]
     return " ".join([f"{words}, with {counted(int(odd.sum()), 'exception')}.", *lists])
+
+
+def dispute_in_words(record: Record) -> str | None:
+    """A sentence, if a candidate model that has weight disagrees with the heaviest."""
+    models = record.estimate.candidates if isinstance(record.estimate, Optimum) else None
+    if models is None or not len(
+        rivals := np.flatnonzero(models.disputed * (models.weight > WEIGHTY))
+    ):
+        return None
+    first, second = (
+        f"{PATTERNS[models.pattern[at]]} with {counted(int(models.factors[at]), 'common factor')} "
+        f"has the weight {models.weight[at]:.2f}"
+        for at in (0, rivals[0])
+    )
+    return (
+        f"The data leave two answers open: {first}, and {second}. They disagree on "
+        f"{counted(int(models.disputed[rivals[0]]), 'edge')}. The probabilities average over both; "
+        "model_weights lists them."
+    )
 
 
 def _cross_edges(record: Record) -> Bools:

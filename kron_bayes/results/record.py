@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.graphs import Graph
+from kron_bayes.design.graphs import Graph, cell_probabilities
 from kron_bayes.design.groups import OWN
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.regression import design_of, drift_of
@@ -88,15 +88,14 @@ class Record:
         if estimate.edge_probability is not None and estimate.inclusion is not None:
             return estimate.edge_probability, estimate.inclusion
         # Reading a result and forecasting from it do without these.
-        from kron_bayes.inference.fitting.averaging import named_probabilities
-        from kron_bayes.inference.fitting.summarise import cell_probabilities
+        from kron_bayes.inference.regression.state import State
+        from kron_bayes.inference.strict.probabilities import edge_probabilities
 
-        evidence = Evidence(self._features.design, estimate.bases)
+        evidence, noise = Evidence(self._features.design, estimate.bases), estimate.noise_model
         x = estimate.with_factor_scales(self.prior_variances[0])
         with one_blas_thread():
-            edges = named_probabilities(
-                self.panel, self.structure, evidence, x, estimate.noise_model
-            )
+            state = State(x, noise.own_variance, {}, evidence)
+            edges = edge_probabilities(self.panel, self.structure, state)
         return edges, cell_probabilities(self.structure.graphs, edges)
 
     def key_of(self, level: str | None) -> str | None:

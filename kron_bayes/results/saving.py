@@ -71,6 +71,8 @@ def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:
     field, _, key = name.partition(".")
     if field == "bases":
         return "kernel_lag", f"{key}_rank"
+    if field == "candidates":
+        return ("candidate",)
     if field in ("responses", "responses_sd"):
         return (f"{field}_edge", "lag")[: values.ndim]
     if name.startswith("noise_model.roughness"):

@@ -22,7 +22,7 @@ def executor_for(cores: int | None, client: Any, windows: int) -> Iterator[Execu
         present_workers(client)
         executor, abort = client.get_executor(pure=False), {}
     elif (workers := min(cores or _cores(), -(-windows // CHAIN))) > 1:
-        import_module("kron_bayes.inference.fitting.optimise")  # once, if the workers are forked
+        import_module("kron_bayes.inference.fitting.search")  # once, if the workers are forked
         executor, abort = ProcessPoolExecutor(workers), {"cancel_futures": True}
     else:
         yield None

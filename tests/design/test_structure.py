@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS, build_structure
-from kron_bayes.inference.fitting.scoring import balance
+from kron_bayes.inference.strict.scoring import balance
 from kron_bayes.series import prepare
 from tests import dense
 

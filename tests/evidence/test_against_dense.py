@@ -15,7 +15,7 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import removal_costs, response_moments
 from kron_bayes.evidence.slopes import curvatures
 from kron_bayes.evidence.solvers import FunctionSpace, WeightSpace, solve
-from kron_bayes.evidence.tables import DISCERNIBLE, EdgeEvidence, exact_tables
+from kron_bayes.evidence.tables import exact_tables
 from kron_bayes.kernels import DC, StableSpline
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import RowPrecision
@@ -257,15 +257,6 @@ def test_an_edges_table_gives_the_evidence_at_any_variance(rows, period):
             case.dense(np.where(column, x, case.x)).log_evidence for x in (0, *grid)
         )
         assert_allclose(found[:, source].T, others - without, rtol=1e-6, atol=1e-8)
-
-
-@pytest.mark.parametrize("score", [0.0, 20.0, 30.0, 60.0])
-def test_discernible_is_the_posterior_chance_of_a_signal_above_the_bar(score):
-    information, scores, x = np.array([20.0, 100.0]), np.array([3.0, score]), 0.1
-    variance = 1 / (1 / x + information)
-    draws = np.random.default_rng(0).normal(variance * scores, variance**0.5, (20_000, 2))
-    found = EdgeEvidence(information, scores).discernible(np.array(x))
-    assert found == pytest.approx(np.mean(draws**2 @ information > DISCERNIBLE), abs=0.03)
 
 
 def correlated(case, correlation=0.7):

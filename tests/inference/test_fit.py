@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
 from kron_bayes.inference import progress
-from kron_bayes.inference.fitting import pruning
+from kron_bayes.inference.strict import pruning
 from tests import dense
 
 PAPER = {"prune": False, "refine": False}
@@ -125,8 +125,7 @@ def test_shared_noise_is_modelled_and_hides_no_edges(prior):
     y[np.random.default_rng(0).random(y.shape) < 0.01] = np.nan
     fit = kb.Network(y, shape=(3, 3), prior=prior).fit()
     assert fit.estimate.joint
-    assert fit.adjacency.values[truth.adjacency].all()
-    assert fit.adjacency.values[~truth.adjacency].sum() <= 3  # one cell
+    assert_array_equal(fit.adjacency, truth.adjacency)
     assert_allclose(fit.noise_variance, 1, atol=0.2)
     assert np.median(fit.estimate.correlation) == pytest.approx(0.8, abs=0.05)
 
@@ -151,7 +150,7 @@ def test_the_split_prior_tells_links_within_modules_from_those_between():
 
 @pytest.mark.parametrize("prior", ["auto", "kronecker"])
 def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, prior, monkeypatch):
-    monkeypatch.setattr("kron_bayes.inference.fitting.starts.FULL_START", 0)
+    monkeypatch.setattr("kron_bayes.inference.sizes.FULL_START", 0)
     monkeypatch.setattr("kron_bayes.evidence.slopes.MAX_EXACT_SCREENING", 0)
     fit = kb.Network(example.y, example.u, shape=(3, 4), prior=prior).fit()
     assert_array_equal(fit.adjacency, example.adjacency)
@@ -161,12 +160,12 @@ def test_a_search_that_grows_the_graph_finds_one_without_self_loops(example, pri
 @pytest.mark.parametrize(
     "limits",
     [
-        ["inference.fitting.scoring.MAX_DENSE_JACOBIAN"],
+        ["inference.strict.scoring.MAX_DENSE_JACOBIAN"],
         [
-            "inference.fitting.scoring.MAX_DENSE_JACOBIAN",
-            "inference.fitting.scoring.MAX_DENSE_SYSTEM",
+            "inference.strict.scoring.MAX_DENSE_JACOBIAN",
+            "inference.strict.scoring.MAX_DENSE_SYSTEM",
         ],
-        ["evidence.slopes.MAX_EXACT_SCREENING", "inference.fitting.starts.FULL_START"],
+        ["evidence.slopes.MAX_EXACT_SCREENING", "inference.sizes.FULL_START"],
     ],
 )
 def test_the_shortcuts_for_large_networks_reach_the_same_fit(example, limits, monkeypatch):
@@ -220,10 +219,9 @@ def test_an_exact_delayed_copy_is_one_edge(delay):
     y = noise(600 + delay, 3, seed=delay)
     y[delay:, 1] = y[:-delay, 0]
     fit = kb.Network(y[delay:], burn_in=delay).fit()
-    # The copy's own past is the source's earlier past, so it may stand in for that.
-    assert np.argwhere(fit.adjacency.values & ~np.diag([False, True, False])).tolist() == [[1, 0]]
+    assert np.argwhere(fit.adjacency.values).tolist() == [[1, 0]]
     assert fit.coefficients.sel(lag=delay)[1, 0] == pytest.approx(1, abs=0.01)
-    assert abs(fit.residuals[2 * delay :, 1]).median() < 0.03
+    assert fit.noise_variance[1] < 1e-3
 
 
 def test_lags_grow_until_the_response_has_died_away():

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import kron_bayes as kb
 from kron_bayes import threads
-from kron_bayes.inference.fitting import inclusion, shortlist
+from kron_bayes.inference.fitting import shortlist
 
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
 
@@ -42,7 +42,7 @@ def test_an_impossible_number_of_cores_is_refused(cores):
 
 
 def with_a_shortlist(network, monkeypatch):
-    monkeypatch.setattr(inclusion, "MOST_WHOLE", 0)
+    monkeypatch.setattr(shortlist, "MOST_WHOLE", 0)
     monkeypatch.setattr(shortlist, "LONE_EDGES", 3)
     monkeypatch.setattr(shortlist, "PRODUCT_EDGES", 8)
     return network.fit()

@@ -202,7 +202,7 @@ def test_the_automatic_lags_find_a_long_delay(seed):
     y = noise(1070, 2, seed)
     y[70:, 1] += 0.7 * y[:-70, 0]
     fit = fitted(y[70:])
-    assert np.argwhere(fit.edge_probability.values > 0.9).tolist() == [[1, 0]]
+    assert np.argwhere(fit.adjacency.values).tolist() == [[1, 0]]
     assert fit.coefficients.sel(lag=70)[1, 0] == pytest.approx(0.7, abs=0.15)
 
 
@@ -221,7 +221,7 @@ def test_a_gross_spike_throws_neither_level_nor_scale_nor_gaps_nor_edges(prior):
     spoilt[100, 0] = 1e6
     clean, fit = (fitted(table, prior=prior, lags=3) for table in (y, spoilt))
     assert_array_equal(fit.adjacency, step != 0)
-    assert_allclose(fit.coefficients, clean.coefficients, atol=0.05)
+    assert_allclose(fit.coefficients, clean.coefficients, atol=0.03)
     assert_allclose(fit.noise_variance, clean.noise_variance, rtol=0.05)
     assert_allclose(fit.panel.scale, clean.panel.scale, rtol=0.05)
     assert_allclose(fit.forecast(30)["mean"], clean.forecast(30)["mean"], atol=0.1)

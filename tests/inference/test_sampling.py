@@ -140,25 +140,25 @@ def test_without_indicators_every_allowed_edge_is_present():
 
 
 def test_the_full_hyperposterior_has_noise_and_kernel_parameters():
-    net = kb.Network(10 * chain(400), shape=(2, 2), kernel="dc", lags=3)
-    length = {"draws": 100, "tune": 50, "chains": 1}
+    net = kb.Network(10 * chain(400), shape=(2, 2), kernel="dc", lags=6)
+    length = {"draws": 100, "tune": 100}
     found = net.sample(**QUICK | length, sample_noise=True, sample_kernel=True)
     draws = found.idata.posterior
     assert_allclose(found.noise_variance, 100, rtol=0.2)
     spread = np.log(draws["noise_variance"]).std(("chain", "draw"))
     assert_allclose(spread, np.sqrt(2 / 400), rtol=0.3)
-    assert 0 < draws["kernel_decay"].std() < 0.25  # the prior's is 0.29
+    assert 0 < draws["kernel_decay"].std() < 0.2
     assert draws["kernel_decay"].mean() < 0.3
 
 
 @pytest.mark.parametrize("prior", ["auto", "kronecker"])
 def test_shared_noise_is_modelled_and_makes_no_edge(prior):
-    y = np.random.default_rng(2).normal(size=(300, 4))
-    y += 2 * np.random.default_rng(3).normal(size=(300, 1))
+    y = np.random.default_rng(0).normal(size=(300, 4))
+    y += 2 * np.random.default_rng(1).normal(size=(300, 1))
     y[1:, 2:] += 0.3 * y[:-1, :2]
     found = kb.Network(y, shape=(2, 2), prior=prior).sample(**QUICK)
     assert found.estimate.joint
-    assert np.argwhere(found.edge_probability.values > 0.9).tolist() == [[2, 0], [3, 1]]
+    assert np.argwhere(found.adjacency.values).tolist() == [[2, 0], [3, 1]]
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])

@@ -6,11 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.special import gammaincc, logsumexp
+from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
 import kron_bayes as kb
-from kron_bayes.evidence.tables import DISCERNIBLE, EdgeEvidence
 from kron_bayes.inference.sampling.exceptions import sweep as moves
 from kron_bayes.inference.sampling.exceptions.chains import ExceptionChains
 from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, Edges, Graph
@@ -18,7 +17,12 @@ from kron_bayes.inference.sampling.exceptions.regressions import MEMBERS, Produc
 
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
 ROWS, NOISE, RATE, SLAB = 30, 0.7, 0.3, (-2.5, 0.8)
+FLOOR, STRETCH = 0.02, 1.5
 SEEDS, RANKS = st.integers(0, 10**6), st.integers(1, 7)
+
+
+def whole(excess):
+    return FLOOR * (excess > 0) + STRETCH * excess
 
 
 class Target:
@@ -36,13 +40,13 @@ class Target:
         )
         if x is None:
             x = rng.lognormal(*SLAB, count) * (rng.random(count) < 0.5)
-        self.fits = unsolved(self.products, x[None], np.array([NOISE]))
+        self.fits = unsolved(self.products, whole(x)[None], np.array([NOISE]))
         kinds = 0 * every, every, 0 * every, np.zeros((count, 1), int), none, none, none
-        priors = np.tile(SLAB, (count, 1)), np.zeros((count, 2))
+        priors = np.tile(SLAB, (count, 1)), np.full(count, FLOOR), np.full(count, STRETCH)
         self.edges = Edges(*kinds, *priors, np.ones(count), np.ones(count), 0.7)
         cells = np.zeros((2, 1), int), np.ones((2, 1))
         rates = np.tile(np.log([1 - RATE, RATE]), (2, 1, 2, 1))
-        scratch = np.zeros((4, count)), np.zeros((2, MOST_POINTS))
+        scratch = np.zeros(count), np.zeros((2, MOST_POINTS))
         self.graph = Graph(x.copy(), x.copy(), *cells, rates, *scratch)
         self.move(moves.SOLVE)
 
@@ -59,7 +63,7 @@ class Target:
         return one.accepted[0]
 
     def covariance(self, x):
-        return NOISE * np.eye(ROWS) + np.einsum("s,sni,smi->nm", x, self.A, self.A)
+        return NOISE * np.eye(ROWS) + np.einsum("s,sni,smi->nm", whole(x), self.A, self.A)
 
     def log_evidence(self, x):
         return multivariate_normal.logpdf(self.y, cov=self.covariance(x))
@@ -68,7 +72,7 @@ class Target:
         count = self.fits.counts[0, MEMBERS]
         members, x = self.fits.members[0, :count], self.graph.x
         assert sorted(members) == np.flatnonzero(x).tolist()
-        prior = np.diag(x[members].repeat(self.A.shape[2]))
+        prior = np.diag(whole(x)[members].repeat(self.A.shape[2]))
         A = self.A[members].swapaxes(0, 1).reshape(ROWS, -1)
         gain = prior @ A.T @ np.linalg.inv(self.covariance(x))
         moments, side = self.fits.moments[0], 1 + len(prior)
@@ -103,7 +107,7 @@ def test_a_swap_and_a_joint_removal_have_their_metropolis_ratios(seed, rank):
 
 
 @given(SEEDS, RANKS)
-def test_an_edges_probability_and_signal_are_those_given_the_rest(seed, rank):
+def test_an_edges_probability_is_that_given_the_rest(seed, rank):
     target = Target(seed, rank)
     edge, logs = seed % 5, SLAB[0] + SLAB[1] * np.linspace(-6, 6, 49)
     rest = target.graph.x * (np.arange(5) != edge)
@@ -111,16 +115,9 @@ def test_an_edges_probability_and_signal_are_those_given_the_rest(seed, rank):
     weights = norm.pdf(logs, *SLAB)
     odds = logsumexp(gains, b=weights / weights.sum()) - target.log_evidence(rest)
     target.move(moves.GIBBS, listed=[edge])
-    chance, _, mean, variance = target.graph.report[:, edge]
+    chance = target.graph.report[edge]
     # The lattice is random, and exact only on average.
     assert chance == pytest.approx(1 / (1 + np.exp(-odds) * (1 - RATE) / RATE), abs=0.02)
-
-    if x := target.graph.x[edge]:
-        white = np.linalg.solve(target.covariance(rest), target.A[edge])
-        power, axes = np.linalg.eigh(target.A[edge].T @ white)
-        expected = EdgeEvidence(power, target.y @ white @ axes).discernible(np.array(x))
-        found = gammaincc(mean**2 / variance, DISCERNIBLE * mean / variance)
-        assert found == pytest.approx(expected, rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parametrize("far", [1e-5, 100.0])
@@ -155,9 +152,9 @@ def test_nuts_follows_the_models_own_density(options, monkeypatch, uncompiled):
     with pytest.raises(KeyboardInterrupt):
         kb.Network(y, shape=(3, 3), lags=2).sample(random_seed=0, progressbar=False, **options)
     model, (gibbs, nuts), start = seen[0]
-    point = model.initial_point() | {name: start[name] for name in ("indicator", "edge_scale")}
+    point = model.initial_point() | {name: start[name] for name in ("indicator", "edge_excess")}
     point = gibbs.step(point)[0]
-    function, whole = nuts._logp_dlogp_func, model.compile_logp()
+    function, logp = nuts._logp_dlogp_func, model.compile_logp()
     function.set_extra_values(point)
     rng, gaps = np.random.default_rng(0), []
     for _ in range(3):
@@ -167,7 +164,7 @@ def test_nuts_follows_the_models_own_density(options, monkeypatch, uncompiled):
         assert function([at + step])[0] - function([at - step])[0] == pytest.approx(
             2 * slope @ step, rel=1e-4
         )
-        gaps.append(whole(point | moved) - value)
+        gaps.append(logp(point | moved) - value)
     assert np.ptp(gaps) < 1e-6
 
 

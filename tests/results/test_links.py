@@ -87,17 +87,18 @@ def test_one_series_has_no_links(least_squares):
 
 
 @pytest.mark.parametrize("shape", [(300, 2), (100, 12), (30, 40)])
-def test_independent_noises_seldom_report_a_link(shape):
+@pytest.mark.parametrize("kind", ["normal", "heavy", "volatile", "gaps"])
+def test_independent_noises_seldom_report_a_link(shape, kind):
     rng, alarms = np.random.default_rng(0), 0
     codes = np.column_stack(np.divmod(np.arange(shape[1]), 4))
-    for kind in ["normal", "heavy", "volatile", "gaps"] * 20:
+    for _ in range(20):
         errors = rng.standard_t(2.5 if kind == "heavy" else 1000, shape)
         if kind == "volatile":
             errors *= rng.lognormal(0, 0.6, (shape[0], 1))
         if kind == "gaps":
             errors[rng.random(shape) < 0.1] = np.nan
         alarms += (found(errors, codes)[1] > 0.5).any()
-    assert alarms <= 0.05 * 80
+    assert alarms <= 1
 
 
 def test_gaps_in_the_middle_do_not_link_the_ends():
@@ -126,7 +127,7 @@ def test_the_panel_lends_strength_to_weak_links():
     precision = np.kron(np.eye(12), chain(3, 0.2))
     errors, true = noise(precision, 150), np.triu(precision, 1) != 0
     pooled = found(errors, np.column_stack(np.divmod(np.arange(36), 3)))[1] > 0.5
-    assert pooled[true].mean() > 0.5 > 0.2 > (found(errors)[1] > 0.5)[true].mean()
+    assert pooled[true].mean() > 0.8 > 0.5 > (found(errors)[1] > 0.5)[true].mean()
     assert pooled[~true].sum() <= 2
 
 

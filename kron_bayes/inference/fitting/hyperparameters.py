@@ -1,133 +1,79 @@
-"""The rates and the slabs of the default prior, each learned from the items that share it."""
+"""Type-II maximum likelihood: the hyperparameters climb the model's own expected log density."""
 
-import math
+from functools import cache
 
 import numpy as np
-from scipy.special import softmax
+import xarray as xr
+from scipy.optimize import minimize
 
-from kron_bayes.arrays import Floats, Ints
-from kron_bayes.compiled import compiled
-from kron_bayes.design.exceptions import LOG_GRID, LOG_SD, MEDIAN_SCALE, on_grid
+from kron_bayes.arrays import Floats
+from kron_bayes.design.patterns import CELL_GROUPS, KINDS, LOG_GRID, Layers
+from kron_bayes.design.structure import Structure
+from kron_bayes.model.default import Hyperparameters
+from kron_bayes.model.expectation import Evaluation, expected_density
 
-# Scales of one kind are presumed alike: so many pseudo-scales speak for this sd of their logs.
-PSEUDO_SCALES, SPREAD = 3.0, 0.5
-
-
-class Rates:
-    """The Beta-distributed rates at which the items of each kind are on."""
-
-    def __init__(self, kind: Ints, prior: Floats) -> None:
-        self._alpha, self.beta = prior.T.astype(float, order="C")
-        self.mean, self.log_correction = self._alpha / (self._alpha + self.beta), 0.0
-        self.turn_to(kind)
-
-    def turn_to(self, kind: Ints) -> None:
-        """Other items, of these kinds."""
-        self._kind, self.of_item = kind, self.mean[kind]
-
-    def update(self, on: Floats, off: Floats, steps: int = 1) -> None:
-        """From each item's chances of counting as on and as off. No item sets its own rate."""
-        self.log_correction = _update_rates(
-            self._kind, self._alpha, self.beta, on, off, steps, self.mean, self.of_item
-        )
+STEPS = 2  # of BFGS in one climb
 
 
-@compiled
-def _update_rates(
-    kind: Ints,
-    alpha: Floats,
-    beta: Floats,
-    on: Floats,
-    off: Floats,
-    steps: int,
-    mean: Floats,
-    rate: Floats,
-) -> float:
-    """EM steps on `mean` and each item's `rate`, in place.
+class Climber:
+    """The hyperparameters of one pattern. They start at the mode of their prior."""
 
-    An evidence computed at the old rates, plus the result, has the rates integrated out.
-    """
-    ons, offs, correction = alpha.copy(), beta.copy(), 0.0
-    for item in range(len(kind)):
-        ons[kind[item]] += on[item]
-        offs[kind[item]] += off[item]
-        if on[item] > 0:
-            correction -= on[item] * math.log(rate[item])
-        if off[item] > 0:
-            correction -= off[item] * math.log1p(-rate[item])
-    for k in range(len(mean)):
-        correction += _log_beta(ons[k], offs[k]) - _log_beta(alpha[k], beta[k])
-    first, now_on, now_off = rate.copy(), on.copy(), off.copy()
-    for _ in range(steps):
-        for k in range(len(mean)):
-            mean[k] = ons[k] / (ons[k] + offs[k])
-        next_ons, next_offs = alpha.copy(), beta.copy()
-        for item in range(len(kind)):
-            k = kind[item]
-            if on[item] + off[item] <= 1e-12:
-                rate[item] = mean[k]
-                continue
-            rate[item] = (ons[k] - now_on[item]) / (ons[k] + offs[k] - now_on[item] - now_off[item])
-            if_on = on[item] * rate[item] / first[item]
-            if_off = off[item] * (1 - rate[item]) / max(1 - first[item], 1e-300)
-            total = 1 - on[item] - off[item] + if_on + if_off
-            now_on[item], now_off[item] = if_on / total, if_off / total
-            next_ons[k] += now_on[item]
-            next_offs[k] += now_off[item]
-        ons, offs = next_ons, next_offs
-    return correction
+    def __init__(self, structure: Structure) -> None:
+        self._levels = tuple(structure.levels)
+        self._at, self._inverse_hessian = _prior_mode(self._levels)
+        self._inputs = structure.allowed.shape[1] > len(structure.allowed)
+
+    @property
+    def layers(self) -> Layers:
+        """The log prior of every state of a cell or an edge."""
+        return self._at.layers
+
+    @property
+    def log_hyperprior(self) -> float:
+        """Less that at its mode, so that a hyperparameter of which the data say nothing is free."""
+        return self._at.log_hyperprior - _prior_mode(self._levels)[0].log_hyperprior
+
+    @property
+    def values(self) -> xr.Dataset:
+        """By the model's names."""
+        dims = expected_density().dims
+        every = {name: (dims[name], value) for name, value in self._at.values.items()}
+        whole = xr.Dataset(every, Hyperparameters.coords(list(self._levels)))
+        return whole.sel(Hyperparameters.coords(list(self._levels), self._inputs))
+
+    def climb(self, counts: Layers) -> None:
+        """Given how many cells and edges are expected to be in each state."""
+        given = self._at.point, self._inverse_hessian
+        self._at, self._inverse_hessian = _climb(self._levels, counts, *given)
 
 
-@compiled
-def _log_beta(alpha: float, beta: float) -> float:
-    return math.lgamma(alpha) + math.lgamma(beta) - math.lgamma(alpha + beta)
+@cache
+def _prior_mode(levels: tuple[str, ...]) -> tuple[Evaluation, Floats]:
+    size, points = sum(expected_density().lengths(list(levels))), len(LOG_GRID)
+    shapes = (
+        (2 * len(levels), 2),
+        (len(CELL_GROUPS), points),
+        (2, len(KINDS), 2),
+        (len(KINDS), points),
+    )
+    return _climb(levels, Layers(*map(np.zeros, shapes)), np.zeros(size), np.eye(size), 200)
 
 
-class Shapes:
-    """The share of each kind's edges whose effect is two-sided, and not normal."""
+def _climb(
+    levels: tuple[str, ...],
+    counts: Layers,
+    start: Floats,
+    inverse_hessian: Floats,
+    steps: int = STEPS,
+) -> tuple[Evaluation, Floats]:
+    """By BFGS, whose estimate of the inverse Hessian carries over from one climb to the next."""
+    seen: list[Evaluation] = []
 
-    CANDIDATES, PRIOR = np.array([1e-3, 0.5, 1 - 1e-3]), np.array([0.7, 0.15, 0.15])
+    def loss(point: Floats) -> tuple[float, Floats]:
+        seen.append(expected_density()(point.copy(), list(levels), counts))
+        return -seen[-1].density, -seen[-1].gradient
 
-    def __init__(self, kinds: int) -> None:
-        self.share = np.full(kinds, 0.5)
-
-    def log_ratio(self, gain: Floats, kind: Ints) -> Floats:
-        """(n, G) log Bayes factors over a normal effect's, given the `gain` of a two-sided one."""
-        share = self.share[kind, None]
-        top = np.maximum(gain, 0)
-        return top + np.log((1 - share) * np.exp(-top) + share * np.exp(gain - top))
-
-    def update(self, kind: Ints, gain: Floats, present: Floats) -> None:
-        """From the (n, G) posterior probabilities that an edge is present with each variance."""
-        ratio = self.log_ratio(gain, kind)
-        normal, two_sided = ((present * np.exp(own - ratio)).sum(axis=1) for own in (0, gain))
-        absent = np.maximum(1 - present.sum(axis=1), 1e-300)
-        each = [np.log(absent + (1 - at) * normal + at * two_sided) for at in self.CANDIDATES]
-        support = np.array([np.bincount(kind, own, len(self.share)) for own in each])
-        self.share = self.CANDIDATES @ softmax(support + np.log(self.PRIOR)[:, None], axis=0)
-
-
-class Slabs:
-    """A log-normal distribution of the scales of each kind, on the grid."""
-
-    def __init__(self, kinds: int) -> None:
-        self.mean, self.sd = np.full(kinds, np.log(MEDIAN_SCALE)), np.full(kinds, LOG_SD)
-        self.log_weights = on_grid(self.mean, self.sd)  # (kinds, G)
-        self.log_correction = 0.0
-
-    def update(self, counts: Floats) -> None:
-        """From the (kinds, G) expected numbers of scales at each point of the grid."""
-        count, usual = counts.sum(axis=1), np.log(MEDIAN_SCALE)
-        squares = (counts * (LOG_GRID - self.mean[:, None]) ** 2).sum(axis=1)
-        spread = (squares + PSEUDO_SCALES * SPREAD**2) / (count + PSEUDO_SCALES)
-        # A scale must not narrow its own slab, so the mean's uncertainty counts one scale less.
-        doubt = 1 / (1 / LOG_SD**2 + np.maximum(count - 1, 0) / spread)
-        self.mean = (usual / LOG_SD**2 + counts @ LOG_GRID / spread) / (
-            1 / LOG_SD**2 + count / spread
-        )
-        self.sd = np.sqrt(np.minimum(spread + doubt, np.maximum(spread, LOG_SD**2)))
-        self.log_weights = on_grid(self.mean, self.sd)
-        # What learning the means has cost, by Laplace's approximation.
-        self.log_correction = (
-            0.5 * (np.log(doubt / LOG_SD**2) - ((self.mean - usual) / LOG_SD) ** 2).sum()
-        )
+    options = {"hess_inv0": inverse_hessian, "maxiter": steps, "gtol": 1e-3}
+    found = minimize(loss, start, jac=True, method="BFGS", options=options)
+    best = max(seen, key=lambda each: each.density if np.isfinite(each.density) else -np.inf)
+    return best, (found.hess_inv + found.hess_inv.T) / 2

@@ -10,56 +10,12 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.compiled import compiled
-from kron_bayes.design.exceptions import JITTER, LOG_GRID, STEP
+from kron_bayes.design.patterns import JITTER, LOG_GRID, STEP
 
 NEARLY_SURE = 1 - 1e-12
 UNLIKELY = 1e-3  # an edge whose other cells are on less often than this sends no message
 # log(1 + exp(−x)) from x = 0, which is looked up ten times as fast as it is computed
 STEPS_A_NAT, TAIL = 128, np.log1p(np.exp(-np.arange(24 * 128) / 128))
-
-
-@compiled
-def design_effects(
-    members: Ints,
-    starts: Ints,
-    chance: Floats,
-    absent: Floats,
-    targets: Ints,
-    sources: Ints,
-    of_errors: Floats,
-    of_sources: Floats,
-) -> Floats:
-    """(cells,): how many times a sum over a cell's edges counts one accident.
-
-    Two edges share their accidents if both their targets' errors and their sources correlate. But
-    an edge counts against its target's other sources only by the share that is `absent` from the
-    state. Each counts by its `chance` of lying inside the product if the cell is on.
-    """
-    effects = np.ones(len(starts) - 1)
-    row, column = np.full(len(of_errors), -1), np.full(len(of_sources), -1)
-    for cell in range(len(effects)):
-        edges = _live(members[starts[cell] : starts[cell + 1]], chance)
-        rows, columns = _numbered(edges, targets, row), _numbered(edges, sources, column)
-        # Each weight, spread over the cell's targets by the squared correlation of their errors.
-        inside, left_out = np.zeros((len(columns), len(rows))), np.zeros((len(columns), len(rows)))
-        for edge in edges:
-            for at in range(len(rows)):
-                shared = chance[edge] * of_errors[targets[edge], rows[at]] ** 2
-                inside[column[sources[edge]], at] += shared
-                left_out[column[sources[edge]], at] += shared * absent[edge]
-        pairs, total = 0.0, 1e-300
-        for edge in edges:
-            own, mine, others = row[targets[edge]], column[sources[edge]], 0.0
-            for at in range(len(columns)):
-                others += (
-                    left_out[at, own] * of_sources[sources[edge], columns[at]] ** 2 * (at != mine)
-                )
-            pairs += chance[edge] * (inside[mine, own] - chance[edge] + absent[edge] * others)
-            total += chance[edge]
-        for edge in edges:
-            row[targets[edge]] = column[sources[edge]] = -1
-        effects[cell] += pairs / total
-    return effects
 
 
 @compiled
@@ -72,17 +28,6 @@ def _live(edges: Ints, chance: Floats) -> Ints:
 
 
 @compiled
-def _numbered(edges: Ints, labels: Ints, number: Ints) -> Ints:
-    """The edges' distinct labels. Each one's position there replaces its -1 in `number`."""
-    found, count = np.empty(len(edges), np.intp), 0
-    for edge in edges:
-        if number[labels[edge]] < 0:
-            number[labels[edge]], found[count] = count, labels[edge]
-            count += 1
-    return found[:count]
-
-
-@compiled
 def cell_posteriors(
     members: Ints,
     starts: Ints,
@@ -91,13 +36,13 @@ def cell_posteriors(
     rate: Floats,
     outside: Floats,
     jittered: Floats,
-    effects: Floats,
     posterior: Floats,
     without: Floats,
 ) -> Floats:
     """Returns the cells' log Bayes factors, and turns their (cells, G) log slabs into posteriors.
 
-    Each edge has the `chance` that its other cells are on, their precision `rest`, the `rate` at
+    Each edge has the `chance` that its other cells are on, the variance `rest` that
+    the rule gives them, the `rate` at
     which it is present inside the product, and its log evidence if it lies `outside`. It gets its
     cell's log Bayes factor `without` its own message.
     """
@@ -109,10 +54,10 @@ def cell_posteriors(
         for at, edge in enumerate(edges):
             inside = min(chance[edge], NEARLY_SURE)
             absent = math.log(1 - inside + inside * (1 - rate[edge]) * math.exp(-outside[edge]))
-            odds, others = math.log(inside * rate[edge]) - outside[edge], math.log(rest[edge])
+            odds, others = math.log(inside * rate[edge]) - outside[edge], -math.log(rest[edge])
             for g in range(len(total)):
                 factor, _ = _interpolated(jittered[edge], -_log_add(-LOG_GRID[g], others))
-                messages[at, g] = _log_add(absent, odds + factor) / effects[cell]
+                messages[at, g] = _log_add(absent, odds + factor)
                 total[g] += messages[at, g]
         factors[cell] = _log_sum(total)
         for edge in everyone:

@@ -1,195 +1,142 @@
-"""The moves on the kernels and the noise, which are the same whatever is done about the graph."""
+"""The default fit: which candidates are run, and when the noise and the kernels are estimated."""
 
-from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import partial
 
 from kron_bayes.arrays import Floats
-from kron_bayes.evidence.engine import Evidence
-from kron_bayes.inference.fitting import kernel_fit
-from kron_bayes.inference.fitting.kernel_fit import Moments, Surrogate
-from kron_bayes.inference.fitting.noise_fit import NoiseFit
-from kron_bayes.inference.fitting.objective import Evaluate, State
-from kron_bayes.inference.fitting.resolution import Resolution
-from kron_bayes.inference.fitting.selection import LOG_BAYES_FACTOR
-from kron_bayes.inference.problem import KernelChoice
-from kron_bayes.kernels import Kernels, Parametric
+from kron_bayes.design.patterns import FACTOR_ODDS, Pattern, patterns
+from kron_bayes.design.structure import LogPrior
+from kron_bayes.evidence.engine import Connect, Evidence
+from kron_bayes.inference.estimate import Optimum
+from kron_bayes.inference.fitting import kernels, starts
+from kron_bayes.inference.fitting.averaging import average_state, optimum_of
+from kron_bayes.inference.fitting.candidate import ROUGH, Candidate, Shared
+from kron_bayes.inference.fitting.loop import hope, settle, unsettled
+from kron_bayes.inference.fitting.walks import confirmed_walks
+from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.regression.kernel_fit import with_missed_lags
+from kron_bayes.inference.regression.kernel_search import Choices, with_kernels
+from kron_bayes.inference.regression.lags import lags_needed
+from kron_bayes.inference.regression.noise_fit import NoiseFit
+from kron_bayes.inference.regression.resolution import WORKING
+from kron_bayes.inference.regression.state import State
 
-CLOSE_CALL = 3.0  # nats within which the surrogate cannot tell two families apart
-MAX_ROUNDS = 30  # of `select`
-LEARNING_STEPS, LEARNING_GAIN = 8, 2.0  # further steps, or smaller ones, only fit the noise
+TOLERANCE, MOST_ROUNDS = 0.01, 100
+FEW_ROUNDS = 4  # between two estimates of the noise and the kernels
+CLOSE = 5.0  # nats behind the best, within which a candidate's neighbours are tried
+HOPELESS = 30.0  # nats behind, beyond which a scout gets no kernels of its own
+MISSED_LAGS = 8  # the most long delays that a kernel takes in, at the price of a factor
 
 
-class Search(ABC):
-    """A state and its moves. Tolerances are in nats."""
+@dataclass(frozen=True)
+class DefaultFit:
+    log_prior: LogPrior | None
+    progress: Progress
+    connect: Connect = Evidence
+    start: Floats | None = None  # (T, S) prior variances of a fit to similar rows
+    every_edge: bool = False  # see `Shared`
 
-    def __init__(self, objective: Evaluate, state: State, noise: NoiseFit) -> None:
-        self.objective, self.state, self.noise = objective, state, noise
-
-    def for_kernels(self) -> AbstractContextManager:
-        """The context of the moves on the kernels, in which a search may spare itself work."""
-        return nullcontext()
-
-    def refit_noise(self, only_if_harmful: bool = False) -> bool:
-        """Says whether it did, which `only_if_harmful` limits to a correlation that misleads."""
-        if only_if_harmful and not self.noise.misleads(self.objective, self.state):
-            return False
-        self.state = self.noise.refit(self.objective, self.state)
-        return True
-
-    @abstractmethod
-    def climb(self, tolerance: float, steps: int | None = None) -> bool:
-        """Fit the scales of the edges that there are. Says whether they converged."""
-
-    @abstractmethod
-    def select(
-        self, tolerance: float, bar: float = LOG_BAYES_FACTOR, rounds: int = MAX_ROUNDS
-    ) -> bool:
-        """Decide which edges there are. Says whether that settled within the rounds."""
-
-    def tune(
-        self,
-        choices: dict[str, KernelChoice],
-        resolution: Resolution,
-        tolerance: float,
-        before_learning: bool = False,
-    ) -> None:
-        """Choose each kernel's family by evidence, and fit its parameters."""
-        families = {group: choice.families for group, choice in choices.items()}
-        learned = self._learnable(choices) if before_learning else []
-        for _ in range(10):
-            before = self.state.log_evidence
-            kernels, ratios = dict(self.state.kernels), {}
-            for group in kernels:
-                if families[group] and Moments.of(self.state, group).informative > 0:
-                    kernel, factor, gain = self._best(
-                        group, families[group], resolution, group in learned
-                    )
-                    families[group] = (type(kernel),)
-                    if gain >= tolerance:
-                        kernels[group], ratios[group] = kernel, factor
-            if kernels == self.state.kernels:
-                return
-            previous = self.state
-            self.switch(kernels, resolution, ratios)
-            self.climb(tolerance, steps=1)
-            if self.state.log_evidence < before:
-                self.state = previous
-                return
-
-    def learn(self, choices: dict[str, KernelChoice], resolution: Resolution) -> bool:
-        """Learn the whole matrix of each kernel that has enough edges. Says whether any has."""
-        if not (groups := self._learnable(choices)):
-            return False
-        kernels = dict(self.state.kernels)
-        for group in groups:
-            kernels[group] = kernel_fit.with_slow_tail(kernels[group], self.state.evidence.design)
-        self.switch(kernels, resolution)
-        for _ in range(LEARNING_STEPS):
-            before, ratios = self.state.log_evidence, {}
-            for group in groups:
-                kernels[group], ratios[group] = kernel_fit.learned(self.state, group)
-            self.switch(kernels, resolution, ratios, *self._next_point())
-            if self.state.log_evidence - before < LEARNING_GAIN:
+    def __call__(self, problem: Problem) -> tuple[Problem, Optimum, State, list[Candidate]]:
+        """Also returns the problem that was solved, which may have more lags and fewer walks; the
+        average of the candidates' states; and the candidates, best first.
+        """
+        start = self.start
+        while True:
+            scouts, offered, noise = self._scouts(problem, start)
+            walks = confirmed_walks(scouts[0].state, problem.panel.walks)
+            lags = lags_needed(scouts[0].state, problem.most_lags, problem.reaches)
+            if (walks, lags) == (problem.panel.walks, problem.lags):
                 break
-        return True
+            start = scouts[0].state.x[:, : problem.design.shape[1]]
+            problem = problem.with_walks(walks).with_lags(lags)
+            del scouts, noise  # whose memory the next ones need
 
-    def reach(self, resolution: Resolution, tolerance: float) -> bool:
-        """Give the kernels weight at lags where the residuals show an effect, if that pays.
+        self.progress.stage("graph", 0.6)
+        for scout, state in zip(scouts, _under_new_noise(scouts, noise), strict=True):
+            scout.start_from(state)
+        most = len(noise.observed.factor_weights)
+        counts = range(most if problem.factor_count else 0, most + 1)
+        candidates = _with_neighbours(settle(scouts, ROUGH, FEW_ROUNDS), offered, counts)
 
-        A kernel that decays cannot see a long delay, and so can never learn it by small steps.
-        """
-        before, size = self.state, self._size()
-        kernels = kernel_fit.with_missed_lags(before)
-        if kernels == before.kernels:
-            return False
-        self.switch(kernels, resolution)
-        self.select(tolerance, rounds=3)
-        entrants = self._size() - size
-        if self._gain_since(before) > LOG_BAYES_FACTOR * (3 + entrants):
-            return True
-        self.state = before
-        return False
-
-    def switch(
-        self,
-        kernels: Kernels,
-        resolution: Resolution,
-        ratios: dict[str, float] | None = None,
-        scales: Floats | None = None,
-        noise: Floats | None = None,
-    ) -> None:
-        """Move to other kernels, with the scales of some groups multiplied by `ratios`."""
-        scales = self._rescaled(self.state.scales if scales is None else scales, ratios or {})
-        noise = self.state.noise if noise is None else noise
-        evidence = self._evidence(kernels, scales, noise, resolution)
-        self.state = self.objective(scales, noise, dict(kernels), evidence)
-
-    def normalise(self, resolution: Resolution) -> None:
-        """Cut the kernels for good, and give what is left of them the trace 1."""
-        state = self.state
-        bases = resolution.bases(
-            state.evidence.design, state.kernels, self._edge_scale(state.scales), state.noise
+        state, converged = (
+            noise.condition(average_state(candidates)),
+            not unsettled(candidates, TOLERANCE),
         )
-        traces = {group: float((basis**2).sum()) for group, basis in bases.items()}
-        evidence = state.evidence.with_bases({g: bases[g] / traces[g] ** 0.5 for g in bases})
-        scales = self._rescaled(state.scales, traces)
-        self.state = self.objective(scales, state.noise, state.kernels, evidence)
+        method = "map" if self.log_prior else "eb"
+        optimum = optimum_of(problem, candidates, state, noise, converged, method)
+        return problem, optimum, state, candidates
 
-    def _learnable(self, choices: dict[str, KernelChoice]) -> list[str]:
-        support = self.state.edge_log_bayes_factors()[self.state.edges]
-        return [g for g in choices if choices[g].learns(support[self.state.from_group(g)])]
+    def _scouts(
+        self, posed: Problem, start: Floats | None
+    ) -> tuple[list[Candidate], list[Pattern], NoiseFit]:
+        """The richest pattern, with no factors and with all, in turn with the noise and kernels."""
+        self.progress.stage("scales", 0.0)
+        noise = starts.first_noise(posed)
+        most = len(noise.observed.factor_weights)
+        choices = posed.with_factors(most).with_own_past().kernels
+        offered = patterns(posed.panel, posed.structure, posed.known_edges, starts.distinct(posed))
+        slabs = partial(starts.cell_slabs, self.log_prior, posed.structure, noise.observed)
+        shared = Shared(noise, slabs, self.every_edge, self.progress.tick)
+        state = starts.first_state(offered[0], noise, choices, self.connect, start)
+        counts = sorted({most, most if posed.factor_count else 0})
+        scouts = settle(
+            [Candidate(offered[0], k, state, shared) for k in counts], ROUGH, FEW_ROUNDS
+        )
 
-    def _gain_since(self, before: State) -> float:
-        """In log evidence, on the same targets: conditioning may have moved them since."""
-        evidence = self.state.evidence.with_bases(before.evidence.bases)
-        return self.state.log_evidence - evidence.values(before.x, before.noise).sum()
+        for done, fit_kernels in ((0.2, kernels.tuned), (0.4, kernels.learned)):
+            self.progress.stage("kernel", done)
+            scouts = scouts[:1] + [other for other in scouts[1:] if _rivals(other, scouts[0])]
+            for scout, state in zip(scouts, _under_new_noise(scouts, noise), strict=True):
+                scout.start_from(fit_kernels(state, choices, noise))
+            scouts = settle(scouts, ROUGH, FEW_ROUNDS)
+        if posed.reaches:
+            scouts[0] = _with_long_delays(scouts[0], choices, noise)
+        return scouts, offered, noise
 
-    def _best(
-        self,
-        group: str,
-        families: tuple[type[Parametric], ...],
-        resolution: Resolution,
-        rough: bool,
-    ) -> tuple[Parametric, float, float]:
-        """The surrogate proposes a kernel of each family, and the evidence itself picks one.
 
-        A `rough` choice is left to the surrogate, as where learning will only start from it.
-        """
-        surrogate = Surrogate(self.state, group)
-        proposals = [surrogate.best(family) for family in families]
-        if rough:
-            return max(proposals, key=lambda found: found[2] - len(found[0].box))
-        most = max(gain for _, _, gain in proposals)
-        proposals = [found for found in proposals if found[2] > most - max(CLOSE_CALL, 0.3 * most)]
+def _rivals(scout: Candidate, best: Candidate) -> bool:
+    """Whether it could still win. Factors that add no evidence cannot."""
+    useless = scout.factors > 0 and scout.log_evidence < best.log_evidence
+    return hope(scout) > best.objective - HOPELESS and not useless
 
-        def merit(proposal: tuple[Parametric, float, float]) -> float:
-            kernels, ratios = self.state.kernels | {group: proposal[0]}, {group: proposal[1]}
-            scales, noise = self._rescaled(self.state.scales, ratios), self.state.noise
-            x = self._edge_scale(scales) * self.state.x.any(axis=1, keepdims=True)
-            values = self._evidence(kernels, scales, noise, resolution).values(x, noise)
-            return values.sum() - len(proposal[0].box)  # a nat for each parameter, as in AIC
 
-        return max(proposals, key=merit) if len(proposals) > 1 else proposals[0]
+def _under_new_noise(scouts: list[Candidate], noise: NoiseFit) -> list[State]:
+    """Their states, under the noise model that the errors of the first one give."""
+    first = noise.refit(scouts[0].state)
+    return [first, *(noise.adopted(other.state, first.noise) for other in scouts[1:])]
 
-    @abstractmethod
-    def _next_point(self) -> tuple[Floats, Floats]:
-        """The scales and the noise variances that go with a step of the kernels."""
 
-    @abstractmethod
-    def _edge_scale(self, scales: Floats) -> Floats:
-        """(T, S) prior variances."""
+def _with_long_delays(scout: Candidate, choices: Choices, noise: NoiseFit) -> Candidate:
+    """With weight in its kernels at lags where the errors still show an effect, if that pays."""
+    wider = with_missed_lags(scout.state, MISSED_LAGS)
+    if wider == scout.state.kernels:
+        return scout
+    rival = scout.branch(scout.pattern, scout.factors)
+    rival.start_from(with_kernels(scout.state, wider, WORKING))
+    if settle([rival], ROUGH, FEW_ROUNDS)[0].objective + FACTOR_ODDS < scout.objective:
+        return scout
+    rival.start_from(kernels.learned(rival.state, choices, noise))
+    return settle([rival], ROUGH, FEW_ROUNDS)[0]
 
-    @abstractmethod
-    def _rescaled(self, scales: Floats, ratios: dict[str, float]) -> Floats:
-        """With the scales of some groups multiplied."""
 
-    @abstractmethod
-    def _size(self) -> int:
-        """How many choices the graph took, each of which must be paid for in evidence."""
-
-    def _evidence(
-        self, kernels: Kernels, scales: Floats, noise: Floats, resolution: Resolution
-    ) -> Evidence:
-        evidence, x = self.state.evidence, self._edge_scale(scales)
-        bases = resolution.bases(evidence.design, kernels, x, noise)
-        return evidence.with_bases(bases)
+def _with_neighbours(
+    candidates: list[Candidate], offered: list[Pattern], counts: range
+) -> list[Candidate]:
+    """Settled, with all that differ from a close one in the pattern, or by one factor."""
+    while True:
+        tried = {(each.pattern, each.factors) for each in candidates}
+        close = [each for each in candidates if each.objective > candidates[0].objective - CLOSE]
+        by_pattern = [(pattern, each.factors) for each in close for pattern in offered]
+        by_count = [(c.pattern, k) for c in close for k in counts if abs(k - c.factors) == 1]
+        # Patterns go first, as a poor one would be a poor guide to the factors.
+        new = [key for key in by_pattern if key not in tried]
+        new = new or [key for key in by_count if key not in tried]
+        for pattern, count in dict.fromkeys(new):
+            # The kernels that were fitted with factors suit only candidates that have some.
+            alike = (each for each in candidates if (each.factors > 0) == (count > 0))
+            parent = next((each for each in alike if each.residual < float("inf")), candidates[0])
+            candidates.append(parent.branch(pattern, count))
+        candidates = settle(candidates, ROUGH if new else TOLERANCE, MOST_ROUNDS)
+        if not new and candidates[0] in close:
+            return candidates

@@ -3,29 +3,32 @@
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats
-from kron_bayes.design.exceptions import Pattern
+from kron_bayes.design.patterns import Pattern
 from kron_bayes.evidence.tables import score_tests
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.regression.state import State
 
 MOST_WHOLE = 60_000  # edges, up to which all are listed
 LONE_EDGES, PRODUCT_EDGES = 20, 40  # for each target, besides those that it has
 LOUDEST = 6.0  # sds: no more does one edge speak for its cells
 
 
-def shortlisted(patterns: list[Pattern], state: State) -> list[Pattern]:
-    """The patterns over one list: each target's best edges, and those of the best cells."""
-    allowed = patterns[0].structure.allowed
+def needs_shortlist(allowed: Bools) -> bool:
+    return np.count_nonzero(allowed) > MOST_WHOLE
+
+
+def shortlisted(pattern: Pattern, state: State) -> Pattern:
+    """Over each target's best edges, and those of the best cells."""
+    allowed = pattern.structure.allowed
     count, sources = allowed.shape
     tests = np.stack(state.evidence.map(score_tests, state.x, state.noise))[:, :sources]
     present = state.x[:, :sources] > 0
     tests[present | ~allowed] = -np.inf
     best = min(LONE_EDGES, sources)
     listed = tests >= np.partition(tests, -best, axis=1)[:, -best, None]
-    listed |= present | patterns[0].required.edges | np.eye(count, sources, dtype=bool)
+    listed |= present | pattern.required.edges | np.eye(count, sources, dtype=bool)
     tests = np.where(present, np.float32(LOUDEST), np.clip(tests, -1, LOUDEST))
-    products = [_best_product(pattern, tests, PRODUCT_EDGES * count) for pattern in patterns]
-    listed = np.logical_or.reduce([listed, *products]) & allowed
-    return [p.over(listed, covered) for p, covered in zip(patterns, products, strict=True)]
+    covered = _best_product(pattern, tests, PRODUCT_EDGES * count)
+    return pattern.over((listed | covered) & allowed, covered)
 
 
 def _best_product(pattern: Pattern, tests: Floats, most: int) -> Bools:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.regression.state import State
 
 # Of the sum of the own coefficients, which is 1 for a walk: below this, 0 is the better centre.
 LEAST_PERSISTENCE = 0.5

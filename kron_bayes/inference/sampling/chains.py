@@ -10,7 +10,7 @@ import xarray as xr
 from pymc.model.core import ValueGradFunction
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.exceptions import MEDIAN_SCALE
+from kron_bayes.design.patterns import MEDIAN_SCALE
 from kron_bayes.design.structure import Structure
 from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.progress import Progress

@@ -3,14 +3,14 @@
 import numpy as np
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.exceptions import MEDIAN_SCALE
 from kron_bayes.design.groups import FACTORS, SERIES
+from kron_bayes.design.patterns import MEDIAN_SCALE
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.rank import cut
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.inference.fitting.objective import State
-from kron_bayes.inference.fitting.resolution import affordable_rank, strong_signal
 from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.regression.resolution import affordable_rank, strong_signal
+from kron_bayes.inference.regression.state import State
 from kron_bayes.model.inclusion import Likelihood
 
 # A direction of a kernel with a lower ratio of signal to noise tells about 0.02 nats an edge.

@@ -17,16 +17,21 @@ from kron_bayes.evidence.draws import Draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
-from kron_bayes.inference.fitting.averaging import AveragingSearch
-from kron_bayes.inference.fitting.optimise import Optimiser
-from kron_bayes.inference.fitting.unseen import with_unseen
+from kron_bayes.inference.fitting.candidate import Candidate
+from kron_bayes.inference.fitting.search import DefaultFit
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.regression.unseen import with_unseen
 from kron_bayes.inference.sampling import convergence, pointwise
 from kron_bayes.inference.sampling.chains import Chains, flat_draws, quiet_pymc
 from kron_bayes.inference.sampling.conditions import likelihood_at
-from kron_bayes.inference.sampling.exceptions.chains import ExceptionChains, fitted_prior
+from kron_bayes.inference.sampling.exceptions.chains import (
+    ExceptionChains,
+    fitted_prior,
+    with_edges,
+)
 from kron_bayes.inference.sampling.options import Options
+from kron_bayes.inference.strict.optimise import Optimiser
 from kron_bayes.model import hyperpriors, names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.model.inclusion import resolve_densities, slab_groups
@@ -47,22 +52,22 @@ def sample(
         posed = problem.parametric() if options.sample_kernel else problem
         if structure.prior == "auto" and not options.indicators:  # which leaves no exceptions
             posed = replace(posed, structure=replace(structure, prior="kronecker"))
-        optimiser = Optimiser(None, prune=True, refine=True, progress=progress, every_edge=True)
-        solved, fit, search = optimiser(posed)
+        candidates: list[Candidate] = []
+        if posed.structure.prior == "auto":
+            solved, fit, state, candidates = DefaultFit(None, progress, every_edge=True)(posed)
+        else:
+            solved, fit, state = Optimiser(None, prune=True, refine=True, progress=progress)(posed)
     problem = problem.with_walks(solved.panel.walks)
-    likelihood = likelihood_at(problem, fit, search.state, options.sample_kernel)
+    likelihood = likelihood_at(problem, fit, state, options.sample_kernel)
     entropy = int(rng.integers(2**62))
     sources = [*targets, *problem.panel.inputs]
     chains: Chains
-    if isinstance(search, AveragingSearch):
+    if candidates:
         given = None if slab is None else priors, None if density is None else densities
-        inclusion = search.inclusion
-        (prior, slab_prior), beliefs = fitted_prior(inclusion, *given), inclusion.best
-        fitted = np.exp(beliefs.log_scale) * prior.pattern.structure.mean(inclusion.unit)
-        common = structure, likelihood, slab_prior.groups, densities, sources, fitted
-        unit = inclusion.unit[inclusion.edges]
-        rest = prior, slab_prior, beliefs, unit, inclusion.any_of_its_kind
-        chains = ExceptionChains(*common, options, entropy, *rest)
+        candidate, any_edge = with_edges(candidates)
+        (prior, slab_prior), beliefs = fitted_prior(candidate, *given), candidate.beliefs
+        common = structure, likelihood, slab_prior.groups, densities, sources, candidate.scales
+        chains = ExceptionChains(*common, options, entropy, prior, slab_prior, beliefs, any_edge)
     else:
         slabs = slab_groups(structure, priors)
         chains = Chains(
@@ -104,9 +109,9 @@ def sample(
     with on_cores(options.cores), Progress("Averaging", options.progressbar) as progress:
         mean, sd = draws.average(thinned[::2], progress)
     count, x = fit.responses.width, np.array([draws.edge_scales(at) for at in thinned])
-    candidates = [(0, 0), (0, search.state.x.shape[1] - count)]  # for factors, kept or not
-    variance = Responses.of(np.pad(sd[..., :count] ** 2, [(0, 0), *candidates]))
-    variance = with_unseen(variance, search.state, np.pad(x.mean(axis=0), candidates), problem)
+    factors = [(0, 0), (0, state.x.shape[1] - count)]  # for factors, kept or not
+    variance = Responses.of(np.pad(sd[..., :count] ** 2, [(0, 0), *factors]))
+    variance = with_unseen(variance, state, np.pad(x.mean(axis=0), factors), problem)
     return problem, Hyperposterior(
         burn_in=fit.burn_in,
         bases=draws.bases(draws.parameters.mean(axis=0)),

@@ -25,6 +25,7 @@ from kron_bayes.results.diagnostics import (
 )
 from kron_bayes.results.diagnostics.finding import Finding, failing
 from kron_bayes.results.diagnostics.subject import Subject
+from kron_bayes.results.product import dispute_in_words
 from kron_bayes.results.record import Record, labelled
 from kron_bayes.results.text import Text
 from kron_bayes.threads import one_blas_thread
@@ -47,6 +48,7 @@ class Diagnostics:
     _limit: float  # the spectral radius from which it is unstable
     _findings: tuple[Finding, ...]  # but for stability, whose figure is slow to compute
     _complaints: tuple[str, ...]  # of the optimiser or the sampler
+    _disputes: tuple[str, ...] = ()  # between the candidate models
 
     @cached_property
     def spectral_radius(self) -> float:
@@ -80,7 +82,8 @@ class Diagnostics:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was found, and is allowed for by the model."""
-        return tuple(finding.message for finding in self._findings if finding.allowed_for)
+        allowed_for = (finding.message for finding in self._findings if finding.allowed_for)
+        return (*self._disputes, *allowed_for)
 
     def checks(self) -> Iterator[tuple[str, bool, str, str]]:
         """Each check's name, whether it passed, the finding, and the advice if it did not."""
@@ -139,6 +142,7 @@ def diagnose(record: Record) -> Diagnostics:
         _limit=stability.limit(record),
         _findings=findings,
         _complaints=tuple(estimate.messages),
+        _disputes=tuple(filter(None, [dispute_in_words(record)])),
     )
 
 

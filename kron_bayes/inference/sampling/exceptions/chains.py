@@ -1,6 +1,7 @@
 """The chains under the default prior, and what is made of their draws."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,67 +10,78 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from kron_bayes.arrays import Floats, groups_of
-from kron_bayes.design.exceptions import DENSITY, KINDS, graph_of, reported_scales
-from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.design.graphs import cell_probabilities
+from kron_bayes.design.groups import SERIES
+from kron_bayes.design.patterns import KINDS, graph_of, reported_scales
 from kron_bayes.inference.estimate import Product
+from kron_bayes.inference.fitting.averaging import weights_of
 from kron_bayes.inference.fitting.beliefs import Beliefs
-from kron_bayes.inference.fitting.inclusion import Inclusion
-from kron_bayes.inference.fitting.summarise import cell_probabilities
+from kron_bayes.inference.fitting.candidate import Candidate
 from kron_bayes.inference.sampling.chains import FLIPPED_AT_START, Chains, values, within_support
 from kron_bayes.inference.sampling.exceptions.gibbs import ExceptionGibbs
 from kron_bayes.inference.sampling.exceptions.nuts import SlabDensity, SlabNUTS
 from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
 from kron_bayes.inference.sampling.probabilities import Probability, batch_means
 from kron_bayes.model import names
-from kron_bayes.model.exceptions import ExceptionPrior, exception_model
+from kron_bayes.model.default import DENSITY, Prior, default_model
 from kron_bayes.model.inclusion import NOISE_LOG_SD
+
+HELD = (names.SLAB_MEAN, names.SLAB_SD, names.EDGE_SLAB_MEAN, names.EDGE_SLAB_SD)  # as fitted
+
+
+def with_edges(candidates: list[Candidate]) -> tuple[Candidate, Floats]:
+    """The one to sample, of candidates that are best first, and its `any_edge`.
+
+    It is the best that has the same factors as the first, and lets series drive one another.
+    """
+    others = np.array([each.pattern.name != "empty" for each in candidates])
+    chosen = next(c for c in compress(candidates, others) if c.factors == candidates[0].factors)
+    chance = weights_of(candidates) @ others
+    return chosen, np.where(chosen.pattern.kind == KINDS.index(SERIES), chance, 1)
 
 
 def fitted_prior(
-    inclusion: Inclusion,
+    candidate: Candidate,
     slabs: dict[str, Any] | None,
     densities: dict[str, tuple[float, float]] | None,
-) -> tuple[ExceptionPrior, SlabPrior]:
-    """The fit's pattern and slabs, unless the user has given priors for the unsplit levels."""
-    beliefs = inclusion.best
-    pattern, form = beliefs.pattern, beliefs.pattern.structure
-    pairs = [(DENSITY[0], beta) for beta in beliefs.density.beta[::2]]
-    if densities:
-        pairs = [densities[graph_of(level)] for level in form.levels]
-    unit, edges = inclusion.unit[np.nonzero(form.allowed)], beliefs.edge_slabs
-    prior = ExceptionPrior(
-        pattern,
-        np.repeat(pairs, 2, axis=0),
-        edges.mean[pattern.kind] + np.log(unit),
-        edges.sd[pattern.kind],
-        inclusion.log_weights(),
+) -> tuple[Prior, SlabPrior]:
+    """The candidate's pattern and slabs, unless the user has priors for the unsplit levels."""
+    pattern, form, fitted = (
+        candidate.pattern,
+        candidate.pattern.structure,
+        candidate.hyperparameters.values,
     )
+    held = {name: fitted[name].values for name in HELD}
+    pairs = (
+        np.array([densities[graph_of(level)] for level in form.levels]) if densities else DENSITY
+    )
+    sizes = candidate.cell_unit, candidate.unit[pattern.edges], candidate.floor[pattern.edges]
+    prior = Prior(pattern, *sizes, pairs, held)
     if slabs:
         return prior, SlabPrior.of(form, {level: slabs[graph_of(level)] for level in form.levels})
-    cells, kind = beliefs.cell_slabs, (form.group == INPUTS).astype(int)
-    mean = cells.mean[kind] + np.log(form.mean(inclusion.unit))
-    return prior, SlabPrior.log_normal(mean, cells.sd[kind])
+    return prior, SlabPrior.log_normal(*prior.cell_slab(held[names.SLAB_MEAN], held[names.SLAB_SD]))
 
 
 @dataclass(frozen=True, eq=False)
 class ExceptionChains(Chains):
     """`structure` is the unsplit one that results report, and `fitted` has the pattern's scales."""
 
-    prior: ExceptionPrior
+    prior: Prior
     slab_prior: SlabPrior
     beliefs: Beliefs  # of the fit
-    unit: Floats  # (E,) likewise: see `Inclusion`
-    any_of_its_kind: Floats  # (E,) likewise
+    any_edge: (
+        Floats  # (E,): 1, or for an edge between series the fit's probability that there are any
+    )
 
     def model(self) -> pm.Model:
-        return exception_model(
-            self.prior, self.likelihood, self.slabs, self.options.sample_noise, self.sources
+        slabs = self.slabs if self.slab_prior.given else None
+        return default_model(
+            self.prior, self.likelihood, slabs, self.options.sample_noise, self.sources
         )
 
     def edge_scales(self, posterior: xr.Dataset, at: int) -> Floats:
-        drawn, x = posterior[names.EDGE_SCALE].values, np.zeros(self.structure.allowed.shape)
-        x[self.structure.allowed] = drawn[np.unravel_index(at, drawn.shape[:2])]
-        return x
+        drawn = posterior[names.EDGE_SCALE].values
+        return self.beliefs.placed(drawn[np.unravel_index(at, drawn.shape[:2])])
 
     def probabilities(
         self, groups: dict[str, xr.Dataset]
@@ -78,9 +90,8 @@ class ExceptionChains(Chains):
             self.structure,
             groups["sample_stats"][names.EDGE_PROBABILITY].values,
         )
-        mean, error = np.zeros((2, *structure.allowed.shape))
-        mean[structure.allowed], error[structure.allowed] = batch_means(conditional)
-        cells = cell_probabilities(structure.graphs, mean, self.prior.pattern.required)
+        mean, error = map(self.beliefs.placed, batch_means(conditional))
+        cells = cell_probabilities(structure.graphs, mean, self.prior.pattern.required.cells)
         graphs = {}
         for name, graph in structure.graphs.items():
             leads = mean == graph.largest(mean).ravel()[graph.cell]
@@ -89,9 +100,9 @@ class ExceptionChains(Chains):
 
     def product(self, posterior: xr.Dataset) -> Product:
         on = posterior[names.INDICATOR].values.reshape(-1, self.prior.pattern.structure.size)
-        inside = np.zeros(self.structure.allowed.shape)
-        inside[self.structure.allowed] = sum(map(self.prior.inside, on)) / len(on)
-        inside[self.structure.allowed] *= self.any_of_its_kind
+        inside = self.beliefs.placed(
+            self.any_edge * sum(map(self.prior.pattern.inside, on)) / len(on)
+        )
         missing, extra = (
             float(posterior[name][..., KINDS.index(SERIES)].mean())
             for name in (names.MISSING_RATE, names.EXTRA_RATE)
@@ -102,6 +113,9 @@ class ExceptionChains(Chains):
         structure, form = self.structure, self.prior.pattern.structure
         slab = np.concatenate([draws[name].values for name in self.slabs], axis=2)
         cells = (slab * draws[names.INDICATOR].values).reshape(-1, form.size)
+        excess = draws[names.EDGE_EXCESS]
+        draws = draws.drop_vars(names.EDGE_EXCESS)
+        draws[names.EDGE_SCALE] = excess.copy(data=self.prior.variance(excess.values))
         scales = [
             reported_scales(structure, form, draw, self.edge_scales(draws, at))
             for at, draw in enumerate(cells)
@@ -118,10 +132,10 @@ class ExceptionChains(Chains):
         """`flat` is over the edges here. A cell gets the largest of its edges'."""
         assert flat is not None
         structure = self.structure
-        flat *= self.any_of_its_kind
-        flat[..., self.prior.required] = 1
+        flat *= self.any_edge
+        flat[..., self.prior.pattern.required_edges] = 1
         cells = np.zeros((*flat.shape[:2], structure.size))
-        for level in structure.index[:, structure.allowed]:
+        for level in structure.index[:, *self.prior.pattern.edges]:
             for cell, edges in groups_of(level):
                 cells[..., cell] = flat[..., edges].max(axis=2)
         stats = stats.assign_coords({names.EDGE: posterior[names.EDGE].values})
@@ -130,7 +144,7 @@ class ExceptionChains(Chains):
 
     def _steps(self, model: pm.Model) -> list[Any]:
         point = model.initial_point()
-        graph = [names.INDICATOR, names.EDGE_SCALE]
+        graph = [names.INDICATOR, names.EDGE_EXCESS]
         rates = [names.DENSITY, names.LOOP_DENSITY, names.MISSING_RATE, names.EXTRA_RATE]
         given = self.prior, self.likelihood, self.slab_prior, self.beliefs
         gibbs = ExceptionGibbs(values(model, graph + rates), *given)
@@ -152,8 +166,8 @@ class ExceptionChains(Chains):
             rng.random(len(p)) < (1 - FLIPPED_AT_START) * p for p in (beliefs.on, beliefs.present)
         )
         slabs = self.fitted * rng.lognormal(sigma=0.5, size=len(on))
-        x = np.exp(beliefs.log_x + rng.normal(0, 0.5, len(present))) * self.unit
+        x = np.exp(beliefs.log_variance + rng.normal(0, 0.5, len(present))) * self.prior.excess_unit
         return {name: within_support(p, slabs[at], rng) for name, (at, p) in self.slabs.items()} | {
             names.INDICATOR: (on | pattern.required_cells).astype("int64"),
-            names.EDGE_SCALE: x * (present | self.prior.required),
+            names.EDGE_EXCESS: x * (present | pattern.required_edges),
         }

@@ -19,7 +19,6 @@ from kron_bayes.inference.sampling.exceptions.regressions import (
     examine,
     log_gain,
     propose,
-    signal,
 )
 
 OLD, NEW = 0, 1
@@ -53,7 +52,8 @@ class Edges(NamedTuple):
     own: Bools
     required: Bools
     slab: Floats  # (E, 2): the mean and the sd of a log variance that the rule does not set
-    log_weight: Floats  # (E, 2) outside the product and inside it
+    floor: Floats
+    stretch: Floats  # the regression has the variance floor + stretch × the chain's
     # These two only say how often an edge is worth a visit.
     bayes_factor: Floats  # roughly
     seen: Floats  # the probability of being present, as far as tuning has shown
@@ -63,12 +63,12 @@ class Edges(NamedTuple):
 class Graph(NamedTuple):
     """The state of a chain. What has a leading 2 is there as OLD and as NEW."""
 
-    x: Floats  # (E,)
+    x: Floats  # (E,) variances in excess of the floor
     proposed: Floats  # (E,) likewise, with the move under way
     on: Ints  # (2, size)
     slab: Floats  # (2, size)
     log_rate: Floats  # (2, kinds, 2, 2): outside or inside, of being absent or present
-    report: Floats  # (4, E) from an edge's last Gibbs step: its probability, and its `signal`
+    report: Floats  # (E,) the probability of each edge at its last Gibbs step
     lattice: Floats  # (2, MOST_POINTS) scratch
 
 
@@ -81,11 +81,17 @@ def is_inside(edges: Edges, graph: Graph, when: int, edge: int) -> int:
 
 
 @inlined
+def whole_variance(edges: Edges, edge: int, x: float) -> float:
+    """That in the regression."""
+    return edges.floor[edge] + edges.stretch[edge] * x if x else 0.0
+
+
+@inlined
 def edge_prior(edges: Edges, graph: Graph, when: int, edge: int) -> Prior:
     """The log weights of being absent and present, and the mean and sd of the log variance."""
     inside, kind = is_inside(edges, graph, when, edge), edges.kind[edge]
     absent = graph.log_rate[when, kind, inside, 0]
-    present = graph.log_rate[when, kind, inside, 1] + edges.log_weight[edge, inside]
+    present = graph.log_rate[when, kind, inside, 1]
     if edges.required[edge]:
         absent, present = -math.inf, 0.0
     if edges.own[edge] or not inside:
@@ -118,13 +124,15 @@ def _pick(weights: Floats, count: int, threshold: float) -> int:
 def _redraw(
     reduced: Floats,
     now: float,
+    floor: float,
+    stretch: float,
     x: float,
     old: Prior,
     new: Prior,
     work: Floats,
     rng: np.random.Generator,
 ) -> tuple[float, float, float]:
-    """One edge's turn. It has the variance `x`, which is `now` in the regression.
+    """One edge's turn. Its variance `x` is `now` in the regression, as by `whole_variance`.
 
     Returns the log ratio, the probability of being present, and the variance if it is.
     """
@@ -142,7 +150,7 @@ def _redraw(
 
     without, variance, growth = log_gain(reduced, -now), math.exp(first), math.exp(spacing)
     for at in range(count):
-        work[0, at] = log_gain(reduced, variance - now)
+        work[0, at] = log_gain(reduced, floor + stretch * variance - now)
         variance *= growth
     ratio = present = total = 0.0
     for when in range(2):
@@ -213,21 +221,20 @@ def _turn(
     """Propose one edge's variance. Returns its log weight, or NaN if there was no room."""
     target, source, x = edges.target[edge], edges.source[edge], graph.x[edge]
     examine(products, fits, target, source)
-    now = fits.x[target, source]
-    log_weight, chance, drawn = _redraw(fits.reduced, now, x, old, new, graph.lattice, rng)
+    now, floor, stretch = fits.x[target, source], edges.floor[edge], edges.stretch[edge]
+    log_weight, chance, drawn = _redraw(
+        fits.reduced, now, floor, stretch, x, old, new, graph.lattice, rng
+    )
     # A change of variance costs an update, which is spared where its prior stays the same.
     inside = is_inside(edges, graph, OLD, edge)
     spared = not gibbs or (inside and not edges.own[edge] and rng.random() > REDRAWN)
     if x and spared and old[2] == new[2] and old[3] == new[3]:
         drawn = x
     if gibbs:
-        report = graph.report
-        report[0, edge] = chance
-        if chance > 1e-9:
-            promised, report[2, edge], report[3, edge] = signal(fits, now, drawn)
-            report[1, edge] = promised if inside else math.inf
+        graph.report[edge] = chance
     graph.proposed[edge] = x = drawn if rng.random() < chance else 0.0
-    return log_weight if propose(products, fits, target, source, x) else math.nan
+    roomy = propose(products, fits, target, source, whole_variance(edges, edge, x))
+    return log_weight if roomy else math.nan
 
 
 @inner
@@ -264,7 +271,7 @@ def carry(
         # An edge in its usual state may be passed over. Where it is not, that state weighs less.
         if_absent, if_present = _visits(edges, edge, old, new, least)
         if rng.random() >= (if_present if x else if_absent):
-            graph.report[0, edge] *= not gibbs
+            graph.report[edge] *= not gibbs
             log_weight += new[1] - old[1] if x else new[0] - old[0]
             continue
         if_absent, if_present = math.log(if_absent * rarity), math.log(if_present)

@@ -4,11 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pymc.step_methods.compound import BlockedStep
-from scipy.special import gammaincc
 
 from kron_bayes.arrays import Floats, Ints
-from kron_bayes.design.exceptions import INSIDE, JITTER, OUTSIDE
-from kron_bayes.evidence import tables
+from kron_bayes.design.patterns import JITTER
 from kron_bayes.inference.fitting.beliefs import Beliefs
 from kron_bayes.inference.sampling.exceptions.edges import MOST_POINTS, OLD, Edges, Graph
 from kron_bayes.inference.sampling.exceptions.proposals import (
@@ -27,7 +25,7 @@ from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
 from kron_bayes.inference.sampling.exceptions.sweep import Cells, Moves, sweep
 from kron_bayes.inference.sampling.gibbs import PROBABILITY
 from kron_bayes.model import names
-from kron_bayes.model.exceptions import ExceptionPrior
+from kron_bayes.model.default import EXTRA, MISSING, Prior
 from kron_bayes.model.inclusion import Likelihood
 
 LEAST_RATE = 1e-12  # a Beta draw can round to 0 or 1
@@ -43,7 +41,7 @@ class ExceptionGibbs(BlockedStep):
     def __init__(
         self,
         vars: list[Any],
-        prior: ExceptionPrior,
+        prior: Prior,
         likelihood: Likelihood,
         slabs: SlabPrior,
         beliefs: Beliefs,
@@ -53,14 +51,14 @@ class ExceptionGibbs(BlockedStep):
         self.vars, self.var_names = vars, tuple(variable.name for variable in vars)
         self.rng = np.random.default_rng()
         self._prior, self._likelihood, self._slabs = prior, likelihood, slabs
-        self._edges = _edges_of(prior, beliefs.free)
+        self._edges = _edges_of(prior, beliefs.alone)
         self._evidence = likelihood.evidence
         self._products = inner_products(self._evidence.features)
         self._schedule = Schedule(prior, self._edges, self._products)
         self._strong = np.exp(slabs.mean + STRONG * slabs.sd)
         self._free = prior.pattern.used & ~prior.pattern.required_cells
         # (kinds, outside or inside, absent or present)
-        self._rate_priors = np.stack([OUTSIDE, INSIDE], axis=1)[: prior.kinds, :, ::-1]
+        self._rate_priors = np.stack([EXTRA[:, ::-1], MISSING], axis=1)[: prior.kinds]
         self.reset_tuning()
 
     def compile(self, point: dict[str, Any]) -> None:
@@ -73,7 +71,7 @@ class ExceptionGibbs(BlockedStep):
         """Forget the previous chain."""
         self.tune, self._room = True, 0
         self._fits: Regressions | None = None
-        self._report = np.zeros((4, len(self._edges.kind)))
+        self._report = np.zeros(len(self._edges.kind))
         self._cells = CellProposals(self._slabs, self._free)
         self._rates = RateProposals(self._rate_priors.reshape(-1, 2))
         self._schedule.reset()
@@ -93,10 +91,10 @@ class ExceptionGibbs(BlockedStep):
         for _ in range(self._schedule.sweeps):
             if not self._sweep(graph):
                 self._set_up(graph, noise, self._room * 3 // 2)
-        return point | self._point(graph), [{PROBABILITY: self._reported()}]
+        return point | self._point(graph), [{PROBABILITY: self._report.astype(np.float32)}]
 
     def _graph_at(self, point: dict[str, Any]) -> Graph:
-        x, slab = point[names.EDGE_SCALE], np.exp(self._slabs.at_point(point))
+        x, slab = point[names.EDGE_EXCESS], np.exp(self._slabs.at_point(point))
         both = np.array([point[names.INDICATOR]] * 2), np.array([slab] * 2)
         rates, lattice = np.zeros((2, *self._rate_priors.shape)), np.zeros((2, MOST_POINTS))
         return Graph(x.copy(), x.copy(), *both, rates, self._report, lattice)
@@ -104,7 +102,7 @@ class ExceptionGibbs(BlockedStep):
     def _set_up(self, graph: Graph, noise: Floats, room: int) -> None:
         """Have the next sweep begin by solving every target."""
         x = np.zeros(self._prior.pattern.structure.allowed.shape)
-        x[self._edges.target, self._edges.source] = graph.x
+        x[self._edges.target, self._edges.source] = self._prior.variance(graph.x)
         x = np.hstack([x, self._likelihood.factor_scales])
         self._fits = unsolved(self._products, x, noise, room)
         self._room = self._fits.members.shape[1]
@@ -151,24 +149,15 @@ class ExceptionGibbs(BlockedStep):
     def _edge_counts(self, graph: Graph) -> Floats:
         """Of the edges that are not required, in the shape of the rates' priors."""
         edges, priors = self._edges, self._rate_priors
-        case = 4 * edges.kind + 2 * self._prior.inside(graph.on[OLD]) + (graph.x > 0)
+        case = 4 * edges.kind + 2 * self._prior.pattern.inside(graph.on[OLD]) + (graph.x > 0)
         return np.bincount(case, ~edges.required, priors.size).reshape(priors.shape).astype(float)
 
     def _cell_counts(self, graph: Graph) -> Floats:
         """(kinds, 2): the Beta posteriors of the densities, off before on."""
-        priors = self._prior.densities[:, ::-1]
+        levels = len(self._prior.pattern.structure.levels)
+        priors = np.broadcast_to(self._prior.densities, (levels, 2)).repeat(2, axis=0)[:, ::-1]
         case = 2 * self._prior.pattern.structure.kinds + graph.on[OLD]
         return priors + np.bincount(case, self._free, priors.size).reshape(priors.shape)
-
-    def _reported(self) -> Floats:
-        """(E,) probabilities given the rest, that an edge is present and told from none."""
-        found = np.zeros(len(self._edges.kind), np.float32)
-        at = np.flatnonzero(self._report[0] > 1e-9)
-        chance, promised, mean, variance = np.maximum(self._report[:, at], 1e-100)
-        share = np.where(promised < np.inf, tables.NEGLIGIBLE, 1)  # infinite outside the product
-        bar = np.minimum(share * promised, tables.DISCERNIBLE)
-        found[at] = chance * gammaincc(mean**2 / variance, bar * mean / variance)
-        return found
 
     def _point(self, graph: Graph) -> dict[str, Any]:
         """The new values, with the densities and the rates drawn given them."""
@@ -178,7 +167,7 @@ class ExceptionGibbs(BlockedStep):
         logs = np.log(graph.slab[OLD])
         return {f"{name}_log__": logs[at] for name, (at, _) in self._slabs.groups.items()} | {
             names.INDICATOR: graph.on[OLD],
-            names.EDGE_SCALE: graph.x,
+            names.EDGE_EXCESS: graph.x,
             names.DENSITY: densities[::2, 1],
             names.LOOP_DENSITY: densities[1::2, 1],
             names.EXTRA_RATE: rates[::2, 1],
@@ -186,20 +175,22 @@ class ExceptionGibbs(BlockedStep):
         }
 
 
-def _edges_of(prior: ExceptionPrior, log_bayes_factors: Floats) -> Edges:
+def _edges_of(prior: Prior, log_bayes_factors: Floats) -> Edges:
     """All are copies: Numba compiles anew for an array that is read-only, or in another order."""
     pattern = prior.pattern
     target, source = np.nonzero(pattern.structure.allowed)
+    slab = prior.edge_slab(prior.held[names.EDGE_SLAB_MEAN], prior.held[names.EDGE_SLAB_SD])
     return Edges(
         target=target.copy(),
         source=source.copy(),
-        kind=pattern.kind.copy(),
+        kind=pattern.rate_kind.copy(),
         cells=pattern.cells.T.copy(),
         covered=pattern.covered.copy(),
         own=pattern.own.copy(),
-        required=prior.required.copy(),
-        slab=np.column_stack([prior.slab_mean, prior.slab_sd]),
-        log_weight=prior.log_weights.T.copy(),
+        required=pattern.required_edges.copy(),
+        slab=np.column_stack(slab),
+        floor=prior.floor.copy(),
+        stretch=prior.unit / prior.excess_unit,
         bayes_factor=np.exp(np.clip(log_bayes_factors, -5, 30)),
         seen=np.ones(len(target)),
         jitter=JITTER,

@@ -13,7 +13,7 @@ from pytensor.graph import Apply, Op
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.compiled import compiled
-from kron_bayes.design.exceptions import JITTER, Pattern
+from kron_bayes.design.patterns import JITTER, Pattern
 from kron_bayes.inference.sampling.exceptions.slabs import SlabPrior
 from kron_bayes.model import names
 from kron_bayes.model.compat import PYTENSOR_GRADIENT
@@ -69,7 +69,7 @@ class SlabDensity(Op):
 
     def variances(self, point: dict[str, Any]) -> Floats:
         """(size,): roughly those of the log slabs, given the rest."""
-        on, x = point[names.INDICATOR], point[names.EDGE_SCALE]
+        on, x = point[names.INDICATOR], point[names.EDGE_EXCESS]
         count = _rule_density(self.prior.mean, on, x, *self._edges)[2]
         return 1 / (1 / self.prior.sd**2 + count / JITTER**2 / len(self._edges[0]))
 

@@ -128,7 +128,7 @@ def effective(products: Products, fits: Regressions, target: int, x: float) -> f
 
 @inner
 def examine(products: Products, fits: Regressions, target: int, source: int) -> None:
-    """Find a source's M and b, for `log_gain`, `signal` and `propose`."""
+    """Find a source's M and b, for `log_gain` and `propose`."""
     blocks, x, found = products.blocks, fits.x[target, source], fits.examined
     rank, moments, precision = blocks.shape[1], fits.moments[target], fits.precision[target]
     side, depth = 1 + rank * fits.counts[target, MEMBERS], rank * fits.counts[target, UPDATES]
@@ -186,32 +186,6 @@ def log_gain(reduced: Floats, change: float) -> float:
     if not (pivot > 0 and determinant > 0):
         return -math.inf
     return 0.5 * (change * reduced[rank, rank - 1] ** 2 / pivot - math.log(determinant))
-
-
-@inner
-def signal(fits: Regressions, now: float, x: float) -> tuple[float, float, float]:
-    """If the examined source moves from `now` to `x`: the signal that x promises, and the posterior
-    mean and variance of its signal. They are those of `EdgeEvidence.discernible`, by traces.
-    """
-    found, rank = fits.examined, fits.examined.shape[1]
-    inverse, square = matrix(fits.scratch[1], rank, rank), part(found, 0, rank, 0, rank)
-    alone, moved = matrix(fits.scratch[2], rank + 1, rank), matrix(fits.scratch[3], rank + 1, rank)
-    invert(1.0, -now, square, inverse)
-    gemm(1.0, found, False, inverse, False, 0.0, alone)  # M and b at zero
-    invert(1.0, x - now, square, inverse)
-    gemm(1.0, found, False, inverse, False, 0.0, moved)  # and at x
-    promised = mean = variance = 0.0
-    for i in range(rank):
-        before = after = 0.0
-        for j in range(rank):
-            kept = x * moved[i, j]
-            before += kept * alone[rank, j]
-            after += kept * moved[rank, j]
-            variance += 2 * kept * kept
-        promised += x * alone[i, i]
-        mean += x * (moved[i, i] + before * moved[rank, i])
-        variance += 4 * x * before * after
-    return promised, mean, variance
 
 
 @inner

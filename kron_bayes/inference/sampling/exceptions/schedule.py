@@ -19,7 +19,7 @@ from kron_bayes.inference.sampling.exceptions.sweep import (
     Moves,
 )
 from kron_bayes.inference.sampling.exceptions.twins import twin_cells, twin_edges
-from kron_bayes.model.exceptions import ExceptionPrior
+from kron_bayes.model.default import Prior
 
 ACCEPTANCE = 0.4  # to which the random walks are tuned
 MEMORY, SETTLING, PLANNED = 100, 32, 4  # draws of tuning: in a mean, ignored, and between two plans
@@ -42,7 +42,7 @@ SCOUTED = 0.02  # in tuning, of a pair that has shown no promise
 class Schedule:
     """The cells and the rates get their `efforts`. A search gets tries by its promise."""
 
-    def __init__(self, prior: ExceptionPrior, edges: Edges, products: Products) -> None:
+    def __init__(self, prior: Prior, edges: Edges, products: Products) -> None:
         self.sweeps = int(np.clip(np.ceil(len(edges.kind) / SWEEP_EDGES), 1, MOST_SWEEPS))
         self.moves, self._edges = _moves(prior, edges, products), edges
         self._structure = prior.pattern.structure
@@ -86,7 +86,7 @@ class Schedule:
     def learn(self, graph: Graph, was_on: Bools, walks: Ints) -> None:
         """From a sweep of tuning, in which these moves were steps of random `walks`."""
         self._count += 1
-        moves, chance = self.moves, graph.report[0]
+        moves, chance = self.moves, graph.report
         walks = walks[moves.accepted[walks] >= 0]
         pace = 2 / np.sqrt(self._count / self.sweeps / 2 + 4)
         strides = self.strides[walks] * np.exp(pace * (moves.accepted[walks] - ACCEPTANCE))
@@ -153,7 +153,7 @@ class Schedule:
             moves.visits[where] = np.clip(worth * keenness, scouted / self.sweeps, 1)
 
 
-def _moves(prior: ExceptionPrior, edges: Edges, products: Products) -> Moves:
+def _moves(prior: Prior, edges: Edges, products: Products) -> Moves:
     pattern = prior.pattern
     size, count = pattern.structure.size, len(edges.kind)
     targets, kinds = np.arange(len(products.row)), np.arange(prior.kinds)

@@ -8,6 +8,7 @@ import pymc as pm
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.structure import Structure
+from kron_bayes.model import names
 from kron_bayes.model.hyperpriors import LogDensity
 from kron_bayes.model.inclusion import slab_groups
 
@@ -21,7 +22,7 @@ class SlabPrior:
 
     @classmethod
     def log_normal(cls, mean: Floats, sd: Floats) -> "SlabPrior":
-        return cls({"slab": (slice(0, len(mean)), pm.LogNormal.dist(mean, sd))}, mean, sd)
+        return cls({names.SLAB: (slice(0, len(mean)), pm.LogNormal.dist(mean, sd))}, mean, sd)
 
     @classmethod
     def of(cls, structure: Structure, priors: dict[str, Any]) -> "SlabPrior":

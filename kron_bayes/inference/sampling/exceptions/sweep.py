@@ -26,6 +26,7 @@ from kron_bayes.inference.sampling.exceptions.edges import (
     edge_prior,
     is_stray,
     log_prior,
+    whole_variance,
 )
 from kron_bayes.inference.sampling.exceptions.regressions import (
     UPDATES,
@@ -135,10 +136,11 @@ def _flip_edges(
             new = 0.0 if x else math.exp(prior[2] + prior[3] * rng.standard_normal())
             log_ratio += prior[0] - prior[1] if x else prior[1] - prior[0]
         examine(products, fits, target, source)
-        change = effective(products, fits, target, new) - fits.x[target, source]
+        whole = whole_variance(edges, edge, new)
+        change = effective(products, fits, target, whole) - fits.x[target, source]
         log_ratio += log_gain(fits.reduced, change)
         graph.proposed[edge] = new
-        if not propose(products, fits, target, source, new):
+        if not propose(products, fits, target, source, whole):
             return math.nan
     return log_ratio
 

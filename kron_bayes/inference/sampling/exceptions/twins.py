@@ -6,7 +6,7 @@ Of two sources that are alike, either could be the cause, or only their differen
 import numpy as np
 
 from kron_bayes.arrays import Ints, groups_of
-from kron_bayes.design.exceptions import Pattern
+from kron_bayes.design.patterns import Pattern
 from kron_bayes.design.structure import Structure
 from kron_bayes.inference.sampling.exceptions.regressions import Products
 

@@ -1,56 +1,62 @@
-"""The default prior: a Kronecker product with exceptions. Both `fit` and `sample` read it here.
+"""The patterns that the default model's graph may follow, and the constants that its steps share.
 
-Each cell of each graph is on at its graph's density, and then has a scale from a slab. An edge
-whose cells are all on lies inside the product. It is present at one rate, with about the variance
-that the rule gives. An edge outside is present at another rate, with a variance from a slab. A
-series' own past has rates of its own, and always takes its variance from a slab.
+`model.default` states the model. This part of it needs no PyMC.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log_softmax
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.groups import INPUTS, OWN, SERIES
 from kron_bayes.design.masks import Required
-from kron_bayes.design.structure import Structure, build_structure
+from kron_bayes.design.structure import Structure, split_every_level
 
 # Slabs are log-normal. Before the data, 95% of one lies between energies of 0.003 and 0.95.
 MEDIAN_SCALE, LOG_SD = 0.05, 1.5
 JITTER = 0.7  # the sd of an edge's log variance about the rule's
-# A normal effect is likeliest near zero, so chance passes for many small ones. A learned share of
-# the edges are two-sided instead: plus or minus one size, which takes this much of the variance.
-TWO_SIDED = 0.95
 STEP = 0.75
 LOG_GRID = np.arange(-12, 2.5, STEP)  # of variances, for series of variance 1
-
-# Log prior odds. A product with few cells is nearly no product, and is the likelier in a panel.
-PATTERN_ODDS = {"product": 0.0, "split": 0.0, "none": -3.0}
+# The floor of a present edge's variance, in variances of one least-squares coefficient.
+FLOOR = 8.0
+# Log prior odds of the candidate models. A kernel that is fitted to noise confirms its accidents,
+# and a factor also brings weights that are chosen from the data.
+EMPTY_ODDS, FACTOR_ODDS = 4.0, -10.0
 KINDS = (SERIES, OWN, INPUTS)  # of edges, each with its two rates and its slab
-# Beta priors. A cell brings many edges with it, so it starts at odds, and exceptions are presumed
-# rare. Of the own past nothing is presumed outside the product, as most series have one.
-DENSITY = (1.0, 4.0)
-INSIDE = np.array([(6.0, 0.08)] * 3)
-OUTSIDE = np.array([(0.25, 2.0), (0.5, 0.5), (0.25, 2.0)])
+CELL_GROUPS = (SERIES, INPUTS)  # of cells, each with its slab
+
+
+class Layers(NamedTuple):
+    """A number for each state of a cell or an edge: its log prior, or how many are in it."""
+
+    cell_indicator: Floats  # (2 × levels, 2): by `Structure.kinds`; off and on
+    cell_slab: Floats  # (groups, G): on LOG_GRID
+    edge_indicator: Floats  # (2, kinds, 2): outside the product and inside; absent and present
+    edge_slab: Floats  # (kinds, G): of the variances that the rule does not set
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
     """One form of the product, over E edges in the order of `np.nonzero`."""
 
-    name: str  # "product", "split" or "none"
+    name: str  # "product", "split", "none", or "empty" for no edge between series
     structure: Structure
     covers: Bools  # (T, S): the edges that the product speaks of
     required: Required
-    strict: bool = False  # it has no exceptions
     # The E edges are all that are allowed, unless this is a shortlist of a whole pattern.
     shortlist: "tuple[Pattern, Bools] | None" = None
 
     def over(self, listed: Bools, covers: Bools) -> "Pattern":
         """For some of the (T, S) edges, of which fewer still can lie inside the product."""
         return replace(self, covers=covers, shortlist=(self, listed))
+
+    def inside(self, on: Any) -> Any:
+        """(E,): 1 for the edges in the product, from the (size,) indicators. NumPy or PyTensor."""
+        return on[self.cells].prod(axis=0) * self.covered
 
     @property
     def whole(self) -> "Pattern":
@@ -98,6 +104,11 @@ class Pattern:
         return self.cell_sizes > 0
 
     @cached_property
+    def cell_group(self) -> Ints:
+        """(size,) positions in CELL_GROUPS."""
+        return (self.structure.group == INPUTS) * CELL_GROUPS.index(INPUTS)
+
+    @cached_property
     def unlisted(self) -> Ints:
         """(kinds,): the allowed edges that are not among the E."""
         allowed = self.structure.allowed
@@ -125,33 +136,37 @@ class Pattern:
         return (targets == sources) * KINDS.index(OWN) + from_input * KINDS.index(INPUTS)
 
     @cached_property
+    def rate_kind(self) -> Ints:
+        """(E,): whose rates each edge has. In the plain product, the own past has the others'."""
+        return np.where(self.own & (self.name == "product"), KINDS.index(SERIES), self.kind)
+
+    @cached_property
     def own(self) -> Bools:
         """(E,)."""
         return self.kind == KINDS.index(OWN)
 
 
-def patterns(layout: Layout, structure: Structure, required: Required) -> list[Pattern]:
-    """The forms that a panel allows, given its Kronecker structure. A flat table has no product."""
-    allowed = structure.allowed
+def patterns(
+    layout: Layout, structure: Structure, required: Required, allowed: Bools
+) -> list[Pattern]:
+    """Those that a panel's Kronecker structure offers for some (T, S) edges, the richest first.
+
+    A flat table has no product.
+    """
+    structure, own = replace(structure, allowed=allowed), np.eye(*allowed.shape, dtype=bool)
     panel = sum(len(labels) > 1 for labels in layout.levels) > 1
     from_input = allowed & (np.arange(allowed.shape[1]) >= len(allowed))
-    none = Pattern("none", structure, from_input & panel, required)
-    if not panel:
-        return [none]
-    forms = {"product": structure, "split": build_structure(layout, "split", allowed)}
-    products = [Pattern(name, form, allowed, required) for name, form in forms.items()]
-    return products if products[0].required_cells.any() else [*products, none]
-
-
-def strict_pattern(layout: Layout, structure: Structure) -> Pattern:
-    """The nearest to a named prior: its product without exceptions, or no product."""
-    form = build_structure(
-        layout, "split" if structure.prior == "split" else "kronecker", structure.allowed
-    )
-    required = Required(np.zeros_like(form.allowed), {})
-    if structure.prior in ("sparse", "dense") or len(patterns(layout, form, required)) == 1:
-        return Pattern("none", form, np.zeros_like(form.allowed), required)
-    return Pattern("product", form, form.allowed, required, strict=True)
+    found, cross = [], allowed & ~own & ~from_input
+    if panel:
+        forms = {"split": split_every_level(layout, structure), "product": structure}
+        found = [Pattern(name, form, allowed, required) for name, form in forms.items()]
+        if found[-1].required_cells.any():
+            return found
+    found.append(Pattern("none", structure, from_input & panel, required))
+    if cross.any() and not required.edges[cross].any():
+        apart = replace(structure, allowed=allowed & ~cross)
+        found.append(Pattern("empty", apart, from_input & panel, required))
+    return found
 
 
 def graph_of(level: str) -> str:
@@ -160,13 +175,12 @@ def graph_of(level: str) -> str:
     >>> graph_of("node_within"), graph_of("input_node")
     ('node', 'input_node')
     """
-    return level.removesuffix("_within").removesuffix("_between")
+    return level.removesuffix("_within")
 
 
-def on_grid(mean: Floats, sd: Floats) -> Floats:
-    """(n, G) log probabilities at LOG_GRID, of n normal distributions."""
-    density = -0.5 * ((LOG_GRID - mean[:, None]) / sd[:, None]) ** 2
-    return density - np.logaddexp.reduce(density, axis=1, keepdims=True)
+def on_grid(median: float) -> Floats:
+    """(G,) log probabilities at LOG_GRID, of a slab with the prior's own spread."""
+    return log_softmax(-0.5 * ((LOG_GRID - np.log(median)) / LOG_SD) ** 2)
 
 
 def reported_scales(structure: Structure, form: Structure, scales: Floats, x: Floats) -> Floats:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints, groups_of
+from kron_bayes.design.graphs import Graph
 from kron_bayes.evidence.joint import Siblings
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.evidence.responses import removal_costs
+from kron_bayes.inference.regression.state import State
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import design_effect
 
@@ -48,3 +50,24 @@ class Correction:
         joint, log_determinant, conditioned, penalties = sums
         slope = (joint + 1e-12) / (conditioned + 1e-12)
         return slope, (slope - 1) * penalties + 0.5 * log_determinant
+
+
+def log_bayes_factors(
+    state: State, graphs: dict[str, Graph], noise: Noise
+) -> tuple[Floats, dict[str, Floats]]:
+    """Of each of the (T, S) edges, and of each graph's cells."""
+    outside = [(0, 0), (0, len(state.evidence.design.factor_weights))]
+    singly = np.broadcast_to(np.arange(state.x.shape[1], dtype=np.int32), state.x.shape)
+    cells = (np.pad(graph.cell, outside, constant_values=-1) for graph in graphs.values())
+    labels = np.stack([singly, *cells], axis=1)
+    costs = np.hstack(state.evidence.map(removal_costs, state.x, state.noise, labels))
+    (targets, sources), correction, found = state.edges, Correction(state, noise), []
+    sets = [np.arange(len(targets)), *labels[targets, 1:, sources].T]
+    sizes = [len(targets), *(graph.size for graph in graphs.values())]
+    for cell, cost, size in zip(sets, costs, sizes, strict=True):
+        slope, offset = correction.of(cell[None], size)
+        found.append(offset + slope * np.bincount(cell[cell >= 0], cost[cell >= 0], size))
+    of_edges = np.zeros(state.x.shape)
+    of_edges[targets, sources] = found[0]
+    by_graph = zip(graphs.items(), found[1:], strict=True)
+    return of_edges, {name: factors.reshape(graph.shape) for (name, graph), factors in by_graph}

@@ -1,6 +1,7 @@
 """Updates of a kernel from the posteriors of the edges that share it."""
 
 from dataclasses import dataclass
+from threading import get_ident
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.delays import missed_delays
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.rank import coordinates
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.regression.state import State
 from kron_bayes.kernels import DC, Custom, Kernel, Kernels, Parametric
 
 PSEUDO_EDGES = 10  # the weight of the previous kernel in each step of learning
@@ -60,12 +61,15 @@ def with_slow_tail(kernel: Kernel, design: Design) -> Kernel:
     return Custom((1 - SLOW_SHARE) * fitted + SLOW_SHARE * tail, "learned")
 
 
-def with_missed_lags(state: State) -> Kernels:
-    """The kernels, with weight on the few lags at which some source still predicts a residual."""
+def with_missed_lags(state: State, most: int = MISSED_LAGS) -> Kernels:
+    """The kernels, with weight on the few lags at which some source still predicts a residual.
+
+    A kernel that decays cannot see a long delay, and so can never learn it by small steps.
+    """
     design, kernels = state.evidence.design, dict(state.kernels)
     errors = design.response - state.fitted()
     for group, scores in missed_delays(design, errors, range(1, design.lags + 1)).items():
-        loudest = np.argsort(-scores)[:MISSED_LAGS]
+        loudest = np.argsort(-scores)[:most]
         if len(missed := loudest[scores[loudest] > 0]):
             weights = np.bincount(missed, scores[missed] / scores[missed].sum(), design.lags)
             matrix = (1 - MISSED_SHARE) * kernels[group].matrix(design.lags)
@@ -133,13 +137,13 @@ class Surrogate:
     def _scoring_step(
         self, family: type[Parametric], point: Floats, covariance: Floats, low: Floats, high: Floats
     ) -> Floats:
-        nudged = self._covariances(family, point + 1e-6 * np.eye(len(point) - 1, len(point)))
-        slopes = np.concatenate([(nudged - covariance) / 1e-6, [covariance - self._blur]])
-        inverse = np.linalg.inv(covariance)
-        relative = inverse @ slopes
-        gradient = np.einsum("pij,ji->p", relative, inverse @ (self._sample - covariance))
-        fisher = np.einsum("pij,qji->pq", relative, relative)
+        from kron_bayes.model.kernels import kernel_slopes  # a fixed kernel needs no PyTensor
+
+        given = self._view, self._blur, self._sample, np.arange(self._view.shape[1])
+        gradient, slopes = kernel_slopes(family, get_ident())(point, *given)
+        relative = np.linalg.solve(covariance, slopes)
+        fisher = 0.5 * np.einsum("pij,qji->pq", relative, relative)
         free = np.where(gradient > 0, point < high, point > low)
-        system = fisher * np.outer(free, free) + np.diag(1e-6 * fisher.diagonal() + 1e-9)
+        system = fisher * np.outer(free, free) + np.diag(1e-6 * fisher.diagonal() + 5e-10)
         step = np.linalg.solve(system, gradient * free)
         return step / max(1, np.abs(step / (0.3 * (high - low))).max())

@@ -8,7 +8,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import Bases
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence import rank
-from kron_bayes.inference.fitting.scoring import scale_units
+from kron_bayes.inference.regression.variances import scale_units
 from kron_bayes.kernels import Kernels
 
 LEAST_CAP = 6  # no budget forces the rank below this

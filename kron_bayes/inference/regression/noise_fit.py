@@ -7,9 +7,10 @@ import numpy as np
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
-from kron_bayes.evidence.joint import joint_mean
-from kron_bayes.inference.fitting.objective import Evaluate, State
-from kron_bayes.inference.fitting.scoring import least_noise
+from kron_bayes.evidence.joint import Siblings, joint_mean
+from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.regression.state import AnyState, State
+from kron_bayes.inference.regression.variances import least_noise, noise_step, whole_noise
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import (
     WorkingCorrelations,
@@ -38,23 +39,38 @@ class NoiseFit:
     def __post_init__(self) -> None:
         self.weighted, self._reliance = self.observed, 0.0
 
+    @classmethod
+    def start(cls, problem: Problem, correlated: bool = True) -> "NoiseFit":
+        """With the rows weighted by the errors of autoregressions, which no false edge has bent.
+
+        The noises count as independent at first. Their correlation, estimated any sooner, would
+        take in whatever a source does to many targets at once.
+        """
+        design, known = problem.design, problem.noise
+        noise = cls(
+            design,
+            Noise.plain(whole_noise(design) if known is None else known),
+            estimates_variance=known is None,
+            rough=problem.rough,
+            centred=problem.panel.transform.recipe.detrend is not None,
+            most_reliance=1.0 * correlated,
+        )
+        for _ in range(START_ROUNDS * noise.rough):
+            noise._reweight(autoregressions(noise.weighted))
+            if noise.model.roughness is None:
+                break
+        return noise
+
     @property
     def climbs(self) -> bool:
         """Whether the steps on the scales move the variances too: only while nothing ties them."""
         return self.estimates_variance and not self.model.joint
 
-    def start(self) -> None:
-        """Weight the rows by the errors of autoregressions, which no false edge can have bent."""
-        for _ in range(START_ROUNDS * self.rough):
-            self._reweight(autoregressions(self.weighted))
-            if self.model.roughness is None:
-                break
-
     def extend(self, change: Callable[[Design], Design]) -> None:
         """Give the regression more sources."""
         self.observed, self.weighted = change(self.observed), change(self.weighted)
 
-    def refit(self, objective: Evaluate, state: State) -> State:
+    def refit(self, state: AnyState) -> AnyState:
         """Estimate the model anew from a state's errors, and return that state under it."""
         if not (self.rough or self.most_reliance or self._reliance):
             return state
@@ -76,14 +92,14 @@ class NoiseFit:
             working, own_share = candidates.at(self._reliance)
             self.model = replace(self.model, working=working, own_share=own_share)
             fitted = self._fitted(state)
-            if not self.misleads(objective, state, fitted):
+            if not self.misleads(state, fitted):
                 break
             self._reliance = self.most_reliance
         conditioned = self.model.conditioned(design, fitted)
         evidence = evidence.with_response(conditioned)
-        return objective(state.scales, self.model.own_variance, state.kernels, evidence)
+        return state.under(evidence, self.model.own_variance)
 
-    def misleads(self, objective: Evaluate, state: State, fitted: Floats | None = None) -> bool:
+    def misleads(self, state: State, fitted: Floats | None = None) -> bool:
         """Whether the working correlation spoils the predictions. If so, it is relied on less.
 
         If the graph is right, it only sharpens the estimates. If not, the joint likelihood gives
@@ -95,9 +111,7 @@ class NoiseFit:
         if not self.model.joint:
             return False
         design, variance = self.weighted, self.model.variance
-        alone = objective(
-            state.scales, variance, state.kernels, state.evidence.with_response(design)
-        )
+        alone = state.under(state.evidence.with_response(design), variance)
         together, apart = (
             (weighted_errors(design, each) ** 2).sum(axis=0) / variance
             for each in (self._fitted(state) if fitted is None else fitted, alone.fitted())
@@ -113,13 +127,43 @@ class NoiseFit:
         self.most_reliance = lower if lower > LEAST_RELIANCE else 0.0
         return True
 
-    def condition(self, objective: Evaluate, state: State) -> State:
+    def condition(self, state: AnyState) -> AnyState:
         """The state with its targets conditioned on the errors at its own scales."""
         if not self.model.joint:
             return state
         design = self.model.conditioned(self.weighted, self._fitted(state))
-        evidence = state.evidence.with_response(design)
-        return objective(state.scales, state.noise, state.kernels, evidence)
+        return state.under(state.evidence.with_response(design))
+
+    def adopted(self, state: State, variances: Floats) -> State:
+        """Under the model that was refitted to another state, whose (T,) variances those are."""
+        evidence = state.evidence.with_weights(self.weighted)
+        return self.condition(state.under(evidence, variances))
+
+    def stepped(self, state: State) -> State:
+        """With the variances that its errors give, if they climb. Not solved."""
+        if not self.climbs:
+            return state
+        return replace(
+            state, noise=state.noise * np.exp(noise_step(state.evidence.design, state)[0])
+        )
+
+    def log_evidence(self, state: State) -> float:
+        """Of all targets together, from a state whose targets are conditioned at its own scales.
+
+        The sum over those targets has the wrong quadratic form, and lacks the determinants of the
+        noise's correlation and of what ties the edges out of one source.
+        """
+        if not self.model.joint:
+            return state.log_evidence
+        design, fitted = self.weighted, state.fitted()
+        own = state.evidence.design.response - fitted
+        revealed = design.response - state.evidence.design.response
+        quadratic = (design.weights() * own * revealed).sum(axis=0) @ (1 / state.noise)
+        ties = Siblings(
+            self.model, state.edges, np.einsum("eii->ei", state.explained)
+        ).log_determinant
+        partial = design.counts.mean() * self.model.log_partial_determinant
+        return state.log_evidence + 0.5 * (partial - quadratic - ties)
 
     def at(self, state: State) -> Noise:
         """The model, with the correlation of a state's errors and the variances it climbed to."""

@@ -8,9 +8,9 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.groups import SERIES
 from kron_bayes.design.responses import Responses
 from kron_bayes.evidence.rank import directions, least_squares_variance
-from kron_bayes.inference.fitting.kernel_fit import Moments, slow_tail
-from kron_bayes.inference.fitting.objective import State
 from kron_bayes.inference.problem import Problem
+from kron_bayes.inference.regression.kernel_fit import Moments, slow_tail
+from kron_bayes.inference.regression.state import State
 
 
 def with_unseen(

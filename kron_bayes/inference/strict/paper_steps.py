@@ -9,13 +9,13 @@ from kron_bayes.design.groups import Bases
 from kron_bayes.design.structure import build_structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.slopes import marginals
-from kron_bayes.inference.fitting.noise_fit import NoiseFit
-from kron_bayes.inference.fitting.objective import Objective
-from kron_bayes.inference.fitting.pruning import PruningSearch, opening
-from kron_bayes.inference.fitting.resolution import COARSE, FINE, Resolution
-from kron_bayes.inference.fitting.scoring import least_noise, scale_units, whole_noise
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.regression.noise_fit import NoiseFit
+from kron_bayes.inference.regression.resolution import COARSE, FINE, Resolution
+from kron_bayes.inference.regression.variances import least_noise, scale_units, whole_noise
+from kron_bayes.inference.strict.objective import Objective
+from kron_bayes.inference.strict.pruning import PruningSearch, opening
 from kron_bayes.kernels import Kernels
 from kron_bayes.noise import Noise
 
@@ -90,4 +90,4 @@ def _unstructured(
     structure = build_structure(problem.panel, "dense", allowed)
     objective = Objective(structure, None, progress.tick)
     state = opening(objective, evidence, structure.free, noise, problem.kernels, resolution)
-    return PruningSearch(objective, state, NoiseFit(problem.design, Noise.plain(noise)))
+    return PruningSearch(state, NoiseFit(problem.design, Noise.plain(noise)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kron_bayes.design.delays import chance_level, missed_delays
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.regression.state import State
 
 MARGIN = 1.25  # beyond a delay that was found, for the response that begins there
 

@@ -6,8 +6,8 @@ from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.structure import CONSTANTS, FORBIDDEN, Structure
 from kron_bayes.evidence.slopes import rough_screenings, screenings, screens_exactly
-from kron_bayes.inference.fitting.bayes_factors import Correction
-from kron_bayes.inference.fitting.objective import State
+from kron_bayes.inference.regression.bayes_factors import Correction
+from kron_bayes.inference.strict.objective import Point
 from kron_bayes.noise import Noise
 from kron_bayes.noise.correlation import design_effect
 from kron_bayes.noise.volatility import DECISIVE
@@ -26,7 +26,7 @@ class Selection:
     a bar, any gain counts.
     """
 
-    def __init__(self, structure: Structure, state: State, bar: float | None, kept: Bools) -> None:
+    def __init__(self, structure: Structure, state: Point, bar: float | None, kept: Bools) -> None:
         self.structure, self.state, self.bar, self.kept = structure, state, bar, kept
         self.scales, self.x = state.scales.copy(), state.x.copy()
         self.values = np.array([target.log_evidence for target in state.targets])

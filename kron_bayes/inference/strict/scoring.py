@@ -12,24 +12,21 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from kron_bayes.arrays import Floats, Ints
-from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import CONSTANTS, Structure
 from kron_bayes.evidence.slopes import Curvature
-from kron_bayes.inference.fitting.objective import Objective, State
+from kron_bayes.inference.regression.variances import noise_step, scale_units
+from kron_bayes.inference.strict.objective import Point
 
 LONGEST_STEP = 2.5  # in v
 DAMPINGS = (0.0, 1.0, 8.0, 64.0, 1e3, 1e5)
 LARGEST_SCALE = 1e5  # the paper's κ, for series of unit variance
-LEAST_NOISE = (1e-7, 5e-4)  # the range of the floor, as a share of the target's variance
 MAX_DENSE_SYSTEM, MAX_DENSE_JACOBIAN = 600, 50_000  # below these, sparse matrices only cost time
 
 
-def climb(
-    objective: Objective, state: State, tolerance: float, steps: int, fit_noise: bool
-) -> tuple[State, bool]:
+def climb(state: Point, tolerance: float, steps: int, fit_noise: bool) -> tuple[Point, bool]:
     """Take steps until the next promises less than `tolerance` nats. Says whether that was met."""
     for _ in range(steps):
-        step = Step(objective, state, fit_noise)
+        step = Step(state, fit_noise)
         if step.promise < tolerance:
             return state, True
         better = step.take()
@@ -42,9 +39,9 @@ def climb(
 class Step:
     """The scoring step from a state."""
 
-    def __init__(self, objective: Objective, state: State, fit_noise: bool) -> None:
-        self.objective, self.state = objective, state
-        structure, design = objective.structure, state.evidence.design
+    def __init__(self, state: Point, fit_noise: bool) -> None:
+        self.objective, self.state = state.objective, state
+        structure, design = state.objective.structure, state.evidence.design
         self.on = np.flatnonzero(state.scales)
         unit = structure.per_scale(scale_units(design))[self.on]
         scales = state.scales[self.on]
@@ -64,44 +61,28 @@ class Step:
         self.promise = 0.5 * self.gradient @ self.direction
         self.promise += 0.25 * design.counts @ self.noise_step**2
 
-    def proposal(self, damping: float = 0.0) -> tuple[Floats, Floats]:
-        """The (size,) scales and (T,) noise variances that the step leads to."""
+    def proposal(self, damping: float = 0.0) -> Point:
+        """Where the step leads, not solved."""
         direction = self._solve(damping) if damping else self.direction
         v = np.clip(self.v + np.clip(direction, -LONGEST_STEP, LONGEST_STEP), 0, self.top)
         scales = self.state.scales.copy()
         scales[self.on] = self.s0 * np.expm1(v)
         if self.objective.log_prior is None:
             scales = balance(self.objective.structure, scales)
-        return scales, self.state.noise * np.exp(self.noise_step / (1 + damping))
+        return self.state.at(scales, self.state.noise * np.exp(self.noise_step / (1 + damping)))
 
-    def take(self) -> State | None:
+    def take(self) -> Point | None:
         """The first state that is better, as the step is damped more and more."""
         for damping in DAMPINGS:
-            trial = self.objective.moved(self.state, *self.proposal(damping))
+            trial = self.proposal(damping).solved()
             if self._height(trial) > self._height(self.state):
                 return trial
         return None
 
-    def _height(self, state: State) -> float:
+    def _height(self, state: Point) -> float:
         power = state.evidence.design.power
         pull = -0.5 * self.anchor @ (np.log(state.noise) + power / state.noise)
         return state.log_evidence + state.log_prior[self.on].sum() + pull
-
-
-def scale_units(design: Design) -> dict[str, float]:
-    """For each group, the scale at which one of its sources would make up a whole target."""
-    return {group: design.power.mean() / power for group, power in design.source_power.items()}
-
-
-def least_noise(design: Design) -> Floats:
-    """(T,). A sample mean is off by about 1/N, and below that false edges would make up for it."""
-    share = np.clip((10 / len(design.times)) ** 2, *LEAST_NOISE)
-    return share * np.where(design.power > 0, design.power, design.power.mean())
-
-
-def whole_noise(design: Design) -> Floats:
-    """(T,) the noise of targets that nothing explains."""
-    return np.maximum(design.power, least_noise(design))
 
 
 def balance(structure: Structure, scales: Floats) -> Floats:
@@ -122,20 +103,8 @@ def balance(structure: Structure, scales: Floats) -> Floats:
     return scales
 
 
-def noise_step(design: Design, state: State) -> tuple[Floats, Floats]:
-    """The change in log σ² to the evidence's fixed point, and the weight of a pull on it.
-
-    With as many coefficients as rows the evidence barely tells noise from signal, so up to one
-    pseudo-row of the target's whole variance keeps σ² from collapsing.
-    """
-    rss, dof = np.array([(fit.rss, fit.degrees_of_freedom) for fit in state.targets]).T
-    anchor = (1 - dof / np.maximum(design.counts, 1)) ** 2
-    noise = (rss * state.noise + anchor * design.power) / (dof + anchor)
-    return np.log(np.maximum(noise, least_noise(design)) / state.noise), anchor
-
-
 def _solver(
-    structure: Structure, state: State, on: Ints, stretch: Floats, gradient: Floats
+    structure: Structure, state: Point, on: Ints, stretch: Floats, gradient: Floats
 ) -> Callable[[float], Floats]:
     """Map a damping to the step in v."""
     fisher = _fisher(structure, state, on, stretch)
@@ -153,7 +122,7 @@ def _solver(
     return solve
 
 
-def _fisher(structure: Structure, state: State, on: Ints, stretch: Floats) -> Any:
+def _fisher(structure: Structure, state: Point, on: Ints, stretch: Floats) -> Any:
     """JᵀFJ, with F block diagonal over the targets and J = ∂ log x / ∂v. Sparse if large."""
     index = structure.index[:, *state.edges]
     columns = np.searchsorted(on, index)  # an unused factor lands on column 0 with weight 0

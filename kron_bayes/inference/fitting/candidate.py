@@ -1,0 +1,133 @@
+"""One candidate model, and a round of expectation propagation on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.patterns import (
+    EMPTY_ODDS,
+    FACTOR_ODDS,
+    LOG_GRID,
+    MEDIAN_SCALE,
+    Pattern,
+    on_grid,
+)
+from kron_bayes.design.structure import Structure
+from kron_bayes.evidence.tables import EdgeEvidence
+from kron_bayes.inference.fitting.beliefs import Beliefs
+from kron_bayes.inference.fitting.hyperparameters import Climber
+from kron_bayes.inference.fitting.shortlist import needs_shortlist, shortlisted
+from kron_bayes.inference.fitting.sites import Sites
+from kron_bayes.inference.fitting.tables import Tables, cavities
+from kron_bayes.inference.regression.noise_fit import NoiseFit
+from kron_bayes.inference.regression.state import State
+from kron_bayes.inference.regression.variances import edge_units, floors, scale_units
+
+SWEEPS = 3  # of the beliefs, for each climb of the hyperparameters
+FIRST_CLIMBS = 3  # on a candidate's first tables; later ones get one
+ROUGH = 0.03  # a residual at which the graph has taken its shape
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """What all candidates have in common."""
+
+    noise: NoiseFit
+    cell_slabs: Callable[[Structure], Floats | None]  # see `Beliefs`
+    every_edge: bool  # even of a network that is large enough for a shortlist
+    tick: Callable[[], None]
+
+
+class Candidate:
+    """A pattern and a number of common factors, with beliefs, sites and hyperparameters."""
+
+    def __init__(self, pattern: Pattern, factors: int, state: State, shared: Shared) -> None:
+        """It starts from those sites of the `state` that it has."""
+        self.pattern, self.factors, self._shared = pattern, factors, shared
+        design, structure = shared.noise.observed, pattern.structure
+        self._driven = np.outer(design.power > 0, np.arange(len(design.factor_weights)) < factors)
+        self._shortlists = needs_shortlist(structure.allowed) and not shared.every_edge
+        self.unit, self.cell_unit = edge_units(design), structure.per_scale(scale_units(design))
+        self.beliefs = Beliefs(pattern, shared.cell_slabs(structure))
+        self.hyperparameters, self._sites = Climber(structure), Sites(state.x.shape)
+        self.log_evidence = self.objective = -np.inf
+        self.start_from(replace(state, x=state.x * np.hstack([structure.allowed, self._driven])))
+
+    def start_from(self, state: State) -> None:
+        """Go on under another noise or other kernels."""
+        self._state, self.floor = replace(state, targets=()), floors(state)
+        self.residual = self.gain = np.inf
+
+    def branch(self, pattern: Pattern, factors: int) -> "Candidate":
+        """Another candidate, which starts from this one's sites."""
+        return Candidate(pattern, factors, self._state, self._shared)
+
+    @property
+    def state(self) -> State:
+        """Solved only when needed, as the evidence remembers the factorisations of one state."""
+        self._state = self._state if self._state.targets else self._state.solved()
+        return self._state
+
+    @property
+    def sites(self) -> Floats:
+        """(T, S + K): the x of `state`."""
+        return self._state.x
+
+    @property
+    def scales(self) -> Floats:
+        """(size,): those that the pattern's cells have if they are on."""
+        return np.exp(self.beliefs.log_scale) * self.cell_unit
+
+    def update(self) -> None:
+        """One round: noise → tables → beliefs → hyperparameters → sites."""
+        noise = self._shared.noise
+        state = noise.condition(self.state)
+
+        if self._shortlists and self.residual > ROUGH:
+            self.beliefs.turn_to(shortlisted(self.pattern, state))
+        listed = self.listed = np.hstack([self.beliefs.pattern.listed, self._driven])
+        evidence = cavities(state, listed)
+        present, variance, log_evidence, log_prior = self._believe(evidence)
+
+        # The regression has counted each site, in whose place its edge's own prior belongs.
+        sites = evidence.log_bayes_factors(state.x[listed][:, None]).sum()
+        self.log_evidence = noise.log_evidence(state) - sites + log_evidence
+        before, self.objective = self.objective, self.log_evidence + log_prior
+        self.gain = abs(self.objective - before) if self.residual < np.inf else np.inf
+
+        self.information = evidence.information[:, -1].copy()
+        x, self.residual = self._sites.moved(state.x, listed, self.information, present, variance)
+        self._state = replace(noise.stepped(state), x=x, targets=())
+        self._shared.tick()
+
+    def _believe(self, evidence: EdgeEvidence) -> tuple[Floats, Floats, float, float]:
+        """Update the beliefs and the hyperparameters from the cavities of the E listed edges.
+
+        Returns the edges' (E,) probabilities and their variances if present; the log evidence over
+        that of no edge; and the log prior of the candidate and of its hyperparameters.
+        """
+        beliefs, climber, listed = self.beliefs, self.hyperparameters, self.listed
+        factor = np.nonzero(listed)[1] - self.pattern.listed.shape[1]
+        direct = factor < 0
+        unit, floor = self.unit[listed], self.floor[listed] * direct
+        tables = Tables.of(evidence, unit, floor).log_bayes_factors
+
+        of_edges = Tables(tables[direct])
+        for _ in range(1 if self.objective > -np.inf else FIRST_CLIMBS):
+            for _ in range(SWEEPS):
+                beliefs.sweep(of_edges, climber.layers)
+            log_prior = climber.log_hyperprior
+            climber.climb(beliefs.counts)
+        log_prior += EMPTY_ODDS * (self.pattern.name == "empty") + FACTOR_ODDS * self.factors
+
+        present, log_variance = np.ones((2, len(direct)))
+        present[direct], log_variance[direct] = beliefs.present, beliefs.log_variance
+        log_evidence = beliefs.log_evidence
+        for number in range(self.factors):  # whose edges are all present, and share one variance
+            posterior = tables[factor == number].sum(axis=0) + on_grid(MEDIAN_SCALE)
+            log_variance[factor == number] = softmax(posterior) @ LOG_GRID
+            log_evidence += logsumexp(posterior)
+        return present, floor + unit * np.exp(log_variance), log_evidence, log_prior

@@ -1,0 +1,39 @@
+"""The loop: candidates take rounds until their average stands still."""
+
+import numpy as np
+
+from kron_bayes.inference.fitting.candidate import Candidate
+
+PATIENCE = 5  # rounds, for which a candidate might keep up its last gain
+
+
+def settle(candidates: list[Candidate], tolerance: float, rounds: int) -> list[Candidate]:
+    """Returns them best first."""
+    for _ in range(rounds):
+        if not (moving := unsettled(candidates, tolerance)):
+            break
+        for each in moving:
+            each.update()
+    return sorted(candidates, key=lambda each: -each.objective)
+
+
+def unsettled(candidates: list[Candidate], tolerance: float) -> list[Candidate]:
+    """Those with a large residual, and those that are catching up by more than a nat a round.
+
+    Both count by the weight that a candidate can hope for, so a hopeless one is soon left alone.
+    """
+    best = max(each.objective for each in candidates)
+
+    def moves(each: Candidate) -> bool:
+        if each.residual == np.inf:
+            return True
+        weight = np.exp(min(hope(each) - best, 0))
+        catching_up = each.objective < best and weight * each.gain > 1
+        return weight * each.residual > tolerance or catching_up
+
+    return list(filter(moves, candidates))
+
+
+def hope(candidate: Candidate) -> float:
+    """The objective that it might yet reach."""
+    return candidate.objective + PATIENCE * candidate.gain
