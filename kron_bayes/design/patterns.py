@@ -23,8 +23,8 @@ STEP = 0.75
 LOG_GRID = np.arange(-12, 2.5, STEP)  # of variances, for series of variance 1
 # The floor of a present edge's variance, in variances of one least-squares coefficient.
 FLOOR = 8.0
-# Log prior odds of the candidate models. A kernel that is fitted to noise confirms its accidents,
-# and a factor also brings weights that are chosen from the data.
+# Log prior odds: of no edge between series against all other patterns together, and of each further
+# factor. A kernel that is fitted to noise confirms its accidents, and so do a factor's weights.
 EMPTY_ODDS, FACTOR_ODDS = 4.0, -10.0
 KINDS = (SERIES, OWN, INPUTS)  # of edges, each with its two rates and its slab
 CELL_GROUPS = (SERIES, INPUTS)  # of cells, each with its slab
@@ -47,6 +47,7 @@ class Pattern:
     structure: Structure
     covers: Bools  # (T, S): the edges that the product speaks of
     required: Required
+    log_prior: float = 0.0
     # The E edges are all that are allowed, unless this is a shortlist of a whole pattern.
     shortlist: "tuple[Pattern, Bools] | None" = None
 
@@ -164,8 +165,8 @@ def patterns(
             return found
     found.append(Pattern("none", structure, from_input & panel, required))
     if cross.any() and not required.edges[cross].any():
-        apart = replace(structure, allowed=allowed & ~cross)
-        found.append(Pattern("empty", apart, from_input & panel, required))
+        apart, odds = replace(structure, allowed=allowed & ~cross), EMPTY_ODDS + np.log(len(found))
+        found.append(Pattern("empty", apart, from_input & panel, required, odds))
     return found
 
 

@@ -10,7 +10,7 @@ ROWS_PER_LAG = 20
 
 
 def autoregressions(design: Design, most: int = ORDER) -> Floats:
-    """(N, T) fitted values, by least squares on at most so many lags, under the design's weights."""
+    """(N, T) fitted values, by weighted least squares on at most so many lags."""
     order = int(np.clip(design.counts.min() // ROWS_PER_LAG, 1, min(most, design.lags)))
     fitted = np.empty(design.response.shape, order="F")
     lagged = design.times - np.arange(1, order + 1)[:, None]

@@ -47,7 +47,9 @@ def test_the_fit_matches_the_exact_sum_at_its_hyperparameters(form, monkeypatch)
 
         exact, log_bayes_factor = enumeration.posterior(y, form, phi, of_cells, of_edges)
         assert_allclose(fit.edge_probability.values[*EDGES.T], exact["present"], atol=0.07)
-        assert fit.log_evidence == pytest.approx(norm.logpdf(y[1:]).sum() + log_bayes_factor, abs=0.3)
+        assert fit.log_evidence == pytest.approx(
+            norm.logpdf(y[1:]).sum() + log_bayes_factor, abs=0.3
+        )
         doubtful += (abs(exact["present"] - 0.5) < 0.4).sum()
     assert doubtful >= 4
 

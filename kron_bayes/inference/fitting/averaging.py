@@ -28,6 +28,12 @@ def weights_of(candidates: list[Candidate]) -> Floats:
     return softmax([each.objective for each in candidates])
 
 
+def best_with_edges(candidates: list[Candidate]) -> Candidate:
+    """Of those that have the best one's factors, and let the series drive one another."""
+    alike = (each for each in candidates if each.factors == candidates[0].factors)
+    return next(each for each in alike if each.pattern.name != "empty")
+
+
 def average_state(candidates: list[Candidate]) -> State:
     """The best one's, with sites that shrink each direct edge as the candidates do on average."""
     best = candidates[0]
@@ -66,6 +72,7 @@ def optimum_of(
     form = best.pattern.name.replace("empty", "none")
     estimate = summarise(problem, state, noise, converged, log_x_sd=JITTER)
     estimate = replace(estimate, product=Product(form, inside, *map(float, rates.values())))
+    linked = best_with_edges(candidates).beliefs
     scales = best.scales * (best.beliefs.on > 0.5)
     return Optimum(
         **vars(estimate),
@@ -73,7 +80,7 @@ def optimum_of(
         scales=reported_scales(structure, best.pattern.structure, scales, x * (probability > 0.5)),
         log_evidence=float(best.log_evidence),
         converged=converged,
-        edge_log_bayes_factor=best.beliefs.placed(best.beliefs.alone),
+        edge_log_bayes_factor=linked.placed(linked.alone),
         graph_log_bayes_factor=log_bayes_factors(state, structure.graphs, estimate.noise_model)[1],
         edge_scale=x,
         edge_probability=probability,

@@ -8,7 +8,6 @@ from scipy.special import logsumexp, softmax
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.patterns import (
-    EMPTY_ODDS,
     FACTOR_ODDS,
     LOG_GRID,
     MEDIAN_SCALE,
@@ -59,6 +58,8 @@ class Candidate:
     def start_from(self, state: State) -> None:
         """Go on under another noise or other kernels."""
         self._state, self.floor = replace(state, targets=()), floors(state)
+        # An edge that is known to be there need not be told from none, and nor need a factor's.
+        self.floor *= ~np.hstack([self.pattern.required.edges, np.ones_like(self._driven)])
         self.residual = self.gain = np.inf
 
     def branch(self, pattern: Pattern, factors: int) -> "Candidate":
@@ -112,7 +113,7 @@ class Candidate:
         beliefs, climber, listed = self.beliefs, self.hyperparameters, self.listed
         factor = np.nonzero(listed)[1] - self.pattern.listed.shape[1]
         direct = factor < 0
-        unit, floor = self.unit[listed], self.floor[listed] * direct
+        unit, floor = self.unit[listed], self.floor[listed]
         tables = Tables.of(evidence, unit, floor).log_bayes_factors
 
         of_edges = Tables(tables[direct])
@@ -121,7 +122,7 @@ class Candidate:
                 beliefs.sweep(of_edges, climber.layers)
             log_prior = climber.log_hyperprior
             climber.climb(beliefs.counts)
-        log_prior += EMPTY_ODDS * (self.pattern.name == "empty") + FACTOR_ODDS * self.factors
+        log_prior += self.pattern.log_prior + FACTOR_ODDS * self.factors
 
         present, log_variance = np.ones((2, len(direct)))
         present[direct], log_variance[direct] = beliefs.present, beliefs.log_variance

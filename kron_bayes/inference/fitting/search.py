@@ -117,7 +117,7 @@ def _with_long_delays(scout: Candidate, choices: Choices, noise: NoiseFit) -> Ca
     if settle([rival], ROUGH, FEW_ROUNDS)[0].objective + FACTOR_ODDS < scout.objective:
         return scout
     rival.start_from(kernels.learned(rival.state, choices, noise))
-    return settle([rival], ROUGH, FEW_ROUNDS)[0]
+    return _with_long_delays(settle([rival], ROUGH, FEW_ROUNDS)[0], choices, noise)
 
 
 def _with_neighbours(

@@ -16,13 +16,8 @@ def scale_units(design: Design) -> dict[str, float]:
 
 
 def edge_units(design: Design) -> Floats:
-    """(T, S): the variance at which a typical source would make up each target.
-
-    The own past has the unit 1, as its coefficients have no dimension.
-    """
-    units = whole_noise(design)[:, None] / design.per_edge(design.source_power)
-    np.fill_diagonal(units, 1)
-    return units
+    """(T, S): the variance at which a typical source would make up each target."""
+    return whole_noise(design)[:, None] / design.per_edge(design.source_power)
 
 
 def floors(state: State) -> Floats:

@@ -17,6 +17,7 @@ from kron_bayes.evidence.draws import Draws
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.inference.fitting.averaging import best_with_edges
 from kron_bayes.inference.fitting.candidate import Candidate
 from kron_bayes.inference.fitting.search import DefaultFit
 from kron_bayes.inference.problem import Problem
@@ -27,8 +28,8 @@ from kron_bayes.inference.sampling.chains import Chains, flat_draws, quiet_pymc
 from kron_bayes.inference.sampling.conditions import likelihood_at
 from kron_bayes.inference.sampling.exceptions.chains import (
     ExceptionChains,
+    chance_of_any_edge,
     fitted_prior,
-    with_edges,
 )
 from kron_bayes.inference.sampling.options import Options
 from kron_bayes.inference.strict.optimise import Optimiser
@@ -64,7 +65,8 @@ def sample(
     chains: Chains
     if candidates:
         given = None if slab is None else priors, None if density is None else densities
-        candidate, any_edge = with_edges(candidates)
+        candidate = best_with_edges(candidates)
+        any_edge = chance_of_any_edge(candidate.pattern, candidates)
         (prior, slab_prior), beliefs = fitted_prior(candidate, *given), candidate.beliefs
         common = structure, likelihood, slab_prior.groups, densities, sources, candidate.scales
         chains = ExceptionChains(*common, options, entropy, prior, slab_prior, beliefs, any_edge)

@@ -13,13 +13,13 @@ from kron_bayes.inference import sizes
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
+from kron_bayes.inference.regression.bayes_factors import log_bayes_factors
 from kron_bayes.inference.regression.kernel_search import normalised, with_kernels
 from kron_bayes.inference.regression.lags import lags_needed
 from kron_bayes.inference.regression.noise_fit import NoiseFit
 from kron_bayes.inference.regression.resolution import COARSE, FINE, WORKING
 from kron_bayes.inference.regression.state import State
 from kron_bayes.inference.regression.summary import summarise
-from kron_bayes.inference.regression.bayes_factors import log_bayes_factors
 from kron_bayes.inference.strict.objective import Objective
 from kron_bayes.inference.strict.paper_steps import first_steps
 from kron_bayes.inference.strict.pruning import PruningSearch, even_start, opening

@@ -1,6 +1,5 @@
 """Probabilities of the edges around the one graph that a named prior has picked."""
 
-
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints

@@ -1,7 +1,6 @@
 """The chains under the default prior, and what is made of their draws."""
 
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from kron_bayes.arrays import Floats, groups_of
 from kron_bayes.design.graphs import cell_probabilities
 from kron_bayes.design.groups import SERIES
-from kron_bayes.design.patterns import KINDS, graph_of, reported_scales
+from kron_bayes.design.patterns import KINDS, Pattern, graph_of, reported_scales
 from kron_bayes.inference.estimate import Product
 from kron_bayes.inference.fitting.averaging import weights_of
 from kron_bayes.inference.fitting.beliefs import Beliefs
@@ -29,15 +28,10 @@ from kron_bayes.model.inclusion import NOISE_LOG_SD
 HELD = (names.SLAB_MEAN, names.SLAB_SD, names.EDGE_SLAB_MEAN, names.EDGE_SLAB_SD)  # as fitted
 
 
-def with_edges(candidates: list[Candidate]) -> tuple[Candidate, Floats]:
-    """The one to sample, of candidates that are best first, and its `any_edge`.
-
-    It is the best that has the same factors as the first, and lets series drive one another.
-    """
-    others = np.array([each.pattern.name != "empty" for each in candidates])
-    chosen = next(c for c in compress(candidates, others) if c.factors == candidates[0].factors)
-    chance = weights_of(candidates) @ others
-    return chosen, np.where(chosen.pattern.kind == KINDS.index(SERIES), chance, 1)
+def chance_of_any_edge(pattern: Pattern, candidates: list[Candidate]) -> Floats:
+    """(E,): for an edge between series the fit's probability that there are any, and else 1."""
+    chance = weights_of(candidates) @ [each.pattern.name != "empty" for each in candidates]
+    return np.where(pattern.kind == KINDS.index(SERIES), chance, 1)
 
 
 def fitted_prior(
@@ -69,9 +63,7 @@ class ExceptionChains(Chains):
     prior: Prior
     slab_prior: SlabPrior
     beliefs: Beliefs  # of the fit
-    any_edge: (
-        Floats  # (E,): 1, or for an edge between series the fit's probability that there are any
-    )
+    any_edge: Floats  # see `chance_of_any_edge`
 
     def model(self) -> pm.Model:
         slabs = self.slabs if self.slab_prior.given else None

@@ -140,9 +140,11 @@ class Schedule:
         enough = 1 / (self.sweeps * promise**2 + 1e-12)
         of_cells = np.minimum(of_cells, enough / self._keenness[0])
 
-        # Two edges are worth their cost as far as they do what single changes do not.
+        # Two edges are worth their cost as far as they do what single changes do not. They too
+        # are promising until they have been tried.
         at = self._edge_pairs
-        alone, rate = self._changes[[moves.first[at], moves.second[at]]], rates[at]
+        alone = self._changes[[moves.first[at], moves.second[at]]]
+        rate = np.where(self._tried[at], rates[at], 0.5)
         needed = np.clip(1 - 2 * alone.min(axis=0) / (rate + 1e-12), 0, 1)
         needed[rate > SYNERGY * alone.prod(axis=0) + 1e-9] = 1
         of_edges = needed * np.minimum(np.sqrt(20 * rate), 1)
