@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench-setup
+.PHONY: demo test test-slow test-lowest lint bench-setup
 
 demo: $(VENV)/.installed
 	$(BIN)/kron-bayes demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/pytest -n auto --dist loadfile -m 'not (slow or examples)' $(PYTEST_ARGS)
+
+# The long statistical checks, the notebooks and the worked models.
+test-slow: $(VENV)/.installed-test
+	$(BIN)/pytest -n auto -m 'slow or examples' $(PYTEST_ARGS)
 
 # The same tests, with every dependency at the floor that pyproject.toml declares.
 test-lowest: .venv-lowest/floors.txt

@@ -15,9 +15,9 @@ import pandas as pd
 
 import kron_bayes as kb
 from benchmarks import problems
+from kron_bayes.analysis.shocks import impacts, paths
+from kron_bayes.analysis.spillover import flows, shares_of
 from kron_bayes.arrays import Floats
-from kron_bayes.results.shocks import impacts, paths
-from kron_bayes.results.spillover import flows, shares_of
 
 # The order of each published VAR, and its shocks.
 PUBLISHED = {"dy2009": (2, "orthogonal"), "dy2012": (4, "generalized")}

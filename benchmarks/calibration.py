@@ -20,9 +20,9 @@ from scipy import stats
 import kron_bayes as kb
 from benchmarks import problems
 from benchmarks.scoring import band_hits, calibration_error
+from kron_bayes.analysis.edges import discoveries
 from kron_bayes.arrays import Floats
 from kron_bayes.design.patterns import LOG_SD, MEDIAN_SCALE
-from kron_bayes.results.edges import discoveries
 
 SHAPE, ROWS, LAGS = (3, 3), 150, 6
 KERNEL = kb.kernels.DC(decay=0.6, correlation=0.3)

@@ -7,12 +7,12 @@ from kron_bayes.errors import DataError, KronBayesWarning
 
 if TYPE_CHECKING:
     from kron_bayes import datasets, kernels, metrics, plot, simulate
-    from kron_bayes.backtesting import Backtest, backtest
-    from kron_bayes.comparison import compare
     from kron_bayes.files import read_table
     from kron_bayes.network import Network
+    from kron_bayes.refitting.backtesting import Backtest, backtest
+    from kron_bayes.refitting.comparison import compare
+    from kron_bayes.refitting.windows import rolling
     from kron_bayes.results import Fit, Posterior, load
-    from kron_bayes.windows import rolling
 
 __version__ = "0.2.0"
 __all__ = [
@@ -36,15 +36,15 @@ __all__ = [
 
 # Names load on first use, so that `kron-bayes --help` does not wait for NumPy or PyMC.
 _HOMES = {
-    "Backtest": "backtesting",
+    "Backtest": "refitting.backtesting",
     "Fit": "results",
     "Network": "network",
     "Posterior": "results",
-    "backtest": "backtesting",
-    "compare": "comparison",
+    "backtest": "refitting.backtesting",
+    "compare": "refitting.comparison",
     "load": "results",
     "read_table": "files",
-    "rolling": "windows",
+    "rolling": "refitting.windows",
 }
 
 

@@ -30,4 +30,4 @@ def uncompiled():
 @pytest.fixture
 def few_draws(monkeypatch):
     """For tests that do not look at the coefficients' share of a band."""
-    monkeypatch.setattr("kron_bayes.results.record.MOST_DRAWS", 20)
+    monkeypatch.setattr("kron_bayes.records.record.MOST_DRAWS", 20)

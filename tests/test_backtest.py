@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 import kron_bayes as kb
-from kron_bayes.backtesting.baselines import Autoregressions
+from kron_bayes.refitting.backtesting.baselines import Autoregressions
 from kron_bayes.series import prepare
 
 pytestmark = [

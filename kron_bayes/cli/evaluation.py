@@ -10,7 +10,7 @@ from kron_bayes.cli.options import ModelOptions, split_names
 from kron_bayes.errors import DataError
 
 if TYPE_CHECKING:
-    from kron_bayes.backtesting import Backtest
+    from kron_bayes.refitting.backtesting import Backtest
 
 BACKTEST_FILES = ("scores.csv", "forecasts.csv", "backtest.png")
 PRIORS = "prior=auto,kronecker,sparse,dense"

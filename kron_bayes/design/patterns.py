@@ -154,7 +154,7 @@ def patterns(
 
     A flat table has no product.
     """
-    structure, own = replace(structure, allowed=allowed), np.eye(*allowed.shape, dtype=bool)
+    structure, own = replace(structure, allowed=allowed), np.eye(*allowed.shape) > 0
     panel = sum(len(labels) > 1 for labels in layout.levels) > 1
     from_input = allowed & (np.arange(allowed.shape[1]) >= len(allowed))
     found, cross = [], allowed & ~own & ~from_input

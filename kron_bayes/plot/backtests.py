@@ -7,10 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from kron_bayes.backtesting.scores import AUTOREGRESSION, DRIFT, NETWORK, RANDOM_WALK, Backtest
 from kron_bayes.errors import DataError
 from kron_bayes.plot.canvas import BLUE, GREY, INK, ORANGE, PALETTE, SMALL, frame, panels
 from kron_bayes.plot.labels import literal
+from kron_bayes.refitting.backtesting.scores import (
+    AUTOREGRESSION,
+    DRIFT,
+    NETWORK,
+    RANDOM_WALK,
+    Backtest,
+)
 
 STYLES: dict[str, dict[str, Any]] = {
     NETWORK: {"color": BLUE, "marker": "o", "zorder": 3},

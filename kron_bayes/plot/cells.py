@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from kron_bayes.analysis.edges import support
+from kron_bayes.analysis.effects import standardised_effects, strengths
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.plot.labels import literal
-from kron_bayes.results.edges import support
-from kron_bayes.results.effects import standardised_effects, strengths
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import capitalised
 

@@ -12,8 +12,8 @@ from kron_bayes.errors import DataError
 from kron_bayes.model import names
 from kron_bayes.plot.canvas import PALETTE, frame, panel_count, panels
 from kron_bayes.plot.labels import literal
+from kron_bayes.records.bands import checked_share
 from kron_bayes.results import Posterior
-from kron_bayes.results.bands import checked_share
 from kron_bayes.series.checks import checked_count
 from kron_bayes.series.wording import quoted
 

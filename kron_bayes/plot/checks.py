@@ -11,8 +11,8 @@ from kron_bayes.arrays import Floats
 from kron_bayes.plot.canvas import BLUE, GREY, INK, SMALL, TITLE, frame, panels
 from kron_bayes.plot.cells import checked_result
 from kron_bayes.plot.heatmaps import heat, mark_series
+from kron_bayes.records.timeline import by_trial
 from kron_bayes.results.result import Result
-from kron_bayes.results.timeline import by_trial
 
 LAGS = 20
 QUANTILES = 120

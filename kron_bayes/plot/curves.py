@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
+from kron_bayes.forecasting.premises import starting_point
 from kron_bayes.plot.canvas import (
     BLUE,
     GREY,
@@ -21,8 +22,7 @@ from kron_bayes.plot.canvas import (
 from kron_bayes.plot.cells import cells_of, checked_result
 from kron_bayes.plot.labels import arrow, literal, position, positions
 from kron_bayes.plot.times import mark_times, on_axis
-from kron_bayes.results.bands import half_width
-from kron_bayes.results.premises import starting_point
+from kron_bayes.records.bands import half_width
 from kron_bayes.results.result import Result
 from kron_bayes.series.checks import checked_count
 

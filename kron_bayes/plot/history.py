@@ -8,6 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.diagnostics.outliers import WHOLE_ROW, set_aside
+from kron_bayes.diagnostics.subject import Subject
+from kron_bayes.diagnostics.turbulence import stretches
 from kron_bayes.plot.canvas import (
     BLUE,
     INK,
@@ -23,11 +26,8 @@ from kron_bayes.plot.cells import checked_result
 from kron_bayes.plot.intervals import draw_intervals, extremes
 from kron_bayes.plot.labels import literal, positions
 from kron_bayes.plot.times import mark_times, on_axis
-from kron_bayes.results.diagnostics.subject import Subject
-from kron_bayes.results.diagnostics.turbulence import stretches
-from kron_bayes.results.outliers import WHOLE_ROW, set_aside
+from kron_bayes.records.timeline import row_ticks
 from kron_bayes.results.result import Result
-from kron_bayes.results.timeline import row_ticks
 
 SERIES = 8  # by default
 MOST_POINTS = 1_200  # of a line; more would not show

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
+from kron_bayes.analysis.edges import edge_table
+from kron_bayes.analysis.spillover import Decomposition
 from kron_bayes.plot.cells import telling_levels
-from kron_bayes.results.edges import edge_table
 from kron_bayes.results.result import Result
-from kron_bayes.results.spillover import Decomposition
 
 HORIZON = 10  # steps, of the spillover
 DRAWS = 100  # for its bands, which the page gives in whole percents

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.plot.cells import SURE, noun_of, telling_levels
+from kron_bayes.records.product import product_in_words
 from kron_bayes.report.contents import Contents
 from kron_bayes.report.sentences import duration, edge_sentence, probability
-from kron_bayes.results.product import product_in_words
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted, listed, plural
 

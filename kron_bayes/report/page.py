@@ -14,8 +14,8 @@ from kron_bayes.report.contents import Contents
 from kron_bayes.report.settings import settings_used
 from kron_bayes.report.tables import table_data
 from kron_bayes.results import display
-from kron_bayes.results.atomic import replacing
 from kron_bayes.results.result import Result
+from kron_bayes.storage.atomic import replacing
 from kron_bayes.threads import on_cores
 
 SHOWN_LINKS = 10

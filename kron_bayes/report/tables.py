@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from kron_bayes.analysis.effects import responses_of
 from kron_bayes.arrays import Floats
 from kron_bayes.plot.cells import title_of
-from kron_bayes.results.bands import half_width
-from kron_bayes.results.effects import responses_of
+from kron_bayes.records.bands import half_width
 from kron_bayes.results.result import Result
 
 # These bound the size of the page. Both are for each table.

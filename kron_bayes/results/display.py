@@ -6,13 +6,13 @@ from math import inf
 
 import pandas as pd
 
+from kron_bayes.analysis.edges import edge_table
 from kron_bayes.design.groups import INPUTS, SERIES
+from kron_bayes.diagnostics import Diagnostics
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.results.diagnostics import Diagnostics
-from kron_bayes.results.edges import edge_table
-from kron_bayes.results.product import product_in_words
-from kron_bayes.results.record import Record
-from kron_bayes.results.text import Text
+from kron_bayes.records.product import product_in_words
+from kron_bayes.records.record import Record
+from kron_bayes.records.text import Text
 from kron_bayes.series.wording import capitalised, counted
 
 SHOWN_EDGES = 6

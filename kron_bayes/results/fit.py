@@ -7,7 +7,7 @@ import xarray as xr
 from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.model import names
-from kron_bayes.results.record import edge_matrix, graph_matrices, labelled
+from kron_bayes.records.record import edge_matrix, graph_matrices, labelled
 from kron_bayes.results.result import Result
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from kron_bayes.inference.estimate import Hyperposterior
-from kron_bayes.results.record import edge_matrix, graph_matrices
+from kron_bayes.records.record import edge_matrix, graph_matrices
 from kron_bayes.results.result import Result
 
 

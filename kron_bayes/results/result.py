@@ -10,23 +10,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kron_bayes.analysis import edges, responses
+from kron_bayes.analysis.effects import Bands, edge_bands
+from kron_bayes.analysis.factors import common_factors
+from kron_bayes.analysis.links import Links
+from kron_bayes.analysis.shocks import Shocks
+from kron_bayes.analysis.spillover import Decomposition
 from kron_bayes.arrays import Floats
+from kron_bayes.diagnostics import Diagnostics, diagnose, warn_if_explosive
+from kron_bayes.diagnostics.outliers import outlier_table
+from kron_bayes.forecasting import prediction
+from kron_bayes.forecasting.forecast import forecast
+from kron_bayes.forecasting.outlook import Outlook
+from kron_bayes.forecasting.volatility import predicted_sd
 from kron_bayes.inference.estimate import Hyperposterior
-from kron_bayes.results import display, edges, prediction, responses
-from kron_bayes.results.bands import checked_share
-from kron_bayes.results.diagnostics import Diagnostics, diagnose, warn_if_explosive
-from kron_bayes.results.effects import Bands, edge_bands
-from kron_bayes.results.factors import common_factors
-from kron_bayes.results.forecast import forecast
-from kron_bayes.results.links import Links
-from kron_bayes.results.outliers import outlier_table
-from kron_bayes.results.outlook import Outlook
-from kron_bayes.results.record import Record, edge_matrix, graph_matrices, labelled
-from kron_bayes.results.saving import save
-from kron_bayes.results.shocks import Shocks
-from kron_bayes.results.spillover import Decomposition
-from kron_bayes.results.timeline import over_time
-from kron_bayes.results.volatility import predicted_sd
+from kron_bayes.records.bands import checked_share
+from kron_bayes.records.record import Record, edge_matrix, graph_matrices, labelled
+from kron_bayes.records.timeline import over_time
+from kron_bayes.results import display
+from kron_bayes.storage.saving import save
 
 if TYPE_CHECKING:
     import networkx as nx

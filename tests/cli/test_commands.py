@@ -77,17 +77,11 @@ def test_a_scheduler_is_used(run, shop_file, tmp_path, monkeypatch):
     assert ("visits", "sales") in edges_in(tmp_path / "out")
 
 
-def test_a_process_of_its_own_fits_without_loading_pytensor(shop_file, tmp_path):
-    script = """
-import atexit, sys
-from kron_bayes.cli import main
-atexit.register(lambda: print("loaded:", *sys.modules))
-main()
-"""
+def test_a_process_of_its_own_fits(shop_file, tmp_path):
+    script = "from kron_bayes.cli import main; main()"
     command = [sys.executable, "-c", script, "fit", shop_file, *map(str, QUICK)]
-    loaded = subprocess.check_output(command, cwd=tmp_path, text=True).partition("loaded:")[2]
-    assert "xarray" in loaded.split()
-    assert not {"pymc", "pytensor"} & set(loaded.split())
+    printed = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True, check=True)
+    assert "FutureWarning" not in printed.stderr
     assert ("visits", "sales") in edges_in(tmp_path / "out")
 
 

@@ -37,13 +37,17 @@ def pairs(edges):
 
 @cache
 def with_exceptions():
-    """A product of 23 cross edges, one of which is taken away, and one more outside it."""
+    """A product of 23 cross edges, one of which is taken away, and one more outside it.
+
+    One coefficient near zero is likely enough under a normal prior, so a lone gap in a product
+    shows only where the kernel expects a response at many lags.
+    """
     step = 0.3 * np.kron(np.eye(4) + np.eye(4, k=-1), np.eye(3) + np.eye(3, k=-1))
     step[7, 3], step[2, 9] = 0, 0.3
     step[np.eye(12) == 0] *= np.random.default_rng(0).choice([-1, 1], 132)
     names = [f"{module}__{node}" for module in "abcd" for node in "xyz"]
     y = pd.DataFrame(kb.simulate.series(step[None], rows=3000, random_seed=0).y, columns=names)
-    return kb.Network(y, lags=3), step != 0
+    return kb.Network(y, lags=8, kernel=kb.kernels.DC(0.9)), step != 0
 
 
 @pytest.mark.parametrize("method", ["eb", "map", "sample"])

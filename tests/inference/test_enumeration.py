@@ -3,13 +3,19 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 from scipy.special import betaln
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 import kron_bayes as kb
+from kron_bayes.design.lagged import Design
+from kron_bayes.evidence.engine import Evidence
+from kron_bayes.inference.regression.noise_fit import NoiseFit
+from kron_bayes.inference.regression.state import State
 from kron_bayes.inference.sampling import hyperposterior
 from kron_bayes.inference.sampling.exceptions import gibbs, schedule, sweep
 from kron_bayes.inference.sampling.probabilities import batch_means
+from kron_bayes.noise import Noise
 from tests import enumeration
 from tests.enumeration import EDGES, OWN
 
@@ -72,6 +78,7 @@ def replanned(plan, moves):
     ("form", "moves"),
     [("product", "tuned"), ("split", "tuned"), ("split", "pairs"), ("product", "thinned")],
 )
+@pytest.mark.slow
 def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, uncompiled):
     if moves != "tuned":
         monkeypatch.setattr(schedule.Schedule, "plan", replanned(schedule.Schedule.plan, moves))
@@ -122,3 +129,20 @@ def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, 
     at = tuple(EDGES.T)
     reported, slack = post.edge_probability.values[at], 4 * post.edge_probability_error.values[at]
     assert (np.abs(reported - expected["present"]) < slack + 0.01).all()
+
+
+@pytest.mark.parametrize("present", [np.eye(4), np.ones((4, 4)), STEP != 0])
+def test_the_evidence_under_correlated_noise_is_nearly_that_of_the_joint_density(present):
+    working, variance = 0.7 + 0.3 * np.eye(4), np.array([1.0, 2.0, 0.5, 1.0])
+    covariance = working * np.sqrt(np.outer(variance, variance))
+    y = kb.simulate.series(0.5 * STEP[None], rows=150, noise_covariance=covariance, random_seed=0).y
+    design, x = Design.from_trials([y], [y], lags=1, burn_in=1), 0.1 * present
+    noise = Noise(variance, working, working, 1 / np.linalg.inv(working).diagonal())
+    fit = NoiseFit(design, noise)
+    state = fit.condition(State(x, noise.own_variance, {}, Evidence(design)).solved())
+
+    signals = block_diag(*((y[:-1] * row) @ y[:-1].T for row in x))
+    joint = signals + np.kron(covariance, np.eye(len(y) - 1))
+    exact = multivariate_normal.logpdf(y[1:].T.ravel(), cov=joint)
+    assert fit.log_evidence(state) == pytest.approx(exact, abs=0.7)
+    assert abs(state.log_evidence - exact) > 20

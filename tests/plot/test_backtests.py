@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import kron_bayes as kb
-from kron_bayes.backtesting.scores import MODELS
+from kron_bayes.refitting.backtesting.scores import MODELS
 
 
 @pytest.mark.parametrize(("series", "steps"), [(1, 1), (40, 30)])

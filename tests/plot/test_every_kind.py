@@ -26,7 +26,7 @@ PLOTS = {
 
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
-    monkeypatch.setattr("kron_bayes.results.record.MOST_DRAWS", 20)
+    monkeypatch.setattr("kron_bayes.records.record.MOST_DRAWS", 20)
 
 
 def assert_legible(axes):

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from kron_bayes.results.edges import edge_table
+from kron_bayes.analysis.edges import edge_table
 from tests.plot import examples
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")

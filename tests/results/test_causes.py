@@ -11,7 +11,7 @@ from scipy import signal
 
 import kron_bayes as kb
 from kron_bayes.design.responses import Responses
-from kron_bayes.results import dynamics
+from kron_bayes.records import dynamics
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning"),
@@ -141,7 +141,7 @@ def test_a_long_delay_is_found_and_no_untested_lag_is_vouched_for(noise, least_s
 
 
 def test_a_long_record_says_which_rows_were_screened(least_squares, monkeypatch):
-    monkeypatch.setattr("kron_bayes.results.diagnostics.lags.FURTHEST", 20)
+    monkeypatch.setattr("kron_bayes.diagnostics.lags.FURTHEST", 20)
     fit = least_squares(np.random.default_rng(0).normal(size=(21_000, 2)))
     for name in ("lags", "volatility", "outliers", "level shifts", "few rows", "bandwidth"):
         assert "first 20,000 rows" in verdict(fit, name)[1]

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 import kron_bayes as kb
-from kron_bayes.results.outlook import Outlook
+from kron_bayes.forecasting.outlook import Outlook
 
 Z = 1.6448536269514722
 NAMES = ["a", "b", "c", "d"]
@@ -25,7 +25,7 @@ def known_coefficients():
     """Bands then hold the noise alone."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(kb.Fit, "draws", lambda self, total=False: iter([self.estimate.mean] * 2))
-        patch.setattr("kron_bayes.results.forecast._intercept_errors", lambda *_: [0.0] * 2)
+        patch.setattr("kron_bayes.forecasting.forecast._intercept_errors", lambda *_: [0.0] * 2)
         yield
 
 

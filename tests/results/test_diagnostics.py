@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR
 import kron_bayes as kb
 from kron_bayes.design.responses import Responses
 from kron_bayes.inference.estimate import Factors
-from kron_bayes.results.dynamics import spectral_radius
+from kron_bayes.records.dynamics import spectral_radius
 
 
 def test_a_right_model_passes_every_check(simulate, least_squares):
@@ -58,7 +58,7 @@ def test_the_radius_of_a_large_network_matches_its_eigenvalues(monkeypatch, gain
     estimated = spectral_radius(response)
     reduced = np.linalg.solve(np.eye(140) - response[0], np.hstack(list(response[1:])))
     exact = np.abs(np.linalg.eigvals(np.vstack([reduced, np.eye(280, 420)]))).max()
-    monkeypatch.setattr("kron_bayes.results.dynamics.EXACT_ORDER", 0)
+    monkeypatch.setattr("kron_bayes.records.dynamics.EXACT_ORDER", 0)
     assert estimated == pytest.approx(exact)
     assert spectral_radius(response) == pytest.approx(exact, rel=0.005)
 

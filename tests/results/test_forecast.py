@@ -20,7 +20,7 @@ def variance(forecast):
 def known_coefficients(monkeypatch):
     """Bands then hold the noise alone."""
     monkeypatch.setattr(kb.Fit, "draws", lambda self, total=False: iter([self.estimate.mean] * 2))
-    monkeypatch.setattr("kron_bayes.results.forecast._intercept_errors", lambda *_: [0.0] * 2)
+    monkeypatch.setattr("kron_bayes.forecasting.forecast._intercept_errors", lambda *_: [0.0] * 2)
 
 
 def test_mean_and_noise_variance_match_statsmodels(simulate, least_squares, known_coefficients):
@@ -82,12 +82,14 @@ def test_empty_last_rows_only_lengthen_the_horizon(
 
 
 def test_a_series_that_ended_long_ago_has_a_wide_band(simulate, least_squares, known_coefficients):
-    y = simulate(600, coefficients=np.zeros((1, 4, 4))).cumsum(axis=0)
+    # The other series reveal part of each missing step, as far as the noises seem to correlate. So
+    # even independent ones move the mean off the drift, by little beside the band's sd of 12.
+    y = simulate(600, coefficients=np.zeros((1, 4, 4)), correlation=0).cumsum(axis=0)
     y[-150:, 0] = np.nan
     fit = least_squares(y, difference=True, scale=0)
     forecast = fit.forecast(1)
     drift = np.nanmean(np.diff(y[:, 0]))
-    assert_allclose(forecast["mean"][0, 0], y[-151, 0] + 151 * drift, atol=0.5)
+    assert_allclose(forecast["mean"][0, 0], y[-151, 0] + 151 * drift, atol=1.5)
     assert_allclose(variance(forecast)[0], [151, 1, 1, 1], rtol=0.25)
 
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import kron_bayes as kb
-from kron_bayes.results.links import pooling
-from kron_bayes.results.links.partial import partial_correlations
+from kron_bayes.analysis.links import pooling
+from kron_bayes.analysis.links.partial import partial_correlations
 
 
 def chain(count, partial):
@@ -87,18 +87,18 @@ def test_one_series_has_no_links(least_squares):
 
 
 @pytest.mark.parametrize("shape", [(300, 2), (100, 12), (30, 40)])
-@pytest.mark.parametrize("kind", ["normal", "heavy", "volatile", "gaps"])
-def test_independent_noises_seldom_report_a_link(shape, kind):
+def test_independent_noises_seldom_report_a_link(shape):
+    """In 5% of runs at most. That rate would often give two alarms in the 20 runs of one kind."""
     rng, alarms = np.random.default_rng(0), 0
     codes = np.column_stack(np.divmod(np.arange(shape[1]), 4))
-    for _ in range(20):
+    for kind in ["normal", "heavy", "volatile", "gaps"] * 20:
         errors = rng.standard_t(2.5 if kind == "heavy" else 1000, shape)
         if kind == "volatile":
             errors *= rng.lognormal(0, 0.6, (shape[0], 1))
         if kind == "gaps":
             errors[rng.random(shape) < 0.1] = np.nan
         alarms += (found(errors, codes)[1] > 0.5).any()
-    assert alarms <= 1
+    assert alarms <= 0.05 * 80
 
 
 def test_gaps_in_the_middle_do_not_link_the_ends():

@@ -5,7 +5,7 @@ from scipy.signal import freqz
 from statsmodels.tsa.api import VAR
 
 import kron_bayes as kb
-from kron_bayes.results.bands import band
+from kron_bayes.records.bands import band
 
 
 def test_shock_response_and_its_band_match_statsmodels(simulate, least_squares):
@@ -42,5 +42,5 @@ def test_frequency_response_matches_scipy(simulate, least_squares):
 def test_streamed_bands_agree_with_quantiles(monkeypatch):
     draws = np.random.default_rng(0).normal([5.0, -2.0], [1, 3], size=(4000, 2))
     held = band(draws.mean(axis=0), draws, len(draws), 0.8)
-    monkeypatch.setattr("kron_bayes.results.bands.HELD_NUMBERS", 0)
+    monkeypatch.setattr("kron_bayes.records.bands.HELD_NUMBERS", 0)
     assert_allclose(band(draws.mean(axis=0), draws, len(draws), 0.8), held, atol=0.15)

@@ -48,6 +48,6 @@ def _judged(state: State) -> State:
 
 def _whole(state: State, part: State) -> State:
     """The `part`, with the other targets as they were. Not solved."""
-    judged = part.x.any(axis=1)
+    judged = np.count_nonzero(part.x, axis=1) > 0
     x, noise = np.where(judged[:, None], part.x, state.x), np.where(judged, part.noise, state.noise)
     return replace(part, x=x, noise=noise)

@@ -13,7 +13,7 @@ LOUDEST = 6.0  # sds: no more does one edge speak for its cells
 
 
 def needs_shortlist(allowed: Bools) -> bool:
-    return np.count_nonzero(allowed) > MOST_WHOLE
+    return int(np.count_nonzero(allowed)) > MOST_WHOLE
 
 
 def shortlisted(pattern: Pattern, state: State) -> Pattern:

@@ -45,7 +45,7 @@ def first_state(
     With the (T, S) variances of the `last` fit, the edges between series start at those instead.
     """
     design, allowed = noise.weighted, pattern.structure.allowed
-    own, width = np.eye(*allowed.shape, dtype=bool), allowed.shape[1]
+    own, width = np.eye(*allowed.shape) > 0, allowed.shape[1]
     full = last is None and not sizes.grows(allowed)
     share = np.full(design.shape, 0.5 / width) * (design.power > 0)[:, None]
     share[:, :width] = allowed * np.where(own, 0.25, full * 0.25 / width)

@@ -1,6 +1,7 @@
 """The search under a named prior: the scales that maximise the evidence, less those not needed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def even_start(
     unit = on * structure.per_scale(scale_units(evidence.design))
     sources = (structure.edge_scale(unit) > 0).sum(axis=1).max()
     scales, zero = unit * len(structure.index) / (2 * max(sources, 1)), np.zeros(len(on))
-    terms = {"log_prior": zero, "gradient": zero, "prior_curvature": zero}
+    terms: dict[str, Any] = {"log_prior": zero, "gradient": zero, "prior_curvature": zero}
     x = structure.edge_scale(scales)
     return Point(x, noise, kernels, evidence, objective=objective, scales=scales, **terms)
 

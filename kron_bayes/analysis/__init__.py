@@ -1,0 +1,1 @@
+"""What a result says: edges and their effects, links, shocks and spillover."""

@@ -1,0 +1,1 @@
+"""One-step predictions, forecasts of whole paths, and the size of the noise ahead."""

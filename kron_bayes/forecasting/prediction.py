@@ -1,0 +1,96 @@
+"""One-step predictions and their errors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kron_bayes.arrays import Floats
+from kron_bayes.design.regression import with_presample
+from kron_bayes.forecasting.forecast import mean_path
+from kron_bayes.forecasting.premises import after_fitted_rows
+from kron_bayes.records.record import Record
+from kron_bayes.series import Panel
+from kron_bayes.series.tables import is_trial_list, like
+from kron_bayes.series.trials import Trial
+
+
+def predict(record: Record, y: Any, u: Any) -> Any:
+    """Each row of `y` from the rows before it, in the form in which `y` was given."""
+    several, panel = is_trial_list(y), record.panel
+    predictions = []
+    for given, (trial, steps, columns) in zip(y if several else [y], panel.read(y, u), strict=True):
+        predicted = panel.transform.recipe.without_logs(predict_trial(record, trial))
+        seen = np.flatnonzero(~np.isnan(trial.values[:, : len(panel.columns)]).all(axis=1))
+        if 0 < (end := seen.max(initial=-1) + 1) < len(predicted):  # Empty last rows are forecast.
+            past = after_fitted_rows(panel, replace(trial, values=trial.values[:end]))
+            predicted[end:] = mean_path(record, past, trial.values[end:])
+        predictions.append(like(given, predicted[steps][:, np.argsort(columns)]))
+    return predictions if several else predictions[0]
+
+
+def model_residuals(record: Record) -> list[Floats]:
+    """(rows, T) a fitted trial, in the model's units; NaN where missing or burnt in."""
+    errors: list[Floats] = []
+    for outputs, regressors in zip(record.panel.outputs, record.panel.regressors, strict=True):
+        errors.append(outputs - one_step(record, regressors))
+        errors[-1][: record.estimate.burn_in] = np.nan
+    return errors
+
+
+def predict_trial(record: Record, trial: Trial) -> Floats:
+    """(steps, columns) one-step predictions in the data's units, or of their logarithms."""
+    panel, recipe = record.panel, record.panel.transform.recipe
+    if recipe.per_trial:
+        trial = replace(trial, level=_first_level(panel, trial))
+    _, regressors = panel.encode(trial)
+    rows = one_step(record, regressors)
+    if recipe.per_trial:
+        rows += _from_running_level(record, trial)
+    predicted = panel.decode(rows, trial.start, trial)[: len(trial.values)]
+    if (differenced := recipe.differenced[: len(panel.columns)]).any():
+        predicted[1:, differenced] += filled_levels(panel, trial, regressors)[:-1, differenced]
+    predicted[0, differenced | recipe.per_trial] = np.nan
+    return predicted
+
+
+def one_step(record: Record, regressors: Floats) -> Floats:
+    """(rows, T) predictions from (rows, S) regressors, in the model's units."""
+    estimate, rows = record.estimate, len(regressors)
+    if record.panel.walks:
+        regressors = with_presample(regressors, record.panel, record.lags)
+    return estimate.predict(regressors.T).T[-rows:] + record.intercept
+
+
+def _first_level(panel: Panel, trial: Trial) -> Floats:
+    """(columns,): the level that each column's first value suggests, which no later one moves."""
+    transform = panel.transform
+    framed = transform.apply(replace(trial, level=np.zeros(trial.values.shape[1])))
+    steps = (framed * transform.scale).reshape(-1, framed.shape[-1])
+    return np.nan_to_num(steps[np.isnan(steps).argmin(axis=0), np.arange(steps.shape[1])])
+
+
+def _from_running_level(record: Record, trial: Trial) -> Floats:
+    """(rows, T): what predictions gain if the trial's level is the mean of the rows before each."""
+    panel, scale = record.panel, record.panel.transform.scale
+    framed = panel.transform.apply(trial) * scale
+    totals, counts = np.nansum(framed, axis=1), (~np.isnan(framed)).sum(axis=1)
+    means = (totals.cumsum(axis=0) - totals) / np.maximum(counts.cumsum(axis=0) - counts, 1)
+    shifts = panel.fold(means[:, None] / scale)
+    gains = record.estimate.total.cumsum(axis=0)  # of a level that has held for so many rows
+    carried = shifts @ gains[-1].T
+    early = min(len(gains), len(shifts)) * (not panel.walks)
+    carried[:early] = np.einsum("rts,rs->rt", gains[:early], shifts[:early])
+    return shifts[:, : len(panel.targets)] - carried
+
+
+def filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:
+    """The series with each gap continued from its last value by the filled differences."""
+    levels = panel.transform.recipe.logs(trial.values[:, : len(panel.columns)])
+    missing = np.isnan(levels)
+    if not missing.any():
+        return levels
+    changes = panel.decode(regressors[:, : len(panel.targets)], trial.start, trial)[: len(levels)]
+    walked = np.cumsum(changes * missing, axis=0)
+    last = np.maximum.accumulate(np.where(missing, 0, np.arange(len(levels))[:, None]), axis=0)
+    return np.take_along_axis(levels - walked, last, axis=0) + walked

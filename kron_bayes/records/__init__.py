@@ -1,0 +1,1 @@
+"""What a result holds, and the plain helpers that all its readers share."""

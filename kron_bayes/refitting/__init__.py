@@ -1,0 +1,1 @@
+"""Fits to parts of a network's rows: comparisons, backtests and moving windows."""

@@ -1,5 +1,0 @@
-"""Same-time links: the partial correlations of the noise, and how probable each is."""
-
-from kron_bayes.results.links.table import Links
-
-__all__ = ["Links"]

@@ -1,5 +1,0 @@
-"""The network in moving windows."""
-
-from kron_bayes.windows.moving import rolling
-
-__all__ = ["rolling"]
