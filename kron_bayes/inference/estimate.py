@@ -155,7 +155,7 @@ class Optimum(Estimate):
     scales: Floats  # (structure.size,)
     log_evidence: float
     converged: bool
-    # Against zero, allowing for shared noise; 0 where there is no edge.
+    # Against zero, with the other edges held. A named prior has 0 where there is no edge.
     edge_log_bayes_factor: Floats  # (T, S)
     graph_log_bayes_factor: dict[str, Floats]  # one matrix for each of structure.graphs
     # Under the default prior. A named one has its variances by the rule, and no probabilities.

@@ -26,8 +26,8 @@ from kron_bayes.model.inclusion import Likelihood, add_evidence, add_slabs
 # Beta priors. A cell brings many edges with it, so it starts at long odds, and exceptions are
 # presumed rare. Of the own past nothing is presumed outside the product, as most series have one.
 DENSITY = (1.0, 12.0)
-MISSING = np.array([(0.08, 6.0)] * 3)  # for each of KINDS
-EXTRA = np.array([(0.25, 40.0), (0.5, 0.5), (0.25, 40.0)])
+MISSING = np.array([(0.5, 6.0)] * 3)  # for each of KINDS
+EXTRA = np.array([(0.25, 80.0), (0.5, 0.5), (0.25, 80.0)])
 SPREAD = (0.6, 0.4)  # the median and the log sd of a slab's own log sd
 
 

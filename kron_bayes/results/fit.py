@@ -54,6 +54,7 @@ class Fit(Result):
         Under a named prior it is exact, at `scales` and for independent noises. Under the default
         prior it is the heaviest candidate's, by expectation propagation: summed over its graphs, at
         `hyperparameters`, and with the noise's correlation. The two kinds do not compare.
+        A fit that version 0.2 saved has the first kind, at `edge_scale`.
         """
         return float(self.estimate.log_evidence)
 
@@ -63,7 +64,8 @@ class Fit(Result):
 
         Under the default prior those are the heaviest candidate's densities, rates and slabs, and
         under a named prior its scales. Both have the `noise_variance` of the standardised series,
-        and the parameters of each kernel that is of a family, such as `kernel_decay`.
+        and the parameters of each kernel that is of a family, such as `kernel_decay`. One that the
+        pattern does not use is at its prior's mode. A fit that version 0.2 saved has its scales.
         """
         estimate = self.estimate
         if estimate.hyperparameters:

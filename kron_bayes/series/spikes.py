@@ -8,6 +8,7 @@ from kron_bayes.arrays import Bools, Floats
 WINDOW = 5  # so a spike lasts one or two steps; what lasts longer is a shock to the series
 # Times the 95% quantile of a series' changes: about 8 standard deviations of a Gaussian noise.
 FENCE = 3.0
+ROUNDING = 1e-6  # likewise: a smaller change counts as zero
 
 
 def find_spikes(values: Floats) -> Bools:
@@ -21,7 +22,8 @@ def find_spikes(values: Floats) -> Bools:
         series = column[seen]
         changes = np.abs(np.diff(series))
         if changes.any():
-            fence = FENCE * np.quantile(changes[changes > 0], 0.95, method="lower")
+            moves = changes[changes > ROUNDING * np.quantile(changes, 0.95, method="lower")]
+            fence = FENCE * np.quantile(moves, 0.95, method="lower")
             if 2 * changes.max() > fence:
                 flags[seen] = np.abs(series - median_filter(series, WINDOW, mode="mirror")) > fence
     return spikes

@@ -12,7 +12,7 @@ from kron_bayes.design.structure import Structure
 from kron_bayes.model.default import Hyperparameters
 from kron_bayes.model.expectation import Evaluation, expected_density
 
-STEPS = 2  # of BFGS in one climb
+STEPS = 2  # of BFGS in one climb. The beliefs change before more would pay.
 
 
 class Climber:

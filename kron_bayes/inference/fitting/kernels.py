@@ -23,18 +23,22 @@ def tuned(state: State, choices: Choices, noise: NoiseFit) -> State:
         return noise.stepped(state).solved() if noise.climbs else state
 
     part = with_kernels(_judged(state), state.kernels, WORKING).solved()
-    return _whole(state, kernel_search.tuned(part, choices, WORKING, 0.5, follow, True))
+    rough = _learnable(part, choices)
+    return _whole(state, kernel_search.tuned(part, choices, WORKING, 0.5, follow, rough))
 
 
 def learned(state: State, choices: Choices, noise: NoiseFit) -> State:
     """As whole matrices where there are enough edges, and then cut for good."""
     part = _judged(state).solved()
-    # Doubtful edges do not count: a kernel that is learned from them confirms them.
-    groups = kernel_search.learnable(part, choices, DECISIVE)
-    part = kernel_search.learned(part, groups, WORKING, noise.stepped)
+    part = kernel_search.learned(part, _learnable(part, choices), WORKING, noise.stepped)
     # Tables of all edges are dear, and an estimated kernel's faint directions are guesses.
     part = kernel_search.normalised(part, WORKING if choices[SERIES].families else FINE)
     return _whole(state, part)
+
+
+def _learnable(state: State, choices: Choices) -> list[str]:
+    """Doubtful edges do not count: a kernel that is learned from them confirms them."""
+    return kernel_search.learnable(state, choices, least=DECISIVE)
 
 
 def _judged(state: State) -> State:

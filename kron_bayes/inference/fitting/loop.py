@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kron_bayes.inference.fitting.candidate import Candidate
+from kron_bayes.inference.fitting.candidate import ROUGH, Candidate
 
 PATIENCE = 5  # rounds, for which a candidate might keep up its last gain
 
@@ -18,7 +18,7 @@ def settle(candidates: list[Candidate], tolerance: float, rounds: int) -> list[C
 
 
 def unsettled(candidates: list[Candidate], tolerance: float) -> list[Candidate]:
-    """Those with a large residual, and those that are catching up by more than a nat a round.
+    """Those with a large residual, or whose objective still moves by more than a nat a round.
 
     Both count by the weight that a candidate can hope for, so a hopeless one is soon left alone.
     """
@@ -28,8 +28,9 @@ def unsettled(candidates: list[Candidate], tolerance: float) -> list[Candidate]:
         if each.residual == np.inf:
             return True
         weight = np.exp(min(hope(each) - best, 0))
-        catching_up = each.objective < best and weight * each.gain > 1
-        return weight * each.residual > tolerance or catching_up
+        # While only the graph's rough shape is wanted, the leader need not press its lead.
+        racing = each.objective < best or tolerance < ROUGH
+        return weight * each.residual > tolerance or (racing and weight * each.gain > 1)
 
     return list(filter(moves, candidates))
 

@@ -41,10 +41,9 @@ def cell_posteriors(
 ) -> Floats:
     """Returns the cells' log Bayes factors, and turns their (cells, G) log slabs into posteriors.
 
-    Each edge has the `chance` that its other cells are on, the variance `rest` that
-    the rule gives them, the `rate` at
-    which it is present inside the product, and its log evidence if it lies `outside`. It gets its
-    cell's log Bayes factor `without` its own message.
+    Each edge has the `chance` that its other cells are on, the variance `rest` that the rule gives
+    those, the `rate` at which it is present inside the product, and its log evidence if it lies
+    `outside`. It gets its cell's log Bayes factor `without` its own message.
     """
     factors = np.empty(len(posterior))
     for cell in range(len(posterior)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.patterns import FACTOR_ODDS, Pattern, patterns
+from kron_bayes.design.patterns import Pattern, patterns
 from kron_bayes.design.structure import LogPrior
 from kron_bayes.evidence.engine import Connect, Evidence
 from kron_bayes.inference.estimate import Optimum
@@ -26,7 +26,8 @@ TOLERANCE, MOST_ROUNDS = 0.01, 100
 FEW_ROUNDS = 4  # between two estimates of the noise and the kernels
 CLOSE = 5.0  # nats behind the best, within which a candidate's neighbours are tried
 HOPELESS = 30.0  # nats behind, beyond which a scout gets no kernels of its own
-MISSED_LAGS = 8  # the most long delays that a kernel takes in, at the price of a factor
+# Long delays: the most that a kernel takes in at once, how often, and the nats that they must gain.
+DELAYS, DELAY_STEPS, DELAY_GAIN = 8, 3, 10.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class DefaultFit:
 
         self.progress.stage("graph", 0.6)
         for scout, state in zip(scouts, _under_new_noise(scouts, noise), strict=True):
-            scout.start_from(state)
+            if state is not scout.state:
+                scout.start_from(state)
         most = len(noise.observed.factor_weights)
         counts = range(most if problem.factor_count else 0, most + 1)
         candidates = _with_neighbours(settle(scouts, ROUGH, FEW_ROUNDS), offered, counts)
@@ -86,38 +88,41 @@ class DefaultFit:
 
         for done, fit_kernels in ((0.2, kernels.tuned), (0.4, kernels.learned)):
             self.progress.stage("kernel", done)
-            scouts = scouts[:1] + [other for other in scouts[1:] if _rivals(other, scouts[0])]
+            scouts = _rivals(scouts)
             for scout, state in zip(scouts, _under_new_noise(scouts, noise), strict=True):
                 scout.start_from(fit_kernels(state, choices, noise))
             scouts = settle(scouts, ROUGH, FEW_ROUNDS)
         if posed.reaches:
-            scouts[0] = _with_long_delays(scouts[0], choices, noise)
-        return scouts, offered, noise
+            scouts = [_with_long_delays(each, choices, noise) for each in _rivals(scouts)]
+        return sorted(scouts, key=lambda each: -each.objective), offered, noise
 
 
-def _rivals(scout: Candidate, best: Candidate) -> bool:
-    """Whether it could still win. Factors that add no evidence cannot."""
-    useless = scout.factors > 0 and scout.log_evidence < best.log_evidence
-    return hope(scout) > best.objective - HOPELESS and not useless
+def _rivals(scouts: list[Candidate]) -> list[Candidate]:
+    """The best, and any other that could still win. Factors that add no evidence cannot."""
+    best, *others = scouts
+    others = [each for each in others if hope(each) > best.objective - HOPELESS]
+    return [best, *(c for c in others if not c.factors or c.log_evidence > best.log_evidence)]
 
 
 def _under_new_noise(scouts: list[Candidate], noise: NoiseFit) -> list[State]:
     """Their states, under the noise model that the errors of the first one give."""
-    first = noise.refit(scouts[0].state)
+    if (first := noise.refit(scouts[0].state)) is scouts[0].state:
+        return [each.state for each in scouts]
     return [first, *(noise.adopted(other.state, first.noise) for other in scouts[1:])]
 
 
 def _with_long_delays(scout: Candidate, choices: Choices, noise: NoiseFit) -> Candidate:
     """With weight in its kernels at lags where the errors still show an effect, if that pays."""
-    wider = with_missed_lags(scout.state, MISSED_LAGS)
-    if wider == scout.state.kernels:
-        return scout
-    rival = scout.branch(scout.pattern, scout.factors)
-    rival.start_from(with_kernels(scout.state, wider, WORKING))
-    if settle([rival], ROUGH, FEW_ROUNDS)[0].objective + FACTOR_ODDS < scout.objective:
-        return scout
-    rival.start_from(kernels.learned(rival.state, choices, noise))
-    return _with_long_delays(settle([rival], ROUGH, FEW_ROUNDS)[0], choices, noise)
+    for _ in range(DELAY_STEPS):
+        if (wider := with_missed_lags(scout.state, DELAYS)) == scout.state.kernels:
+            break
+        rival = scout.branch(scout.pattern, scout.factors)
+        rival.start_from(with_kernels(scout.state, wider, WORKING))
+        if settle([rival], ROUGH, FEW_ROUNDS)[0].objective < scout.objective + DELAY_GAIN:
+            break
+        rival.start_from(kernels.learned(rival.state, choices, noise))
+        (scout,) = settle([rival], ROUGH, FEW_ROUNDS)
+    return scout
 
 
 def _with_neighbours(
@@ -126,7 +131,7 @@ def _with_neighbours(
     """Settled, with all that differ from a close one in the pattern, or by one factor."""
     while True:
         tried = {(each.pattern, each.factors) for each in candidates}
-        close = [each for each in candidates if each.objective > candidates[0].objective - CLOSE]
+        close = [c for c in candidates if not c.objective < candidates[0].objective - CLOSE]
         by_pattern = [(pattern, each.factors) for each in close for pattern in offered]
         by_count = [(c.pattern, k) for c in close for k in counts if abs(k - c.factors) == 1]
         # Patterns go first, as a poor one would be a poor guide to the factors.

@@ -21,7 +21,6 @@ MISSED_LAGS, MISSED_SHARE = 4, 0.3
 class Moments:
     """Sums over the edges from one group, in the coordinates z of the kernel's basis."""
 
-    count: int
     informative: float  # the number of equally well seen edges that would tell as much
     outer: Floats  # (rank, rank): Σ mean meanᵀ
     explained: Floats  # (rank, rank): Σ (I − covariance)
@@ -32,7 +31,7 @@ class Moments:
         mean, explained = state.z[mine], state.explained[mine]
         seen = np.einsum("eii->e", explained)
         informative = seen.sum() ** 2 / max(seen @ seen, 1e-300)
-        return cls(len(mean), informative, mean.T @ mean, explained.sum(axis=0))
+        return cls(informative, mean.T @ mean, explained.sum(axis=0))
 
 
 def learned(state: State, group: str) -> tuple[Kernel, float]:
@@ -137,7 +136,7 @@ class Surrogate:
     def _scoring_step(
         self, family: type[Parametric], point: Floats, covariance: Floats, low: Floats, high: Floats
     ) -> Floats:
-        from kron_bayes.model.kernels import kernel_slopes  # a fixed kernel needs no PyTensor
+        from kron_bayes.model.kernels import kernel_slopes  # results need no PyTensor
 
         given = self._view, self._blur, self._sample, np.arange(self._view.shape[1])
         gradient, slopes = kernel_slopes(family, get_ident())(point, *given)

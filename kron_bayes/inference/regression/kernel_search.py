@@ -4,7 +4,7 @@ Tolerances are in nats.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from kron_bayes.inference.problem import KernelChoice
@@ -34,14 +34,13 @@ def tuned(
     resolution: Resolution,
     tolerance: float,
     follow: Callable[[AnyState], AnyState],
-    before_learning: bool = False,
+    rough: Collection[str] = (),
 ) -> AnyState:
     """Choose each kernel's family by evidence, and fit its parameters.
 
-    After each step, the scales and the noise variances `follow`.
+    After each step, the scales and the noise variances `follow`. For `rough`, see `_best`.
     """
     families = {group: choice.families for group, choice in choices.items()}
-    rough = learnable(state, choices) if before_learning else []
     for _ in range(TUNING_STEPS):
         kernels, ratios = dict(state.kernels), {}
         for group in kernels:

@@ -19,7 +19,7 @@ from kron_bayes.noise import Noise
 
 NOT_CONVERGED = (
     "The optimiser stopped before it converged, so weak edges may be wrong. Look for series that "
-    "nearly repeat one another, or try method='map' or a fixed kernel."
+    "nearly repeat one another, or try a fixed kernel or fewer lags."
 )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.groups import FACTORS
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.patterns import FLOOR
 from kron_bayes.inference.regression.state import State
@@ -16,8 +17,12 @@ def scale_units(design: Design) -> dict[str, float]:
 
 
 def edge_units(design: Design) -> Floats:
-    """(T, S): the variance at which a typical source would make up each target."""
-    return whole_noise(design)[:, None] / design.per_edge(design.source_power)
+    """(T, S): the variance at which a typical source would make up each target.
+
+    A factor's edges share one variance, and so have the unit of the average target.
+    """
+    power = np.where(design.edges_from(FACTORS), design.power.mean(), whole_noise(design)[:, None])
+    return power / design.per_edge(design.source_power)
 
 
 def floors(state: State) -> Floats:

@@ -12,6 +12,7 @@ from kron_bayes.design.structure import LogPrior, Structure
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.slopes import Curvature, curvatures
 from kron_bayes.inference.regression.state import State
+from kron_bayes.inference.strict.density import log_density
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +67,6 @@ def _slopes(
 ) -> tuple[Floats, list[Curvature]]:
     """The log evidence's (size,) gradient in the log scales, and what each target gave."""
     if len(structure.index) > 1:
-        from kron_bayes.inference.strict.density import log_density  # PyTensor takes a second
-
         _, gradient, targets = log_density(structure, evidence, scales, noise)
         return gradient * scales, targets
     # Without a product, an edge's variance is its scale.

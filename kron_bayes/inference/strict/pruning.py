@@ -97,8 +97,8 @@ class PruningSearch:
         def follow(state: Point) -> Point:
             return climb(state, tolerance, 1, self.noise.climbs)[0]
 
-        given = choices, resolution, tolerance, follow, before_learning
-        self.state = kernel_search.tuned(self.state, *given)
+        rough = kernel_search.learnable(self.state, choices) if before_learning else []
+        self.state = kernel_search.tuned(self.state, choices, resolution, tolerance, follow, rough)
 
     def learn(self, choices: Choices, resolution: Resolution) -> bool:
         """Learn the whole matrix of each kernel that has enough edges. Says whether any has."""
