@@ -24,10 +24,10 @@ from kron_bayes.model import names
 from kron_bayes.model.inclusion import Likelihood, add_evidence, add_slabs
 
 # Beta priors. A cell brings many edges with it, so it starts at long odds, and exceptions are
-# presumed rare. Of the own past nothing is presumed outside the product, as most series have one.
+# presumed rare. The own past outside the product is less so, as most series have one.
 DENSITY = (1.0, 12.0)
 MISSING = np.array([(0.5, 6.0)] * 3)  # for each of KINDS
-EXTRA = np.array([(0.25, 80.0), (0.5, 0.5), (0.25, 80.0)])
+EXTRA = np.array([(0.25, 80.0), (0.25, 2.0), (0.25, 80.0)])
 SPREAD = (0.6, 0.4)  # the median and the log sd of a slab's own log sd
 
 

@@ -69,7 +69,8 @@ class Fit(Result):
         """
         estimate = self.estimate
         if estimate.hyperparameters:
-            found = xr.Dataset.from_dict(estimate.hyperparameters)
+            parts = estimate.hyperparameters["data_vars"] | estimate.hyperparameters["coords"]
+            found = xr.Dataset({name: (v["dims"], list(v["data"])) for name, v in parts.items()})
         else:
             levels = self.structure.split(estimate.scales).items()
             scales = {names.scale(level): (names.dims(level), at.copy()) for level, at in levels}

@@ -142,3 +142,8 @@ def test_a_copied_source_is_no_candidate_and_the_sampler_knows(few_draws):
     for result in (network.fit(), post):
         assert_array_equal(result.adjacency.values[1], [True, True, False])
         assert result.edge_probability.values[1, 2] == 0
+
+
+def test_white_noise_seldom_gets_an_own_past():
+    tables = (np.random.default_rng(seed).normal(size=(300, 2 + seed % 5)) for seed in range(20))
+    assert sum(kb.Network(y).fit().adjacency.values.any() for y in tables) <= 3

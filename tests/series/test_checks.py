@@ -5,6 +5,7 @@ from scipy import signal
 
 from kron_bayes import DataError, KronBayesWarning
 from kron_bayes.series import prepare
+from kron_bayes.series.spikes import find_spikes
 
 pytestmark = pytest.mark.filterwarnings("error::kron_bayes.KronBayesWarning")
 TIME = np.arange(200)
@@ -179,3 +180,11 @@ def test_the_weathers_yearly_cycle_is_found_and_removed(data_dir):
     weather = pd.read_csv(data_dir / "weather" / "daily_13x5.csv", index_col=0)
     assert "season=365.25" in only_warning(weather)
     assert prepare(weather, season=365.25).messages == ()
+
+
+def test_a_change_that_is_only_rounding_makes_no_spike():
+    rng = np.random.default_rng(0)
+    pegged = (rng.normal(size=(200, 3)) * (rng.random((200, 3)) < 0.2)).cumsum(axis=0)
+    pegged[100] += 4.5
+    nudged = pegged + 1e-9 * rng.normal(size=pegged.shape)
+    assert (find_spikes(nudged) == find_spikes(pegged)).all()

@@ -23,6 +23,12 @@ def tuned(state: State, choices: Choices, noise: NoiseFit) -> State:
         return noise.stepped(state).solved() if noise.climbs else state
 
     part = with_kernels(_judged(state), state.kernels, WORKING).solved()
+    # A kernel that is fitted to noise confirms its accidents, so some edge must stand without it.
+    decisive = part.edge_log_bayes_factors()[part.edges] > DECISIVE
+    choices = {
+        group: choice if decisive[part.from_group(group)].any() else replace(choice, families=())
+        for group, choice in choices.items()
+    }
     rough = _learnable(part, choices)
     return _whole(state, kernel_search.tuned(part, choices, WORKING, 0.5, follow, rough))
 
