@@ -27,7 +27,7 @@ from kron_bayes.model.inclusion import Likelihood, add_evidence, add_slabs
 # presumed rare. The own past outside the product is less so, as most series have one.
 DENSITY = (1.0, 12.0)
 MISSING = np.array([(0.5, 6.0)] * 3)  # for each of KINDS
-EXTRA = np.array([(0.25, 80.0), (0.25, 2.0), (0.25, 80.0)])
+EXTRA = np.array([(0.25, 80.0), (0.05, 0.5), (0.25, 80.0)])
 SPREAD = (0.6, 0.4)  # the median and the log sd of a slab's own log sd
 
 
