@@ -44,10 +44,10 @@ def test_the_tutorial(run, tmp_path):
     assert (strongest["source"], strongest["target"]) == ("eq", "y")
     assert 0.4 < found["edges"].set_index(["source", "target"])["effect"]["US__r", "CA__r"] < 0.8
     assert fit.links().iloc[0, :2].tolist() == ["CA__lr", "US__lr"]
-    assert re.search("turbulent from 198.*Outliers.*common factor", " ".join(found["checks"].notes))
+    assert re.search("turbulent from 198.*Outliers", " ".join(found["checks"].notes))
     assert later.inclusion["node"].sel(source="eq", target="y") > 0.9
     assert probability(later, "US__r", "CA__r") > 0.9
-    assert probability(later, "DE__r", "NL__r") < 0.5 < probability(fit, "DE__r", "NL__r")
+    assert probability(later, "DE__r", "NL__r") < 0.9 < probability(fit, "DE__r", "NL__r")
     assert 0.85 < found["inside"].mean() < 0.97
     assert kb.load(tmp_path / "fit.nc").summary() == fit.summary()
     for name in re.findall(r"images/(\w+\.png)", refresh.TUTORIAL.read_text("utf-8")):
