@@ -48,7 +48,8 @@ class Candidate:
         self.pattern, self.factors, self._shared = pattern, factors, shared
         design, structure = shared.noise.observed, pattern.structure
         self._driven = np.outer(design.power > 0, np.arange(len(design.factor_weights)) < factors)
-        self._shortlists = needs_shortlist(structure.allowed) and not shared.every_edge
+        # Then each round is dear, and takes only a shortlist of the edges.
+        self.large = needs_shortlist(structure.allowed) and not shared.every_edge
         self.unit, self.cell_unit = edge_units(design), structure.per_scale(scale_units(design))
         self.beliefs = Beliefs(pattern, shared.cell_slabs(structure))
         self.hyperparameters, self._sites = Climber(structure), Sites(state.x.shape)
@@ -87,7 +88,7 @@ class Candidate:
         noise = self._shared.noise
         state = noise.condition(self.state)
 
-        if self._shortlists and self.residual > ROUGH:
+        if self.large and self.residual > ROUGH:
             self.beliefs.turn_to(shortlisted(self.pattern, state))
         listed = self.listed = np.hstack([self.beliefs.pattern.listed, self._driven])
         evidence = cavities(state, listed)
@@ -121,7 +122,7 @@ class Candidate:
             for _ in range(SWEEPS):
                 beliefs.sweep(of_edges, climber.layers)
             log_prior = climber.log_hyperprior
-            climber.climb(beliefs.counts)
+            climber.climb(beliefs.counts, to_the_top=self.large)
         log_prior += self.pattern.log_prior + FACTOR_ODDS * self.factors
 
         present, log_variance = np.ones((2, len(direct)))

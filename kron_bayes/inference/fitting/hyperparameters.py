@@ -12,7 +12,8 @@ from kron_bayes.design.structure import Structure
 from kron_bayes.model.default import Hyperparameters
 from kron_bayes.model.expectation import Evaluation, expected_density
 
-STEPS = 2  # of BFGS in one climb. The beliefs change before more would pay.
+# Of BFGS in one climb. As a rule the beliefs change before more than a few would pay.
+FEW_STEPS, MOST_STEPS = 2, 200
 
 
 class Climber:
@@ -41,9 +42,9 @@ class Climber:
         whole = xr.Dataset(every, Hyperparameters.coords(list(self._levels)))
         return whole.sel(Hyperparameters.coords(list(self._levels), self._inputs))
 
-    def climb(self, counts: Layers) -> None:
+    def climb(self, counts: Layers, to_the_top: bool) -> None:
         """Given how many cells and edges are expected to be in each state."""
-        given = self._at.point, self._inverse_hessian
+        given = self._at.point, self._inverse_hessian, MOST_STEPS if to_the_top else FEW_STEPS
         self._at, self._inverse_hessian = _climb(self._levels, counts, *given)
 
 
@@ -56,7 +57,7 @@ def _prior_mode(levels: tuple[str, ...]) -> tuple[Evaluation, Floats]:
         (2, len(KINDS), 2),
         (len(KINDS), points),
     )
-    return _climb(levels, Layers(*map(np.zeros, shapes)), np.zeros(size), np.eye(size), 200)
+    return _climb(levels, Layers(*map(np.zeros, shapes)), np.zeros(size), np.eye(size), MOST_STEPS)
 
 
 def _climb(
@@ -64,7 +65,7 @@ def _climb(
     counts: Layers,
     start: Floats,
     inverse_hessian: Floats,
-    steps: int = STEPS,
+    steps: int,
 ) -> tuple[Evaluation, Floats]:
     """By BFGS, whose estimate of the inverse Hessian carries over from one climb to the next."""
     seen: list[Evaluation] = []

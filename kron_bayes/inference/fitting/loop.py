@@ -5,6 +5,7 @@ import numpy as np
 from kron_bayes.inference.fitting.candidate import ROUGH, Candidate
 
 PATIENCE = 5  # rounds, for which a candidate might keep up its last gain
+LARGE_GAIN = 30.0  # nats a round, below which the objective of a large network counts as still
 
 
 def settle(candidates: list[Candidate], tolerance: float, rounds: int) -> list[Candidate]:
@@ -23,6 +24,7 @@ def unsettled(candidates: list[Candidate], tolerance: float) -> list[Candidate]:
     Both count by the weight that a candidate can hope for, so a hopeless one is soon left alone.
     """
     best = max(each.objective for each in candidates)
+    nats = LARGE_GAIN if any(each.large for each in candidates) else 1
 
     def moves(each: Candidate) -> bool:
         if each.residual == np.inf:
@@ -30,7 +32,7 @@ def unsettled(candidates: list[Candidate], tolerance: float) -> list[Candidate]:
         weight = np.exp(min(hope(each) - best, 0))
         # While only the graph's rough shape is wanted, the leader need not press its lead.
         racing = each.objective < best or tolerance < ROUGH
-        return weight * each.residual > tolerance or (racing and weight * each.gain > 1)
+        return weight * each.residual > tolerance or (racing and weight * each.gain > nats)
 
     return list(filter(moves, candidates))
 

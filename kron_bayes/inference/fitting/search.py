@@ -100,6 +100,8 @@ class DefaultFit:
 def _rivals(scouts: list[Candidate]) -> list[Candidate]:
     """The best, and any other that could still win. Factors that add no evidence cannot."""
     best, *others = scouts
+    if best.large:  # Memory holds the regressors of one set of kernels.
+        return [best]
     others = [each for each in others if hope(each) > best.objective - HOPELESS]
     return [best, *(c for c in others if not c.factors or c.log_evidence > best.log_evidence)]
 
@@ -136,6 +138,9 @@ def _with_neighbours(
         by_count = [(c.pattern, k) for c in close for k in counts if abs(k - c.factors) == 1]
         # Patterns go first, as a poor one would be a poor guide to the factors.
         new = [key for key in by_pattern if key not in tried]
+        if candidates[0].large:  # It compares the patterns once, and has no scout without factors.
+            new = new if len(candidates) == 1 else []
+            new = new or list({(candidates[0].pattern, counts[0])} - tried)
         new = new or [key for key in by_count if key not in tried]
         for pattern, count in dict.fromkeys(new):
             # The kernels that were fitted with factors suit only candidates that have some.
