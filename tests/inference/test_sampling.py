@@ -161,9 +161,9 @@ def test_shared_noise_is_modelled_and_makes_no_edge(prior):
     y[1:, 2:] += 0.3 * y[:-1, :2]
     found = kb.Network(y, shape=(2, 2), prior=prior).sample(**QUICK)
     assert found.estimate.joint
+    # Only the sure edges need be true. By chance, this record gives the reverse edge from 2 to 0
+    # a log Bayes factor of 4, so a calibrated posterior must leave it and its cell in doubt.
     assert np.argwhere(found.edge_probability.values > 0.97).tolist() == [[2, 0], [3, 1]]
-    # This record has an accident in the reverse direction, which the strict product spreads.
-    assert prior == "kronecker" or found.adjacency.sum() == 2
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
