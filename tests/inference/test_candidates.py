@@ -47,8 +47,9 @@ def test_pairs_that_are_all_alike_keep_their_edges_and_get_no_factor(count, rows
 @pytest.mark.slow
 @pytest.mark.parametrize("rows", textbook.LENGTHS)
 def test_plain_vars_are_recovered_at_every_length(rows):
+    # Short records are near the limit, and it takes a thousand edges to tell 2% from 3%.
     true = reported = right = factors = 0
-    for problem in (textbook.plain_var(rows, run) for run in range(50)):
+    for problem in (textbook.plain_var(rows, run) for run in range(200 if rows == 300 else 50)):
         fit, cross = fitted(problem), ~np.eye(len(problem.edges), dtype=bool)
         found, edges = fit.adjacency.values[cross], problem.edges[cross]
         true, reported = true + edges.sum(), reported + found.sum()

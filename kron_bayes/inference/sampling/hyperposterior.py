@@ -95,6 +95,7 @@ def sample(
         groups |= pointwise.predictive_groups(
             weighted,
             centre,
+            problem.panel.transform.recipe.detrend is not None,
             targets,
             draws.responses(rng),
             draws.shape,

@@ -20,6 +20,7 @@ def observed_data(design: Design, targets: list[str]) -> xr.Dataset:
 def predictive_groups(
     weighted: Design,
     centre: Floats,
+    centred: bool,
     targets: list[str],
     draws: Iterable[tuple[Floats, Floats]],
     shape: tuple[int, int],
@@ -31,13 +32,15 @@ def predictive_groups(
 
     The design has lost the (T,) `centre`, and each of its cells has the variance that its weight
     gives. `draws` yields (L + 1, T, S) responses and (T,) noise variances, for (chains, draws) =
-    `shape`.
+    `shape`. If the series were `centred`, their levels are estimates, and so are drawn too.
+    Otherwise a target without edges would have the same density in all, which `az.loo` refuses.
     """
     groups = {name: np.empty((*shape, weighted.counts.sum())) for name in wanted}
     mixing, seen = np.linalg.cholesky(correlation), weighted.observed
     weights = np.where(seen, weighted.weights(), 1)
     for at, (responses, noise) in zip(np.ndindex(shape), draws, strict=True):
         mean, variance = weighted.predict(responses), noise / weights
+        mean += centred * rng.normal(0, np.sqrt(noise / weights.sum(axis=0, where=seen).clip(1)))
         if "log_likelihood" in groups:
             squares = (weighted.response - mean) ** 2 / variance
             groups["log_likelihood"][at] = -0.5 * (squares + np.log(2 * np.pi * variance))[seen]
