@@ -31,7 +31,7 @@ HELD = (names.SLAB_MEAN, names.SLAB_SD, names.EDGE_SLAB_MEAN, names.EDGE_SLAB_SD
 def chance_of_any_edge(pattern: Pattern, candidates: list[Candidate]) -> Floats:
     """(E,): for an edge between series the fit's probability that there are any, and else 1."""
     chance = weights_of(candidates) @ [each.pattern.name != "empty" for each in candidates]
-    return np.where(pattern.kind == KINDS.index(SERIES), min(chance, 1), 1)
+    return np.where(pattern.kind == KINDS.index(SERIES), np.minimum(chance, 1), 1)
 
 
 def fitted_prior(
