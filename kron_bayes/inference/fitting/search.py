@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from math import inf
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.patterns import Pattern, patterns
@@ -61,10 +62,8 @@ class DefaultFit:
         counts = range(most if problem.factor_count else 0, most + 1)
         candidates = _with_neighbours(settle(scouts, ROUGH, FEW_ROUNDS), offered, counts)
 
-        state, converged = (
-            noise.condition(average_state(candidates)),
-            not unsettled(candidates, TOLERANCE),
-        )
+        state = noise.condition(average_state(candidates))
+        converged = not unsettled(candidates, TOLERANCE)
         method = "map" if self.log_prior else "eb"
         optimum = optimum_of(problem, candidates, state, noise, converged, method)
         return problem, optimum, state, candidates
@@ -145,7 +144,7 @@ def _with_neighbours(
         for pattern, count in dict.fromkeys(new):
             # The kernels that were fitted with factors suit only candidates that have some.
             alike = (each for each in candidates if (each.factors > 0) == (count > 0))
-            parent = next((each for each in alike if each.residual < float("inf")), candidates[0])
+            parent = next((each for each in alike if each.residual < inf), candidates[0])
             candidates.append(parent.branch(pattern, count))
         candidates = settle(candidates, ROUGH if new else TOLERANCE, MOST_ROUNDS)
         if not new and candidates[0] in close:
