@@ -1,11 +1,12 @@
 """`Network`: the data and the prior, from which fits, posteriors and PyMC models are made."""
 
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,26 +14,24 @@ from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.evidence.cluster import ClusterEvidence
 from kron_bayes.evidence.engine import Evidence
-from kron_bayes.inference.estimate import Estimate
 from kron_bayes.inference.problem import Problem, whole_number
 from kron_bayes.inference.progress import Progress
-from kron_bayes.inference.sampling.options import Options
+from kron_bayes.inference.sampling.options import Options, require_open
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
 from kron_bayes.series import Panel
 from kron_bayes.series.preparation import prepare, prepared_anew, without_spikes
 from kron_bayes.series.trials import Trial
-from kron_bayes.threads import on_cores, one_blas_thread
+from kron_bayes.threads import on_cores
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from kron_bayes.pymc_models import Fixed
+    from kron_bayes.pymc_models.indicators import FittedModel
+    from kron_bayes.pymc_models.scales import Fixed
 
 # The methods import the model and the inference themselves: PyMC takes seconds to load, and a
 # mistake in the data should not have to wait for it.
-
-Found = TypeVar("Found", bound=Estimate)
 
 
 class Network:
@@ -85,6 +84,9 @@ class Network:
     level_names
         What the levels are called, such as ("country", "indicator"). Summaries, plots and the
         report use these words, and so may any `level=`.
+    graph_covariates
+        (target, source) tables that shift the log odds of a graph's cells, by slopes that are
+        fitted, such as {"module": {"distance": table}}. A flat table's graph is "series".
 
     Examples
     --------
@@ -119,6 +121,7 @@ class Network:
         transform: str | Mapping[str, str] | None = None,
         same_step: str | Sequence[str] | None = None,
         level_names: Sequence[str] | None = None,
+        graph_covariates: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         steps: dict[str, Any] = {
             "standardize": standardize,
@@ -129,7 +132,9 @@ class Network:
             "same_step": same_step,
         }
         self._panel = prepare(y, u, shape=shape, period=period, level_names=level_names, **steps)
-        self._choices = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors, required
+        model = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors, required
+        self._choices = *model, graph_covariates
+        self._modelled: dict[float, Fit] = {}  # those given to `pymc_model`, by their log evidence
         self._problem = Problem.pose(self._panel, *self._choices)
         self._settings = _plain(
             {
@@ -145,6 +150,7 @@ class Network:
                 "noise_model": noise_model,
                 "factors": factors,
                 "required": _graph_names(required),
+                "graph_covariates": {g: c.sd for g, c in self._problem.covariates.items()} or None,
             }
         )
 
@@ -182,6 +188,9 @@ class Network:
             the prior "auto" is the strict product.
         refine
             Fit the noise and the kernels along with the scales, and not once before them.
+        hyperpriors
+            A `pm.Model` whose variables replace those of the default prior by name, such as
+            `module_density`. Or, with method="map", priors of the scales: see `pymc_model`.
         client
             A `dask.distributed.Client`, over whose workers the targets are spread.
         cores
@@ -209,32 +218,58 @@ class Network:
             raise DataError(f"method={method!r} is unknown. Choose 'eb' or 'map'.")
         if cores is not None:
             whole_number("cores", cores, least=1)
-        if hyperpriors is not None and method == "eb":
+        own = _is_model(hyperpriors)
+        if hyperpriors is not None and method == "eb" and not own:
             raise DataError("Empirical Bayes uses no hyperpriors. Pass method='map' with them.")
-        problem, log_prior = self._robust if refine else self._problem, None
+        problem = self._robust if refine else self._problem
         problem = self._default if prune and refine else problem
         if not (prune and refine):
-            if problem.required:
+            if problem.required or problem.covariates:
                 raise DataError(
-                    "The paper's steps cannot hold `required` edges. Keep prune and refine."
+                    "The paper's steps cannot hold `required` edges or `graph_covariates`. Keep "
+                    "prune and refine."
                 )
             problem.require_full_graph("A fit without pruning or refining", "Keep the defaults.")
+        if own and not (problem.structure.prior == "auto" and prune and refine):
+            raise DataError(
+                "Only the default fit takes a pm.Model as hyperpriors. Keep prior='auto', prune "
+                "and refine; or pass a .dist() for the scales, with method='map'."
+            )
+        steps = {"method": method, "prune": prune, "refine": refine}
+        with on_cores(cores), Progress("Fitting", progressbar) as progress:
+            return self._solved(problem, progress, hyperpriors, client, start, **steps)
+
+    def _solved(
+        self,
+        problem: Problem,
+        progress: Progress,
+        hyperpriors: Any = None,
+        client: Any = None,
+        start: Floats | None = None,
+        method: str = "eb",
+        prune: bool = True,
+        refine: bool = True,
+    ) -> Fit:
         _import_pymc()
         from kron_bayes.inference.fitting.search import DefaultFit
         from kron_bayes.inference.strict.optimise import Optimiser
         from kron_bayes.model.hyperpriors import LogDensity, resolve
+        from kron_bayes.pymc_models.indicators import priors_of
 
-        if method == "map":
-            log_prior = LogDensity(problem.structure, resolve(problem.structure, hyperpriors))
+        own, slabs = (hyperpriors, None) if _is_model(hyperpriors) else (None, hyperpriors)
+        log_prior, structure = None, problem.structure
+        if method == "map" and own is None:
+            log_prior = LogDensity(structure, resolve(structure, slabs))
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
-        with on_cores(cores), Progress("Fitting", progressbar) as progress:
-            if problem.structure.prior == "auto" and prune and refine:
-                problem, optimum, *_ = DefaultFit(log_prior, progress, connect, start)(problem)
-            else:
-                optimise = Optimiser(log_prior, prune, refine, progress, connect)
-                problem, optimum, _ = optimise(problem)
-        settings = self._settings | _plain({"method": method, "prune": prune, "refine": refine})
-        return Fit(problem.panel, problem.structure, _whole(optimum, problem), settings)
+        if structure.prior == "auto" and prune and refine:
+            priors = priors_of(problem, own)
+            problem, optimum = DefaultFit(log_prior, progress, connect, start, priors)(problem)
+        else:
+            problem, optimum, _ = Optimiser(log_prior, prune, refine, progress, connect)(problem)
+        # The estimated responses depart from the random walks.
+        whole = optimum.responses.with_walks(np.array(problem.panel.walks, dtype=int))
+        settings = self._settings | {"method": method, "prune": bool(prune), "refine": bool(refine)}
+        return Fit(problem.panel, structure, replace(optimum, responses=whole), settings)
 
     def sample(
         self,
@@ -257,24 +292,25 @@ class Network:
         mp_ctx: Any = None,
         client: Any = None,
     ) -> Posterior:
-        """Give every edge a probability, by NUTS on the slabs and Gibbs on the indicators.
+        """Give every edge a probability, by `pm.sample` on `pymc_model(indicators=True)`.
 
         Ctrl-C keeps the draws made so far.
 
         Parameters
         ----------
         hyperpriors
-            The slab, which is the prior of a scale that is not zero: see `pymc_model`.
+            A `pm.Model` whose variables replace ours by name. Or the slab, which is the prior of a
+            scale that is not zero: see `pymc_model`.
         density
             The (alpha, beta) of the Beta prior on the share of a graph's cells that are edges, or
-            a dictionary of such pairs by level. The default, (1, 1), is uniform.
+            a dictionary of such pairs by level. By default (1, 12); for a named prior (1, 1).
         indicators
             False leaves pure NUTS, in which every edge is present.
         sample_noise, sample_kernel
             Also sample the noise variances, and the parameters of the best parametric kernel.
             Otherwise they stay at the values of `fit()`.
         prior, posterior_predictive, log_likelihood
-            Add these groups to `idata`.
+            Add these groups to `idata`. `prior` also adds `prior_predictive`.
         target_accept, cores, mp_ctx
             As in `pm.sample`.
         client
@@ -302,19 +338,91 @@ class Network:
             mp_ctx=mp_ctx,
         )
         options.check(self._problem, random_seed)
-        _import_pymc()
-        from kron_bayes.inference.sampling.hyperposterior import sample
+        rng, flags = np.random.default_rng(random_seed), (sample_noise, sample_kernel)
+        with on_cores(cores), Progress("Starting point", progressbar) as progress:
+            model = self._model_at(None, progress, hyperpriors, density, *flags, indicators)
+        from kron_bayes.pymc_models.sampling import draw
 
-        with one_blas_thread():
-            problem = self._default if indicators else self._robust
-            problem, found = sample(problem, options, hyperpriors, density, random_seed, client)
         counts = {"draws": draws, "tune": tune, "chains": chains}
         settings = _plain(counts | choices | {"random_seed": random_seed, "density": density})
-        posterior = Posterior(
-            problem.panel, problem.structure, _whole(found, problem), self._settings | settings
-        )
-        _warn(posterior.diagnostics().warnings)
-        return posterior
+        drawn = draw(model, options, rng, client)
+        with on_cores(cores):
+            return self._posterior(model, drawn, settings, groups, rng, progressbar)
+
+    def posterior(
+        self,
+        idata: Any,
+        *,
+        at: Fit | None = None,
+        posterior_predictive: bool = False,
+        log_likelihood: bool = False,
+        random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
+    ) -> Posterior:
+        """The result of your own `pm.sample` on `pymc_model(indicators=True)`.
+
+        Parameters
+        ----------
+        at
+            The fit of that model. It is needed only if this `Network` did not build the model, and
+            the fit is not that of `fit()`.
+        posterior_predictive, log_likelihood
+            Add these groups to `idata`, as `sample` does.
+        """
+        _import_pymc()
+        from kron_bayes.pymc_models.draws import Drawn
+
+        drawn = Drawn.of(idata)
+        at = at or self._modelled.get(drawn.log_evidence)
+        with on_cores(None), Progress("Fitting", progressbar) as progress:
+            model = self._model_at(at, progress, None, None, *drawn.flags)
+        extras = {"posterior_predictive": posterior_predictive, "log_likelihood": log_likelihood}
+        rng, groups = np.random.default_rng(random_seed), drawn.checked_against(model)
+        with on_cores(None):
+            return self._posterior(model, groups, drawn.settings, extras, rng, progressbar)
+
+    def _posterior(
+        self,
+        model: "FittedModel",
+        groups: dict[str, Any],
+        settings: dict[str, Any],
+        extras: dict[str, bool],
+        rng: np.random.Generator,
+        progressbar: bool,
+    ) -> Posterior:
+        from kron_bayes.pymc_models.posterior import posterior_of
+
+        wanted = [name for name, asked in extras.items() if asked and name != "prior"]
+        with Progress("Averaging", progressbar) as progress:
+            found = posterior_of(model, groups, self._settings | settings, wanted, rng, progress)
+        _warn(found.diagnostics().warnings, stacklevel=4)
+        return found
+
+    def _model_at(
+        self,
+        at: Fit | None,
+        progress: Progress,
+        hyperpriors: Any,
+        density: Any,
+        sample_noise: bool,
+        sample_kernel: bool,
+        indicators: bool = True,
+    ) -> "FittedModel":
+        """By default at a new fit, to which only a `pm.Model` of the user's makes a difference."""
+        _import_pymc()
+        from kron_bayes.pymc_models.indicators import FittedModel, priors_of
+
+        problem = self._default if indicators else self._robust
+        if problem.structure.prior == "auto" and not indicators:  # which leaves no exceptions
+            problem = replace(problem, structure=replace(problem.structure, prior="kronecker"))
+        priors = priors_of(problem, hyperpriors, density)
+        if at is None:
+            posed = problem.parametric() if sample_kernel else problem
+            at = self._solved(
+                posed, progress, priors.own if problem.structure.prior == "auto" else None
+            )
+        problem = replace(problem, panel=self._panel_of(at), lags=at.lags)
+        return FittedModel(problem, at, priors, sample_noise, sample_kernel)
 
     def pymc_model(
         self,
@@ -323,31 +431,68 @@ class Network:
         hyperpriors: Any = None,
         at: Fit | None = None,
         correlated: bool = False,
+        indicators: bool = False,
+        density: Any = None,
+        sample_noise: bool = False,
+        sample_kernel: bool = False,
     ) -> "pm.Model":
-        """The network as an ordinary PyMC model of the standardised series.
+        """The network as an ordinary PyMC model. Its variables refer to the standardised series.
 
-        It has no indicators, so under the prior "auto" it is the strict product.
+        With `indicators` it is the model of the fit `at`, by default `fit()`, and `posterior` reads
+        its draws. Without, no scale is ever zero, and the prior "auto" is the strict product.
 
         Parameters
         ----------
         marginal
             Integrate the impulse responses out. Otherwise they are the variables `G` and `F`.
         hyperpriors
-            A scalar PyMC `.dist()` for every scale, or a dictionary of them by level. The default
-            is LogNormal(log 0.05, 1.5).
+            A `pm.Model` whose variables replace ours by name. Or a scalar PyMC `.dist()` for every
+            scale, or a dictionary of them by level; without indicators, LogNormal(log 0.05, 1.5).
         at
             A fit of this network, whose kernels, noise, weights for volatility and outliers, and
-            common factors the model takes. By default the kernels and a constant noise come from
-            the paper's first two steps, as in `fit(refine=False)`.
+            common factors the model takes. Without it and without indicators, the kernels and a
+            constant noise come from the paper's first two steps, as in `fit(refine=False)`.
         correlated
             With `at`: take from each series the noise that the fit's errors in the other series
-            reveal, as `sample` does. Otherwise the noises are independent.
+            reveal, as a model with indicators always does. Otherwise the noises are independent.
+        density, sample_noise, sample_kernel
+            With `indicators`: as in `sample`.
         """
+        if indicators:
+            require_open(self._problem, sample_noise, sample_kernel)
+            if sample_kernel and not marginal:
+                raise DataError(
+                    "Only the marginal form can sample the kernels. Keep marginal=True."
+                )
+            with on_cores(None), Progress("Fitting", True) as progress:
+                model = self._model_at(
+                    at, progress, hyperpriors, density, sample_noise, sample_kernel
+                )
+            self._modelled[model.fit.log_evidence] = model.at
+            return model.build(marginal)
+        if density is not None or sample_noise or sample_kernel or self._problem.covariates:
+            raise DataError(
+                "density, sample_noise, sample_kernel and graph_covariates belong to the model "
+                "with indicators. Pass indicators=True."
+            )
         _import_pymc()
-        from kron_bayes.pymc_models import model_of
+        from kron_bayes.pymc_models.scales import model_of
 
         add = partial(self.add_likelihood, marginal=marginal, at=at, correlated=correlated)
         return model_of(self._problem.structure, hyperpriors, add)
+
+    def add_predictor(self) -> Any:
+        """Add the prior alone to the current PyMC model, for a likelihood of your own.
+
+        Returns the (row, target) one-step mean of the rows after the burn-in, in the data's units,
+        or of their logarithms. Variables that the model already has replace ours by name. Nothing
+        is fitted: the pattern is the plain product, and the kernel is the one given, or else where
+        the fit's search starts. Keep `lags` small, as each coefficient is a variable.
+        """
+        _import_pymc()
+        from kron_bayes.pymc_models.indicators import add_predictor
+
+        return add_predictor(self._problem)
 
     def add_likelihood(
         self,
@@ -370,23 +515,23 @@ class Network:
             fixed, as are the kernels: see `pymc_model`, also for the other arguments.
         """
         _import_pymc()
-        from kron_bayes import pymc_models
+        from kron_bayes.pymc_models.scales import add_likelihood, fixed_at
 
         if at is not None:
-            fixed = pymc_models.fixed_at(at, self._panel_of(at), self._problem.burn_in, correlated)
+            fixed = fixed_at(at, self._panel_of(at), self._problem.burn_in, correlated)
         elif correlated:
             raise DataError(
                 "correlated=True takes the correlation from a fit. Pass at=network.fit()."
             )
         else:
             fixed = self._first_steps
-        return pymc_models.add_likelihood(self._problem, fixed, scales, noise, marginal, name)
+        return add_likelihood(self._problem, fixed, scales, noise, marginal, name)
 
     def _on(self, trials: list[Trial], same_transforms: bool = False) -> "Network":
         """The same network on parts of its trials, knowing nothing of the rest unless asked."""
         other = Network.__new__(Network)
         other._panel = prepared_anew(self._panel, trials, same_transforms)
-        other._choices = self._choices
+        other._choices, other._modelled = self._choices, {}
         other._problem = Problem.pose(other._panel, *self._choices)
         other._settings = self._settings | {"burn_in": other._problem.burn_in}
         return other
@@ -405,7 +550,7 @@ class Network:
 
     @cached_property
     def _first_steps(self) -> "Fixed":
-        from kron_bayes.pymc_models import fixed_by_the_papers_steps
+        from kron_bayes.pymc_models.scales import fixed_by_the_papers_steps
 
         return fixed_by_the_papers_steps(self._problem)
 
@@ -417,10 +562,9 @@ class Network:
         return self._default.with_walks(fit.panel.walks).panel if fit.panel.walks else problem.panel
 
 
-def _whole(estimate: Found, problem: Problem) -> Found:
-    """With the random walks added, from which the estimated responses depart."""
-    walks = np.array(problem.panel.walks, dtype=int)
-    return replace(estimate, responses=estimate.responses.with_walks(walks))
+def _is_model(hyperpriors: Any) -> bool:
+    """Without loading PyMC, which whoever has made a model has done."""
+    return "pymc" in sys.modules and isinstance(hyperpriors, sys.modules["pymc"].Model)
 
 
 def _import_pymc() -> None:
@@ -446,6 +590,6 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _warn(messages: Sequence[str]) -> None:
+def _warn(messages: Sequence[str], stacklevel: int = 3) -> None:
     for message in messages:
-        warnings.warn(message, KronBayesWarning, stacklevel=3)
+        warnings.warn(message, KronBayesWarning, stacklevel=stacklevel)

@@ -7,6 +7,7 @@ from scipy.stats import norm, qmc
 
 import kron_bayes as kb
 from kron_bayes.design import patterns
+from kron_bayes.model.hyperparameters import CENTRE, SPREAD
 from tests import dense
 
 LOWER = np.tri(2, dtype=bool)
@@ -25,7 +26,7 @@ def offer_only(form, monkeypatch):
     def one_form(*given):
         return [pattern for pattern in patterns.patterns(*given) if pattern.name == form]
 
-    monkeypatch.setattr("kron_bayes.inference.fitting.search.patterns", one_form)
+    monkeypatch.setattr("kron_bayes.inference.fitting.starts.patterns", one_form)
 
 
 def subsets(count):
@@ -62,17 +63,22 @@ def evidence_by_subset(y, target, x):
 def posterior(y, form, slabs, cell_prior, edge_prior):
     """The means of `summaries`, and the log evidence over that of no edge.
 
-    `slabs` has the model's means and sds by name. The priors give the log probability of so many
-    hits and misses: `cell_prior(level, loop, …)` and `edge_prior(own, inside, …)`.
+    `slabs` has the model's means and sds by name, or is None to average over their prior. The
+    priors give the log probability of so many hits and misses: `cell_prior(level, loop, …)` and
+    `edge_prior(own, inside, …)`.
     """
     size, present = 16 if form == "split" else 8, subsets(len(EDGES))
     cells = np.array([cells_of(*edge, form) for edge in EDGES])
     used = np.unique(cells) if form != "none" else np.zeros(0, int)
-    normal = norm.ppf(qmc.Sobol(size + len(EDGES), seed=0).random(512))
-    (mean,), (sd,) = slabs["slab_mean"], slabs["slab_sd"]
-    slab, deviation = np.exp(mean + sd * normal[:, :size]), normal[:, size:]
+    normal = norm.ppf(qmc.Sobol(size + len(EDGES) + 6, seed=0).random(512 if slabs else 2048))
+    if slabs is None:
+        mean = CENTRE[0] + CENTRE[1] * normal[:, -6:-3]
+        sd = np.exp(SPREAD[0] + SPREAD[1] * normal[:, -3:])
+    else:
+        mean, sd = (np.r_[slabs[n], slabs[f"edge_{n}"]][None] for n in ("slab_mean", "slab_sd"))
+    slab, deviation = np.exp(mean[:, :1] + sd[:, :1] * normal[:, :size]), normal[:, size:-6]
     ruled = np.exp(patterns.JITTER * deviation) / (1 / slab)[:, cells].sum(axis=2)
-    free = np.exp(slabs["edge_slab_mean"][1 * OWN] + slabs["edge_slab_sd"][1 * OWN] * deviation)
+    free = np.exp(mean[:, 1 + OWN] + sd[:, 1 + OWN] * deviation)
     unit, floor = sizes(y)
     groups = 2 * (used // 4) + np.isin(used % 4, (0, 3))  # self-loops have a density apart
     apart = OWN & (form != "product")  # and the own past has rates apart, but in the plain product

@@ -219,7 +219,7 @@ def rolling(
 ) -> None:
     """Fit the network in moving windows, to see since when an edge has been there."""
     options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
-    with staged(out, ROLLING_FILES, [*series.files, *edges.files().values()]) as scratch, working():
+    with staged(out, ROLLING_FILES, [*series.files, *edges.files()]) as scratch, working():
         (network,) = _networks(series, file, [model], edges)
         with connected(scheduler) as client:
             options |= {"method": method.value, "cores": cores, "client": client}
@@ -256,7 +256,7 @@ def backtest(
     ] = None,
 ) -> None:
     """Score forecasts from past origins, beside a random walk and an autoregression."""
-    sources = [*series.files, *edges.files().values()]
+    sources = [*series.files, *edges.files()]
     options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
     with staged(out, BACKTEST_FILES, sources) if out else nullcontext() as scratch, working():
         (network,) = _networks(series, file, [model], edges)
@@ -302,7 +302,7 @@ def compare(
             named = dict(zip(models, networks, strict=True))
             return kb.compare(named, holdout, method=method.value).reset_index()
 
-    _put_table(table, out, [*series.files, *edges.files().values()])
+    _put_table(table, out, [*series.files, *edges.files()])
 
 
 def _saved(result: Path) -> Path:
@@ -323,16 +323,17 @@ def _networks(
     series: SeriesOptions, file: FileOptions, models: list[ModelOptions], edges: EdgeOptions
 ) -> list["kb.Network"]:
     """A network for each model, from files that are read once."""
-    from kron_bayes.cli.edge_lists import read_edges
+    from kron_bayes.cli.edge_lists import read_covariates, read_edges
     from kron_bayes.cli.selection import names_in, read_series
 
     settings = [model.keywords() for model in models]
     y, u = read_series(series, file, models[0])
-    lists = {
+    known: dict[str, Any] = {
         name: read_edges(path, f"--{name}", names_in(y, u), file.encoding)
-        for name, path in edges.files().items()
+        for name, path in edges.lists().items()
     }
-    networks = [kb.Network(y, u, **keywords, **lists) for keywords in settings]
+    known["graph_covariates"] = read_covariates(edges.covariates(), file.encoding)
+    networks = [kb.Network(y, u, **keywords, **known) for keywords in settings]
     tell(f"Read {networks[0].summary().splitlines()[0]}")
     return networks
 
@@ -347,7 +348,7 @@ def _analyse(
     estimate: Callable[["kb.Network", Any], "kb.Fit | kb.Posterior"],
 ) -> None:
     """What `fit` and `sample` share. All that can be refused is checked before the estimate."""
-    with staged(out, RESULT_FILES, [*series.files, *edges.files().values()]) as scratch, working():
+    with staged(out, RESULT_FILES, [*series.files, *edges.files()]) as scratch, working():
         (network,) = _networks(series, file, [model], edges)
         with connected(scheduler) as client:
             result = estimate(network, client)

@@ -1,7 +1,8 @@
-"""The files of `--allowed` and `--required`, as tables of (source, target) pairs."""
+"""The files of `--allowed`, `--required` and `--graph-covariate`: what is known of the pairs."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -10,29 +11,64 @@ from kron_bayes.cli.export import unguarded
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files.formats.encodings import to_text
 from kron_bayes.files.formats.text import split_text
-from kron_bayes.files.reading import Reading, listing
+from kron_bayes.files.grid import Grid
+from kron_bayes.files.numbers import parse_columns
+from kron_bayes.files.reading import TEXT, Reading, listing
 
 _ENDS = ["source", "target"]
 _FORM = "An edge list is a text table with the columns source and target, such as edges.csv."
+_TABLE = "A covariate is a text table with a labelled row a target, and a labelled column a source."
 
 
 def read_edges(
     path: Path, flag: str, series: Collection[str], encoding: str | None
 ) -> pd.DataFrame:
     """The pairs in a file. Names stay text, so that "007" and "NA" are still those of `series`."""
-    try:
-        content = path.expanduser().read_bytes()
-    except OSError as error:
-        raise DataError(f"{flag} {path}: Cannot open the file: {error.strerror}.") from error
-    try:
-        pairs = _pairs(_decoded(content, encoding, path))
-    except DataError as error:
-        raise DataError(f"{flag} {path}: {error}") from error
+    with _naming(flag, path):
+        pairs = _pairs(_grid(path, encoding, _FORM))
     names = [[name if name in series else unguarded(name) for name in pair] for pair in pairs]
     return pd.DataFrame(names, columns=_ENDS)
 
 
-def _decoded(content: bytes, encoding: str | None, path: Path) -> str:
+def read_covariates(
+    files: list[tuple[str, Path]], encoding: str | None
+) -> dict[str, dict[str, pd.DataFrame]]:
+    """The argument `graph_covariates`. A table is named after its file."""
+    found: dict[str, dict[str, pd.DataFrame]] = {}
+    for level, path in files:
+        with _naming("--graph-covariate", path):
+            header, *rows = _grid(path, encoding, _TABLE).rows()
+            if path.stem in found.setdefault(level, {}):
+                raise DataError("Another table of that level has the same name. Rename one file.")
+            if header[0] and not header[-1]:  # R writes no name over its row names.
+                header = ["", *header[:-1]]
+            cells = pd.DataFrame([row[1:] for row in rows], columns=range(len(header) - 1))
+            numbers = parse_columns(cells.astype(TEXT), Reading())
+            if not rows or numbers.shape != cells.shape or not cells.size:
+                raise DataError(f"Its cells are not all numbers. {_TABLE}")
+            labels = [row[0] for row in rows], header[1:]
+            found[level][path.stem] = pd.DataFrame(numbers.to_numpy(), *labels)
+    return found
+
+
+@contextmanager
+def _naming(flag: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"{flag} {path}: Cannot open the file: {error.strerror}.") from error
+    except DataError as error:
+        raise DataError(f"{flag} {path}: {error}") from error
+
+
+def _grid(path: Path, encoding: str | None, form: str) -> Grid:
+    text = _decoded(path.expanduser().read_bytes(), encoding, path, form)
+    if not len(grid := split_text(text, Reading()).trimmed()):
+        raise DataError(f"The file is empty. {form}")
+    return grid
+
+
+def _decoded(content: bytes, encoding: str | None, path: Path, form: str) -> str:
     """The data's encoding is only a fallback, since our own edges.csv is UTF-8 whatever that is."""
     try:
         content.decode()
@@ -43,17 +79,14 @@ def _decoded(content: bytes, encoding: str | None, path: Path) -> str:
         text = to_text(content, reading)
     except DataError as error:
         if "NUL byte" in str(error):  # Its advice names formats that only the data may have.
-            raise DataError(f"The file is not text. {_FORM}") from error
+            raise DataError(f"The file is not text. {form}") from error
         raise
     for note in reading.notes:
         warnings.warn(f"{path.name}: {note}", KronBayesWarning, stacklevel=2)
     return text
 
 
-def _pairs(text: str) -> list[list[str]]:
-    grid = split_text(text, Reading()).trimmed()
-    if not len(grid):
-        raise DataError(f"The file is empty. {_FORM}")
+def _pairs(grid: Grid) -> list[list[str]]:
     header, *rows = grid.rows()
     names = [name.casefold() for name in header]
     if any(names.count(end) != 1 for end in _ENDS):

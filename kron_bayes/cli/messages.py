@@ -24,7 +24,7 @@ _COMMANDS_OWN = "u|y|given|steps|first|window|order|kind"
 _OTHERWISE_NAMED = {"dayfirst": "--dayfirst or --monthfirst", "u": "--inputs"}
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
-    r"|^(?P<list>allowed|required)(?= names | has )"
+    r"|^(?P<list>allowed|required)(?= names | has )|(?P<tables>`?graph_covariates`?)"
     rf"|`(?P<call>(?:{_OPTIONS})=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
     rf"|(?<![^\s(])(?P<numbers>(?:{_SETTINGS})=[\[(][\d., ]+[\])])"
@@ -50,6 +50,8 @@ def in_flags(message: str) -> str:
 def _as_flags(found: re.Match[str]) -> str:
     if option := found["option"] or found["list"]:
         return _OTHERWISE_NAMED.get(option) or _flag(option)
+    if found["tables"]:
+        return "--graph-covariate"
     if found["name"]:
         return shlex.join(_words(found["name"], found["value"] == "True" or found["value"]))
     try:

@@ -161,10 +161,26 @@ class EdgeOptions:
     required: Annotated[
         Path | None, _option("FILE", "Edges known to be present: a table of source and target.")
     ] = None
+    graph_covariate: Annotated[
+        list[str] | None,
+        _option("LEVEL=FILE", "A table of each pair, such as module=distance.csv. Repeatable."),
+    ] = None
 
-    def files(self) -> dict[str, Path]:
-        """Those that were given, by their arguments of `Network`."""
-        return {name: path for name, path in asdict(self).items() if path is not None}
+    def lists(self) -> dict[str, Path]:
+        """The edge lists that were given, by their arguments of `Network`."""
+        given = {"allowed": self.allowed, "required": self.required}
+        return {name: path for name, path in given.items() if path is not None}
+
+    def covariates(self) -> list[tuple[str, Path]]:
+        """The level and the file of each."""
+        parts = [text.partition("=") for text in self.graph_covariate or []]
+        if bad := ["".join(part) for part in parts if not all(part)]:
+            raise DataError(f"`graph_covariate` must look like module=trade.csv, not {bad[0]!r}.")
+        return [(level.strip(), Path(path)) for level, _, path in parts]
+
+    def files(self) -> list[Path]:
+        """All that were given."""
+        return [*self.lists().values(), *(path for _, path in self.covariates())]
 
 
 @dataclass(frozen=True)

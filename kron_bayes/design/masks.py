@@ -88,7 +88,8 @@ def _listed_edges(layout: Layout, pairs: Any, argument: str) -> Bools:
     if any(pair.shape != (2,) or pair.dtype.kind in "bf" for pair in names):
         raise DataError(
             f'{argument} must be a dictionary of masks, such as {{"module": mask}}, a list of '
-            "(source, target) pairs of names, or a table with the columns source and target."
+            "(source, target) pairs of names, or a table with the columns source and target. "
+            "Weights, such as trade shares or distances, belong in graph_covariates."
         )
     sources = {name: at for at, name in enumerate([*layout.targets, *layout.inputs])}
     edges = np.zeros((len(layout.targets), len(sources)), dtype=bool)
@@ -109,7 +110,12 @@ def _listed_edges(layout: Layout, pairs: Any, argument: str) -> Bools:
 
 def _mask(given: Any, graph: Graph, what: str) -> Bools:
     mask = _in_graph_order(given, graph)
-    if mask.shape != graph.shape or not np.isin(mask, (0, 1)).all():
+    if mask.shape == graph.shape and not np.isin(mask, (0, 1)).all():
+        raise DataError(
+            f"{what} must be a mask of True and False, but it has other values. Weights, such as "
+            "trade shares or distances, belong in graph_covariates."
+        )
+    if mask.shape != graph.shape:
         raise DataError(
             f"{what} must be a (target, source) mask of True and False with the "
             f"shape {graph.shape}; it has the shape {mask.shape}."

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.design.graphs import Layout
+from kron_bayes.design.graphs import Graph, Layout
 from kron_bayes.design.groups import INPUTS, OWN, SERIES
 from kron_bayes.design.masks import Required
 from kron_bayes.design.structure import Structure, split_every_level
@@ -33,9 +33,9 @@ CELL_GROUPS = (SERIES, INPUTS)  # of cells, each with its slab
 class Layers(NamedTuple):
     """A number for each state of a cell or an edge: its log prior, or how many are in it."""
 
-    cell_indicator: Floats  # (2 × levels, 2): by `Structure.kinds`; off and on
+    cell_indicator: Floats  # (classes, 2): by `Pattern.cell_class`; off and on
     cell_slab: Floats  # (groups, G): on LOG_GRID
-    edge_indicator: Floats  # (2, kinds, 2): outside the product and inside; absent and present
+    edge_indicator: Floats  # (2, classes, 2): outside the product and inside; absent and present
     edge_slab: Floats  # (kinds, G): of the variances that the rule does not set
 
 
@@ -48,6 +48,8 @@ class Pattern:
     covers: Bools  # (T, S): the edges that the product speaks of
     required: Required
     log_prior: float = 0.0
+    # Under priors that the user has tailored: the graphs whose cells tell the edges' rates apart.
+    tailoring: tuple[Graph, ...] | None = None
     # The E edges are all that are allowed, unless this is a shortlist of a whole pattern.
     shortlist: "tuple[Pattern, Bools] | None" = None
 
@@ -58,6 +60,22 @@ class Pattern:
     def inside(self, on: Any) -> Any:
         """(E,): 1 for the edges in the product, from the (size,) indicators. NumPy or PyTensor."""
         return on[self.cells].prod(axis=0) * self.covered
+
+    def no_counts(self) -> Layers:
+        """Zeros, for each state of a cell or an edge."""
+        cells = self.structure.size if self.tailored else 2 * len(self.structure.levels)
+        edges, points = (2, len(self.unlisted), 2), len(LOG_GRID)
+        shapes = (cells, 2), (len(CELL_GROUPS), points), edges, (len(KINDS), points)
+        return Layers(*map(np.zeros, shapes))
+
+    @property
+    def has_product(self) -> bool:
+        """Whether the edges between series have cells."""
+        return self.name not in ("none", "empty")
+
+    @property
+    def tailored(self) -> bool:
+        return self.tailoring is not None
 
     @property
     def whole(self) -> "Pattern":
@@ -109,13 +127,39 @@ class Pattern:
         """(size,) positions in CELL_GROUPS."""
         return (self.structure.group == INPUTS) * CELL_GROUPS.index(INPUTS)
 
+    @property
+    def cell_class(self) -> Ints:
+        """(size,) sets of cells with one density each."""
+        return np.arange(self.structure.size) if self.tailored else self.structure.kinds
+
+    @cached_property
+    def rate_class(self) -> Ints:
+        """(E,) sets of edges with one pair of rates each."""
+        if self.tailoring is None:
+            return self.rate_kind
+        if self.shortlist:
+            return self.whole.rate_class[self.listed[self.whole.listed]]
+        classes = np.unique(self.rate_kind, return_inverse=True)[1]
+        for graph in self.tailoring:
+            both = classes * (graph.size + 1) + graph.cell[self.edges]
+            classes = np.unique(both, return_inverse=True)[1]
+        return classes
+
+    @cached_property
+    def exemplars(self) -> Ints:
+        """(classes,): an edge of each."""
+        return np.unique(self.rate_class, return_index=True)[1]
+
     @cached_property
     def unlisted(self) -> Ints:
-        """(kinds,): the allowed edges that are not among the E."""
+        """(classes,): the allowed edges that are not among the E."""
+        if self.tailored:
+            counts = np.bincount(self.whole.rate_class)
+            return counts - np.bincount(self.rate_class, minlength=len(counts))
         allowed = self.structure.allowed
         own, inputs = allowed.trace(), np.count_nonzero(allowed[:, len(allowed) :])
-        counts = {SERIES: np.count_nonzero(allowed) - own - inputs, OWN: own, INPUTS: inputs}
-        return [counts[kind] for kind in KINDS] - np.bincount(self.kind, minlength=len(KINDS))
+        of_kind = {SERIES: np.count_nonzero(allowed) - own - inputs, OWN: own, INPUTS: inputs}
+        return [of_kind[kind] for kind in KINDS] - np.bincount(self.kind, minlength=len(KINDS))
 
     @cached_property
     def required_cells(self) -> Bools:
@@ -184,15 +228,18 @@ def on_grid(median: float) -> Floats:
     return log_softmax(-0.5 * ((LOG_GRID - np.log(median)) / LOG_SD) ** 2)
 
 
+def halves(structure: Structure, form: Structure) -> Ints:
+    """(2, size): where each cell of the unsplit `structure` is in a `form`, or twice the same."""
+    at = form.split(np.arange(form.size))
+    pairs = [(at[name], at.get(f"{name}_within", at[name])) for name in structure.levels]
+    return np.concatenate([np.reshape(pair, (2, -1)) for pair in pairs], axis=1)
+
+
 def reported_scales(structure: Structure, form: Structure, scales: Floats, x: Floats) -> Floats:
     """(size,) scales of the unsplit `structure`, from those of a `form` and the (T, S) variances.
 
     A cell that is off, and yet has edges, gets the scale that would give those their mean variance.
     """
-    by_level, found = form.split(scales), []
-    for name, graph in structure.levels.items():
-        own = np.max([part for level, part in by_level.items() if graph_of(level) == name], axis=0)
-        count = graph.total(x > 0)
-        mean = len(structure.index) * graph.total(x) / np.maximum(count, 1)
-        found.append(np.where(own > 0, own, mean) * (count > 0))
-    return np.concatenate(found, axis=None)
+    own, count = scales[halves(structure, form)].max(axis=0), structure.total(x > 0)
+    mean = len(structure.index) * structure.total(x) / np.maximum(count, 1)
+    return np.where(own > 0, own, mean) * (count > 0)

@@ -3,27 +3,18 @@
 `matrix` is always (columns, rank, rows): a part of A in which each direction is contiguous.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import types
 
 from kron_bayes.arrays import Floats, Ints
-from kron_bayes.compiled import compiled, fortran_symbol
+from kron_bayes.compiled import compiled, fortran
 
 RUN = 512  # rows that are worked on together, in the processor's cache
 SMALL = 24  # the side of the blocks in which a triangle is inverted
 FLAGS, SIGNS = np.array(list(b"LRNT"), np.uint8), np.array([1.0, -1.0])
 
-
-def _fortran(library: str, routine: str, arguments: int) -> Any:
-    signature = types.void(*[types.voidptr] * arguments)
-    return types.ExternalFunction(fortran_symbol(library, routine), signature)
-
-
-_dpotrf, _dtrtri = _fortran("lapack", "dpotrf", 5), _fortran("lapack", "dtrtri", 6)
-_dtrmm, _dsyrk = _fortran("blas", "dtrmm", 11), _fortran("blas", "dsyrk", 10)
-_dgemm = _fortran("blas", "dgemm", 13)
+_dpotrf, _dtrtri = fortran("lapack", "dpotrf", 5), fortran("lapack", "dtrtri", 6)
+_dtrmm, _dsyrk = fortran("blas", "dtrmm", 11), fortran("blas", "dsyrk", 10)
+_dgemm = fortran("blas", "dgemm", 13)
 
 
 @compiled

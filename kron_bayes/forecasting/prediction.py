@@ -47,10 +47,16 @@ def predict_trial(record: Record, trial: Trial) -> Floats:
     rows = one_step(record, regressors)
     if recipe.per_trial:
         rows += _from_running_level(record, trial)
+    predicted = restored(panel, trial, rows, regressors)
+    predicted[0, recipe.differenced[: len(panel.columns)] | recipe.per_trial] = np.nan
+    return predicted
+
+
+def restored(panel: Panel, trial: Trial, rows: Floats, regressors: Floats) -> Floats:
+    """(rows, T) one-step predictions as (steps, columns), with all but the logarithms undone."""
     predicted = panel.decode(rows, trial.start, trial)[: len(trial.values)]
-    if (differenced := recipe.differenced[: len(panel.columns)]).any():
+    if (differenced := panel.transform.recipe.differenced[: len(panel.columns)]).any():
         predicted[1:, differenced] += filled_levels(panel, trial, regressors)[:-1, differenced]
-    predicted[0, differenced | recipe.per_trial] = np.nan
     return predicted
 
 

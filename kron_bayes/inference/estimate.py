@@ -74,6 +74,7 @@ class Estimate:
     responses_sd: Responses
     factors: Factors
     product: Product | None = None  # under the default prior
+    hyperparameters: dict[str, Any] | None = None  # a Dataset, as its `to_dict` gives it
     version_1_joint: bool = False  # `joint`, in the way of that format, whose draws it keeps
     messages: tuple[str, ...]  # warnings, in plain words
 
@@ -163,7 +164,6 @@ class Optimum(Estimate):
     edge_probability: Floats | None = None  # (T, S)
     inclusion: dict[str, Floats] | None = None
     candidates: Candidates | None = None
-    hyperparameters: dict[str, Any] | None = None  # a Dataset, as its `to_dict` gives it
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """What is to be estimated: the data, the prior, and what the user has fixed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Floats
+from kron_bayes.design.covariates import Covariates, covariates_of
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
 from kron_bayes.design.masks import Required, required_edges
@@ -77,6 +78,7 @@ class Problem:
     required: Required
     rough: bool = False  # whether the noise may have volatility and outliers
     factor_count: int | None = 0  # None leaves it to the evidence
+    covariates: Mapping[str, Covariates] = field(default_factory=dict)  # by graph
 
     @classmethod
     def pose(
@@ -91,6 +93,7 @@ class Problem:
         noise_model: str,
         factors: object,
         required: Any,
+        graph_covariates: Any,
     ) -> "Problem":
         """Check the arguments of `Network` against the data, and fill in the defaults."""
         lengths = [len(trial) for trial in panel.outputs]
@@ -121,8 +124,11 @@ class Problem:
         needed = required_edges(panel, structure.graphs, structure.allowed, required)
         if needed and prior != "auto":
             raise DataError(f"prior={prior!r} cannot hold `required` edges. Use prior='auto'.")
+        tables = covariates_of(panel, structure.graphs, graph_covariates)
+        if tables and prior != "auto":
+            raise DataError(f"prior={prior!r} takes no `graph_covariates`. Use prior='auto'.")
         problem = cls(
-            panel, structure, kernels, known, burn_in, lags, most_lags, needed, rough, count
+            panel, structure, kernels, known, burn_in, lags, most_lags, needed, rough, count, tables
         )
         if prior == "dense":
             problem.require_full_graph("prior='dense'", "Use prior='kronecker' or 'sparse'.")

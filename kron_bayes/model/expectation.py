@@ -1,7 +1,8 @@
 """The default model's log density, averaged over beliefs about its cells and edges.
 
 At a fixed point of the beliefs, its gradient in the hyperparameters is that of the log evidence.
-The average needs only the expected number of items in each state, so one graph serves all networks.
+The average needs only the expected number of items in each state. So unless the priors are
+tailored, one graph serves all networks.
 """
 
 from functools import cache
@@ -10,12 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.patterns import LOG_GRID, Layers
-from kron_bayes.model.default import Hyperparameters
-from kron_bayes.model.op import LEAN
+from kron_bayes.design.patterns import CELL_GROUPS, KINDS, LOG_GRID, Layers, Pattern
+from kron_bayes.errors import DataError
+from kron_bayes.model import names
+from kron_bayes.model.hyperparameters import Hyperparameters, coords
+from kron_bayes.model.op import LEAN, UNCOMPILED
+from kron_bayes.model.priors import Priors
 
 
 class Evaluation(NamedTuple):
@@ -26,47 +32,99 @@ class Evaluation(NamedTuple):
     gradient: Floats
     log_hyperprior: float
     layers: Layers  # the log prior of every state
-    values: dict[str, Floats]  # the hyperparameters by name, on their own scales
 
 
 class ExpectedDensity:
-    def __init__(self) -> None:
-        with pm.Model(coords=Hyperparameters.coords(["any"]), check_bounds=False) as model:
-            phi = Hyperparameters()
-            layers = [
-                _indicators(phi.cell_rates),
-                _on_grid(phi.slab_mean, phi.slab_sd),
-                _indicators(phi.edge_rates),
-                _on_grid(phi.edge_slab_mean, phi.edge_slab_sd),
-            ]
-            layers, values = map(model.replace_rvs_by_values, (layers, model.free_RVs))
-            counts = [pt.tensor(shape=(None,) * layer.ndim) for layer in layers]
-            density = hyperprior = model.logp()
-            for count, layer in zip(counts, layers, strict=True):
-                density += (count * layer).sum()
-            gradient = pt.concatenate(pt.grad(density, model.value_vars))
-            inputs, outputs = [*model.value_vars, *counts], [density, gradient, hyperprior]
-            self._function = pm.compile(inputs, outputs + layers + values, mode=LEAN)
-        self._function.trust_input = True
-        self._turn = Lock()  # a linked function is not re-entrant
-        self.dims = {rv.name: model.named_vars_to_dims[rv.name][0] for rv in model.free_RVs}
+    """For one pattern. `start` is a point at which the hyperprior is finite."""
 
-    def __call__(self, point: Floats, levels: list[str], counts: Layers) -> Evaluation:
-        """For a pattern with these levels."""
-        parts = np.split(point, np.cumsum(self.lengths(levels))[:-1])
-        with self._turn, np.errstate(all="ignore"):
-            density, gradient, hyperprior, *rest = self._function(*parts, *counts)
-        layers = Layers(*rest[: len(counts)])
-        values = dict(zip(self.dims, rest[len(counts) :], strict=True))
-        return Evaluation(point, float(density), gradient, float(hyperprior), layers, values)
+    def __init__(self, pattern: Pattern, priors: Priors) -> None:
+        structure = pattern.structure
+        self._inputs = structure.allowed.shape[1] > len(structure.allowed)
+        self._coords = coords(list(structure.levels), self._inputs or not priors.tailored, priors)
+        if priors.tailored:
+            with priors.new_model(self._coords) as model:
+                phi = Hyperparameters(priors)
+                self._graph = _Graph(phi, phi.cell_rates(structure), phi.edge_rates(pattern))
+            parts = list(self._graph.initial_point(model).values())
+        else:
+            self._graph = _any_network()
+            dims = [self._graph.dims[name] for name in self._graph.free]
+            parts = [np.zeros(len(self._coords[dim])) for (dim,) in dims]
+        self._shapes = [part.shape for part in parts]
+        self._ends = np.cumsum([part.size for part in parts])[:-1]
+        self.start: Floats = np.concatenate([np.zeros(0), *parts], axis=None)
 
-    def lengths(self, levels: list[str]) -> list[int]:
-        """Of each hyperparameter within a point."""
-        coords = Hyperparameters.coords(levels)
-        return [len(coords[dim]) for dim in self.dims.values()]
+    def __call__(self, point: Floats, counts: Layers) -> Evaluation:
+        with self._graph.turn, np.errstate(all="ignore"):
+            density, gradient, prior, *layers = self._graph.density(*self._parts(point), *counts)
+        return Evaluation(point, float(density), gradient, float(prior), Layers(*layers))
+
+    def values(self, point: Floats) -> xr.Dataset:
+        """The hyperparameters by name, on their own scales."""
+        graph, found = self._graph, xr.Dataset()
+        with graph.turn:
+            values = graph.values(*self._parts(point))
+        for (name, dims), value in zip(graph.dims.items(), values, strict=True):
+            found[name] = [dim or f"{name}_dim_{at}" for at, dim in enumerate(dims)], value
+        labels = graph.coords | self._coords
+        found = found.assign_coords({dim: labels[dim] for dim in found.dims if dim in labels})
+        if graph is _any_network():
+            for level, density in zip(
+                labels[names.LEVEL], found[names.DENSITY].values, strict=True
+            ):
+                found[names.density(level)] = density
+            found = found.sel(coords(labels[names.LEVEL], self._inputs, Priors()))
+        return found
+
+    def _parts(self, point: Floats) -> list[Floats]:
+        return list(map(np.reshape, np.split(point, self._ends), self._shapes))
 
 
-expected_density = cache(ExpectedDensity)
+class _Graph:
+    """The functions of the current model, whose value variables they take."""
+
+    def __init__(self, phi: Hyperparameters, cell_rates: Any, edge_rates: Any) -> None:
+        model = pm.modelcontext(None)
+        model.check_bounds = False
+        layers = [
+            _indicators(cell_rates),
+            _on_grid(phi[names.SLAB_MEAN], phi[names.SLAB_SD], len(CELL_GROUPS)),
+            _indicators(edge_rates),
+            _on_grid(phi[names.EDGE_SLAB_MEAN], phi[names.EDGE_SLAB_SD], len(KINDS)),
+        ]
+        if discrete := [each.name for each in model.discrete_value_vars]:
+            raise DataError(
+                f"A fit climbs by gradients, which the discrete {discrete[0]!r} of hyperpriors "
+                "lacks. Make it continuous, or fix it."
+            )
+        named = [*model.free_RVs, *model.deterministics]
+        layers, values = map(model.replace_rvs_by_values, (layers, named))
+        counts = [pt.tensor(shape=(None,) * layer.ndim) for layer in layers]
+        density = hyperprior = model.logp()
+        for count, layer in zip(counts, layers, strict=True):
+            density += (count * layer).sum()
+        free = model.value_vars
+        slopes = [slope.flatten() for slope in pt.grad(density, free)]
+        outputs = [density, pt.concatenate([np.zeros(0), *slopes]), hyperprior, *layers]
+        self.density = pm.compile([*free, *counts], outputs, mode=LEAN)
+        self.density.trust_input = True
+        self.values = pm.compile(free, values, mode=UNCOMPILED, on_unused_input="ignore")
+        self.turn = Lock()  # a linked function is not re-entrant
+        self.free = [each.name for each in model.free_RVs]
+        self.dims = {v.name: model.named_vars_to_dims.get(v.name, [None] * v.ndim) for v in named}
+        self.coords = {dim: list(map(str, at)) for dim, at in model.coords.items() if at}
+
+    @staticmethod
+    def initial_point(model: pm.Model) -> dict[str, Floats]:
+        with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+            return model.initial_point(random_seed=0)
+
+
+@cache
+def _any_network() -> _Graph:
+    with Priors().new_model(coords(["any"], True, Priors())):
+        phi = Hyperparameters(Priors())
+        return _Graph(phi, *phi.kind_rates())
 
 
 def _indicators(rates: Any) -> Any:
@@ -74,6 +132,10 @@ def _indicators(rates: Any) -> Any:
     return pm.logp(pm.Bernoulli.dist(rates[..., None]), np.arange(2))
 
 
-def _on_grid(mean: Any, sd: Any) -> Any:
-    """(n, G) log probabilities of the points of LOG_GRID, under n log-normal slabs."""
-    return pt.special.log_softmax(pm.logp(pm.Normal.dist(mean[:, None], sd[:, None]), LOG_GRID), 1)
+def _on_grid(mean: Any, sd: Any, count: int) -> Any:
+    """(count, G) log probabilities of the points of LOG_GRID, under log-normal slabs.
+
+    A model without inputs has one slab fewer, and any other stands in for it.
+    """
+    at = pt.minimum(np.arange(count), mean.shape[0] - 1)[:, None]
+    return pt.special.log_softmax(pm.logp(pm.Normal.dist(mean[at], sd[at]), LOG_GRID), 1)

@@ -10,6 +10,8 @@ from pymc.logprob.transforms import Transform
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.graphs import Layout
+from kron_bayes.design.groups import OWN, SERIES, Bases
+from kron_bayes.design.lagged import Design
 from kron_bayes.design.structure import CONSTANTS, Structure
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence
@@ -47,34 +49,53 @@ def add_marginal(evidence: Evidence, x: Any, noise: Any, name: str) -> Any:
 
 def add_explicit(evidence: Evidence, layout: Layout, x: Any, noise: Any, name: str) -> Any:
     """Add Gaussian impulse responses, and the regression on them, to the current model."""
-    design, model = evidence.design, pm.modelcontext(None)
-    model.add_coords(names.series_coords(layout, design))
-    responses = []
-    for group, basis in evidence.bases.items():
-        variable, dims = names.RESPONSES[group]
-        root = np.linalg.cholesky(basis @ basis.T + JITTER * np.eye(design.lags))
-        sd = pt.sqrt(pt.maximum(x[:, np.flatnonzero(design.edges_from(group)[0])], JITTER**2))
-        chol = sd[:, :, None, None] * root
-        mean, whiten = np.zeros(design.lags), _Whiten(root)
-        responses.append(pm.MvNormal(variable, mean, chol=chol, dims=dims, transform=whiten))
+    design = evidence.design
+    mean = add_responses(design, evidence.bases, layout, x)
+    return add_observed(name, design, mean, noise_sd(design, noise), design.response)
+
+
+def add_responses(design: Design, bases: Bases, layout: Layout, x: Any, present: Any = None) -> Any:
+    """Add the responses at (T, S) x to the current model, and return the (N, T) one-step mean.
+
+    With (T, S) indicators, each is its indicator times the MvNormal `G_slab`, `F_slab` or `H_slab`.
+    """
+    pm.modelcontext(None).add_coords(names.series_coords(layout, design))
+    roots = {g: np.linalg.cholesky(b @ b.T + JITTER * np.eye(len(b))) for g, b in bases.items()}
+    responses, zero = [], np.zeros(design.lags)
+    for group in (group for group in names.RESPONSES if group in bases):
+        (variable, dims), root = names.RESPONSES[group], roots[group]
+        sources = np.flatnonzero(design.column_group[: design.shape[1]] == group)
+        if group == SERIES and OWN in roots:
+            root = np.where(np.eye(len(sources))[..., None, None], roots[OWN], root)
+        chol = pt.sqrt(pt.maximum(x[:, sources], JITTER**2))[:, :, None, None] * root
+        name = variable if present is None else f"{variable}_slab"
+        response = pm.MvNormal(name, zero, chol=chol, dims=dims, transform=_Whiten(root))
+        if present is not None:
+            response = pm.Deterministic(variable, present[:, sources, None] * response, dims=dims)
+        responses.append(response)
     stacked = pt.concatenate(responses, axis=1)
 
-    # The targets of one phase read the same columns.
-    firsts = np.sort(np.unique(design.columns, axis=0, return_index=True)[1])
+    # The targets of one phase read the same signals.
+    firsts = np.sort(np.unique(design.signal[design.columns], axis=0, return_index=True)[1])
     means = []
     for start, end in zip(firsts, [*firsts[1:], design.shape[0]], strict=True):
         past = design.windows(design.times, design.columns[start]).swapaxes(0, 1)
         means.append(pt.dot(past.reshape(len(past), -1), stacked[start:end].flatten(2).T))
-    mean = pt.concatenate(means, axis=1)
-    sd = pt.sqrt(noise / np.where(design.observed, design.weights(), 1))
+    return pt.concatenate(means, axis=1)
+
+
+def noise_sd(design: Design, noise: Any) -> Any:
+    """(N, T), from the (T,) variances at weight 1."""
+    return pt.sqrt(noise / np.where(design.observed, design.weights(), 1))
+
+
+def add_observed(name: str, design: Design, mean: Any, sd: Any, values: Floats) -> Any:
+    """Add those of the (N, T) values that the design has observed to the current model."""
     if design.observed.all():
-        return pm.Normal(name, mean, sd, observed=design.response, dims=names.ROWS)
-    rows, targets = np.nonzero(design.observed)
-    model.add_coord(names.OBSERVATION, np.arange(len(rows)))
-    observed = design.response[rows, targets]
-    return pm.Normal(
-        name, mean[rows, targets], sd[rows, targets], observed=observed, dims=names.OBSERVATION
-    )
+        return pm.Normal(name, mean, sd, observed=values, dims=names.ROWS)
+    seen = np.nonzero(design.observed)
+    pm.modelcontext(None).add_coord(names.OBSERVATION, np.arange(len(seen[0])))
+    return pm.Normal(name, mean[seen], sd[seen], observed=values[seen], dims=names.OBSERVATION)
 
 
 class _Whiten(Transform):
@@ -84,16 +105,16 @@ class _Whiten(Transform):
     ndim_supp = 1
 
     def __init__(self, root: Floats) -> None:
-        self.root = root
+        self.root = root  # (L, L), or one for each edge
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return value @ np.linalg.inv(self.root).T
+        return (value[..., None, :] * np.linalg.inv(self.root)).sum(axis=-1)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return value @ self.root.T
+        return (value[..., None, :] * self.root).sum(axis=-1)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros_like(value[..., 0]) + np.log(self.root.diagonal()).sum()
+        return pt.zeros_like(value[..., 0]) + np.linalg.slogdet(self.root)[1]
 
 
 class _Gradient:

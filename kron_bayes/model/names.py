@@ -7,17 +7,21 @@ import numpy as np
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
+from kron_bayes.design.masks import PAIRS
 from kron_bayes.design.structure import Structure
 
 INDICATOR, SLAB, DENSITY = "indicator", "slab", "density"
 SCALE, LEVEL = "scale", "level"  # dims: all levels' cells in a row, and the levels
 LOOP_DENSITY = "loop_density"  # under the default prior, self-loops have a density apart
-MISSING_RATE, EXTRA_RATE = "missing_rate", "extra_rate"
+RATES = MISSING_RATE, EXTRA_RATE = "missing_rate", "extra_rate"
 SLAB_MEAN, SLAB_SD, SLAB_GROUP = "slab_mean", "slab_sd", "slab_group"  # of the cells; a dim
 EDGE_SLAB_MEAN, EDGE_SLAB_SD = "edge_slab_mean", "edge_slab_sd"
 EDGE_INDICATOR, EDGE_SCALE, EDGE_PROBABILITY = "edge_indicator", "edge_scale", "edge_probability"
 EDGE_EXCESS = "edge_excess"  # over an edge's floor
+EDGE_DEVIATION = "edge_deviation"  # of the log excess from its mean, in sds
 EDGE, EDGE_KIND = "edge", "edge_kind"  # dims: the allowed edges in a row, and their kinds
+CELL_PROBABILITY = "cell_probability"  # a statistic of the step, as is EDGE_PROBABILITY
+FIT = "fit_log_evidence"  # a constant, which tells the fit that a model and its draws belong to
 NOISE = "noise_variance"
 EVIDENCE = "evidence"
 OBSERVED = "y"
@@ -37,6 +41,26 @@ def kernel_parameter(group: str, name: str) -> str:
 
 def scale(level: str) -> str:
     return f"{level}_scale"
+
+
+def density(level: str) -> str:
+    return f"{level}_density"
+
+
+def slope(graph: str) -> str:
+    return f"{graph}_slope"
+
+
+def covariate(graph: str) -> str:
+    return f"{graph}_covariate"
+
+
+def of_series(structure: Structure) -> list[str]:
+    """The names of a flat table's one graph, whose cells are edges. A panel has none."""
+    count = len(structure.allowed)
+    graphs = structure.graphs.items()
+    whole = [name for name, g in graphs if g.shape == (count, count) and not g.from_inputs]
+    return [PAIRS, *whole] if whole else []
 
 
 def probability(level: str) -> str:

@@ -12,13 +12,15 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.graph.rewriting.basic import WalkingGraphRewriter, node_rewriter
 from pytensor.tensor.elemwise import Elemwise
+from scipy.special import expit
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.structure import CONSTANTS, combine
 from kron_bayes.model.compat import PYTENSOR_GRADIENT
 
-# Maps x (T, S), σ² (T,) and any further inputs to the three arrays of `Evidence.gradient`.
-Gradient = Callable[..., tuple[Floats, Floats, Floats]]
+# Maps x (T, S), σ² (T,) and any further numbers to the three arrays of `Evidence.gradient`, and to
+# the targets' (T,) slopes in each of those numbers.
+Gradient = Callable[..., tuple[Floats, ...]]
 
 # The graph around the Op is tiny, so the Python linker runs it about as fast as C or Numba
 # would, and is ready in milliseconds where they need many seconds.
@@ -43,9 +45,10 @@ class _Ufunc(Op):
 @node_rewriter([Elemwise])
 def _as_ufunc(_: Any, node: Apply) -> list | None:
     name, arguments, results = getattr(node.op.scalar_op, "nfunc_spec", None) or ("", 0, 0)
-    if results != 1 or not hasattr(np, name) or node.outputs[0].dtype != "float64":
+    function = expit if name == "scipy.special.expit" else getattr(np, name, None)
+    if results != 1 or function is None or node.outputs[0].dtype not in ("float64", "bool"):
         return None
-    op = _Ufunc(getattr(np, name), node.outputs[0].type)
+    op = _Ufunc(function, node.outputs[0].type)
     return [op(*node.inputs) if len(node.inputs) == arguments else reduce(op, node.inputs)]
 
 
@@ -54,20 +57,22 @@ LEAN = Mode(linker="py", optimizer="fast_compile").register((WalkingGraphRewrite
 
 
 class LogEvidence(Op):
-    """(x, σ², …) → each target's log evidence, with its gradients as two further outputs."""
+    """(x, σ², …) → each target's log evidence, with its gradients as further outputs."""
 
     def __init__(self, gradient: Gradient) -> None:
         self.gradient = gradient
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor_variable(value).astype("float64") for value in inputs]
-        return Apply(self, tensors, [pt.dvector(), pt.dmatrix(), pt.dvector()])
+        return Apply(
+            self, tensors, [pt.dvector(), pt.dmatrix(), *(pt.dvector() for _ in inputs[1:])]
+        )
 
     def perform(self, node: Apply, inputs: Sequence[Floats], outputs: Sequence[list]) -> None:
         x, noise = inputs[:2]
         # A sampler or a line search that strays must get a rejection and not an exception.
-        results: tuple[Floats, ...]
-        results = np.full(noise.shape, -np.inf), np.zeros(x.shape), np.zeros(noise.shape)
+        flat = np.zeros((len(inputs) - 1, len(noise)))
+        results: tuple[Floats, ...] = np.full(noise.shape, -np.inf), np.zeros(x.shape), *flat
         if 0 <= x.min() <= x.max() < np.inf and 0 < noise.min() <= noise.max() < np.inf:
             with suppress(np.linalg.LinAlgError):
                 results = self.gradient(*inputs)
@@ -76,10 +81,9 @@ class LogEvidence(Op):
 
     def _pullback(self, inputs: Sequence, outputs: Sequence, cotangents: Sequence) -> list:
         weight, *higher = cotangents
-        missing = [grad_not_implemented(self, at, value) for at, value in enumerate(inputs)]
         if not all(isinstance(cotangent.type, DisconnectedType) for cotangent in higher):
-            return missing
-        return [weight[:, None] * outputs[1], weight * outputs[2], *missing[2:]]
+            return [grad_not_implemented(self, at, value) for at, value in enumerate(inputs)]
+        return [weight[:, None] * outputs[1], weight * outputs[2], *map(weight.dot, outputs[3:])]
 
 
 setattr(LogEvidence, PYTENSOR_GRADIENT, LogEvidence._pullback)

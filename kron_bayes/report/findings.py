@@ -7,6 +7,7 @@ import pandas as pd
 
 from kron_bayes.plot.cells import SURE, noun_of, telling_levels
 from kron_bayes.records.product import product_in_words
+from kron_bayes.records.slopes import slopes_in_words
 from kron_bayes.report.contents import Contents
 from kron_bayes.report.sentences import duration, edge_sentence, probability
 from kron_bayes.results.result import Result
@@ -74,6 +75,7 @@ def overview(contents: Contents) -> Iterator[str]:
             yield _inputs(contents.edges.get("input_node", series[from_input]))
     if product := product_in_words(result):
         yield product
+    yield from slopes_in_words(result)
     if len(panel.columns) > 1:
         yield _links(contents.links)
     if contents.spillover is not None:

@@ -22,6 +22,8 @@ def settings_used(result: Result) -> dict[str, str]:
         "transform": listed(dict.fromkeys(panel.transforms.values())),
         "noise_model": display.noise_in_words(result).partition(";")[0],
     }
+    if tables := asked.get("graph_covariates"):
+        used["graph_covariates"] = listed(name for each in tables.values() for name in each)
     for name in ("lags", "kernel", "factors", "transform", "noise_model"):
         if asked.get(name) == "auto" or (name == "lags" and asked.get(name, 0) is None):
             used[name] += " (chosen by the fit)"

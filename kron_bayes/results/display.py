@@ -12,6 +12,7 @@ from kron_bayes.diagnostics import Diagnostics
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.records.product import product_in_words
 from kron_bayes.records.record import Record
+from kron_bayes.records.slopes import slopes_in_words
 from kron_bayes.records.text import Text
 from kron_bayes.series.wording import capitalised, counted
 
@@ -36,6 +37,8 @@ def summary(record: Record, checks: Diagnostics) -> Text:
     sections = {"Data": record.panel.describe(), "Model": _model(record)}
     if product := product_in_words(record):
         sections["Pattern"] = product
+    if slopes := slopes_in_words(record):
+        sections["Covariates"] = "\n".join(slopes)
     sections |= {title: _as_text(table) for title, table in _tables(record)}
     for title, messages in remarks(record, checks).items():
         sections[title] = "\n".join(f"- {message}" for message in messages)
@@ -48,7 +51,8 @@ def summary(record: Record, checks: Diagnostics) -> Text:
 
 def summary_html(record: Record, checks: Diagnostics) -> str:
     """The same, with tables. All text is escaped, and kept from the notebook's mathematics."""
-    facts = f"{record.panel.describe()}\n{_model(record)}\n{product_in_words(record) or ''}"
+    found = [product_in_words(record) or "", *slopes_in_words(record)]
+    facts = "\n".join([record.panel.describe(), _model(record), *found])
     lists = "".join(
         f"<b>{title}</b><ul>{''.join(f'<li>{escape(message)}</li>' for message in messages)}</ul>"
         for title, messages in remarks(record, checks).items()

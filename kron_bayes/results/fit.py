@@ -6,7 +6,6 @@ import xarray as xr
 
 from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.model import names
 from kron_bayes.records.record import edge_matrix, graph_matrices, labelled
 from kron_bayes.results.result import Result
 
@@ -57,26 +56,6 @@ class Fit(Result):
         A fit that version 0.2 saved has the first kind, at `edge_scale`.
         """
         return float(self.estimate.log_evidence)
-
-    @property
-    def hyperparameters(self) -> xr.Dataset:
-        """What was fitted, by the names of the PyMC model.
-
-        Under the default prior those are the heaviest candidate's densities, rates and slabs, and
-        under a named prior its scales. Both have the `noise_variance` of the standardised series,
-        and the parameters of each kernel that is of a family, such as `kernel_decay`. One that the
-        pattern does not use is at its prior's mode. A fit that version 0.2 saved has its scales.
-        """
-        estimate = self.estimate
-        if estimate.hyperparameters:
-            parts = estimate.hyperparameters["data_vars"] | estimate.hyperparameters["coords"]
-            found = xr.Dataset({name: (v["dims"], list(v["data"])) for name, v in parts.items()})
-        else:
-            levels = self.structure.split(estimate.scales).items()
-            scales = {names.scale(level): (names.dims(level), at.copy()) for level, at in levels}
-            found = xr.Dataset(scales, names.level_coords(self.structure))
-        noise = labelled(estimate.noise, names.NOISE, target=self.panel.targets)
-        return found.assign({names.NOISE: noise, **estimate.kernel_parameters})
 
     @property
     def model_weights(self) -> pd.DataFrame:

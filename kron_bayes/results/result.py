@@ -24,6 +24,7 @@ from kron_bayes.forecasting.forecast import forecast
 from kron_bayes.forecasting.outlook import Outlook
 from kron_bayes.forecasting.volatility import predicted_sd
 from kron_bayes.inference.estimate import Hyperposterior
+from kron_bayes.model import names
 from kron_bayes.records.bands import checked_share
 from kron_bayes.records.record import Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.records.timeline import over_time
@@ -123,6 +124,30 @@ class Result(Record):
         Coefficients, residuals and the noise are those of the series so transformed.
         """
         return self.panel.transforms
+
+    @property
+    def hyperparameters(self) -> xr.Dataset:
+        """What was fitted, by the names of the PyMC model. A `Posterior` has their means.
+
+        Under the default prior those are the heaviest candidate's densities, rates, slabs and
+        slopes, with any variables of your own; under a named prior, its scales. One that the
+        pattern does not use follows its prior. There are also the `noise_variance` of the
+        standardised series, and the parameters of each kernel of a family, such as `kernel_decay`.
+        A result that version 0.2 saved has its scales.
+        """
+        estimate = self.estimate
+        if estimate.hyperparameters:
+            parts = estimate.hyperparameters["data_vars"] | estimate.hyperparameters["coords"]
+            found = xr.Dataset(
+                {name: (v["dims"], np.array(v["data"])) for name, v in parts.items()}
+            )
+        else:
+            at = estimate.scale_draws if isinstance(estimate, Hyperposterior) else [estimate.scales]
+            levels = self.structure.split(np.mean(at, axis=0)).items()
+            scales = {names.scale(level): (names.dims(level), at) for level, at in levels}
+            found = xr.Dataset(scales, names.level_coords(self.structure))
+        noise = labelled(estimate.noise, names.NOISE, target=self.panel.targets)
+        return found.assign({names.NOISE: noise, **estimate.kernel_parameters})
 
     @property
     def converged(self) -> bool:

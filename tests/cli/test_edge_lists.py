@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -70,3 +71,35 @@ def test_a_bad_list_is_refused(run, shop_file, text, flags, message):
     assert outcome.status == 2
     assert message in outcome.err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",visits,ads,sales\nsales,1,2.5,\nads,3,,1\nvisits,,4,9\n",
+        "target;visits;ads;sales\nsales;1;2,5;0\nads;3;0;1\nvisits;0;4;9\n",
+        "visits,ads,sales\nsales,1,2.5,NA\nads,3,NA,1\nvisits,NA,4,9\n",
+    ],
+)
+def test_a_covariate_is_read_and_its_slope_told(run, shop_file, text):
+    Path("ties.csv").write_text(text)
+    outcome = run("fit", shop_file, "--graph-covariate", "series=ties.csv", *QUICK, "--out", "out")
+    assert "The series covariate “ties” has the slope" in outcome.out
+    assert f"more of it ({np.std([1, 2.5, 3, 1, 4, 9]):.3g})" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "message"),
+    [
+        ("", "t.csv", "--graph-covariate must look like module=trade.csv"),
+        ("", "series=absent.csv", "--graph-covariate absent.csv: Cannot open"),
+        ("source,target,weight\nads,sales,1", "series=t.csv", "a labelled row a target"),
+        (",ads,sales\nads,0,1\nsales,2,0", "series=t.csv", "lacks 'visits' in its index"),
+        (",ads\nads,1", "country=t.csv", "--graph-covariate names 'country'"),
+    ],
+)
+def test_a_bad_covariate_is_refused(run, shop_file, text, value, message):
+    Path("t.csv").write_text(text)
+    outcome = run("fit", shop_file, "--graph-covariate", value, "--out", "out")
+    assert outcome.status == 2
+    assert message in outcome.err

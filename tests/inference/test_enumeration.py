@@ -1,6 +1,7 @@
 """The default fit and its sampler, against a sum over every graph and every exception."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
@@ -12,9 +13,8 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.regression.noise_fit import NoiseFit
 from kron_bayes.inference.regression.state import State
-from kron_bayes.inference.sampling import hyperposterior
-from kron_bayes.inference.sampling.exceptions import gibbs, schedule, sweep
-from kron_bayes.inference.sampling.probabilities import batch_means
+from kron_bayes.inference.sampling.convergence import batch_means
+from kron_bayes.model import hyperparameters
 from kron_bayes.noise import Noise
 from tests import enumeration
 from tests.enumeration import EDGES, OWN
@@ -60,62 +60,41 @@ def test_the_fit_matches_the_exact_sum_at_its_hyperparameters(form, monkeypatch)
     assert doubtful >= 4
 
 
-def replanned(plan, moves):
-    def planned(self, scouted):
-        plan(self, scouted)
-        what, visits = self.moves.what, self.moves.visits
-        if moves == "pairs":  # in most sweeps
-            visits[np.isin(what, (sweep.CELL_PAIR, sweep.EDGE_PAIR))] = 0.7
-        else:  # as in a large network: most edges are passed over, and every exception is a stray
-            self._edges.seen[:] = 0.01
-            visits[what == sweep.PATROL], visits[what == sweep.EDGE_PAIR] = 1, 0.05
-            self.moves.stray_visits[what == sweep.EDGE_PAIR] = 0.5
-
-    return planned
-
-
 @pytest.mark.parametrize(
-    ("form", "moves"),
-    [("product", "tuned"), ("split", "tuned"), ("split", "pairs"), ("product", "thinned")],
+    ("form", "mover"),
+    [("product", "step"), ("split", "step"), ("none", "step"), ("product", "NUTS")],
 )
 @pytest.mark.slow
-def test_cells_edges_and_exceptions_match_enumeration(form, moves, monkeypatch, uncompiled):
-    if moves != "tuned":
-        monkeypatch.setattr(schedule.Schedule, "plan", replanned(schedule.Schedule.plan, moves))
-    if moves == "pairs":
-        monkeypatch.setattr(gibbs, "STRONG", -0.5)
-    if moves == "thinned":
-        monkeypatch.setattr(schedule, "SWEEP_EDGES", 1)
-        edges_of = gibbs._edges_of
-        monkeypatch.setattr(gibbs, "_edges_of", lambda prior, free: edges_of(prior, 0 * free - 5))
+def test_cells_edges_and_exceptions_match_enumeration(form, mover, monkeypatch, uncompiled):
+    """The `mover` of the hyperparameters is NUTS alone where the user has replaced any."""
     y = kb.simulate.series(STEP[None], rows=120, random_seed=0).y
-    taken, fitted_prior = [], hyperposterior.fitted_prior
-
-    def spy(*given):
-        taken.extend(fitted_prior(*given))
-        for module in ("model.default", "inference.sampling.exceptions.gibbs"):
-            monkeypatch.setattr(f"kron_bayes.{module}.MISSING", MISSING)
-            monkeypatch.setattr(f"kron_bayes.{module}.EXTRA", EXTRA)
-        return taken
-
+    net, slabs, mine = enumeration.network(y), None, None
     enumeration.offer_only(form, monkeypatch)
-    monkeypatch.setattr(hyperposterior, "fitted_prior", spy)
-    monkeypatch.setattr(hyperposterior, "KEPT_DRAWS", 10)
+    net.fit()  # so that what fits remember is of the true priors
+    monkeypatch.setattr(hyperparameters, "MISSING", MISSING[[0, 1, 0]])
+    monkeypatch.setattr(hyperparameters, "EXTRA", EXTRA[[0, 1, 0]])
+    monkeypatch.setattr("kron_bayes.pymc_models.posterior.KEPT_DRAWS", 10)
+    if mover == "NUTS":
+        slabs = {"slab_mean": [-2.0], "slab_sd": [0.5]}
+        slabs |= {"edge_slab_mean": [-4.0, -2.0], "edge_slab_sd": [1.0, 0.4]}
+        with pm.Model() as mine:
+            for name, value in slabs.items():
+                pm.Data(name, value)
     options = {"chains": 1, "random_seed": 0, "progressbar": False, "density": DENSITY}
-    post = enumeration.network(y).sample(1500, 50, **options)
+    post = net.sample(1200, 100, hyperpriors=mine, **options)
     assert post.estimate.product.form == form
     assert not post.estimate.joint
 
     expected, _ = enumeration.posterior(
         y,
         form,
-        taken[0].held,
+        slabs,
         lambda level, loop, *counts: log_beta_binomial(DENSITY, *counts),
         lambda own, inside, *counts: log_beta_binomial(
             MISSING[own, ::-1] if inside else EXTRA[own], *counts
         ),
     )
-    assert expected["missing"][~OWN].sum() > 0.3
+    assert expected["missing"][~OWN].sum() > 0.3 or form == "none"
     assert expected["extra"][~OWN].sum() > 0.3
 
     draws = post.idata.posterior

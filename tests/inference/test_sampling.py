@@ -11,8 +11,8 @@ from scipy.stats import lognorm, qmc
 
 import kron_bayes as kb
 from kron_bayes.design.structure import PRIORS
-from kron_bayes.inference.sampling import convergence, gibbs
-from kron_bayes.inference.sampling.exceptions.gibbs import ExceptionGibbs
+from kron_bayes.inference.sampling import convergence
+from kron_bayes.inference.sampling.step import GraphStep
 from tests import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
@@ -79,7 +79,6 @@ def test_probabilities_match_enumeration(prior, shape):
 
 @pytest.mark.slow
 def test_with_data_that_say_nothing_the_chains_draw_from_the_prior():
-    """A settled edge is tried seldom, and the correction for that must keep the prior intact."""
     net = kb.Network(chain(40)[:, :2], noise=1e9, kernel=kb.kernels.TC(0.5), lags=2, prior="sparse")
     slab = pm.Gamma.dist(3, 10)
     post = net.sample(**QUICK | {"draws": 2000, "tune": 300}, density=(2, 38), hyperpriors=slab)
@@ -175,21 +174,20 @@ def test_a_seed_gives_the_same_draws_in_any_process(method):
     assert not np.allclose(here[0], here[1])
 
 
-def interrupt_at(sweep, monkeypatch, prior="auto"):
-    method = ExceptionGibbs if prior == "auto" else gibbs.IndicatorGibbs
-    calls, original = itertools.count(), method.step
+def interrupt_at(sweep, monkeypatch):
+    calls, original = itertools.count(), GraphStep.step
 
     def step(self, point):
         if next(calls) == sweep:
             raise KeyboardInterrupt
         return original(self, point)
 
-    monkeypatch.setattr(method, "step", step)
+    monkeypatch.setattr(GraphStep, "step", step)
 
 
 @pytest.mark.parametrize("prior", ["auto", "kronecker"])
 def test_an_interruption_keeps_the_draws_so_far(monkeypatch, prior):
-    interrupt_at(50, monkeypatch, prior)
+    interrupt_at(50, monkeypatch)
     with pytest.warns(kb.KronBayesWarning, match="interrupted, and 1 × (19|20) draws were kept"):
         found = kb.Network(chain(), shape=(2, 2), prior=prior).sample(**QUICK)
     assert found.edge_probability[2, 0] > 0.9

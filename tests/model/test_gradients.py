@@ -6,56 +6,62 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
+from scipy.special import logit
 from scipy.stats import multivariate_normal
 
 import kron_bayes as kb
-from kron_bayes.design.patterns import LOG_GRID, Layers, patterns
-from kron_bayes.evidence.engine import Evidence
-from kron_bayes.model.default import Prior, default_model
-from kron_bayes.model.expectation import expected_density
-from kron_bayes.model.inclusion import Likelihood
+from kron_bayes.design.patterns import LOG_GRID
+from kron_bayes.inference.fitting.starts import offered
+from kron_bayes.model.default import Prior, add_graph
+from kron_bayes.model.expectation import ExpectedDensity
 from kron_bayes.model.kernels import kernel_slopes
+from kron_bayes.model.op import LEAN
+from kron_bayes.model.priors import Priors
 
 
 @pytest.mark.parametrize("form", ["split", "product", "none"])
-def test_the_expected_density_has_the_whole_models_gradient(form, uncompiled):
+@pytest.mark.parametrize("tailored", [False, True])
+def test_the_expected_density_has_the_whole_models_gradient(form, tailored, uncompiled):
     """With beliefs that are sure of one graph, the expectation is the model's density there."""
     rng = np.random.default_rng(0)
-    problem = kb.Network(rng.normal(size=(40, 3, 2)), rng.normal(size=40), lags=1)._problem
-    offered = patterns(
-        problem.panel, problem.structure, problem.required, problem.structure.allowed
-    )
-    pattern = next(each for each in offered if each.name == form)
+    sizes = {"module": 3, "series": 6} if tailored else {}
+    known = {name: {"any": rng.random((size, size))} for name, size in sizes.items()}
+    y, u = rng.normal(size=(40, 3, 2)), rng.normal(size=40)
+    problem = kb.Network(y, u, lags=1, graph_covariates=known)._problem
+    priors = Priors(problem.covariates)
+    pattern = next(each for each in offered(problem, priors) if each.name == form)
     structure, edges = pattern.structure, len(pattern.kind)
-    prior = Prior(pattern, np.ones(structure.size), np.ones(edges), np.full(edges, 0.01))
-    likelihood = Likelihood(Evidence(problem.design), np.zeros((6, 0)), np.ones(6), {})
-    model = default_model(prior, likelihood, None, False, list("abcdefu"))
+    prior = Prior(pattern, np.ones(structure.size), np.ones(edges), np.full(edges, 0.01), priors)
+    with priors.new_model(prior.coords(list("abcdefu"))) as model:
+        add_graph(prior, hurdle=True)
 
     on, present = (rng.random(structure.size) < 0.6) * pattern.used, rng.random(edges) < 0.5
     cell_at, edge_at = rng.integers(8, 14, structure.size), rng.integers(8, 14, edges)
-    inside, levels = pattern.inside(1 * on), list(structure.levels)
-    counts = Layers(*map(np.zeros, [(2 * len(levels), 2), (2, 20), (2, 3, 2), (3, 20)]))
-    np.add.at(counts.cell_indicator, (structure.kinds, 1 * on), pattern.used)
-    np.add.at(counts.cell_slab, (pattern.cell_group, cell_at), 1)
-    np.add.at(counts.edge_indicator, (inside, pattern.rate_kind, 1 * present), 1)
+    inside, counts = pattern.inside(1 * on), pattern.no_counts()
+    np.add.at(counts.cell_indicator, (pattern.cell_class, 1 * on), pattern.used)
+    np.add.at(counts.cell_slab, (pattern.cell_group, cell_at), on)
+    np.add.at(counts.edge_indicator, (inside, pattern.rate_class, 1 * present), 1)
     np.add.at(counts.edge_slab, (pattern.kind, edge_at), present & (pattern.own | (inside == 0)))
     graph = {"indicator": 1 * on, "slab_log__": LOG_GRID[cell_at]}
     graph["edge_excess"] = present * np.exp(LOG_GRID[edge_at])
 
-    density, logp = expected_density(), model.compile_logp()
-    names = np.repeat(list(density.dims), density.lengths(levels))
-    start = rng.normal(0, 0.1, len(names)) - 4 * np.char.endswith(names, "mean")
+    density, logp = ExpectedDensity(pattern, priors), model.compile_logp(mode=LEAN)
+    free = [each for each in model.free_RVs if model.rvs_to_values[each].name not in graph]
+    marked = density.values(np.arange(len(density.start)) / 100)
+    is_mean = np.round(100 * np.r_[marked["slab_mean"], marked["edge_slab_mean"]]).astype(int)
+    start = rng.normal(0, 0.1, len(density.start))
+    start[is_mean] -= 4
 
     def whole(point):
-        """With the Jacobians of the logit and of the log, in which the fit climbs."""
-        values = density(point, levels, counts).values
-        rates = np.concatenate([v for name, v in values.items() if "slab" not in name])
-        sds = np.concatenate([v for name, v in values.items() if name.endswith("sd")])
-        return logp(values | graph) + np.log(rates * (1 - rates)).sum() + np.log(sds).sum()
+        """In the unconstrained space, and so with the Jacobians, as the fit climbs."""
+        values, free_values = density.values(point), {}
+        for each in free:
+            name = model.rvs_to_values[each].name
+            forward = logit if "logodds" in name else np.log if "_log_" in name else np.array
+            free_values[name] = forward(values[each.name].values)
+        return logp(free_values | graph)
 
-    assert_allclose(
-        density(start, levels, counts).gradient, approx_fprime(start, whole, 1e-6), atol=2e-3
-    )
+    assert_allclose(density(start, counts).gradient, approx_fprime(start, whole, 1e-6), atol=2e-3)
 
 
 @pytest.mark.parametrize(

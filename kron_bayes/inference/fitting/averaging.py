@@ -10,7 +10,6 @@ from scipy.special import softmax
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.graphs import cell_probabilities
-from kron_bayes.design.groups import SERIES
 from kron_bayes.design.patterns import JITTER, reported_scales
 from kron_bayes.evidence.tables import shrinkage
 from kron_bayes.inference.estimate import Candidates, Optimum, Product
@@ -23,12 +22,12 @@ from kron_bayes.inference.regression.summary import summarise
 from kron_bayes.model import names
 
 
-def weights_of(candidates: list[Candidate]) -> Floats:
+def _weights_of(candidates: list[Candidate]) -> Floats:
     """Their posterior probabilities."""
     return softmax([each.objective for each in candidates])
 
 
-def best_with_edges(candidates: list[Candidate]) -> Candidate:
+def _best_with_edges(candidates: list[Candidate]) -> Candidate:
     """Of those that have the best one's factors, and let the series drive one another."""
     alike = (each for each in candidates if each.factors == candidates[0].factors)
     return next(each for each in alike if each.pattern.name != "empty")
@@ -38,7 +37,7 @@ def average_state(candidates: list[Candidate]) -> State:
     """The best one's, with sites that shrink each direct edge as the candidates do on average."""
     best = candidates[0]
     information, kept, listed = np.zeros((3, *best.state.x.shape))
-    for weight, each in zip(weights_of(candidates), candidates, strict=True):
+    for weight, each in zip(_weights_of(candidates), candidates, strict=True):
         information[each.listed] += weight * each.information
         kept[each.listed] += weight * shrinkage(each.sites[each.listed] * each.information)
         listed[each.listed] += weight
@@ -57,7 +56,7 @@ def optimum_of(
     method: str,
 ) -> Optimum:
     """`state` is their average."""
-    best, structure, weights = candidates[0], problem.structure, weights_of(candidates)
+    best, structure, weights = candidates[0], problem.structure, _weights_of(candidates)
     favoured, disputed = best.beliefs.placed(best.beliefs.present), []
     probability, inside = np.zeros((2, *favoured.shape))
     for weight, beliefs in zip(weights, (each.beliefs for each in candidates), strict=True):
@@ -68,11 +67,12 @@ def optimum_of(
     probability = np.minimum(probability, 1)
 
     x, fitted = state.x[:, : favoured.shape[1]], best.hyperparameters.values
-    rates = fitted[[names.MISSING_RATE, names.EXTRA_RATE]].sel({names.EDGE_KIND: SERIES})
+    rates = [np.ravel(fitted[name])[0] for name in names.RATES]  # between series
     form = best.pattern.name.replace("empty", "none")
     estimate = summarise(problem, state, noise, converged, log_x_sd=JITTER)
-    estimate = replace(estimate, product=Product(form, inside, *map(float, rates.values())))
-    linked = best_with_edges(candidates).beliefs
+    product = Product(form, inside, *map(float, rates))
+    estimate = replace(estimate, product=product, hyperparameters=fitted.to_dict())
+    linked = _best_with_edges(candidates).beliefs
     scales = best.scales * (best.beliefs.on > 0.5)
     return Optimum(
         **vars(estimate),
@@ -92,5 +92,4 @@ def optimum_of(
             weight=weights,
             disputed=np.array(disputed),
         ),
-        hyperparameters=fitted.to_dict(),
     )

@@ -57,7 +57,7 @@ class Beliefs:
         rates = np.where(
             pattern.required_edges[:, None],
             [-np.inf, 0],
-            prior.edge_indicator[:, pattern.rate_kind],
+            prior.edge_indicator[:, pattern.rate_class],
         )
         extra, rate = rates[0, :, 1] + self.alone, np.exp(rates[1, :, 1])
         outside = np.logaddexp(rates[0, :, 0], extra)
@@ -74,17 +74,22 @@ class Beliefs:
         )
         self.present = np.minimum(kept + added, 1)
 
-        of_kind, of_rate = (np.eye(len(KINDS))[:, each] for each in (kind, pattern.rate_kind))
-        states = np.array([[1 - self.inside - added, added], [self.inside - kept, kept]])
-        edges = (np.maximum(states, 0) @ (of_rate * ~pattern.required_edges).T).swapaxes(1, 2)
+        states = np.array([1 - self.inside - added, added, self.inside - kept, kept])
+        states, classes = np.maximum(states, 0) * ~pattern.required_edges, len(pattern.unlisted)
+        by_class = [np.bincount(pattern.rate_class, state, classes) for state in states]
+        edges = np.reshape(by_class, (2, 2, classes)).swapaxes(1, 2).astype(float)
         edges[0, :, 0] += pattern.unlisted
-        from_slab = of_kind * (added + kept * pattern.own) / total
-        self.counts = Layers(*self._cell_counts(), edges, slabs * (from_slab @ tables.relative))
+        from_slab = np.eye(len(KINDS))[:, kind] * (added + kept * pattern.own) / total
+        self.counts = Layers(
+            *self._cell_counts(len(prior.cell_indicator)),
+            edges,
+            slabs * (from_slab @ tables.relative),
+        )
 
     def _update_cells(self, prior: Layers, rate: Floats, outside: Floats, ruled: Floats) -> float:
         """Returns the log evidence over that of every edge lying outside, by Bethe's formula."""
         pattern, cavity, scales = self.pattern, self._cavity.copy(), np.exp(self.log_scale)
-        off, on = prior.cell_indicator[pattern.structure.kinds].T
+        off, on = prior.cell_indicator[pattern.cell_class].T
         off[pattern.required_cells], on[pattern.required_cells] = -np.inf, 0
         slabs = prior.cell_slab[pattern.cell_group] if self._given is None else self._given
         support, without = np.full(len(on), -np.inf), np.zeros(len(rate))
@@ -112,9 +117,11 @@ class Beliefs:
             1 - 1 / len(cavity)
         )
 
-    def _cell_counts(self) -> tuple[Floats, Floats]:
-        pattern, structure = self.pattern, self.pattern.structure
-        free, kinds = pattern.used & ~pattern.required_cells, 2 * len(structure.levels)
-        states = [np.bincount(structure.kinds, free * p, kinds) for p in (1 - self.on, self.on)]
+    def _cell_counts(self, classes: int) -> tuple[Floats, Floats]:
+        pattern = self.pattern
+        free = pattern.used & ~pattern.required_cells
+        states = [
+            np.bincount(pattern.cell_class, free * p, classes) for p in (1 - self.on, self.on)
+        ]
         of_group = np.eye(len(CELL_GROUPS))[:, pattern.cell_group] * (self._given is None)
         return np.column_stack(states), of_group * self.on @ self._scale_weights

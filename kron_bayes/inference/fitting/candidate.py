@@ -1,6 +1,7 @@
 """One candidate model, and a round of expectation propagation on it."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +37,7 @@ class Shared:
 
     noise: NoiseFit
     cell_slabs: Callable[[Structure], Floats | None]  # see `Beliefs`
-    every_edge: bool  # even of a network that is large enough for a shortlist
+    climber: Callable[[Pattern], Climber]  # at the mode of the hyperprior
     tick: Callable[[], None]
 
 
@@ -49,10 +50,10 @@ class Candidate:
         design, structure = shared.noise.observed, pattern.structure
         self._driven = np.outer(design.power > 0, np.arange(len(design.factor_weights)) < factors)
         # Then each round is dear, and takes only a shortlist of the edges.
-        self.large = needs_shortlist(structure.allowed) and not shared.every_edge
+        self.large = needs_shortlist(structure.allowed)
         self.unit, self.cell_unit = edge_units(design), structure.per_scale(scale_units(design))
         self.beliefs = Beliefs(pattern, shared.cell_slabs(structure))
-        self.hyperparameters, self._sites = Climber(structure), Sites(state.x.shape)
+        self.hyperparameters, self._sites = copy(shared.climber(pattern)), Sites(state.x.shape)
         self.log_evidence = self.objective = -np.inf
         self.start_from(replace(state, x=state.x * np.hstack([structure.allowed, self._driven])))
 

@@ -1,17 +1,18 @@
 """The default fit: which candidates are run, and when the noise and the kernels are estimated."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from math import inf
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.patterns import Pattern, patterns
+from kron_bayes.design.patterns import Pattern
 from kron_bayes.design.structure import LogPrior
 from kron_bayes.evidence.engine import Connect, Evidence
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.fitting import kernels, starts
 from kron_bayes.inference.fitting.averaging import average_state, optimum_of
 from kron_bayes.inference.fitting.candidate import ROUGH, Candidate, Shared
+from kron_bayes.inference.fitting.hyperparameters import Climber
 from kron_bayes.inference.fitting.loop import hope, settle, unsettled
 from kron_bayes.inference.fitting.walks import confirmed_walks
 from kron_bayes.inference.problem import Problem
@@ -22,6 +23,7 @@ from kron_bayes.inference.regression.lags import lags_needed
 from kron_bayes.inference.regression.noise_fit import NoiseFit
 from kron_bayes.inference.regression.resolution import WORKING
 from kron_bayes.inference.regression.state import State
+from kron_bayes.model.priors import Priors
 
 TOLERANCE, MOST_ROUNDS = 0.01, 100
 FEW_ROUNDS = 4  # between two estimates of the noise and the kernels
@@ -37,12 +39,10 @@ class DefaultFit:
     progress: Progress
     connect: Connect = Evidence
     start: Floats | None = None  # (T, S) prior variances of a fit to similar rows
-    every_edge: bool = False  # see `Shared`
+    priors: Priors = field(default_factory=Priors)
 
-    def __call__(self, problem: Problem) -> tuple[Problem, Optimum, State, list[Candidate]]:
-        """Also returns the problem that was solved, which may have more lags and fewer walks; the
-        average of the candidates' states; and the candidates, best first.
-        """
+    def __call__(self, problem: Problem) -> tuple[Problem, Optimum]:
+        """Also returns the problem that was solved, which may have more lags and fewer walks."""
         start = self.start
         while True:
             scouts, offered, noise = self._scouts(problem, start)
@@ -65,8 +65,7 @@ class DefaultFit:
         state = noise.condition(average_state(candidates))
         converged = not unsettled(candidates, TOLERANCE)
         method = "map" if self.log_prior else "eb"
-        optimum = optimum_of(problem, candidates, state, noise, converged, method)
-        return problem, optimum, state, candidates
+        return problem, optimum_of(problem, candidates, state, noise, converged, method)
 
     def _scouts(
         self, posed: Problem, start: Floats | None
@@ -76,9 +75,10 @@ class DefaultFit:
         noise = starts.first_noise(posed)
         most = len(noise.observed.factor_weights)
         choices = posed.with_factors(most).with_own_past().kernels
-        offered = patterns(posed.panel, posed.structure, posed.known_edges, starts.distinct(posed))
+        offered = starts.offered(posed, self.priors)
         slabs = partial(starts.cell_slabs, self.log_prior, posed.structure, noise.observed)
-        shared = Shared(noise, slabs, self.every_edge, self.progress.tick)
+        climbers = cache(partial(Climber.of, priors=self.priors))
+        shared = Shared(noise, slabs, climbers, self.progress.tick)
         state = starts.first_state(offered[0], noise, choices, self.connect, start)
         counts = sorted({most, most if posed.factor_count else 0})
         scouts = settle(

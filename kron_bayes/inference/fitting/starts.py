@@ -1,12 +1,14 @@
 """Where the default fit begins: the rows weighted, the common factors, and the first sites."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import log_softmax
 
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.factors import principal_components, shared_shocks
 from kron_bayes.design.lagged import Design
-from kron_bayes.design.patterns import LOG_GRID, Pattern, graph_of
+from kron_bayes.design.patterns import LOG_GRID, Pattern, graph_of, patterns
 from kron_bayes.design.structure import LogPrior, Structure
 from kron_bayes.evidence.engine import Connect
 from kron_bayes.inference import sizes
@@ -16,6 +18,8 @@ from kron_bayes.inference.regression.noise_fit import NoiseFit
 from kron_bayes.inference.regression.resolution import Resolution
 from kron_bayes.inference.regression.state import State
 from kron_bayes.inference.regression.variances import edge_units, scale_units
+from kron_bayes.model import names
+from kron_bayes.model.priors import Priors
 from kron_bayes.noise.own_past import autoregressions
 
 FIRST = Resolution(faintest=0.1, work=0, adaptive=False)  # a few directions, whatever the sites
@@ -57,7 +61,22 @@ def first_state(
     return noise.stepped(with_kernels(state, kernels, FIRST).solved())
 
 
-def distinct(problem: Problem) -> Bools:
+def offered(problem: Problem, priors: Priors) -> list[Pattern]:
+    """The patterns of the candidates, the richest first."""
+    structure = problem.structure
+    found = patterns(problem.panel, structure, problem.known_edges, _distinct(problem))
+    if not priors.tailored:
+        return found
+    graphs = [each.graph for each in priors.covariates.values()]
+    if own := [name for name in priors.replaced if name.endswith(names.DENSITY)]:
+        # To give the cells a density is to say that the graph has this form.
+        found = [each for each in found if each.has_product] or found[:1]
+        if any(priors.replaced[name] for name in own):
+            graphs += [structure.graphs[name] for name in names.of_series(structure)[1:]]
+    return [replace(each, tailoring=tuple(graphs)) for each in found]
+
+
+def _distinct(problem: Problem) -> Bools:
     """(T, S) allowed edges, less those whose source repeats the target or an earlier source.
 
     Each of two such edges would make the other needless, and neither would be reported.

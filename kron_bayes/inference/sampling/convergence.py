@@ -7,33 +7,49 @@ import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats
+from kron_bayes.model import names
 
 MAX_R_HAT = 1.01
 ESS_PER_CHAIN = 100
 MAX_DISAGREEMENT = 0.25  # between two chains' probabilities of one edge
+BATCHES = 10  # a chain
+
+
+def batch_means(draws: Floats) -> tuple[Floats, Floats]:
+    """The means of (chains, draws, ...) values, and their standard errors.
+
+    `az.mcse` would take longer over thousands of edges than the chains did.
+    """
+    parts = np.array_split(draws, min(BATCHES, draws.shape[1]), axis=1)
+    means = np.concatenate([part.mean(axis=1, dtype=float) for part in parts])
+    return draws.mean(axis=(0, 1), dtype=float), means.std(axis=0, ddof=1) / np.sqrt(len(means))
+
+
+def reported(posterior: xr.Dataset) -> xr.Dataset:
+    """The graphs' scales and the hyperparameters: not the flat cells, the edges or responses."""
+    many = {names.SCALE, names.EDGE, "lag"}
+    kept = [n for n, v in posterior.items() if not (many & {*v.dims} or str(n).endswith("slab"))]
+    return posterior[kept]
 
 
 def measure(groups: dict[str, xr.Dataset], conditional: Floats) -> dict[str, float]:
-    """`conditional` holds the indicators' (chains, draws, size) probabilities."""
-    posterior = groups["posterior"]
-    reported = [
-        name for name in posterior if not str(name).endswith(("slab", "indicator", "edge_scale"))
-    ]
-    moving = posterior[reported].std(("chain", "draw")) > 0
+    """`conditional` holds the edges' (chains, draws, E) probabilities."""
+    variables = [each.values for each in reported(groups["posterior"]).values()]
+    draws = np.concatenate([each.reshape(*each.shape[:2], -1) for each in variables], axis=2)
+    moving = xr.Dataset({"x": (("chain", "draw", "at"), draws[..., draws.std(axis=(0, 1)) > 0])})
 
     def values(statistic: xr.Dataset) -> Floats:
-        flat = np.concatenate([statistic[name].values[moving[name].values] for name in reported])
+        flat = statistic["x"].values
         return flat[~np.isnan(flat)] if not np.isnan(flat).all() else np.array([np.nan])
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a scale that is always zero has neither statistic
-        several = posterior.sizes["chain"] > 1
-        r_hat = values(az.rhat(posterior[reported])).max() if several else np.nan
-        ess = values(az.ess(posterior[reported], method="bulk")).min()
+        warnings.simplefilter("ignore")  # a scale that is zero in half a chain has no R-hat
+        r_hat = values(az.rhat(moving)).max() if len(draws) > 1 else np.nan
+        ess = values(az.ess(moving, method="bulk")).min()
     return {
         "max_r_hat": float(r_hat),
         "min_ess_bulk": float(ess),
-        "divergences": float(groups["sample_stats"]["diverging"].sum()),
+        "divergences": float(np.sum(groups["sample_stats"].get("diverging", 0))),
         "max_disagreement": float(np.ptp(conditional.mean(axis=1), axis=0).max()),
     }
 
@@ -49,7 +65,7 @@ def complaint(figures: dict[str, float], chains: int) -> str | None:
     if not figures["min_ess_bulk"] >= ESS_PER_CHAIN * chains:
         wanted = ESS_PER_CHAIN * chains
         faults.append(
-            f"one scale has {figures['min_ess_bulk']:.0f} effective draws of {wanted} wanted"
+            f"one variable has {figures['min_ess_bulk']:.0f} effective draws of {wanted} wanted"
         )
     if figures["max_disagreement"] > MAX_DISAGREEMENT:
         faults.append(

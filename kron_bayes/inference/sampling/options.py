@@ -35,24 +35,33 @@ class Options:
             raise DataError(f"target_accept={self.target_accept} must lie between 0 and 1.")
         if not (seed is None or isinstance(seed, np.random.Generator)):
             whole_number("random_seed", seed, least=0)
-        if self.sample_noise and problem.noise is not None:
-            raise DataError("sample_noise=True contradicts a known noise. Leave out one of them.")
-        choices = problem.kernels.values()
-        if self.sample_kernel and not any(c.families and c.learning != "always" for c in choices):
-            raise DataError(
-                "sample_kernel=True needs a family of kernels whose parameters are open. "
-                "Use kernel='auto', 'stable_spline', 'tc' or 'dc'."
-            )
+        require_open(problem, self.sample_noise, self.sample_kernel)
         if not self.indicators:
+            if problem.covariates:
+                raise DataError("Covariates act on the indicators. Leave out `graph_covariates`.")
             if problem.required:
                 raise DataError("Without indicators every edge is present. Leave out `required`.")
             problem.require_full_graph("Sampling without indicators", "Keep the indicators.")
         cells = sum(trial.size for trial in problem.panel.outputs)
-        pointwise = cells * len(set(self.extras) - {"prior"}) * self.draws
-        edges = problem.structure.allowed.size * (problem.structure.prior == "auto")
+        pointwise = (
+            cells * self.draws * sum(1 / self.chains if n == "prior" else 1 for n in self.extras)
+        )
+        edges = problem.structure.allowed.size
         hyperparameters = (12 * problem.structure.size + 4 * edges) * (self.draws + self.tune)
         sizes.require_memory(
             8.0 * self.chains * (pointwise + hyperparameters),
             f"Keeping {self.chains} × {self.draws:,} draws",
             "Lower `draws` or `chains`, or leave out log_likelihood and posterior_predictive.",
+        )
+
+
+def require_open(problem: Problem, sample_noise: bool, sample_kernel: bool) -> None:
+    """Refuse to sample what the user has fixed."""
+    if sample_noise and problem.noise is not None:
+        raise DataError("sample_noise=True contradicts a known noise. Leave out one of them.")
+    choices = problem.kernels.values()
+    if sample_kernel and not any(c.families and c.learning != "always" for c in choices):
+        raise DataError(
+            "sample_kernel=True needs a family of kernels whose parameters are open. "
+            "Use kernel='auto', 'stable_spline', 'tc' or 'dc'."
         )

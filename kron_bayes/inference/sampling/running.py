@@ -29,30 +29,27 @@ _PATIENCE = 1.0  # seconds that a chain waits for its turn, before it is offered
 
 
 def run_here(
-    steps: list[Any],
-    starts: list[dict[str, Any]],
+    given: dict[str, Any],
     seed: np.random.SeedSequence,
     options: Options,
     progressbar: bool,
     callback: Callback | None,
 ) -> Groups:
-    """A chain from each start, of the model in whose context this is called."""
-    cores = min(len(starts), options.cores or usable_cores())
+    """`pm.sample` in the current model, with the `given` steps, variables and chains."""
+    cores = min(given["chains"], options.cores or usable_cores())
     try:
         idata = pm.sample(
             options.draws,
             tune=options.tune,
-            chains=len(starts),
             cores=cores,
             blas_cores=cores,
             mp_ctx=options.mp_ctx,
-            step=steps,
-            initvals=starts,
             random_seed=np.random.default_rng(seed),
             progressbar=progressbar,
             callback=callback or (_StopAll() if cores == 1 else None),
             nuts_sampler="pymc",
             compute_convergence_checks=False,
+            **given,
         )
     except ValueError as error:
         if "Not enough samples" in str(error):  # interrupted while tuning

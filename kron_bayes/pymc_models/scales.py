@@ -1,4 +1,4 @@
-"""A network as a PyMC model, or as the likelihood in a model of the user's. It loads PyMC."""
+"""The model without indicators, in which the scales are continuous variables or the user's own."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from kron_bayes.inference.progress import Progress
 from kron_bayes.inference.strict.paper_steps import first_steps
 from kron_bayes.model import likelihood, names
 from kron_bayes.model.hyperpriors import register, resolve
+from kron_bayes.model.priors import Priors, replaceable_scales, replaced_in, require_all_used
 from kron_bayes.results import Fit
 from kron_bayes.series import Panel
 from kron_bayes.threads import one_blas_thread
@@ -51,15 +52,18 @@ def model_of(
     structure: Structure, hyperpriors: Any, add: Callable[[Mapping[str, Any]], Any]
 ) -> pm.Model:
     """With a variable for the scales of each level, which `add` gives a likelihood."""
-    priors = resolve(structure, hyperpriors)
-    with pm.Model(coords=names.level_coords(structure)) as model:
-        scales = {
-            level: register(
-                names.scale(level), prior, structure.levels[level].shape, names.dims(level)
-            )
-            for level, prior in priors.items()
-        }
-        add(scales)
+    own = isinstance(hyperpriors, pm.Model)
+    if own:
+        require_all_used(hyperpriors, replaceable_scales(structure))
+        replaced_in(hyperpriors, replaceable_scales(structure))
+    priors = resolve(structure, None if own else hyperpriors)
+    with Priors(own=hyperpriors if own else None).new_model(names.level_coords(structure)) as model:
+        for level, prior in priors.items():
+            if names.scale(level) not in model:
+                register(
+                    names.scale(level), prior, structure.levels[level].shape, names.dims(level)
+                )
+        add({level: model[names.scale(level)] for level in priors})
     return model
 
 

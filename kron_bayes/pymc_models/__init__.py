@@ -1,0 +1,1 @@
+"""A network as a PyMC model, and the way back from its draws. The modules here load PyMC."""
