@@ -70,20 +70,22 @@ def _simulate(scales: Sequence[Floats], rng: np.random.Generator) -> tuple[Float
 
 def from_paper(run: int) -> dict[str, Floats]:
     truth = kb.simulate.random_network(SHAPE, random_seed=np.random.default_rng([2, run]))
-    post = kb.Network(truth.y, shape=SHAPE).sample(random_seed=run, **SHORT)
-    return _record(post, np.concatenate([truth.graphs[level].ravel() for level in LEVELS]), truth.G)
+    post, both = _sampled(kb.Network(truth.y, shape=SHAPE), run)
+    present = np.concatenate([truth.graphs[level].ravel() for level in LEVELS])
+    return _record(post, present, truth.G) | both
 
 
 def from_file(run: int) -> dict[str, Floats]:
     data = np.load(problems.data_folder() / "simulated" / f"study5_{run:02}.npz")
-    post = kb.Network(data["y"], shape=(4, 4)).sample(random_seed=run, **SHORT)
-    return _record(post, np.concatenate([data["E1"].ravel(), data["E2"].ravel()]) > 0, data["G"])
+    post, both = _sampled(kb.Network(data["y"], shape=(4, 4)), run)
+    present = np.concatenate([data["E1"].ravel(), data["E2"].ravel()]) > 0
+    return _record(post, present, data["G"]) | both
 
 
 def from_worlds(names: Sequence[str], run: int) -> dict[str, Floats]:
     """Of the edges between series, and not of the graphs' cells."""
     problem = problems.world(names[run % len(names)], run // len(names))
-    post = kb.Network(problem.y, shape=problem.shape).sample(random_seed=run, **SHORT)
+    post, both = _sampled(kb.Network(problem.y, shape=problem.shape), run)
     assert problem.edges is not None
     cross, probability = ~np.eye(len(problem.edges), dtype=bool), post.edge_probability.values
     listed = discoveries(probability, fdr=0.05)
@@ -91,7 +93,15 @@ def from_worlds(names: Sequence[str], run: int) -> dict[str, Floats]:
         "probability": probability[cross],
         "present": problem.edges[cross],
         "listed": listed[cross],
+        **both,
     }
+
+
+def _sampled(network: kb.Network, run: int) -> tuple[kb.Posterior, dict[str, Floats]]:
+    """With the probabilities of the edges between series, by the fit and by the chains."""
+    fit, post = network.fit(progressbar=False), network.sample(random_seed=run, **SHORT)
+    cross = ~np.eye(len(fit.adjacency), dtype=bool)
+    return post, {n: r.edge_probability.values[cross] for n, r in (("fit", fit), ("chains", post))}
 
 
 def _record(post: Any, present: np.ndarray, G: Floats) -> dict[str, Floats]:
@@ -114,6 +124,9 @@ def report(name: str, records: list[dict[str, Floats]]) -> None:
     middle = (probability >= 0.1) & (probability <= 0.9)
     error = calibration_error(probability[middle], present[middle])
     print(f"  among the {middle.sum()} with a probability from 0.1 to 0.9, {error:.3f}")
+    if "fit" in pooled:
+        doubtful, gaps = abs(pooled["fit"] - 0.5) <= 0.4, abs(pooled["fit"] - pooled["chains"])
+        print(f"  on its {doubtful.sum()} doubtful edges, the fit is {gaps[doubtful].mean():.3f} off")
     if "listed" in pooled:
         false, found = 1 - present[pooled["listed"]].mean(), pooled["listed"][present].mean()
         print(f"  at fdr=0.05, {false:.1%} of the listed are false, and {found:.1%} are found")

@@ -97,7 +97,7 @@ class _Graph:
                 f"A fit climbs by gradients, which the discrete {discrete[0]!r} of hyperpriors "
                 "lacks. Make it continuous, or fix it."
             )
-        named = [*model.free_RVs, *model.deterministics]
+        named = [*model.free_RVs, *model.deterministics, *filter(phi.is_replaced, model.data_vars)]
         layers, values = map(model.replace_rvs_by_values, (layers, named))
         counts = [pt.tensor(shape=(None,) * layer.ndim) for layer in layers]
         density = hyperprior = model.logp()

@@ -71,6 +71,9 @@ class Hyperparameters:
         found = self._variable(name, partial(family, name, *np.transpose(parameters), dims=dim))
         return found if found.ndim else pt.full(len(self._model.coords[dim]), found)
 
+    def is_replaced(self, variable: Any) -> bool:
+        return variable.name in self._priors.replaced
+
     def kind_rates(self) -> tuple[Any, Any]:
         """`cell_rates` for each of `Structure.kinds`, and `edge_rates` for each of KINDS.
 

@@ -50,7 +50,7 @@ class Drawn:
             *map(names.scale, structure.levels),
             *(() if model.prior.strict else names.RATES),
         ]
-        if missing := [name for name in needed if name not in posterior]:
+        if missing := [name for name in needed if name not in {*posterior, *self.groups["constant_data"]}]:
             raise DataError(
                 f"The draws lack {', '.join(missing)}. Sample this network's model without "
                 "`var_names`."

@@ -38,7 +38,7 @@ def posterior_of(
 ) -> Posterior:
     """`extras` are the pointwise groups to add. `settings` has the draws and chains asked for."""
     problem, fit, structure = model.problem, model.fit, model.problem.structure
-    groups, conditional = _with_probabilities(model, groups)
+    groups, conditional = _with_probabilities(model, _with_constants(groups))
     posterior, draws = groups["posterior"], _Draws(model, groups["posterior"])
     figures = convergence.measure(groups, conditional)
     complaint = message = convergence.complaint(figures, draws.shape[0])
@@ -88,6 +88,14 @@ def posterior_of(
         draws = _Draws(model, groups["prior"])
         groups |= cells.predictive(draws.unseen(rng), draws.shape, ["prior_predictive"], rng)
     return result
+
+
+def _with_constants(groups: Groups) -> Groups:
+    """A rate or a slope that the user has fixed joins the draws, from which results read it."""
+    posterior, constants = groups["posterior"], groups.get("constant_data", xr.Dataset())
+    fixed = [name for name in constants if str(name).endswith(("_rate", names.slope("")))]
+    draws = {dim: posterior[dim].values for dim in DRAWS}
+    return groups | {"posterior": posterior.assign(constants[fixed].expand_dims(draws))}
 
 
 def _with_probabilities(model: FittedModel, groups: Groups) -> tuple[Groups, Floats]:

@@ -59,7 +59,7 @@ def _run(
             steps = _steps(model, fitted, options)
         given = {"step": steps, "var_names": _kept(model), "chains": len(chains)}
         groups = run_here(given, seed, options, progressbar, callback)
-    return {name: groups[name] for name in ("posterior", "sample_stats")}
+    return {name: groups[name] for name in ("posterior", "sample_stats", "constant_data")}
 
 
 def _steps(model: pm.Model, fitted: FittedModel, options: Options) -> list[Any]:

@@ -1,5 +1,7 @@
 """The default model in a PyMC user's hands."""
 
+from functools import partial
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -93,7 +95,7 @@ def test_the_models_scales_are_those_that_a_fit_reports(net, fit):
 def test_a_hyperparameter_that_do_has_fixed_stays_so(net, fit):
     model = pm.do(net.pymc_model(indicators=True, at=fit), {"extra_rate": [0.999, 0.999]})
     drawn = pm.sample(model=model, **OWN)
-    assert float(drawn.posterior["edge_indicator"].mean()) > 0.8
+    assert float(net.posterior(drawn).edge_probability.mean()) > 0.8
 
 
 def test_a_term_that_the_step_would_ignore_is_refused(net, fit):
@@ -208,8 +210,9 @@ def test_a_flat_tables_density_is_that_of_its_edges():
 
 def test_with_all_hyperparameters_fixed_there_is_still_a_fit_and_a_chain():
     values = {"extra_rate": 0.2, "edge_slab_mean": -3, "edge_slab_sd": 1}
-    mine = own(**{name: constant(value) for name, value in values.items()})
+    mine = own(**{name: partial(pm.Data, value=value) for name, value in values.items()})
     post = kb.Network(series(), lags=1).sample(**SHORT, hyperpriors=mine)
+    assert post.estimate.product.extra_rate == pytest.approx(0.2)
     assert (post.edge_probability.values[STEP != 0] > 0.9).all()
 
 

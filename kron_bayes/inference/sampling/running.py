@@ -77,7 +77,9 @@ def run_on_cluster(client: Any, run: Callable[..., Groups], count: int) -> Group
         name: xr.concat([part[name] for part in parts], "chain").assign_coords(
             chain=np.arange(len(parts))
         )
-        for name in parts[0]
+        if "chain" in group.dims
+        else group
+        for name, group in parts[0].items()
     }
 
 
