@@ -20,6 +20,7 @@ import numpy as np
 import psutil
 
 PANELS = ("study5", "bikes", "weather", "gvar")
+COMPARED = ("study5", "gvar")  # with a release
 
 
 def network(panel: str, data: Path) -> Any:
@@ -46,19 +47,22 @@ def sample(panel: str, seed: int, data: Path) -> dict[str, Any]:
     return post.estimate.convergence | {
         "seconds": time.perf_counter() - start,
         "cpu": sum(os.times()[:4]) - before,
-        "slowest": slowest(post.idata.posterior),
+        **slowest(post.idata.posterior),
         "probability": post.edge_probability.values.ravel().tolist(),
     }
 
 
-def slowest(posterior: Any) -> str:
-    """The three scales, densities or rates with the least bulk ESS."""
+def slowest(posterior: Any) -> dict[str, Any]:
+    """Of the scales, densities and rates, which every release samples: their least bulk ESS, and
+    the three that have the least.
+    """
     import arviz as az
 
-    hidden = ("slab", "indicator", "edge_scale")
-    ess = az.ess(posterior[[name for name in posterior if not name.endswith(hidden)]])
+    shared = [name for name in posterior if name.endswith(("scale", "density", "rate"))]
+    ess = az.ess(posterior[[name for name in shared if name != "edge_scale"]])
     found = [(v, f"{name}{list(at)}") for name in ess for at, v in np.ndenumerate(ess[name].values)]
-    return ", ".join(f"{name} {value:.0f}" for value, name in sorted(found)[:3])
+    found = sorted(each for each in found if np.isfinite(each[0]))[:3]
+    return {"ess": found[0][0], "slowest": ", ".join(f"{name} {v:.0f}" for v, name in found)}
 
 
 def measured(panel: str, seed: int, folder: Path) -> dict[str, Any]:
@@ -77,10 +81,11 @@ def measured(panel: str, seed: int, folder: Path) -> dict[str, Any]:
 
 
 def report(name: str, run: dict[str, Any]) -> None:
-    ess, seconds = run["min_ess_bulk"], run["seconds"]
+    ess, seconds = run["ess"], run["seconds"]
     print(
         f"{name}: {seconds:.1f} s ({run['cpu']:.0f} of CPU), {run['peak'] / 1e9:.1f} GB; "
         f"R-hat {run['max_r_hat']:.3f}; least ESS {ess:.0f}, or {ess / seconds:.3g} a second; "
+        f"{run['min_ess_bulk']:.0f} with the slabs' means and sds; "
         f"{run['divergences']:.0f} divergences; chains differ by {run['max_disagreement']:.2f}; "
         f"slowest: {run['slowest']}",
         flush=True,
@@ -91,7 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panels", nargs="*", help=f"any of {', '.join(PANELS)}; by default all")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
-    parser.add_argument("--release", type=Path, help="a folder with a release, to run on study5")
+    parser.add_argument("--release", type=Path, help="a release's folder, for study5 and gvar")
     parser.add_argument(
         "--keep", type=Path, help="a folder to keep the runs in, and to resume from"
     )
@@ -115,10 +120,10 @@ def main() -> None:
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 kept.write_text(json.dumps(runs[-1]))
             report(f"{panel}, seed {seed}", runs[-1])
-            if options.release and panel == "study5":
+            if options.release and panel in COMPARED:
                 report("  the release", old := measured(panel, seed, options.release))
-                new, old = (run["min_ess_bulk"] / run["seconds"] for run in (runs[-1], old))
-                print(f"  {new / old:.1f} times the release's ESS a second")
+                new, old = (run["ess"] / run["seconds"] for run in (runs[-1], old))
+                print(f"  {new / old:.2f} times the release's ESS a second")
         pairs = itertools.combinations([np.array(run["probability"]) for run in runs], 2)
         if gaps := [np.abs(first - second).max() for first, second in pairs]:
             print(f"{panel}: seeds differ by at most {max(gaps):.3f} on an edge's probability")

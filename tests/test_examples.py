@@ -79,3 +79,54 @@ def test_economic_panel(data_dir, run_model, monkeypatch, tmp_path):
     printed = run_model("economic_panel.py", "--report", "panel.html")
     assert number(r"RMSE is ([\d.]+)", printed) < 1.1
     assert "18 × 5 network" in (tmp_path / "panel.html").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def short_chains(monkeypatch, uncompiled):
+    """For examples that ask for PyMC's defaults, which would compile for minutes."""
+    import pymc as pm
+
+    from kron_bayes.model.op import LEAN
+
+    def shorten(draws, tune):
+        whole = pm.sample
+
+        def sample(*_, **options):
+            if "step" not in options:
+                options |= {"compile_kwargs": {"mode": LEAN}, "nuts": {"max_treedepth": 4}}
+            short = {"tune": tune, "chains": 1, "cores": 1, "random_seed": 0, "progressbar": False}
+            return whole(draws, **options | short)
+
+        monkeypatch.setattr(pm, "sample", sample)
+
+    return shorten
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_pymc_examples_of_the_api_page(short_chains):
+    short_chains(30, 30)
+    page = (ROOT / "docs" / "api.md").read_text("utf-8").partition("## PyMC models")[2]
+    blocks, found = re.findall(r"```python\n(.*?)```", page, re.DOTALL), {}
+    assert len(blocks) == 8
+    for block in blocks:
+        exec(block, found)
+    assert (found["post"].adjacency.values == (found["step"] != 0)).all()
+    assert found["fit"].hyperparameters["module_slope"] < 0
+
+
+def test_trade(data_dir, run_model):
+    printed = run_model("trade.py", (data_dir / "gvar").resolve())
+    assert number(r"“log trade share” has the slope (\S+):", printed) > 0
+
+
+def test_distance_prior(data_dir, run_model):
+    printed = run_model("distance_prior.py", (data_dir / "weather").resolve())
+    linked, other = map(float, re.findall(r"on average (\d+) km", printed))
+    assert linked < other
+    assert 300 < number(r"over (\d+) km", printed) < 3000
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_counts(run_model, short_chains):
+    short_chains(100, 150)
+    assert "Wrong edges: 0 of 16" in run_model("counts.py")
