@@ -126,7 +126,9 @@ def report(name: str, records: list[dict[str, Floats]]) -> None:
     print(f"  among the {middle.sum()} with a probability from 0.1 to 0.9, {error:.3f}")
     if "fit" in pooled:
         doubtful, gaps = abs(pooled["fit"] - 0.5) <= 0.4, abs(pooled["fit"] - pooled["chains"])
-        print(f"  on its {doubtful.sum()} doubtful edges, the fit is {gaps[doubtful].mean():.3f} off")
+        print(
+            f"  on its {doubtful.sum()} doubtful edges, the fit is {gaps[doubtful].mean():.3f} off"
+        )
     if "listed" in pooled:
         false, found = 1 - present[pooled["listed"]].mean(), pooled["listed"][present].mean()
         print(f"  at fdr=0.05, {false:.1%} of the listed are false, and {found:.1%} are found")

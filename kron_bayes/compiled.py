@@ -53,7 +53,7 @@ def compiled(function: Function) -> Function:
 def fortran(library: str, routine: str, arguments: int) -> Any:
     """A routine of SciPy's "blas" or "lapack", which takes so many addresses."""
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", routine)
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if numba.config.DISABLE_JIT:
         return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
     add_symbol(symbol := f"kron_bayes_{routine}", address)  # Code with an address is not cached.
     return numba.types.ExternalFunction(symbol, numba.void(*[numba.types.voidptr] * arguments))

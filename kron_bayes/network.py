@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
@@ -235,9 +236,10 @@ class Network:
                 "Only the default fit takes a pm.Model as hyperpriors. Keep prior='auto', prune "
                 "and refine; or pass a .dist() for the scales, with method='map'."
             )
-        steps = {"method": method, "prune": prune, "refine": refine}
         with on_cores(cores), Progress("Fitting", progressbar) as progress:
-            return self._solved(problem, progress, hyperpriors, client, start, **steps)
+            return self._solved(
+                problem, progress, hyperpriors, client, start, method, prune, refine
+            )
 
     def _solved(
         self,
@@ -376,6 +378,7 @@ class Network:
         at = at or self._modelled.get(drawn.log_evidence)
         with on_cores(None), Progress("Fitting", progressbar) as progress:
             model = self._model_at(at, progress, None, None, *drawn.flags)
+        model = replace(model, drawn=drawn.choice)
         extras = {"posterior_predictive": posterior_predictive, "log_likelihood": log_likelihood}
         rng, groups = np.random.default_rng(random_seed), drawn.checked_against(model)
         with on_cores(None):
@@ -448,6 +451,7 @@ class Network:
         hyperpriors
             A `pm.Model` whose variables replace ours by name. Or a scalar PyMC `.dist()` for every
             scale, or a dictionary of them by level; without indicators, LogNormal(log 0.05, 1.5).
+            Those with which `at` was fitted must be given again.
         at
             A fit of this network, whose kernels, noise, weights for volatility and outliers, and
             common factors the model takes. Without it and without indicators, the kernels and a
@@ -571,6 +575,9 @@ def _import_pymc() -> None:
     """Without ArviZ's notice of its next version, which users of this package cannot act on."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
+        # Processes that start together race to note the day of that notice. A second try passes.
+        with suppress(FileNotFoundError):
+            import_module("arviz")
         import_module("pymc")
 
 

@@ -1,4 +1,6 @@
 import os
+import warnings
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -6,6 +8,13 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Workers that are the first of the day to import ArviZ 0.23 would race to write one file."""
+    if not hasattr(config, "workerinput") and config.getoption("numprocesses", None):
+        with warnings.catch_warnings(action="ignore"):
+            import_module("arviz")
 
 
 @pytest.fixture(scope="session")

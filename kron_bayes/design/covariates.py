@@ -74,10 +74,12 @@ def _aligned(table: Any, graph: Graph, what: str) -> Floats:
         rows = [dim for dim in table.dims if str(dim).endswith("target")]
         table = table.transpose(*rows, ...).to_pandas()
     if isinstance(table, pd.DataFrame):
+        # With labels on one axis alone, only that one would be put in order.
+        bare = all(labels.equals(pd.RangeIndex(len(labels))) for labels in table.axes)
         for axis, wanted in (("index", graph.targets), ("columns", graph.sources)):
             labels = getattr(table, axis)
             missing = sorted(set(wanted) - set(map(str, labels)))
-            if missing and labels.equals(pd.RangeIndex(len(labels))):
+            if missing and bare:
                 continue
             if missing or labels.has_duplicates:
                 fault = f"lacks {quoted(missing)}" if missing else "repeats a label"

@@ -21,7 +21,9 @@ EDGE_EXCESS = "edge_excess"  # over an edge's floor
 EDGE_DEVIATION = "edge_deviation"  # of the log excess from its mean, in sds
 EDGE, EDGE_KIND = "edge", "edge_kind"  # dims: the allowed edges in a row, and their kinds
 CELL_PROBABILITY = "cell_probability"  # a statistic of the step, as is EDGE_PROBABILITY
-FIT = "fit_log_evidence"  # a constant, which tells the fit that a model and its draws belong to
+# Constants, which tell what a model and its draws belong to: the fit, the number of the pattern
+# among those of the network, and the probability that there is any edge between series.
+FIT, PATTERN, LINKED = "fit_log_evidence", "fit_pattern", "fit_any_edge"
 NOISE = "noise_variance"
 EVIDENCE = "evidence"
 OBSERVED = "y"
@@ -32,6 +34,9 @@ RESPONSES = {
     INPUTS: ("F", ("target", "input", "lag")),
     FACTORS: ("H", ("target", "factor", "lag")),
 }
+# Variables and dims whose names a user's model cannot have.
+TAKEN = {INDICATOR, SLAB, SCALE, LEVEL, SLAB_GROUP, EDGE, EDGE_KIND, EDGE_INDICATOR, EDGE_SCALE}
+TAKEN |= {EDGE_EXCESS, EDGE_DEVIATION, "target", "source", "lag", "G"}
 KERNELS = {SERIES: "kernel", INPUTS: "input_kernel", OWN: "own_kernel", FACTORS: "factor_kernel"}
 
 

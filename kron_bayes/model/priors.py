@@ -13,10 +13,11 @@ from kron_bayes.design.patterns import CELL_GROUPS, KINDS, Pattern, graph_of
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
 from kron_bayes.model import names
+from kron_bayes.series.wording import quoted
 
 # For each variable that may be replaced: its shape, unless it is a number, and its range.
 Replaceable = dict[str, tuple[tuple[int, ...], tuple[float, float]]]
-SHARE, POSITIVE, REAL = (0, 1), (0, np.inf), (-np.inf, np.inf)
+SHARE, POSITIVE, REAL, SPREAD = (0, 1), (0, np.inf), (-np.inf, np.inf), (1e-9, np.inf)
 TRIED = 200  # draws from the user's prior, in which a value outside its range is looked for
 
 
@@ -63,18 +64,19 @@ def replaceable(patterns: list[Pattern], covariates: Mapping[str, Covariates]) -
         by_level = {names.density(name): (level.shape, SHARE) for name, level in levels.items()}
         return by_level | {names.DENSITY: ((len(levels),), SHARE)}
     absent = structure.allowed.shape[1] == len(structure.allowed)  # the inputs
-    kinds, groups, found = (len(KINDS) - absent,), (len(CELL_GROUPS) - absent,), {}
+    kinds, groups = (len(KINDS) - absent,), (len(CELL_GROUPS) - absent,)
+    found: Replaceable
     if patterns[0].has_product:
         found = {names.density(name): (g.shape, SHARE) for name, g in structure.levels.items()}
         found |= {names.DENSITY: ((), SHARE), names.LOOP_DENSITY: ((), SHARE)}
-        found |= {names.SLAB_MEAN: (groups, REAL), names.SLAB_SD: (groups, POSITIVE)}
+        found |= {names.SLAB_MEAN: (groups, REAL), names.SLAB_SD: (groups, SPREAD)}
         found[names.MISSING_RATE] = kinds, SHARE
     else:
         square = (len(structure.allowed),) * 2
         found = {names.density(name): (square, SHARE) for name in names.of_series(structure)}
     found |= {names.EXTRA_RATE: (kinds, SHARE), names.EDGE_SLAB_MEAN: (kinds, REAL)}
     slopes = {names.slope(name): ((len(c.sd),), REAL) for name, c in covariates.items()}
-    return found | {names.EDGE_SLAB_SD: (kinds, POSITIVE)} | slopes
+    return found | {names.EDGE_SLAB_SD: (kinds, SPREAD)} | slopes
 
 
 def replaceable_scales(structure: Structure) -> Replaceable:
@@ -82,8 +84,18 @@ def replaceable_scales(structure: Structure) -> Replaceable:
     return {names.scale(name): (level.shape, POSITIVE) for name, level in structure.levels.items()}
 
 
-def replaced_in(model: pm.Model, ours: Replaceable) -> dict[str, tuple[int, ...]]:
+def replaced_in(
+    model: pm.Model, ours: Replaceable, structure: Structure
+) -> dict[str, tuple[int, ...]]:
     """The shape of each of the model's variables that replaces one of ours, once it is checked."""
+    if taken := names.TAKEN & {*model.named_vars, *model.coords}:
+        raise DataError(f"The network's model needs the name {min(taken)!r}. Rename yours.")
+    for dim, labels in names.level_coords(structure).items():
+        if list(map(str, model.coords.get(dim) or labels)) != labels:
+            raise DataError(
+                f"The labels of {dim!r} must be the network's, in its order: {quoted(labels)}. "
+                "Reorder them, and your tables with them."
+            )
     shapes = {}
     for name in (name for name in ours if name in model):
         wanted, (low, high) = ours[name]
@@ -97,8 +109,8 @@ def replaced_in(model: pm.Model, ours: Replaceable) -> dict[str, tuple[int, ...]
             raise DataError(f"{name!r} has the shape {shapes[name]}. It must be a number{other}.")
         for value in values[~((low <= values) & (values <= high) & np.isfinite(values))]:
             raise DataError(
-                f"{name!r} can be {value:.3g}, outside its range of {low:g} to {high:g}. Give it a "
-                "prior that stays within that."
+                f"{name!r} can be {value:.3g}, outside its range of {low:.0f} to {high:g}. Give it "
+                "a prior that stays within that."
             )
     return shapes
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from kron_bayes.errors import DataError
 from kron_bayes.inference.sampling.running import Groups
+from kron_bayes.kernels import Parametric
 from kron_bayes.model import names
 from kron_bayes.model.compat import to_groups
 from kron_bayes.pymc_models.indicators import FittedModel
+
+POINTWISE = "observed_data", "prior_predictive", "posterior_predictive", "log_likelihood"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +33,16 @@ class Drawn:
     @property
     def flags(self) -> tuple[bool, bool]:
         """`sample_noise` and `sample_kernel`."""
-        drawn = list(map(str, self.groups["posterior"]))
-        prefixes = tuple(f"{kernel}_" for kernel in names.KERNELS.values())
-        return names.NOISE in drawn, any(name.startswith(prefixes) for name in drawn)
+        drawn, families = self.groups["posterior"], Parametric.__subclasses__()
+        parameters = {name for family in families for name in family.__dataclass_fields__}
+        ours = (names.kernel_parameter(g, name) for g in names.KERNELS for name in parameters)
+        return names.NOISE in drawn, any(name in drawn for name in ours)
+
+    @property
+    def choice(self) -> tuple[int, float]:
+        """See `FittedModel.choice`."""
+        constants = self.groups["constant_data"]
+        return int(constants[names.PATTERN].item()), constants[names.LINKED].item()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -50,16 +60,26 @@ class Drawn:
             *map(names.scale, structure.levels),
             *(() if model.prior.strict else names.RATES),
         ]
-        if missing := [name for name in needed if name not in {*posterior, *self.groups["constant_data"]}]:
+        if missing := [
+            name for name in needed if name not in {*posterior, *self.groups["constant_data"]}
+        ]:
             raise DataError(
                 f"The draws lack {', '.join(missing)}. Sample this network's model without "
                 "`var_names`."
             )
         sizes = posterior.sizes[names.SCALE], posterior.sizes[names.EDGE]
-        same = sizes == (len(model.prior.cell_unit), len(model.prior.unit))
-        if not (same and np.isclose(self.log_evidence, model.fit.log_evidence, rtol=1e-6)):
+        same = np.isclose(self.log_evidence, model.fit.log_evidence, rtol=1e-6)
+        if not (same and sizes == (len(model.prior.cell_unit), len(model.prior.unit))):
             raise DataError(
                 "These draws are of another network, or of a model at another fit. Pass the fit "
                 "that the model was built with, as at=fit."
             )
-        return self.groups | {"posterior": posterior.drop_vars(names.EDGE_EXCESS, errors="ignore")}
+        # The explicit form's `y` has other rows and units than a `Posterior` gives it.
+        others = {
+            name: group.drop_vars([names.OBSERVED, "row", names.OBSERVATION], errors="ignore")
+            if name in POINTWISE and "G" in posterior
+            else group
+            for name, group in self.groups.items()
+        }
+        others["posterior"] = posterior.drop_vars(names.EDGE_EXCESS, errors="ignore")
+        return {name: group for name, group in others.items() if group.data_vars}

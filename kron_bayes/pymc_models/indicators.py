@@ -49,6 +49,8 @@ class FittedModel:
     priors: Priors
     sample_noise: bool = False
     sample_kernel: bool = False
+    # `PATTERN` and `LINKED` as some draws had them, under priors that are no longer known.
+    drawn: tuple[int, float] | None = None
 
     @property
     def fit(self) -> Optimum:
@@ -84,27 +86,44 @@ class FittedModel:
         return Likelihood(state.evidence, held, state.noise, state.kernels, sampled)
 
     @cached_property
+    def choice(self) -> tuple[int, float]:
+        """The pattern's number, and the fit's probability that there is any edge between series."""
+        if self.drawn:
+            return self.drawn
+        offers, models = [each.name for each in self._patterns(self.priors)], self.fit.candidates
+        tried = models.pattern if models else ()
+        name = next(name for name in (*tried, *offers) if name in offers and name != "empty")
+        chance = 1.0
+        if models and "empty" in offers:
+            chance = min(float(models.weight @ (np.array(tried) != "empty")), 1.0)
+        return [each.name for each in self._patterns(Priors())].index(name), chance
+
+    def _patterns(self, priors: Priors) -> list[Pattern]:
+        return patterns_of(self.problem, priors)
+
+    @cached_property
     def prior(self) -> Prior:
-        patterns = {each.name: each for each in patterns_of(self.problem, self.priors)}
-        tried = self.fit.candidates.pattern if self.fit.candidates else ()
-        name = next(name for name in (*tried, *patterns) if name in patterns and name != "empty")
-        return _prior(patterns[name], self.problem.design, self.state, self.priors)
+        name = self._patterns(Priors())[self.choice[0]].name
+        pattern = next(each for each in self._patterns(self.priors) if each.name == name)
+        return _prior(pattern, self.problem.design, self.state, self.priors)
 
     @cached_property
     def any_edge(self) -> Floats:
-        """(E,): for an edge between series the fit's probability that there are any, and else 1."""
-        models, pattern = self.fit.candidates, self.prior.pattern
-        chance = 1.0
-        if models and not self.prior.strict:
-            chance = min(float(models.weight @ (np.array(models.pattern) != "empty")), 1.0)
-        return np.where((pattern.kind == KINDS.index(SERIES)) & ~pattern.required_edges, chance, 1)
+        """(E,): for an edge between series the probability that there are any, and else 1."""
+        pattern = self.prior.pattern
+        between = (pattern.kind == KINDS.index(SERIES)) & ~pattern.required_edges
+        return np.where(between, self.choice[1], 1)
 
     def build(self, marginal: bool = True, indicators: bool = True) -> pm.Model:
         prior, panel, likelihood = self.prior, self.problem.panel, self.likelihood
         if not likelihood.sampled:
             likelihood = replace(likelihood, evidence=leading_directions(self.state))
         with self.priors.new_model(prior.coords([*panel.targets, *panel.inputs])) as model:
-            pm.Data(names.FIT, self.fit.log_evidence)
+            constants = self.fit.log_evidence, *self.choice
+            for name, value in zip(
+                (names.FIT, names.PATTERN, names.LINKED), constants, strict=True
+            ):
+                pm.Data(name, value)
             graph = add_graph(prior, hurdle=marginal, indicators=indicators)
             x = add_reported(prior, graph, self.problem.structure)
             noise = add_noise(likelihood, self.sample_noise)
@@ -167,7 +186,7 @@ def priors_of(problem: Problem, hyperpriors: Any = None, density: Any = None) ->
         )
     ours = replaceable(patterns_of(problem, priors), priors.covariates)
     require_all_used(hyperpriors, ours)
-    return replace(priors, own=hyperpriors, replaced=replaced_in(hyperpriors, ours))
+    return replace(priors, own=hyperpriors, replaced=replaced_in(hyperpriors, ours, structure))
 
 
 def add_predictor(problem: Problem) -> Any:
@@ -176,7 +195,7 @@ def add_predictor(problem: Problem) -> Any:
     _require_room(design)
     priors = Priors(problem.covariates)
     ours = replaceable(patterns_of(problem, priors), priors.covariates)
-    priors = replace(priors, replaced=replaced_in(model, ours))
+    priors = replace(priors, replaced=replaced_in(model, ours, problem.structure))
     patterns = patterns_of(problem, priors)
     pattern = next((each for each in patterns if each.name == "product"), patterns[0])
     state = State(np.zeros(design.shape), whole_noise(design), {}, Evidence(design))

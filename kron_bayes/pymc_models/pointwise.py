@@ -25,15 +25,12 @@ class Cells:
     """Arrays are (rows, T), over all rows of the model, and `_seen` picks the cells from those."""
 
     def __init__(self, record: Record) -> None:
-        panel, recipe, count = (
-            record.panel,
-            record.panel.transform.recipe,
-            len(record.panel.columns),
-        )
-        self._record, values = record, [trial.values[:, :count] for trial in panel.trials]
-        since = list(map(_steps_since_last_value, values))
-        self._scored = ~np.isnan(np.concatenate(values)) & np.isfinite(np.concatenate(since))
-        self._values, since = as_rows(panel, values), as_rows(panel, since)
+        panel, count = record.panel, len(record.panel.columns)
+        self._record, recipe = record, panel.transform.recipe
+        values = [trial.values[:, :count] for trial in panel.trials]
+        waited = list(map(_steps_since_last_value, values))
+        self._scored = ~np.isnan(np.concatenate(values)) & np.isfinite(np.concatenate(waited))
+        self._values, since = as_rows(panel, values), as_rows(panel, waited)
         self._seen = ~np.isnan(self._values) & np.isfinite(since)
         self._logged, differenced = (
             np.tile(flags[:count], panel.period or 1)

@@ -81,7 +81,11 @@ def posterior_of(
     )
     result = Posterior(problem.panel, structure, estimate, settings)
     cells = Cells(result)
-    groups["observed_data"] = cells.observed()
+    observed = cells.observed()
+    others = groups.get("observed_data", xr.Dataset()).drop_vars(
+        observed.variables, errors="ignore"
+    )
+    groups["observed_data"] = observed.assign(others.data_vars)
     if extras:
         groups |= cells.predictive(draws.responses(rng), draws.shape, extras, rng)
     if "prior" in groups and names.EDGE_SCALE in groups["prior"]:
@@ -106,6 +110,8 @@ def _with_probabilities(model: FittedModel, groups: Groups) -> tuple[Groups, Flo
     posterior, stats = groups["posterior"], groups.get("sample_stats", xr.Dataset())
     structure, pattern = model.problem.structure, model.prior.pattern
     edges = stats.get(names.EDGE_PROBABILITY, posterior[names.EDGE_INDICATOR]).values
+    if names.probability(next(iter(structure.levels))) in stats:  # those of a `Posterior`
+        return groups, edges
     edges = edges * model.any_edge.astype(np.float32)
     cells = np.zeros((*edges.shape[:2], structure.size))
     if model.prior.strict:
@@ -219,8 +225,9 @@ class _Draws:
     def unseen(self, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """The same from their prior."""
         for evidence, x, noise in map(self._given, range(len(self.noise))):
-            z = rng.standard_normal((np.count_nonzero(x), evidence.features.rank))
-            yield evidence.features.responses(*np.nonzero(x), x[x > 0], z).whole(), noise.variance
+            targets, sources = np.nonzero(x)
+            z = rng.standard_normal((len(targets), evidence.features.rank))
+            yield evidence.features.responses(targets, sources, x[x > 0], z).whole(), noise.variance
 
     def _given(self, at: int) -> tuple[Evidence, Floats, Noise]:
         x = self._fit.with_factor_scales(self.edge_scales(at))

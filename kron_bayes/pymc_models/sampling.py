@@ -83,10 +83,14 @@ def _steps(model: pm.Model, fitted: FittedModel, options: Options) -> list[Any]:
         mode=LEAN,
     )
     density.trust_input = True
-    depth = DEEPEST if fitted.priors.tailored or fitted.prior.strict else SHORT + of_data
-    depths = {"max_treedepth": depth, "early_max_treedepth": min(depth, 4)}
     given = {"target_accept": options.target_accept, "initial_point": point}
-    return [*steps, pm.NUTS(moving, logp_dlogp_func=density, **depths, **given)]
+    if fitted.priors.tailored or fitted.prior.strict:
+        given |= {"max_treedepth": DEEPEST, "early_max_treedepth": 4}
+    else:
+        # Our step draws these exactly, so a leap that fails costs nothing and is no divergence.
+        given |= dict.fromkeys(("max_treedepth", "early_max_treedepth"), SHORT + of_data)
+        given |= {} if of_data else {"Emax": np.inf}
+    return [*steps, pm.NUTS(moving, logp_dlogp_func=density, **given)]
 
 
 def _kept(model: pm.Model) -> list[str]:

@@ -55,7 +55,7 @@ def model_of(
     own = isinstance(hyperpriors, pm.Model)
     if own:
         require_all_used(hyperpriors, replaceable_scales(structure))
-        replaced_in(hyperpriors, replaceable_scales(structure))
+        replaced_in(hyperpriors, replaceable_scales(structure), structure)
     priors = resolve(structure, None if own else hyperpriors)
     with Priors(own=hyperpriors if own else None).new_model(names.level_coords(structure)) as model:
         for level, prior in priors.items():

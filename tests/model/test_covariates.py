@@ -97,6 +97,7 @@ def test_a_table_is_aligned_by_its_labels(table):
     ("table", "options", "message"),
     [
         (TABLE.drop("b"), {}, "lacks 'b' in its index"),
+        (TABLE.reset_index(drop=True), {}, "lacks 'a', 'b', 'c', 'd' in its index"),
         (pd.concat([TABLE, TABLE]), {}, "repeats a label"),
         (np.ones((3, 3)), {}, r"shape \(4, 4\)"),
         (np.ones((4, 4)), {}, "the same for all pairs"),

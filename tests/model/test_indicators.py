@@ -98,6 +98,42 @@ def test_a_hyperparameter_that_do_has_fixed_stays_so(net, fit):
     assert float(net.posterior(drawn).edge_probability.mean()) > 0.8
 
 
+def test_a_density_that_do_has_fixed_is_heeded(net, fit):
+    model = net.pymc_model(indicators=True, at=fit, density=(1, 12))
+    drawn = pm.sample(model=pm.do(model, {"module_density": 0.999, "node_density": 0.999}), **OWN)
+    assert drawn.posterior["indicator"].mean() > 0.8
+
+
+def test_a_posteriors_own_draws_give_it_again():
+    net = kb.Network(np.random.default_rng(0).normal(size=(200, 4)), shape=(2, 2), lags=1)
+    post = net.sample(20, 10, 1, random_seed=0)
+    assert post.idata.constant_data["fit_any_edge"].item() < 0.5
+    assert_allclose(net.posterior(post.idata).edge_probability, post.edge_probability)
+
+
+def test_draws_keep_the_pattern_that_ones_own_density_chose():
+    net = kb.Network(np.random.default_rng(0).normal(size=(200, 4)), shape=(2, 2), lags=1)
+    with pm.Model() as mine:
+        pm.Deterministic("module_density", pm.Beta("kernel_width", 50, 1))
+        pm.Beta("node_density", 50, 1)
+    drawn = pm.sample(model=net.pymc_model(indicators=True, at=net.fit(), hyperpriors=mine), **OWN)
+    post = net.posterior(drawn)
+    assert post.estimate.product.form != "none"
+    counted = drawn.posterior["edge_indicator"].mean().item()
+    assert post.edge_probability.mean().item() == pytest.approx(counted, abs=0.05)
+
+
+def test_a_model_with_our_names_or_other_labels_is_refused(net):
+    with pm.Model() as mine:
+        pm.Deterministic("density", pm.Beta("scale", 1, 1))
+    with pytest.raises(kb.DataError, match="needs the name 'scale'"):
+        net.fit(hyperpriors=mine)
+    with pm.Model(coords={"module_target": ["m1", "m0"], "module_source": ["m1", "m0"]}) as mine:
+        pm.Beta("module_density", 1, 1, dims=("module_target", "module_source"))
+    with pytest.raises(kb.DataError, match="in its order: 'm0', 'm1'"):
+        net.fit(hyperpriors=mine)
+
+
 def test_a_term_that_the_step_would_ignore_is_refused(net, fit):
     with net.pymc_model(indicators=True, at=fit) as model:
         pm.Potential("few", -model["edge_indicator"].sum())
@@ -239,6 +275,7 @@ def test_a_fit_within_a_model_adds_nothing_to_it(net):
         ({"module_density": constant([0.1, 0.2, 0.3])}, r"shape \(3,\).*\(2, 2\)"),
         ({"module_density": pm.Normal}, "outside its range of 0 to 1"),
         ({"slab_sd": constant(-1)}, "outside its range of 0 to inf"),
+        ({"edge_slab_sd": constant(0)}, "can be 0, outside"),
         ({"slab_mean": pm.Flat}, "proper prior"),
         ({"slab_mean": lambda name: pm.Normal(name, initval=1)}, "initval"),
         ({"slab_mean": lambda name: pm.Poisson(name, 1)}, "discrete"),

@@ -63,7 +63,7 @@ class Conjugate:
         return found
 
 
-def _counts(case: Ints, counted: Any, like: Floats) -> Floats:
+def _counts(case: Ints, counted: Any, like: Floats) -> np.ndarray:
     return np.bincount(case, counted, like.size).reshape(like.shape)
 
 

@@ -1,5 +1,7 @@
 """The data and the pattern, as the flat arrays that `sweep` takes."""
 
+from typing import Any
+
 import numpy as np
 
 from kron_bayes.arrays import Floats, Ints, groups_of
@@ -58,7 +60,7 @@ def edges_of(prior: Prior, fits: Regressions) -> Edges:
     cells = pattern.cells * pattern.covered
     pairs = np.unique((cells * count + np.arange(count))[:, pattern.covered])
     starts = np.searchsorted(pairs // count, np.arange(pattern.structure.size + 1))
-    arrays = [
+    arrays: list[Any] = [
         *pattern.edges,
         np.where(pattern.required_edges, -1, 0 if prior.strict else pattern.rate_class),
         pattern.kind,

@@ -27,7 +27,7 @@ from kron_bayes.model.op import LEAN
 from kron_bayes.threads import one_blas_thread
 
 SWEEPS = 12  # in a draw. On a small network they cost about as much as PyMC's own work on it.
-KEPT = 0.7  # of the fit's cells and edges, in a chain's start
+KEPT = 0.7  # of the fit's edges, in a chain's start
 POOL = 100_000  # draws from the user's slabs that are made at once
 ALWAYS = (-np.inf, 0)  # the log probabilities of a required edge: absent and present
 
@@ -38,7 +38,7 @@ class Task:
 
     prior: Prior
     likelihood: Likelihood
-    terms: frozenset[str]  # the names of the model's random variables and potentials, as built
+    terms: frozenset[tuple[str, str]]  # of the model as it was built
     # The fit, about which the chains start:
     cell_probability: Floats  # (size,)
     edge_probability: Floats  # (E,)
@@ -52,8 +52,10 @@ def claim(model: pm.Model, task: Task) -> None:
         model[name].tag.kron_bayes = task
 
 
-def terms_of(model: pm.Model) -> frozenset[str]:
-    return frozenset(each.name for each in (*model.basic_RVs, *model.potentials))
+def terms_of(model: pm.Model) -> frozenset[tuple[str, str]]:
+    """The role and the name of each variable, which `pm.do` and `pm.observe` change."""
+    roles = "free_RVs", "observed_RVs", "potentials", "deterministics"
+    return frozenset((role, each.name) for role in roles for each in getattr(model, role))
 
 
 class GraphStep(BlockedStep):
@@ -90,7 +92,7 @@ class GraphStep(BlockedStep):
         }
         dtypes = {name: np.dtype((np.float32, (size,))) for name, size in sizes.items()}
         self.stats_dtypes = [dtypes]
-        self.stats_dtypes_shapes = {name: (dtype, []) for name, dtype in dtypes.items()}
+        self.stats_dtypes_shapes = {name: (dtype, ()) for name, dtype in dtypes.items()}
         self.reset_tuning()
 
     def reset_tuning(self) -> None:
@@ -100,7 +102,8 @@ class GraphStep(BlockedStep):
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         prior, rng = self._prior, self.rng
         graph = self._graph_at(point) if self._started else self._start()
-        self._started, drawn = True, {}
+        self._started = True
+        drawn: dict[str, Any] = {}
         chances, on = np.zeros((SWEEPS, len(prior.unit))), np.zeros(len(graph.on))
         with one_blas_thread(), np.errstate(divide="ignore"):
             rates = self._condition(point, graph)
@@ -124,12 +127,10 @@ class GraphStep(BlockedStep):
         return self._graph(*given, point.get(names.EDGE_EXCESS))
 
     def _start(self) -> Graph:
-        """Far enough from the other chains' starts for R-hat to mean something."""
+        """A draw from the fit, less some edges. A cell with a hundred would be slow to return."""
         task, pattern, rng = self._task, self._prior.pattern, self.rng
-        on, present = (
-            rng.random(len(chance)) < KEPT * chance
-            for chance in (task.cell_probability, task.edge_probability)
-        )
+        on = rng.random(len(task.cell_probability)) < task.cell_probability
+        present = rng.random(len(task.edge_probability)) < KEPT * task.edge_probability
         typical = np.average(np.log(task.excess), weights=task.edge_probability + 1e-9)
         slab = len(pattern.cells) * rng.lognormal(typical, 0.5, len(on))
         excess = task.excess * rng.lognormal(0, 0.5, len(present))
@@ -209,8 +210,10 @@ def _require_whole_graph(model: pm.Model, task: Task) -> None:
     """The step knows the terms that were built with the model, and would ignore any other."""
     moved = {names.INDICATOR, *task.prior.slabs, *[names.EDGE_EXCESS] * (not task.prior.strict)}
     terms = terms_of(model)
-    added = {each.name for each in ancestors([model[name] for name in terms - task.terms])}
-    if added & moved or moved - {each.name for each in model.free_RVs}:
+    new = [model[name] for role, name in terms - task.terms if role != "deterministics"]
+    fixed = {name for _, name in task.terms - terms} & {names.EDGE_INDICATOR, names.EDGE_SCALE}
+    added = {each.name for each in ancestors(new)}
+    if fixed or added & moved or moved - {each.name for each in model.free_RVs}:
         raise DataError(
             "This model fixes the network's graph, or has a term of your own that depends on it, "
             "which the step for the graph cannot allow for. Use `allowed` and `required`, or "
