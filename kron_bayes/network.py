@@ -416,6 +416,11 @@ class Network:
         from kron_bayes.pymc_models.indicators import FittedModel, priors_of
 
         problem = self._default if indicators else self._robust
+        if not indicators and _is_model(hyperpriors):
+            raise DataError(
+                "Without indicators, a pm.Model of yours serves pymc_model(hyperpriors=...). Call "
+                "pm.sample on that, or keep indicators=True."
+            )
         if problem.structure.prior == "auto" and not indicators:  # which leaves no exceptions
             problem = replace(problem, structure=replace(problem.structure, prior="kronecker"))
         priors = priors_of(problem, hyperpriors, density)

@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 from importlib import import_module
@@ -11,10 +12,18 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Workers that are the first of the day to import ArviZ 0.23 would race to write one file."""
+    # PyTensor would note the whole of pytest's stack with each variable that it makes.
+    os.environ["PYTENSOR_FLAGS"] = f"traceback__limit=0,{os.environ.get('PYTENSOR_FLAGS', '')}"
+    # Workers that are the first of the day to import ArviZ 0.23 would race to write one file.
     if not hasattr(config, "workerinput") and config.getoption("numprocesses", None):
         with warnings.catch_warnings(action="ignore"):
             import_module("arviz")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector its passes over all the libraries and tests."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -47,6 +47,7 @@ def test_the_tutorial(run, tmp_path):
     assert re.search("turbulent from 198.*Outliers", " ".join(found["checks"].notes))
     assert later.inclusion["node"].sel(source="eq", target="y") > 0.9
     assert probability(later, "US__r", "CA__r") > 0.9
+    # The tutorial's claim is that this edge falls into doubt, and not that it is refuted.
     assert probability(later, "DE__r", "NL__r") < 0.9 < probability(fit, "DE__r", "NL__r")
     assert 0.85 < found["inside"].mean() < 0.97
     assert kb.load(tmp_path / "fit.nc").summary() == fit.summary()

@@ -24,7 +24,8 @@ _COMMANDS_OWN = "u|y|given|steps|first|window|order|kind"
 _OTHERWISE_NAMED = {"dayfirst": "--dayfirst or --monthfirst", "u": "--inputs"}
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
-    r"|^(?P<list>allowed|required)(?= names | has )|(?P<tables>`?graph_covariates`?)"
+    r"|^(?P<list>allowed|required)(?= names | has )"
+    r"|(?P<tables>(?<![^\s(])`?graph_covariates`?(?![/.\\]\w))"
     rf"|`(?P<call>(?:{_OPTIONS})=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
     rf"|(?<![^\s(])(?P<numbers>(?:{_SETTINGS})=[\[(][\d., ]+[\])])"

@@ -122,7 +122,8 @@ class _Graph:
 
 @cache
 def _any_network() -> _Graph:
-    with Priors().new_model(coords(["any"], True, Priors())):
+    untraced = pytensor.config.change_flags(traceback__limit=0)  # which saves a third of the time
+    with untraced, Priors().new_model(coords(["any"], True, Priors())):
         phi = Hyperparameters(Priors())
         return _Graph(phi, *phi.kind_rates())
 

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+import xarray as xr
+
 from kron_bayes.design.graphs import Layout
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
@@ -104,3 +106,10 @@ def series_coords(layout: Layout, design: Design) -> dict[str, Any]:
     if count := len(design.factor_weights):
         coords["factor"] = np.arange(1, count + 1)
     return coords | ({"input": list(layout.inputs)} if layout.inputs else {})
+
+
+def reported(posterior: xr.Dataset) -> xr.Dataset:
+    """The graphs' scales and the hyperparameters: not the flat cells, the edges or responses."""
+    many = {SCALE, EDGE, "lag"}
+    kept = [n for n, v in posterior.items() if not (many & {*v.dims} or str(n).endswith("slab"))]
+    return posterior[kept]

@@ -122,8 +122,8 @@ def _quantities(posterior: Posterior, var_names: Sequence[str] | None) -> tuple[
     """The labels and (chain, draw, quantity) values of the variables' cells that ever move."""
     group = _checked(posterior).estimate.groups["posterior"]
     known = list(map(str, group))
-    if var_names is None:  # Where its indicator is off, a slab only follows its prior.
-        var_names = [name for name in known if not name.endswith(("slab", names.INDICATOR))]
+    if var_names is None:
+        var_names = list(map(str, names.reported(group)))
     var_names = [var_names] if isinstance(var_names, str) else list(var_names)
     if not var_names or set(var_names) - set(known):
         raise DataError(f"var_names={var_names!r} must name some of: {', '.join(known)}.")

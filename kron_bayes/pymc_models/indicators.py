@@ -91,7 +91,7 @@ class FittedModel:
         if self.drawn:
             return self.drawn
         offers, models = [each.name for each in self._patterns(self.priors)], self.fit.candidates
-        tried = models.pattern if models else ()
+        tried = models.pattern if models else (self.fit.product.form,) if self.fit.product else ()
         name = next(name for name in (*tried, *offers) if name in offers and name != "empty")
         chance = 1.0
         if models and "empty" in offers:

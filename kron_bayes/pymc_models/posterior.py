@@ -165,7 +165,7 @@ def _product(model: FittedModel, posterior: xr.Dataset) -> Product:
 
 def _hyperparameters(posterior: xr.Dataset) -> xr.Dataset:
     """Their means. Labels become text, which a file can hold."""
-    found = convergence.reported(posterior).drop_vars(names.NOISE, errors="ignore").mean(DRAWS)
+    found = names.reported(posterior).drop_vars(names.NOISE, errors="ignore").mean(DRAWS)
     return found.assign_coords({dim: found[dim].values.astype(str) for dim in found.indexes})
 
 

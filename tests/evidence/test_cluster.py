@@ -153,19 +153,21 @@ def test_a_fit_uses_a_worker_that_joins_late(monkeypatch):
 @pytest.fixture
 def before_each_draw(monkeypatch):
     """Have the chains of workers in this process call `hook(chain)` whenever they draw."""
-    from kron_bayes.inference.sampling.chains import Chains
+    from kron_bayes.pymc_models import sampling
 
-    original = Chains._run
+    original = sampling._run
 
     def install(hook):
-        def _run(self, chains, callback):
+        def _run(fitted, options, entropy, chains, callback):
             def hooked(**draw):
                 hook(chains.start)
                 callback(**draw)
 
-            return original(self, chains, callback=hooked)
+            return original(fitted, options, entropy, chains, callback=hooked)
 
-        monkeypatch.setattr(Chains, "_run", _run)
+        # By this name it reaches the workers as itself, and not as a copy with a copied hook.
+        _run.__module__, _run.__qualname__ = original.__module__, original.__qualname__
+        monkeypatch.setattr(sampling, "_run", _run)
 
     return install
 

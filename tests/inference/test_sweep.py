@@ -60,6 +60,36 @@ def test_the_steps_probabilities_are_those_of_the_models_logp(gap, factors, shar
     assert_allclose(np.mean(present, axis=0), exact, atol=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_so_is_the_probability_of_an_edge_whose_cells_come_and_go():
+    """At each state of the cells that the chain visits, the model has the rule and the rates."""
+    y = np.random.default_rng(1).normal(size=(200, 4))
+    y[1:, 3] += 0.1 * y[:-1, 0]
+    one = np.array([[0, 0], [1, 0]])
+    net = kb.Network(
+        y, shape=(2, 2), lags=1, factors=0, burn_in=1, allowed={"module": one, "node": one}
+    )
+    with pm.Model() as mine:
+        for name, value in {"module_density": 0.6, "node_density": 0.5, "extra_rate": 0.05}.items():
+            pm.Data(name, value)
+    model = net.pymc_model(indicators=True, hyperpriors=mine)
+    logp, point = model.compile_logp(mode=LEAN), model.initial_point()
+    sizes = np.append(0, np.exp(np.arange(-10, 3.0, 0.7)))
+    widths = np.log(np.where(sizes > 0, 0.7 * sizes, 1))
+
+    step = GraphStep([model["indicator"], model["slab"], model["edge_excess"]], model=model)
+    step.set_rng(0)
+    chances, exact = [], []
+    for draw in range(1200):
+        point, (found,) = step.step(point)
+        chances.append(found["edge_probability"].item())
+        if draw % 6 == 0:
+            logps = [logp(point | {"edge_excess": np.array([size])}) for size in sizes]
+            exact.append(1 - softmax(logps + widths)[0])
+    assert np.ptp(exact) > 0.3
+    assert abs(np.mean(chances) - np.mean(exact)) < 3 * stats.sem(exact) < 0.08
+
+
 def test_draws_of_the_slabs_keep_their_joint_prior():
     rng, cells = np.random.default_rng(0), np.array([[0, 2], [0, 3], [1, 2], [1, 3], [1, 3]])
     groups, levels, before, after = np.zeros(4, int), np.array([0, 0, 1, 1]), [], []

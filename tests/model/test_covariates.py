@@ -45,6 +45,21 @@ def test_the_slope_is_found_and_told(world, tmp_path):
 
 
 @pytest.mark.slow
+def test_distance_improves_the_ranking_and_a_useless_table_costs_nothing():
+    scores = {None: [], "distance": [], "useless": []}
+    for world in map(panel, range(1, 4)):
+        between = ~np.eye(len(world.edges), dtype=bool)
+        for name, found in scores.items():
+            known = name and {"module": {name: getattr(world, name)}}
+            fit = kb.Network(world.y, shape=world.shape, lags=1, graph_covariates=known).fit()
+            ranking = fit.edge_probability.values[between]
+            found.append(kb.metrics.average_precision(world.edges[between], ranking))
+    plain, distance, useless = map(np.mean, scores.values())
+    assert distance > plain + 0.02
+    assert useless > plain - 0.01
+
+
+@pytest.mark.slow
 def test_the_chains_agree_with_the_fit_on_the_slope(world):
     known = {"module": {"distance": world.distance}}
     net = kb.Network(world.y, shape=world.shape, graph_covariates=known, lags=2)

@@ -48,7 +48,7 @@ def test_the_quantity_that_mixes_worst_comes_first(plot):
     titles = [ax.get_title() for ax in plot(with_groups(posterior=stuck))]
     assert titles[0] == "node_scale: x → y"
     assert len(titles) == 6
-    assert not any(title.startswith(("slab", "indicator")) for title in titles)
+    assert not any(title.startswith(("slab:", "indicator:", "edge_scale:")) for title in titles)
 
 
 def test_a_trace_has_every_chain_and_marks_divergences():

@@ -25,16 +25,9 @@ def batch_means(draws: Floats) -> tuple[Floats, Floats]:
     return draws.mean(axis=(0, 1), dtype=float), means.std(axis=0, ddof=1) / np.sqrt(len(means))
 
 
-def reported(posterior: xr.Dataset) -> xr.Dataset:
-    """The graphs' scales and the hyperparameters: not the flat cells, the edges or responses."""
-    many = {names.SCALE, names.EDGE, "lag"}
-    kept = [n for n, v in posterior.items() if not (many & {*v.dims} or str(n).endswith("slab"))]
-    return posterior[kept]
-
-
 def measure(groups: dict[str, xr.Dataset], conditional: Floats) -> dict[str, float]:
     """`conditional` holds the edges' (chains, draws, E) probabilities."""
-    variables = [each.values for each in reported(groups["posterior"]).values()]
+    variables = [each.values for each in names.reported(groups["posterior"]).values()]
     draws = np.concatenate([each.reshape(*each.shape[:2], -1) for each in variables], axis=2)
     moving = xr.Dataset({"x": (("chain", "draw", "at"), draws[..., draws.std(axis=(0, 1)) > 0])})
 

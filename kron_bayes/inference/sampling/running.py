@@ -122,7 +122,8 @@ def quiet_pymc() -> Iterator[None]:
     logger = logging.getLogger("pymc")
     level = logger.level
     logger.setLevel(logging.ERROR)
-    flags = pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
+    # To note where each variable was made would take a third of the time of building the graphs.
+    flags = pytensor.config.change_flags(mode="FAST_COMPILE", cxx="", traceback__limit=0)
     try:
         with (
             flags,
