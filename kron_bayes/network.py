@@ -21,7 +21,8 @@ from kron_bayes.inference.sampling.options import Options, require_open
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
 from kron_bayes.series import Panel
-from kron_bayes.series.preparation import prepare, prepared_anew, without_spikes
+from kron_bayes.series.cleaning import without_spikes
+from kron_bayes.series.preparation import prepare, prepared_anew
 from kron_bayes.series.trials import Trial
 from kron_bayes.threads import on_cores
 

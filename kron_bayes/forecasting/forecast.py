@@ -1,6 +1,5 @@
 """Forecasts of whole paths, with bands."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,16 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.forecasting.horizon import Horizon
-from kron_bayes.forecasting.premises import future_rows, starting_point, warn_of_guessed_inputs
-from kron_bayes.forecasting.volatility import outlook_after
+from kron_bayes.forecasting.premises import (
+    future_rows,
+    horizon_after,
+    starting_point,
+    warn_of_guessed_inputs,
+)
 from kron_bayes.records.bands import band, checked_share, half_width
 from kron_bayes.records.dynamics import Loop
 from kron_bayes.records.record import Record
 from kron_bayes.series.checks import checked_count
-from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.trials import Trial
 
 PARTS = ("mean", "lower", "upper")
@@ -38,13 +40,13 @@ def forecast(record: Record, steps: int, u: Any, prob: float, y: Any, given: Any
 
 def mean_path(record: Record, trial: Trial, future: Floats) -> Floats:
     """(steps, columns) in the data's units. For `future`, see `Horizon`."""
-    horizon = _horizon(record, trial, future)
+    horizon = horizon_after(record, trial, future)
     return record.panel.transform.recipe.without_logs(horizon.path(horizon.loop))
 
 
 def path_with_band(record: Record, trial: Trial, future: Floats, prob: float) -> Floats:
     """(`PARTS`, steps, columns). The noise's share of the band is exact; the rest is drawn."""
-    horizon = _horizon(record, trial, future)
+    horizon = horizon_after(record, trial, future)
     mean = horizon.path(horizon.loop)
     draws = zip(record.draws(total=True), _intercept_errors(record, trial, horizon), strict=False)
     paths = (horizon.path(Loop(draw), shift) for draw, shift in draws)
@@ -71,11 +73,3 @@ def _intercept_errors(record: Record, trial: Trial, horizon: Horizon) -> Floats:
     steps = sum(len(each.values) for each in ([trial] if recipe.per_trial else panel.trials))
     root = np.linalg.cholesky(horizon.usual * (panel.period or 1) / steps)
     return np.random.default_rng(1).standard_normal(shape) @ root.T
-
-
-def _horizon(record: Record, trial: Trial, future: Floats) -> Horizon:
-    outlook = outlook_after(record, trial)
-    # Only what follows a value can show it to be a spike, and not a shock that lasts.
-    proven = len(trial.values) - WINDOW // 2
-    trial = replace(trial, spikes=tuple(spike for spike in trial.spikes if spike[0] < proven))
-    return Horizon(record, trial, future, outlook)

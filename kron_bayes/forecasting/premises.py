@@ -10,9 +10,12 @@ import pandas as pd
 
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
+from kron_bayes.forecasting.horizon import Horizon
+from kron_bayes.forecasting.volatility import outlook_after
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
 from kron_bayes.series.spacing import time_index
+from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.trials import Trial, inputs_at, is_positional, require_finite
 from kron_bayes.series.wording import counted, quoted
@@ -97,6 +100,15 @@ def future_rows(panel: Panel, trial: Trial, ticks: Ints, u: Table | None, given:
     require_finite(future, panel.columns + panel.input_columns)
     panel.require_positive([Trial(future, trial.clock, trial.end)])
     return future
+
+
+def horizon_after(record: Record, trial: Trial, future: Floats) -> Horizon:
+    """For `future`, see `Horizon`."""
+    outlook = outlook_after(record, trial)
+    # Only what follows a value can show it to be a spike, and not a shock that lasts.
+    proven = len(trial.values) - WINDOW // 2
+    trial = replace(trial, spikes=tuple(spike for spike in trial.spikes if spike[0] < proven))
+    return Horizon(record, trial, future, outlook)
 
 
 def warn_of_guessed_inputs(record: Record, future: Floats) -> None:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-
 import xarray as xr
 
 from kron_bayes.design.graphs import Layout

@@ -72,6 +72,12 @@ def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
         )
 
 
+def repeats(sample: Floats, names: Sequence[str], targets: int) -> Iterator[str]:
+    """Columns that say what others say. `sample` is (steps, columns), with the targets first."""
+    yield from copies(sample, names)
+    yield from delayed_copies(sample, names, targets)
+
+
 def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
     """Pairs that are one series in two units. `sample` is (steps, columns), standardised."""
     alike = np.triu(_closeness(sample, sample) > EXACT, 1)

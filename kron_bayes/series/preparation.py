@@ -18,7 +18,6 @@ from kron_bayes.series.gaps import fit_filler
 from kron_bayes.series.panel import Panel
 from kron_bayes.series.persistence import cointegrated, unit_roots
 from kron_bayes.series.spacing import time_index
-from kron_bayes.series.spikes import find_spikes
 from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.transform import Recipe, fit_transform
 from kron_bayes.series.trials import Trial, lay_out, paired, shared_clock
@@ -82,36 +81,9 @@ def prepare(
 
 def prepared_anew(panel: Panel, trials: list[Trial], same_transforms: bool = False) -> Panel:
     """The panel that these trials alone would have given; by default with its own transforms."""
-    build = _fitted_panel if same_transforms else _chosen_panel
+    build = fitted_panel if same_transforms else _chosen_panel
     other = build(panel.y_columns, panel.u_columns, trials, panel.transform.recipe)
     return replace(other, same_step=panel.same_step)
-
-
-def without_spikes(panel: Panel) -> Panel:
-    """The panel with the spikes of its series taken as gaps; the same one if there are none."""
-    recipe, count = panel.transform.recipe, len(panel.columns)
-    parts = [recipe.logs(trial.values) for trial in panel.trials]
-    if recipe.differenced.any():
-        parts = [np.where(recipe.differenced, np.diff(p, axis=0, prepend=np.nan), p) for p in parts]
-    if recipe.per_trial:
-        parts = [p - panel.transform.level(t) for p, t in zip(parts, panel.trials, strict=True)]
-    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    found = find_spikes(values[:, :count])
-    if found.any() and panel.same_step:  # A rare holiday is no spike.
-        acting = values[:, count:][:, np.isin(panel.input_columns, panel.same_step)]
-        found &= find_spikes(_unexplained(values[:, :count], acting))
-    if not found.any():
-        return panel
-    by_trial = np.split(found, np.cumsum(list(map(len, parts)))[:-1])
-    trials = [
-        replace(trial, spikes=tuple((step, at) for step, at in np.argwhere(flags).tolist()))
-        for trial, flags in zip(panel.trials, by_trial, strict=True)
-    ]
-    try:
-        cleaned = _fitted_panel(panel.y_columns, panel.u_columns, trials, recipe)
-    except DataError:  # too little would be left
-        return panel
-    return replace(cleaned, messages=panel.messages, same_step=panel.same_step)
 
 
 def with_random_walks(panel: Panel, eligible: Bools) -> Panel:
@@ -130,22 +102,23 @@ def _chosen_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe
     """With the transforms picked that the recipe leaves to the data: logarithms, then the rest."""
     chosen = np.array(recipe.chosen)
     if not chosen.any():
-        return _fitted_panel(columns, inputs, trials, recipe)
+        return fitted_panel(columns, inputs, trials, recipe)
     values = [trial.values for trial in trials]
     free = chosen & ~dummies(values)
     kinds = np.where(free & gains_by_logs(values), "log", "none")
     kinds = np.where(chosen, kinds, recipe.transforms)
     recipe = replace(recipe, transforms=tuple(kinds.tolist()))
-    panel = _fitted_panel(columns, inputs, trials, recipe)
+    panel = fitted_panel(columns, inputs, trials, recipe)
     steps = [panel.steps(replace(t, values=t.values[: _share(panel)])) for t in trials]
     integrated = unit_roots(steps, recipe.detrend == "linear")
     tied = cointegrated(steps, integrated, len(columns.names)) & free
     kinds = np.where(free & integrated & ~tied, np.where(kinds == "log", "log_diff", "diff"), kinds)
     recipe = replace(recipe, transforms=tuple(kinds.tolist()), tied=tuple(tied.tolist()))
-    return _fitted_panel(columns, inputs, trials, recipe)
+    return fitted_panel(columns, inputs, trials, recipe)
 
 
-def _fitted_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe) -> Panel:
+def fitted_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe) -> Panel:
+    """With the trend, the scale and the filler of gaps that these trials give."""
     names = columns.names + inputs.names
     checks.require_positive(trials, names, recipe)
     checks.require_enough_rows(trials, names, recipe)
@@ -168,12 +141,6 @@ def _joined(trials: list[Trial]) -> Floats:
 def _share(panel: Panel) -> int:
     """How many steps of each trial are screened."""
     return max(SCREENED_STEPS // len(panel.trials), 100)
-
-
-def _unexplained(series: Floats, inputs: Floats) -> Floats:
-    """(steps, columns) less what the inputs of the same step explain of their changes."""
-    moves, changes = (np.nan_to_num(np.diff(values, axis=0)) for values in (inputs, series))
-    return series - np.nan_to_num(inputs) @ np.linalg.lstsq(moves, changes)[0]
 
 
 def _same_step(asked: Any, inputs: Columns) -> tuple[str, ...]:
@@ -246,5 +213,4 @@ def _screens(panel: Panel, dummy: Bools) -> Iterator[str]:
         gappy = np.concatenate([part[0] for part in parts])
         if not transform.recipe.per_trial:
             yield from level_shifts([part[1][:, :count] for part in parts], panel.columns)
-    yield from oddities.copies(gappy, names)
-    yield from oddities.delayed_copies(gappy, names, len(panel.columns))
+    yield from oddities.repeats(gappy, names, len(panel.columns))

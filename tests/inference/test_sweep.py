@@ -79,15 +79,18 @@ def test_so_is_the_probability_of_an_edge_whose_cells_come_and_go():
 
     step = GraphStep([model["indicator"], model["slab"], model["edge_excess"]], model=model)
     step.set_rng(0)
-    chances, exact = [], []
+    chances, present, exact = [], [], []
     for draw in range(1200):
         point, (found,) = step.step(point)
         chances.append(found["edge_probability"].item())
+        present.append(point["edge_excess"].item() > 0)
         if draw % 6 == 0:
             logps = [logp(point | {"edge_excess": np.array([size])}) for size in sizes]
             exact.append(1 - softmax(logps + widths)[0])
     assert np.ptp(exact) > 0.3
-    assert abs(np.mean(chances) - np.mean(exact)) < 3 * stats.sem(exact) < 0.08
+    misses = np.subtract(present[::6], exact)
+    assert abs(misses.mean()) < 3 * stats.sem(misses) < 0.06
+    assert np.mean(chances) == pytest.approx(np.mean(present), abs=0.04)
 
 
 def test_draws_of_the_slabs_keep_their_joint_prior():
