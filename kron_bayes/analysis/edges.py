@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.analysis.effects import responses_of, strengths
+from kron_bayes.analysis.firmness import firmness
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.inference.estimate import Optimum
@@ -52,6 +53,7 @@ def edge_table(
         | {"effect": responses.sum(axis=1)}
         | {name: values[rows, columns] for name, values in with_band("effect").items()}
         | {"delay": np.abs(responses).argmax(axis=1)}
+        | {name: values[rows, columns] for name, values in firmness(record, level).items()}
     )
 
 

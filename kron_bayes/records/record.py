@@ -247,6 +247,19 @@ class Record:
         return Features(design, self.estimate.bases)
 
 
+class ByLevel(dict[str, xr.DataArray]):
+    """Matrices by the keys of the graphs, which the user's own names for the levels find too."""
+
+    def __init__(self, matrices: Mapping[str, xr.DataArray], panel: Panel) -> None:
+        super().__init__(matrices)
+        self._keys = dict(zip(panel.level_names, panel.level_keys, strict=False))
+
+    def __missing__(self, level: str) -> xr.DataArray:
+        if (key := self._keys.get(level)) is None or key not in self:
+            raise KeyError(level)
+        return self[key]
+
+
 def labelled(values: np.ndarray, name: str, **coords: Sequence[Any] | np.ndarray) -> xr.DataArray:
     """A copy of an array, with one dim for each keyword, in their order."""
     labels = {

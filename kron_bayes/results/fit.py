@@ -6,7 +6,7 @@ import xarray as xr
 
 from kron_bayes.design.groups import INPUTS, SERIES
 from kron_bayes.inference.estimate import Optimum
-from kron_bayes.records.record import edge_matrix, graph_matrices, labelled
+from kron_bayes.records.record import ByLevel, edge_matrix, graph_matrices, labelled
 from kron_bayes.results.result import Result
 
 
@@ -23,7 +23,8 @@ class Fit(Result):
         heaviest candidate's posterior geometric means, about which the edges vary. A cell that is
         off there, and yet has exceptions, gets the scale that would give those their mean x.
         """
-        return graph_matrices(self.structure.levels, self.structure.split(self.estimate.scales))
+        scales = self.structure.split(self.estimate.scales)
+        return ByLevel(graph_matrices(self.structure.levels, scales), self.panel)
 
     @property
     def edge_scale(self) -> xr.DataArray:

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from kron_bayes.inference.estimate import Hyperposterior
-from kron_bayes.records.record import edge_matrix, graph_matrices
+from kron_bayes.records.record import ByLevel, edge_matrix, graph_matrices
 from kron_bayes.results.result import Result
 
 
@@ -25,7 +25,8 @@ class Posterior(Result):
     @property
     def inclusion_error(self) -> dict[str, xr.DataArray]:
         """Standard errors of `inclusion`."""
-        return graph_matrices(self.structure.graphs, self.estimate.inclusion_error)
+        errors = graph_matrices(self.structure.graphs, self.estimate.inclusion_error)
+        return ByLevel(errors, self.panel)
 
     @property
     def edge_probability_error(self) -> xr.DataArray:

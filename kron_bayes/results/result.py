@@ -26,7 +26,7 @@ from kron_bayes.forecasting.volatility import predicted_sd
 from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.model import names
 from kron_bayes.records.bands import checked_share
-from kron_bayes.records.record import Record, edge_matrix, graph_matrices, labelled
+from kron_bayes.records.record import ByLevel, Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.records.timeline import over_time
 from kron_bayes.results import display
 from kron_bayes.storage.saving import save
@@ -79,7 +79,8 @@ class Result(Record):
     def graphs(self) -> dict[str, xr.DataArray]:
         """Boolean graphs: "module" and "node", and with inputs "input_module" and "input_node"."""
         graphs = self.structure.graphs
-        return graph_matrices(graphs, {name: self.present_in(name) for name in graphs})
+        found = graph_matrices(graphs, {name: self.present_in(name) for name in graphs})
+        return ByLevel(found, self.panel)
 
     @property
     def noise_variance(self) -> xr.DataArray:
@@ -157,7 +158,7 @@ class Result(Record):
     @property
     def inclusion(self) -> dict[str, xr.DataArray]:
         """The probability of every edge of each of `graphs`. A `Fit`'s are approximate."""
-        return graph_matrices(self.structure.graphs, self.probabilities[1])
+        return ByLevel(graph_matrices(self.structure.graphs, self.probabilities[1]), self.panel)
 
     @property
     def edge_probability(self) -> xr.DataArray:
@@ -176,6 +177,7 @@ class Result(Record):
         *,
         prob: float = 0.9,
         candidates: bool = False,
+        firm: bool = False,
     ) -> pd.DataFrame:
         """The edges present, strongest first, with their `probability`, `effect` and `delay`.
 
@@ -183,6 +185,11 @@ class Result(Record):
         its signed sum in the data's units, and `delay` the lag of its peak. For a cell of a graph,
         strength and effect are sums over its edges, both between standardised series.
         `exception` marks an edge present outside the product, or absent inside it.
+
+        `sign_probability` is that the edge is there, with the sign that it has at its `delay`. From
+        0.999 on it is `firm`: such edges tend to hold on other rows, where the others may be listed
+        only because their cell is. `confounded` says that a hidden driver of both series would look
+        the same. A cell of a graph is as firm as its surest edge.
 
         Parameters
         ----------
@@ -195,13 +202,16 @@ class Result(Record):
             What the bands hold: that of `effect`, and for a `Posterior` that of `strength`.
         candidates
             Lists every allowed edge, the most probable first.
+        firm
+            Keeps only the firm edges.
         """
         level = self.key_of(level)
         chosen = edges.chosen_edges(self, level, fdr, candidates)
         if checked_share(prob, "prob") not in self._edge_bands:
             sampled = isinstance(self.estimate, Hyperposterior)
             self._edge_bands[prob] = edge_bands(self, prob, with_strengths=sampled)
-        return edges.edge_table(self, level, chosen, self._edge_bands[prob][level], candidates)
+        table = edges.edge_table(self, level, chosen, self._edge_bands[prob][level], candidates)
+        return table[table["firm"]].reset_index(drop=True) if firm else table
 
     def links(
         self, level: str | None = None, fdr: float | None = None, *, candidates: bool = False

@@ -1,0 +1,57 @@
+"""Which edges can be expected to hold on other rows, and which a hidden driver could have made.
+
+An edge can owe its probability to its cells. What tells that it will last is that its own sign is
+known: one less Stephens' local false sign rate.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from kron_bayes.arrays import Bools, Floats
+from kron_bayes.inference.estimate import Hyperposterior
+from kron_bayes.records.record import Record
+
+FIRM = 0.999  # the probability of its sign from which an edge is firm
+
+
+def firmness(record: Record, level: str | None) -> dict[str, np.ndarray]:
+    """(target, source) matrices of a level: `sign_probability`, `firm` and `confounded`.
+
+    A cell has the sign probability of its surest edge. It is confounded if some of its edges are,
+    and no firm one is free of that.
+    """
+    sure = sign_probabilities(record)
+    doubtful = confounded(record)
+    if level is not None:
+        graph, clear = record.graph(level), (sure >= FIRM) & ~doubtful
+        sure, doubtful = (
+            graph.largest(sure),
+            (graph.total(doubtful) > 0) & ~(graph.total(clear) > 0),
+        )
+    return {"sign_probability": sure, "firm": sure >= FIRM, "confounded": doubtful}
+
+
+def sign_probabilities(record: Record) -> Floats:
+    """(T, S): that an edge is there, and has at its delay the sign of its mean."""
+    estimate, responses = record.estimate, record.estimate.responses
+    probability = record.probabilities[0]
+    peak = np.abs(responses.values).argmax(axis=1), np.arange(len(responses.values))
+    mean, sd = np.abs(responses.values.T[peak]), estimate.responses_sd.at(*record.acting)[peak]
+    # Given that the edge is there, both the mean and the variance are 1/p times as large.
+    chance, variance = probability[record.acting], sd**2
+    if isinstance(estimate, Hyperposterior):  # whose variance includes the doubt that it is
+        variance = np.maximum(variance - mean**2 * (1 - chance) / np.maximum(chance, 1e-12), 0)
+    return probability * ndtr(responses.by_edge(mean / np.sqrt(chance * variance + 1e-200)))
+
+
+def confounded(record: Record) -> Bools:
+    """(T, S): pairs with edges both ways, each of which has the sign of their errors' correlation.
+
+    A persistent driver of two series moves both at once, and each one's past tells of it.
+    """
+    responses, count = record.estimate.responses, len(record.panel.targets)
+    effects = responses.by_edge(responses.values.sum(axis=1))[:, :count]
+    alike = record.present[:, :count] & (effects * record.estimate.correlation > 0)
+    found = np.zeros(record.present.shape, dtype=bool)
+    found[:, :count] = alike & alike.T & ~np.eye(count, dtype=bool)
+    return found
