@@ -8,7 +8,7 @@ from kron_bayes.plot.backtests import backtest
 from kron_bayes.plot.chains import energy, forest, rank, trace
 from kron_bayes.plot.checks import residuals
 from kron_bayes.plot.curves import forecast, responses, shock_response
-from kron_bayes.plot.diagrams import graph
+from kron_bayes.plot.diagrams import graph, pattern
 from kron_bayes.plot.heatmaps import factors, matrix
 from kron_bayes.plot.history import common_factors, series
 from kron_bayes.plot.intervals import effects
@@ -26,6 +26,7 @@ __all__ = [
     "graph",
     "links",
     "matrix",
+    "pattern",
     "rank",
     "residuals",
     "responses",

@@ -7,13 +7,17 @@ import numpy as np
 
 from kron_bayes.analysis.edges import support
 from kron_bayes.analysis.effects import standardised_effects, strengths
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.plot.labels import literal
+from kron_bayes.records.nouns import noun_of
+from kron_bayes.records.parts import edges_among, part_in_words
+from kron_bayes.records.product import fitted_form
 from kron_bayes.results.result import Result
+from kron_bayes.results.standing import Standing, standings
 from kron_bayes.series.wording import capitalised
 
-SURE = 0.9  # the probability from which an edge is not marked as doubtful
+CONFOUNDED = "confounded, as by a hidden driver"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +32,24 @@ class Cells:
     strength: Floats
     effect: Floats  # between standardised series, like the strength
     probability: Floats
+    standing: Ints
 
-    def strongest(self, loops: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and columns of the edges, strongest first, with any self-loops after the rest."""
+    def leading(self, loops: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and columns of the edges by standing and strength, with any self-loops last."""
         rows, columns = np.nonzero(self.present)
         own = (rows == columns) & (columns < self.first_input)
-        order = np.lexsort((-self.strength[rows, columns], own))
+        order = np.lexsort((-self.strength[rows, columns], self.standing[rows, columns], own))
         order = order if loops else order[~own[order]]
         return rows[order], columns[order]
 
 
-def cells_of(result: Result, level: str | None) -> Cells:
-    """`level` is a key of `graphs`, or None for series to series."""
+def cells_of(
+    result: Result, level: str | None, firm: bool = False, among: str | None = None
+) -> Cells:
+    """`level` is a key of `graphs`, or None for series to series.
+
+    With `firm` or `among`, the cells are made of the listed edges of that kind alone.
+    """
     level = checked_result(result).key_of(level)
     if level is None:
         targets, sources, present = result.panel.targets, result.sources, result.present
@@ -48,24 +58,48 @@ def cells_of(result: Result, level: str | None) -> Cells:
         graph = result.graph(level)
         targets, sources, present = graph.targets, graph.sources, result.present_in(level)
         first_input = 0 if graph.from_inputs else len(targets)
-    return Cells(
-        literal(title_of(result, level), 60),
-        targets,
-        sources,
-        first_input,
-        present,
+    title = literal(title_of(result, level), 60) + ", firm edges" * firm
+    if among is not None:
+        title += f"\n{literal(part_in_words(result, among), 70)}"
+    if firm or among is not None:
+        return Cells(title, targets, sources, first_input, *_of_some(result, level, firm, among))
+    return Cells(title, targets, sources, first_input, present, *_measures(result, level))
+
+
+def _measures(result: Result, level: str | None) -> tuple[Floats, Floats, Floats, Ints]:
+    return (
         strengths(result, level),
         standardised_effects(result, level),
         support(result, level)["probability"],
+        standings(result, level),
     )
 
 
-def noun_of(result: Result, level: str | None) -> str:
-    """The user's word for a level, if any. With a period, the modules are called phases."""
-    key = result.key_of(level) or "series"
-    if result.panel.period and not result.panel.level_names:
-        key = key.replace("module", "phase")
-    return result.panel.in_own_words(key)
+def _of_some(
+    result: Result, level: str | None, firm: bool, among: str | None
+) -> tuple[Bools, Floats, Floats, Floats, Ints]:
+    strength, effect, probability, standing = _measures(result, None)
+    scope = result.structure.allowed if among is None else edges_among(result, among)
+    if firm:
+        scope = scope & (standing < Standing.NOT_FIRM)
+    edges, probability = result.present & scope, probability * scope
+    if level is None:
+        return edges, strength, effect, probability, standing
+    graph, last = result.graph(level), max(Standing)
+    return (
+        graph.total(edges) > 0,
+        graph.total(strength * edges),
+        graph.total(effect * edges),
+        graph.largest(probability),
+        last - graph.largest(1.0 * (last - standing) * edges).astype(int),
+    )
+
+
+def doubt_of(result: Result, level: str | None) -> str:
+    """For a key: what it means that an edge, or a level's cell, is not firm."""
+    if fitted_form(result) == "none":
+        return "sign not yet known"
+    return "no firm edge in it" if level else "not firm, may only follow its cell"
 
 
 def title_of(result: Result, level: str | None) -> str:

@@ -24,6 +24,7 @@ from kron_bayes.plot.labels import arrow, literal, position, positions
 from kron_bayes.plot.times import mark_times, on_axis
 from kron_bayes.records.bands import half_width
 from kron_bayes.results.result import Result
+from kron_bayes.results.standing import LABELS
 from kron_bayes.series.checks import checked_count
 
 PANELS = 6
@@ -39,12 +40,13 @@ def responses(
 ) -> np.ndarray:
     """Edges' impulse responses in the data's units, one a panel, until they have died away.
 
-    `edges` lists (source, target) pairs. By default they are the six strongest, self-loops last.
-    The band is normal, from the posterior's mean and standard deviation at each lag.
+    `edges` lists (source, target) pairs. By default there are six: the strongest firm ones first,
+    and self-loops last. The band is normal, from the mean and standard deviation at each lag.
     """
-    width, targets = half_width(prob), checked_result(result).panel.targets
+    width, cells = half_width(prob), cells_of(result, None)
+    targets = cells.targets
     if edges is None:
-        rows, columns = cells_of(result, None).strongest(loops=True)
+        rows, columns = cells.leading(loops=True)
         count = panel_count(ax, min(PANELS, len(rows)) or 1)
         chosen = list(zip(rows[:count], columns[:count], strict=True))
     else:
@@ -70,6 +72,8 @@ def responses(
         lags = np.arange(0 if size[0] else 1, min(last, result.lags) + 1)
         _response(each, lags, mean[lags], (mean - reach)[lags], (mean + reach)[lags])
         title = arrow(result.sources[column], targets[row])
+        if standing := cells.standing[row, column]:
+            title += f"\n({LABELS[standing]})"
         frame(each, title, _in_periods("lag", result), f"response, {100 * prob:g}% band")
     return axes
 

@@ -9,11 +9,14 @@ from matplotlib.axes import Axes
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.plot import layouts
 from kron_bayes.plot.canvas import SMALL, TITLE, panels, size_in_points
-from kron_bayes.plot.cells import SURE, Cells, cells_of
+from kron_bayes.plot.cells import CONFOUNDED, Cells, cells_of, checked_result, doubt_of
 from kron_bayes.plot.labels import LETTER, literal
 from kron_bayes.plot.sketch import Sketch
+from kron_bayes.records.parts import edges_among, views
 from kron_bayes.results.result import Result
+from kron_bayes.results.standing import Standing, standings
 from kron_bayes.series.checks import checked_count
+from kron_bayes.series.wording import listed
 
 MOST_VERTICES = 48  # whose names fit around a circle
 ONE_WAY = 0.25  # the share of its strength that an effect needs, for an arrow to show its sign
@@ -27,12 +30,14 @@ def graph(
     positions: Mapping[Any, Any] | None = None,
     most: int = 40,
     ax: Axes | None = None,
+    firm: bool = False,
+    among: str | None = None,
 ) -> Axes:
-    """One graph as arrows from source to target, wider for stronger edges.
+    """One graph as arrows from source to target, wider for stronger firm edges.
 
-    A blue arrow has a positive effect, and an orange one a negative one. It
-    is grey if its rises and falls nearly cancel, and dashed if its probability is below 0.9.
-    A filled vertex has a self-loop, and a square is an input.
+    A blue arrow has a positive effect, and an orange one a negative one. It is grey if its rises
+    and falls nearly cancel. It is solid if it is firm, dotted if it is firm but confounded, and
+    otherwise thin and dashed. A filled vertex has a self-loop, and a square is an input.
 
     Parameters
     ----------
@@ -41,9 +46,13 @@ def graph(
     positions
         A dictionary from each name to its (x, y). By default the names stand in a circle.
     most
-        Draw only so many edges, the strongest. The figure says how many there are in all.
+        Draw only so many edges, the strongest firm ones first. The figure says how many there are.
+    firm
+        Draw only the firm edges.
+    among
+        Draw only the edges "within" a module, those between "like" nodes, or the "rest".
     """
-    cells = cells_of(result, level)
+    cells = cells_of(result, level, firm, among)
     names = cells.targets + cells.sources[cells.first_input :]
     placed = None if positions is None else layouts.given(positions, names)
     room = MOST_VERTICES if placed is None else len(names)
@@ -81,20 +90,35 @@ def graph(
     sketch.draw_vertices(axes, points, radius)
     sketch.draw_arrows(axes, points, radius, bends)
     axes.set_title(cells.title, fontsize=TITLE)
-    axes.set_xlabel(_key(sketch, cells, len(names)), fontsize=SMALL, color="#555555")
+    key = _key(sketch, cells, len(names), doubt_of(result, level))
+    if among == "like" and result.key_of(level) == "module":
+        key += _by_which_nodes(result)
+    axes.set_xlabel(key, fontsize=SMALL, color="#555555")
+    return axes
+
+
+def pattern(result: Result, *, firm: bool = True, most: int = 40, ax: Any = None) -> np.ndarray:
+    """The diagrams of the pattern that the edges between series follow, by default the firm ones.
+
+    A product has a panel for each level. Under a split pattern, the edges within a module, those
+    between like nodes and the rest are drawn apart. Without a product there is one panel, of the
+    series. `firm` and `most` are as in `graph`.
+    """
+    shown, most = views(checked_result(result)), checked_count(most, "most")
+    axes = panels(ax, len(shown), (5.2, 5.8))
+    for each, view in zip(axes, shown, strict=True):
+        graph(result, view.level, most=most, ax=each, firm=firm, among=view.among)
     return axes
 
 
 def _choose(cells: Cells, names: tuple[str, ...], arrows: int, vertices: int) -> Sketch:
     """At most so many arrows and vertices. The vertices are the targets, then the inputs."""
-    rows, columns = cells.strongest(loops=False)
+    rows, columns = cells.leading(loops=False)
     ends = np.column_stack([columns + len(cells.targets) - cells.first_input, rows])[:arrows]
     kept, ends = _thinned(len(names), ends, vertices)
     shown = rows[: len(ends)], columns[: len(ends)]
     loops = np.flatnonzero(cells.present[:, : cells.first_input].diagonal())
-    probability, effect, strength = (
-        m[shown] for m in (cells.probability, cells.effect, cells.strength)
-    )
+    effect, strength = cells.effect[shown], cells.strength[shown]
     return Sketch(
         labels=[literal(names[at], 22) for at in kept],
         is_input=kept >= len(cells.targets),
@@ -102,12 +126,12 @@ def _choose(cells: Cells, names: tuple[str, ...], arrows: int, vertices: int) ->
         ends=ends,
         strength=strength,
         sign=(np.sign(effect) * (np.abs(effect) >= ONE_WAY * strength)).astype(int),
-        doubtful=probability < SURE,
+        standing=cells.standing[shown],
     )
 
 
 def _thinned(count: int, ends: Ints, most: int) -> tuple[Ints, Ints]:
-    """The vertices to draw, and the arrows among them. Of too many, the strongest arrows' stay."""
+    """The vertices to draw, and the arrows among them. Of too many, the leading arrows' stay."""
     if count <= most:
         return np.arange(count), ends
     _, first_use = np.unique(ends, return_index=True)
@@ -127,9 +151,19 @@ def _fit_in(ax: Axes, points: Floats, margin: Floats) -> float:
     return scale
 
 
-def _key(sketch: Sketch, cells: Cells, names: int) -> str:
+def _by_which_nodes(result: Result) -> str:
+    """A line that counts each node's firm edges from one module to another."""
+    firm = result.present & edges_among(result, "like") & (standings(result) < Standing.NOT_FIRM)
+    nodes, codes = result.labels_of("node")
+    counts = np.bincount(codes, firm.sum(axis=1), len(nodes)).astype(int)
+    order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    named = listed((f"{literal(nodes[at], 10)} ({counts[at]})" for at in order), 3)
+    return f"\nfirm by {named}" if named else ""
+
+
+def _key(sketch: Sketch, cells: Cells, names: int, doubt: str) -> str:
     """What the marks mean, and what was left out."""
-    total, drawn = len(cells.strongest(loops=False)[0]), len(sketch.ends)
+    total, drawn = len(cells.leading(loops=False)[0]), len(sketch.ends)
     lines: list[dict[str, Any]] = [
         {"source → target; wider if stronger": total > 0, "no arrows to draw": total == 0},
         {
@@ -138,9 +172,10 @@ def _key(sketch: Sketch, cells: Cells, names: int) -> str:
             "grey: both": (sketch.sign == 0).any(),
         },
         {"filled: self-loop": sketch.looped.any(), "square: input": sketch.is_input.any()},
-        {f"dashed: probability below {SURE}": sketch.doubtful.any()},
+        {f"dotted: {CONFOUNDED}": (sketch.standing == Standing.FIRM_CONFOUNDED).any()},
+        {f"dashed: {doubt}": (sketch.standing >= Standing.NOT_FIRM).any()},
         {
-            f"the {drawn} strongest of {total:,} arrows": drawn < total,
+            f"the {drawn} leading of {total:,} arrows": drawn < total,
             f"{len(sketch.labels)} of {names:,} names": len(sketch.labels) < names,
         },
     ]

@@ -13,14 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
 from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say, size_in_points
-from kron_bayes.plot.cells import Cells, cells_of, telling_levels
+from kron_bayes.plot.cells import CONFOUNDED, Cells, cells_of, doubt_of, telling_levels
 from kron_bayes.plot.labels import LONGEST, arrow, literal, name_ticks, position, room_for_ticks
 from kron_bayes.results import Posterior
 from kron_bayes.results.result import Result
+from kron_bayes.results.standing import Standing
 from kron_bayes.series.wording import listed
 
 MOST_CELLS = 250  # along a side; smaller cells would fall between the pixels
 MOST_BORDERS = 60
+SMALLEST_MARKED = 2.5  # points: the side of a cell that has room for a dot
 OFF_SCALE = "#b4b4b4"
 MOST_NUMBERS = 8  # along a side, for probabilities to be written in their cells
 
@@ -32,8 +34,10 @@ def matrix(
     value: str | None = None,
     nodes: tuple[str, str] | None = None,
     ax: Axes | None = None,
+    firm: bool = False,
+    among: str | None = None,
 ) -> Axes:
-    """One graph as a heat map. White cells are not edges.
+    """One graph as a heat map. White cells are not edges, and a dot marks a firm one.
 
     Self-loops do not set the scale of the colours, and those beyond it are grey.
 
@@ -47,8 +51,10 @@ def matrix(
         "effect", with its sign, between standardised series.
     nodes
         A (source, target) pair of nodes, to show only their edges, from module to module.
+    firm, among
+        As in `graph`.
     """
-    cells = cells_of(result, level)
+    cells = cells_of(result, level, firm, among)
     if nodes is not None:
         if level is not None:
             raise DataError("nodes picks edges between series. Leave out level.")
@@ -72,8 +78,9 @@ def matrix(
         _write_numbers(axes, values)
     elif np.isnan(values).all():
         say(axes, "no edges")
+    key = _mark_firm(axes, cells, None if firm else doubt_of(result, level))
     axes.set_title(cells.title, fontsize=TITLE)
-    axes.set_xlabel("from (source)" + block_order(axes, result) * whole, fontsize=SMALL)
+    axes.set_xlabel("from (source)" + block_order(axes, result) * whole + key, fontsize=SMALL)
     axes.set_ylabel("to (target)", fontsize=SMALL)
     return axes
 
@@ -82,7 +89,7 @@ def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.n
     """Heat maps of the module graph, the node graph and their product, side by side.
 
     There is a panel for each level and one for the series; a flat table has only the last.
-    `value` is as in `matrix`.
+    `value` is as in `matrix`. Where the edges are no product of these graphs, see `pattern`.
     """
     levels = [level for level in telling_levels(result) if not result.graph(level).from_inputs]
     if "node_within" in levels:
@@ -188,6 +195,29 @@ def block_order(ax: Axes, result: Result) -> str:
     return "\n" + fill(f"in each block: {order}", 2 * room_for_ticks(ax) + 15)
 
 
+def _mark_firm(ax: Axes, cells: Cells, doubt: str | None) -> str:
+    """Dots on firm cells, unless all are firm by choice, and crosses on those that are confounded.
+
+    Returns the lines of their key.
+    """
+    side = 0.8 * size_in_points(ax).min() / max(cells.present.shape)
+    if side < SMALLEST_MARKED:
+        return "\nfirm or not: too small to mark" * bool(doubt)
+    marks = {Standing.FIRM: ("o", "dot: firm")} if doubt else {}
+    marks[Standing.FIRM_CONFOUNDED] = "X", f"cross: {CONFOUNDED}"
+    size, key = float(np.clip(0.55 * side, 2, 6)), ""
+    corner = 0.33 * bool(ax.texts and side > 20)  # clear of a number in the cell
+    style: dict[str, Any] = {"mfc": "white", "mec": INK, "mew": size / 8, "ms": size, "ls": ""}
+    for standing, (marker, meaning) in marks.items():
+        rows, columns = np.nonzero(cells.present & (cells.standing == standing))
+        if len(rows):
+            ax.plot(columns + corner, rows - corner, marker=marker, in_layout=False, **style)
+            key += f"\n{meaning}"
+    return key + f"\nunmarked: {doubt}" * bool(
+        (cells.present & (cells.standing >= Standing.NOT_FIRM)).any()
+    )
+
+
 def _values(result: Result, cells: Cells, value: str | None) -> tuple[Floats, str]:
     if value is None:
         value = "probability" if isinstance(result, Posterior) else "strength"
@@ -226,6 +256,7 @@ def _between(result: Result, cells: Cells, nodes: tuple[str, str]) -> Cells:
         strength=cells.strength[at],
         effect=cells.effect[at],
         probability=cells.probability[at],
+        standing=cells.standing[at],
     )
 
 

@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.plot.canvas import BLUE, GREY, ORANGE, frame, panels, say
-from kron_bayes.plot.cells import checked_result, noun_of
+from kron_bayes.plot.cells import CONFOUNDED, checked_result, doubt_of
 from kron_bayes.plot.labels import literal
+from kron_bayes.records.nouns import noun_of
 from kron_bayes.results.result import Result
+from kron_bayes.results.standing import firm_first
 from kron_bayes.series.checks import checked_count
 
 MOST_ROWS = 20
@@ -23,12 +25,14 @@ def effects(
     most: int = MOST_ROWS,
     prob: float = 0.9,
     ax: Axes | None = None,
+    firm: bool = False,
 ) -> Axes:
-    """The `most` strongest edges' effects with their bands and delays, without self-loops.
+    """The effects of `most` edges with their bands and delays, the strongest firm ones first.
 
-    So that they can be compared, the effects are those between standardised series.
+    The others are hollow, or with `firm` left out, as self-loops are. So that they can be compared,
+    the effects are those between standardised series.
     """
-    edges = checked_result(result).edges(level, prob=prob)
+    edges = firm_first(checked_result(result).edges(level, prob=prob, firm=firm))
     level = result.key_of(level)
     if level is None or not result.graph(level).from_inputs:
         edges = edges[edges["source"] != edges["target"]]
@@ -41,24 +45,33 @@ def effects(
         )
     (axes,) = panels(ax, 1, (6.4, 1.4 + 0.22 * max(len(edges), 4)))
     names = [
-        f"{literal(edge.source)} → {literal(edge.target)}, lag {edge.delay}"
+        f"{'* ' * edge.confounded}{literal(edge.source)} → {literal(edge.target)}, lag {edge.delay}"
         for edge in edges.itertuples()
     ]
-    draw_intervals(axes, names, *values)
+    centre, lower, upper = values
+    draw_intervals(axes, names, centre, lower, upper, hollow=~edges["firm"].to_numpy())
     if edges.empty:
-        say(axes, "no edges")
-    title = f"Effects, by {literal(noun_of(result, level))}"
-    frame(axes, title, f"in standard deviations, {100 * prob:g}% band")
+        say(axes, "no firm edges" if firm else "no edges")
+    key = f"in standard deviations, {100 * prob:g}% band"
+    key += f"\nhollow: {doubt_of(result, level)}" * (not edges["firm"].all())
+    key += f"\n* {CONFOUNDED}" * bool(edges["confounded"].any())
+    frame(axes, f"Effects, by {literal(noun_of(result, level))}", key)
     return axes
 
 
 def draw_intervals(
-    ax: Axes, names: Sequence[str], centre: Floats, lower: Floats, upper: Floats
+    ax: Axes,
+    names: Sequence[str],
+    centre: Floats,
+    lower: Floats,
+    upper: Floats,
+    hollow: Bools | bool = False,
 ) -> None:
     """From the top down, coloured by sign."""
     rows, colours = np.arange(len(names)), np.where(centre < 0, ORANGE, BLUE).tolist()
     ax.hlines(rows, lower, upper, colors=colours or None, alpha=0.4, linewidth=3)
-    ax.scatter(centre, rows, s=16, c=colours or None, zorder=3)
+    faces = np.where(hollow, "white", colours).tolist()
+    ax.scatter(centre, rows, s=16, c=faces or None, edgecolors=colours or None, zorder=3)
     ax.axvline(0, color=GREY, linewidth=0.7, zorder=0)
     ax.set_yticks(rows, names)
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 
 from kron_bayes.arrays import Floats
 from kron_bayes.plot.canvas import SMALL, TITLE, frame, panels, say
-from kron_bayes.plot.cells import checked_result, noun_of
+from kron_bayes.plot.cells import checked_result
 from kron_bayes.plot.heatmaps import block_order, heat, largest, mark_cells, mark_series
 from kron_bayes.plot.intervals import draw_intervals, extremes
 from kron_bayes.plot.labels import literal
+from kron_bayes.records.nouns import noun_of
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted
 

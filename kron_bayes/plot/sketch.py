@@ -9,8 +9,11 @@ from matplotlib.patches import FancyArrowPatch
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.plot.canvas import BLUE, GREY, INK, ORANGE, SMALL
+from kron_bayes.results.standing import Standing
 
 COLOURS = {1: BLUE, -1: ORANGE, 0: GREY}  # by sign
+DOTTED, DASHED = (0, (1, 1)), (0, (4, 3))
+LINES = ("-", DOTTED, DASHED, DASHED)  # by standing
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +23,10 @@ class Sketch:
     labels: list[str]
     is_input: Bools  # (V,)
     looped: Bools  # (V,)
-    ends: Ints  # (A, 2): source and target, the strongest arrow first
+    ends: Ints  # (A, 2): source and target, the leading arrow first
     strength: Floats  # (A,)
     sign: Ints  # (A,) of the effect; 0 if it goes both ways
-    doubtful: Bools  # (A,)
+    standing: Ints  # (A,)
 
     def draw_vertices(self, ax: Axes, points: Floats, radius: float) -> None:
         kinds = (~self.is_input, "o", 2 * radius), (self.is_input, "s", 1.7 * radius)
@@ -41,11 +44,13 @@ class Sketch:
             )
 
     def draw_arrows(self, ax: Axes, points: Floats, radius: float, bends: Floats) -> None:
-        shares = self.strength / (self.strength.max(initial=0) or 1)
+        # However strong, an arrow that is not firm stays thin and pale.
+        firm = self.standing < Standing.NOT_FIRM
+        shares = firm * self.strength / (self.strength[firm].max(initial=0) or 1)
         widest = (
             float(np.clip(12 / max(len(shares), 1), 0.45, 1)) * 1.9
         )  # A crowd needs finer lines.
-        for at in reversed(range(len(self.ends))):  # so that the strongest lie on top
+        for at in reversed(range(len(self.ends))):  # so that the leading ones lie on top
             (source, target), share = self.ends[at], shares[at]
             arrow = FancyArrowPatch(
                 tuple(points[source]),
@@ -56,9 +61,9 @@ class Sketch:
                 shrinkA=radius + 1,
                 shrinkB=radius + 2,
                 linewidth=0.8 + widest * share,
-                linestyle=(0, (3, 2)) if self.doubtful[at] else "-",
+                linestyle=LINES[self.standing[at]],
                 color=COLOURS[self.sign[at]],
-                alpha=0.55 + 0.45 * share,
+                alpha=0.7 + 0.3 * share if firm[at] else 0.4,
                 joinstyle="miter",
                 capstyle="butt",
                 clip_on=False,

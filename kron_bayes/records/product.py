@@ -4,6 +4,7 @@ import numpy as np
 
 from kron_bayes.arrays import Bools
 from kron_bayes.inference.estimate import Optimum
+from kron_bayes.records.nouns import noun_of, nouns_of
 from kron_bayes.records.record import Record
 from kron_bayes.series.wording import counted, listed
 
@@ -14,6 +15,16 @@ PATTERNS = {
     "none": "a graph of no pattern",
     "empty": "no edge between series",
 }
+NAMED_FORMS = {"split": "split", "sparse": "none", "dense": "none"}  # the others are products
+
+
+def fitted_form(record: Record) -> str:
+    """ "product", "split", or "none" where the edges between series have no cells."""
+    if not _is_panel(record):
+        return "none"
+    if record.estimate.product is not None:
+        return record.estimate.product.form
+    return NAMED_FORMS.get(record.structure.prior, "product")
 
 
 def exceptions(record: Record) -> Bools:
@@ -27,17 +38,19 @@ def exceptions(record: Record) -> Bools:
 def product_in_words(record: Record) -> str | None:
     """A sentence, and the exceptions by name. None for a named prior and for a flat table."""
     product, edges = record.estimate.product, _cross_edges(record) & record.present
-    if product is None or sum(size > 1 for size in record.panel.shape) < 2 or not edges.any():
+    if product is None or not _is_panel(record) or not edges.any():
         return None
     odd, total = exceptions(record), int(edges.sum())
     extra, missing = odd & edges, odd & ~edges
+    found = f"{counted(total, 'edge')} {scope_in_words(record)}"
     if product.form == "none" or extra.sum() == total:
-        return f"No Kronecker product describes the {counted(total, 'edge')} between series."
+        return f"No Kronecker product describes the {found}."
     form = "A Kronecker product"
     if product.form == "split":
-        form += ", split into edges within a module, between like nodes, and the rest,"
+        module, nodes = noun_of(record, "module"), nouns_of(record, "node")
+        form += f", split into edges within one {module}, between like {nodes}, and the rest,"
     share = f"{total - int(extra.sum()):,} of the" if extra.any() else "all"
-    words = f"{form} describes {share} {counted(total, 'edge')} between series"
+    words = f"{form} describes {share} {found}"
     if not odd.any():
         return f"{words}, with no exception."
     kinds = {"Present outside it": extra, "Absent inside it": missing}
@@ -62,6 +75,16 @@ def dispute_in_words(record: Record) -> str | None:
         f"{counted(int(models.disputed[rivals[0]]), 'edge')}. The probabilities average over both; "
         "model_weights lists them."
     )
+
+
+def scope_in_words(record: Record) -> str:
+    """What the listed edges join, but for the self-loops."""
+    from_inputs = record.present[:, len(record.present) :].any()
+    return "between series" + " or from inputs" * bool(from_inputs)
+
+
+def _is_panel(record: Record) -> bool:
+    return sum(size > 1 for size in record.panel.shape) > 1
 
 
 def _cross_edges(record: Record) -> Bools:

@@ -9,12 +9,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from kron_bayes import __version__
 from kron_bayes.plot.cells import checked_result
-from kron_bayes.report import findings, pictures
+from kron_bayes.records.parts import PARTS, part_in_words
+from kron_bayes.report import findings, graphs, pictures
 from kron_bayes.report.contents import Contents
+from kron_bayes.report.leader import leader_in_words
 from kron_bayes.report.settings import settings_used
 from kron_bayes.report.tables import table_data
 from kron_bayes.results import display
 from kron_bayes.results.result import Result
+from kron_bayes.results.standing import LABELS, standing_in_words
+from kron_bayes.series.wording import capitalised
 from kron_bayes.storage.atomic import replacing
 from kron_bayes.threads import on_cores
 
@@ -48,9 +52,18 @@ def _variables(result: Result) -> dict[str, Any]:
         "headline": display.headline(result),
         "probable": support == "probability",
         "periodic": bool(result.panel.period),
-        "verdict": findings.verdict(contents, warnings),
+        "verdict": findings.verdict(result, warnings),
         "warnings": warnings,
+        "how_to_read": findings.how_to_read(result),
         "leading": findings.leading_edges(contents),
+        "any_firm": not contents.findings.empty,
+        "standing": standing_in_words(result),
+        "standing_labels": LABELS,
+        "parts": [
+            (capitalised(part_in_words(result, part)), graphs.details(contents, part), drawn[part])
+            for part in PARTS
+            if part in drawn
+        ],
         "overview": list(findings.overview(contents)),
         "notes": checks.notes,
         "pictures": drawn | pictures.of_contents(contents),
@@ -58,6 +71,7 @@ def _variables(result: Result) -> dict[str, Any]:
         "links": contents.links.head(SHOWN_LINKS).to_dict("records"),
         "link_count": len(contents.links),
         "left_out": contents.left_out,
+        "leader": leader_in_words(contents),
         "checks": list(checks.checks()),
         "data": result.panel.describe(),
         "settings": settings_used(result),

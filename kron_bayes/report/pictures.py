@@ -17,9 +17,11 @@ from matplotlib.transforms import Bbox
 
 from kron_bayes import plot
 from kron_bayes.plot.canvas import layout
-from kron_bayes.plot.cells import noun_of, telling_levels, title_of
+from kron_bayes.plot.cells import cells_of, telling_levels, title_of
 from kron_bayes.plot.history import SERIES, draw_factor, draw_weights
 from kron_bayes.plot.sharing import draw_net, draw_shares
+from kron_bayes.records.nouns import noun_of
+from kron_bayes.records.parts import View, part_in_words, views
 from kron_bayes.report.contents import Contents
 from kron_bayes.results.result import Result
 
@@ -30,6 +32,7 @@ STYLE = {"svg.fonttype": "none", "svg.hashsalt": "kron-bayes", "axes.titley": 1.
 HALF, FULL = 5.4, 11.0  # widths in inches
 RIM = np.array([12, 6])  # points. A colour bar widens with its Axes.
 MOST_FACTORS = 3
+MOST_NAMED = 24  # series, along the side of a matrix of half the width
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,13 @@ class Picture:
 
 
 def of_result(result: Result) -> dict[str, list[Picture]]:
-    """The pictures of the sections that need not wait for the `Contents`."""
+    """The pictures that need not wait for the `Contents`, by their section or their part."""
     height = 1.4 + 0.45 * min(len(result.panel.columns), SERIES)
     with _own_style():
         return {
             "series": [_draw("The series", partial(plot.series, result), FULL, height)],
-            "graphs": _graphs(result),
+            **_pattern(result),
+            "edges": _all_edges(result),
             "factors": _factors(result),
             "residuals": [_draw("Residual checks", partial(plot.residuals, result), FULL, 3.9)],
         }
@@ -64,28 +68,35 @@ def _own_style() -> Iterator[None]:
         yield
 
 
-def _graphs(result: Result) -> list[Picture]:
-    """A diagram and a heat map for each level, a heat map for the inputs' and for the series."""
-    pictures = []
-    levels: list[str | None] = [*telling_levels(result)] or [None]
-    for level in levels:
-        if level and result.graph(level).from_inputs and not result.present_in(level).any():
-            continue
-        title = title_of(result, level)
-        side = len(result.graph(level).targets if level else result.sources)
-        height = 3.6 if side <= 8 else 5.2
-        if level is None or not result.graph(level).from_inputs:
-            pictures.append(
-                _draw(f"{title}, as arrows", partial(plot.graph, result, level), HALF, height)
-            )
-        if level is not None or side <= 24:
-            pictures.append(
-                _draw(f"{title}, as a matrix", partial(plot.matrix, result, level), HALF, height)
-            )
-    if levels != [None] or len(result.sources) > 24:
-        size = (HALF, 4.8) if len(result.sources) <= 24 else (8.6, 7.6)
-        pictures.append(_draw("Series graph, as a matrix", partial(plot.matrix, result), *size))
+def _pattern(result: Result) -> dict[str, list[Picture]]:
+    """By part, or as "whole": the firm edges as arrows, and each level's matrix of all edges."""
+    pictures: dict[str, list[Picture]] = {}
+    for view in views(result):
+        drawn = pictures.setdefault(view.among or "whole", [])
+        if len(cells_of(result, view.level, True, view.among).leading(loops=False)[0]):
+            drawn.append(_of_view(result, view, "firm edges", partial(plot.graph, firm=True)))
+        if view.level is not None:
+            drawn.append(_of_view(result, view, "as a matrix", plot.matrix))
     return pictures
+
+
+def _all_edges(result: Result) -> list[Picture]:
+    """The matrices of the inputs' graphs that have an edge, and that of the series."""
+    pictures = [
+        _of_view(result, View(level), "as a matrix", plot.matrix)
+        for level in telling_levels(result)
+        if result.graph(level).from_inputs and result.present_in(level).any()
+    ]
+    size = (HALF, 5.2) if len(result.sources) <= MOST_NAMED else (8.6, 8.0)
+    return [*pictures, _draw("Series graph, as a matrix", partial(plot.matrix, result), *size)]
+
+
+def _of_view(result: Result, view: View, what: str, paint: Callable[..., Any]) -> Picture:
+    level, among = view
+    where = f" {part_in_words(result, among)}" if among else ""
+    side = len(result.graph(level).targets if level else result.sources)
+    description, height = f"{title_of(result, level)}{where}, {what}", 4.0 if side <= 8 else 5.6
+    return _draw(description, partial(paint, result, level, among=among), HALF, height)
 
 
 def _links(contents: Contents) -> list[Picture]:
@@ -96,7 +107,7 @@ def _links(contents: Contents) -> list[Picture]:
     ]
     if result.panel.period:  # Phases are never linked.
         levels.remove("module")
-    if not levels or len(result.panel.targets) <= 24:
+    if not levels or len(result.panel.targets) <= MOST_NAMED:
         levels.append(None)
     return [
         _draw(f"Links by {noun_of(result, level)}", partial(plot.links, result, level), HALF, 4.8)
@@ -138,7 +149,7 @@ def _draw(description: str, paint: Callable[..., Any], width: float, height: flo
     _lay_out(figure)
     canvas.print_svg(file, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     address = f"data:image/svg+xml;base64,{b64encode(file.getvalue().encode()).decode()}"
-    return Picture(description, address, width == FULL)
+    return Picture(description, address, width > HALF)
 
 
 def _lay_out(figure: Figure) -> None:

@@ -3,6 +3,8 @@
 from math import log10
 from typing import Any
 
+from kron_bayes.records.bands import half_width
+from kron_bayes.report.contents import PROB
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted
 
@@ -10,24 +12,35 @@ AT_ONCE = 0.1  # an effect is said to come at its peak if the other lags add no 
 
 
 def edge_sentence(result: Result, edge: Any) -> str:
-    """From a row of the series' edge table."""
+    """From a firm row of the series' edge table. The peak's band needs no draws."""
     row, column = result.sources.index(edge.target), result.sources.index(edge.source)
-    peak = result.estimate.responses.at(row, column)[edge.delay] * result.units(row, column)
+    peak, sd = (
+        responses.at(row, column)[edge.delay] * result.units(row, column)
+        for responses in (result.estimate.responses, result.estimate.responses_sd)
+    )
     rise = 0.01 if _logged(result, column) else _round_step(result, column)
-    cause = f"A rise of {'1%' if _logged(result, column) else figure(rise)} in {edge.source}"
 
-    def change(response: float) -> str:
-        size = abs(response) * rise
-        amount = f"{figure(100 * size)}%" if _logged(result, row) else figure(size)
-        return f"a {'fall' if response < 0 else 'rise'} of {amount}"
+    def change(response: float, *ends: float) -> tuple[str, str]:
+        """Its size and its band, both in the direction of the change."""
+        unclear = bool(ends) and ends[0] < 0 < ends[1]
+        falls = response < 0 and not unclear
+        sizes = [(-rise if falls else rise) * value for value in (response, *ends)]
+        scale = 100 if _logged(result, row) else 1
+        band = " to ".join(figure(scale * size) for size in sorted(sizes[1:]))
+        words = f"a {'fall' if falls else 'rise'} of {_amount(result, row, sizes[0])}"
+        return "no clear change" if unclear else words, band and f" ({PROB:.0%} band {band})"
 
-    followed = f"is followed {_later(result, edge.delay, row, column)} by"
-    sure = f"(probability {probability(edge.probability)})"
-    if abs(edge.effect - peak) <= AT_ONCE * abs(edge.effect):
-        return f"{cause} {followed} {change(edge.effect)} in {edge.target} {sure}."
-    unclear = hasattr(edge, "effect_lower") and edge.effect_lower < 0 < edge.effect_upper
-    total = "no clear change" if unclear else change(edge.effect)
-    return f"{cause} {followed} {change(peak)} in {edge.target} {sure}. All lags add up to {total}."
+    ends = [edge.effect_lower, edge.effect_upper] if hasattr(edge, "effect_lower") else []
+    total = change(edge.effect, *ends)
+    at_once = abs(edge.effect - peak) <= AT_ONCE * abs(edge.effect)
+    size, band = change(peak, peak - half_width(PROB) * sd, peak + half_width(PROB) * sd)
+    if at_once and ends and ends[0] * ends[1] > 0:
+        size, band = total
+    sentence = (
+        f"A rise of {_amount(result, column, rise)} in {_quantity(result, column)} is followed "
+        f"{_later(result, edge.delay, row, column)} by {size} in {_quantity(result, row)}{band}."
+    )
+    return sentence if at_once else f"{sentence} All lags add up to {''.join(total)}."
 
 
 def figure(value: float) -> str:
@@ -69,6 +82,27 @@ def _place(result: Result, source: int) -> tuple[int, int]:
 
 def _logged(result: Result, source: int) -> bool:
     return bool(result.panel.transform.recipe.logged[_place(result, source)[1]])
+
+
+def _differenced(result: Result, source: int) -> bool:
+    return bool(result.panel.transform.recipe.differenced[_place(result, source)[1]])
+
+
+def _quantity(result: Result, source: int) -> str:
+    """What the model sees of a series: itself, its change, or the change of its logarithm."""
+    name = result.sources[source]
+    if not _differenced(result, source):
+        return name
+    return f"the {'growth rate' if _logged(result, source) else 'change'} of {name}"
+
+
+def _amount(result: Result, source: int, size: float) -> str:
+    if not _logged(result, source):
+        return figure(size)
+    percent = figure(100 * size)
+    if _differenced(result, source):
+        return f"{percent} percentage point{'s' * (percent != '1')}"
+    return f"{percent}%"
 
 
 def _round_step(result: Result, source: int) -> float:

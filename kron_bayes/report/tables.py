@@ -9,22 +9,22 @@ from kron_bayes.analysis.effects import responses_of
 from kron_bayes.arrays import Floats
 from kron_bayes.plot.cells import title_of
 from kron_bayes.records.bands import half_width
+from kron_bayes.report.contents import PROB
 from kron_bayes.results.result import Result
 
 # These bound the size of the page. Both are for each table.
 MOST_ROWS = 5_000
 MOST_CURVES, MOST_POINTS = 1_000, 15_000
 HEIGHT = 200  # a curve is held as whole numbers up to this
-PROB = 0.9
 
 
 def table_data(
     result: Result, level: str | None, table: pd.DataFrame, support: str
 ) -> dict[str, Any]:
-    """A row is the source, target, strength, support, effect and delay; then any `_curve`."""
+    """A row is the source, target, standing, strength, support, effect, delay and any `_curve`."""
     loops = level is None or not result.graph(level).from_inputs
     held = table.head(MOST_ROWS)
-    columns = ["source", "target", "strength", support, "effect", "delay"]
+    columns = ["source", "target", "standing", "strength", support, "effect", "delay"]
     short = held[columns].round({"strength": 4, support: 4})
     rows = short.assign(effect=held["effect"].map(_rounded)).to_dict("split")["data"]
     own = (held["source"] == held["target"]).to_numpy() & loops

@@ -62,6 +62,30 @@ def signed():
     )
 
 
+def doubted(fit, *sources):
+    """The same fit, but for the signs of the edges from these sources, which are not known."""
+    sd = fit.estimate.sd.copy()
+    sd[..., [fit.sources.index(source) for source in sources]] *= 100
+    estimate = replace(fit.estimate, responses_sd=Responses.of(sd))
+    return kb.Fit(fit.panel, fit.structure, estimate, fit.settings)
+
+
+@cache
+def mixed():
+    """The strongest edge, a → b, is not firm; c → d is; and a hidden series drives e and f."""
+    step = np.zeros((7, 7))
+    step[1, 0], step[3, 2], step[6, 6] = 1.5, 0.25, 0.95
+    y = kb.simulate.series(step[None], rows=1000, random_seed=0).y
+    table = pd.DataFrame(y[:, :6] + y[:, 6:] * [0, 0, 0, 0, 0.5, 0.5], columns=list("abcdef"))
+    return doubted(_fit(table, lags=2, factors=0), "a")
+
+
+@cache
+def world(name, prior="auto"):
+    truth = kb.simulate.world(name, rows=1000, random_seed=0)
+    return _fit(truth.y, shape=truth.shape, lags=1, factors=0, prior=prior)
+
+
 @cache
 def hostile():
     return _fit(chain(HOSTILE))

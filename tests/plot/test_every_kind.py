@@ -82,6 +82,7 @@ def test_names_are_not_mathematics(name):
         (lambda fit: kb.plot.graph(fit, positions={"m0": (0, 0)}), "lacks 'm1', 'm2'"),
         (lambda fit: kb.plot.graph(fit, positions=dict.fromkeys(["m0", "m1", "m2"], 1)), "pair"),
         (lambda fit: kb.plot.graph(fit, most=0), "positive whole number"),
+        (lambda fit: kb.plot.graph(fit, among="unlike"), "Choose None, 'within'"),
         (lambda fit: kb.plot.matrix(fit, value="chance"), "'strength' or 'probability'"),
         (lambda fit: kb.plot.factors(fit, value="size"), "'strength' or 'probability'"),
         (lambda fit: kb.plot.factors(fit, ax=Figure().subplots()), "has 3 panels"),

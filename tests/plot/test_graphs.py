@@ -78,15 +78,15 @@ def test_a_large_graph_says_what_it_leaves_out():
     ax, edges = kb.plot.graph(fit, None), fit.edges().query("source != target")
     drawn = arrows(ax)
     assert set(drawn) == set(edges[["source", "target"]][: len(drawn)].itertuples(index=False))
-    assert f"the {len(drawn)} strongest of {len(edges):,} arrows" in ax.get_xlabel()
+    assert f"the {len(drawn)} leading of {len(edges):,} arrows" in ax.get_xlabel()
     assert f"{len(ax.texts)} of 1,000 names" in ax.get_xlabel()
 
 
-def test_doubtful_arrows_are_dashed():
+def test_a_posteriors_arrows_are_dashed_unless_firm():
     posterior = examples.posterior()
     edges = posterior.edges().query("source != target")
     dashed = [arrow.get_linestyle() != "-" for arrow in kb.plot.graph(posterior, None).patches]
-    assert dashed[::-1] == (edges["probability"] < 0.9).tolist()
+    assert dashed[::-1] == sorted(~edges["firm"])
 
 
 @pytest.mark.parametrize("level", ["module", "input_node", None])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from kron_bayes.analysis.edges import edge_table
+from kron_bayes.results.standing import firm_first
 from tests.plot import examples
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -62,6 +63,14 @@ def test_names_stay_text(show):
         assert [row[0] for row in rows(page)] == [source]
 
 
+def test_the_table_opens_with_the_firm_edge(show):
+    page = show(examples.mixed())
+    first, confounded, _, last = (row[:3] for row in rows(page))
+    assert (first, last) == (["c", "d", "firm"], ["a", "b", "not firm"])
+    assert confounded[2] == "firm, confounded"
+    assert "2 edges are confounded" in page.inner_text("#standing")
+
+
 def test_choosing_an_edge_shows_its_response(show):
     fit = examples.signed()
     page, edges = show(fit), fit.edges().query("source != target")
@@ -70,7 +79,7 @@ def test_choosing_an_edge_shows_its_response(show):
         edge = edges.iloc[at]
         page.locator("#edge-table tbody tr").nth(at).click()
         assert page.inner_text("#response-title") == f"{edge['source']} → {edge['target']}"
-        assert float(rows(page)[at][4]) == pytest.approx(edge["effect"], rel=0.01)
+        assert float(rows(page)[at][5]) == pytest.approx(edge["effect"], rel=0.01)
         heights = page.locator("#response circle").evaluate_all(
             "all => all.map(c => c.cy.baseVal.value)"
         )
@@ -87,7 +96,7 @@ def test_the_table_sorts_and_filters(show):
     effects = sorted(edges["effect"])
     for expected in effects[::-1], effects:
         page.get_by_role("button", name="Effect").click()
-        assert [float(row[4]) for row in rows(page)] == pytest.approx(expected, rel=0.01)
+        assert [float(row[5]) for row in rows(page)] == pytest.approx(expected, rel=0.01)
     page.get_by_role("button", name="Target").click()
     assert [row[1] for row in rows(page)] == sorted(edges["target"])
 
@@ -113,15 +122,16 @@ def test_a_posterior_lists_probabilities(show):
     page = show(posterior)
     page.check("#loops")
     assert page.get_by_role("button", name="Probability").is_visible()
-    listed = [float(row[3]) for row in rows(page)]
-    assert listed == pytest.approx(posterior.edges()["probability"].tolist(), abs=0.001)
+    listed = [float(row[4]) for row in rows(page)]
+    assert listed == pytest.approx(firm_first(posterior.edges())["probability"].tolist(), abs=0.001)
 
 
 def test_a_thousand_series_make_a_small_page(show, tmp_path):
     fit = examples.thousand_series()
-    page, edges = show(fit), edge_table(fit, None)
+    page, edges = show(fit), firm_first(edge_table(fit, None))
     assert (tmp_path / "report.html").stat().st_size < 2_000_000
-    assert f"5,000 strongest of {len(edges):,} edges" in page.inner_text("#count")
+    assert f"5,000 leading of {len(edges):,} edges" in page.inner_text("#count")
+    assert "90% band" in page.inner_text("#leading")
     assert "left out here" in page.inner_text("#spillover")
     page.check("#loops")
     page.click("#next")

@@ -29,14 +29,14 @@ def section(page, name):
     [
         (
             examples.paper,
-            "2 edges join different modules, of 6 possible. They are m0 → m1, m1 → m2",
+            "2 edges join different modules. 2 are firm and unconfounded: m0 → m1, m1 → m2",
         ),
         (examples.periodic, "7 edges join different phases"),
         (examples.three_levels, "groups of level 2"),
-        (examples.ragged_trials, "different series, of 20 possible"),
+        (examples.ragged_trials, "Within one module, 2 edges are listed"),
         (examples.hostile, "$a_b$ → $\\nonsense{$"),
         (examples.empty, "No edge was found"),
-        (examples.posterior, "expected to be false"),
+        (examples.posterior, "A firm edge's own sign is known"),
     ],
 )
 def test_every_kind_of_result_has_a_whole_page(kind, finding, tmp_path):

@@ -5,9 +5,11 @@ const byId = (id) => document.getElementById(id);
 const body = document.querySelector("#edge-table tbody");
 const headings = [...document.querySelectorAll("#edge-table th")];
 const fixed = (digits) => (value) => value.toFixed(digits);
-const formats = [null, null, fixed(3), fixed(Number(body.dataset.digits)), short, fixed(0)];
+const STANDING = 2; // The columns before it are names, and those after it numbers.
+const support = fixed(Number(body.dataset.digits));
+const formats = [null, null, (at) => standings[at], fixed(3), support, short, fixed(0)];
 const compareNames = new Intl.Collator("en", { numeric: true }).compare;
-const view = { column: 2, descending: true, page: 0 };
+const view = { column: STANDING, descending: false, page: 0 };
 
 function matching(table, hideLoops = table.loops && !byId("loops").checked) {
   const [source, target] = ["source", "target"].map((id) => byId(id).value.trim().toLowerCase());
@@ -43,8 +45,9 @@ function show(page) {
       const cell = line.insertCell();
       const parts = format ? [format(row[column])] : row[column].split(/(?<=__)/);
       cell.append(...parts.flatMap((part) => [part, document.createElement("wbr")]));
-      cell.classList.toggle("number", format !== null);
+      cell.classList.toggle("number", column > STANDING);
     });
+    line.classList.toggle("unsure", row[STANDING] > 0);
     const pick = () => {
       choose(table, row, line);
       byId("response").scrollIntoView({ block: "nearest" });
@@ -62,7 +65,7 @@ function show(page) {
   let count = rows.length ? `${number(first + 1)}–${number(last)} of ${number(rows.length)}` : "No edges";
   if (!rows.length && matching(table, false).length) count += " but self-loops";
   if (table.total > table.rows.length) {
-    count += `. This page holds the ${number(table.rows.length)} strongest of ${number(table.total)}`;
+    count += `. This page holds the ${number(table.rows.length)} leading of ${number(table.total)}`;
     count += " edges; edges.csv and edges() have them all.";
   }
   byId("count").textContent = count;
@@ -72,7 +75,7 @@ function show(page) {
 
 headings.forEach((heading, column) =>
   heading.addEventListener("click", () => {
-    view.descending = column === view.column ? !view.descending : formats[column] !== null;
+    view.descending = column === view.column ? !view.descending : column > STANDING;
     view.column = column;
     show(0);
   }),

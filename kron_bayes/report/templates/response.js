@@ -33,11 +33,12 @@ function drawCurve({ first, unit, mean, reach }) {
 function showResponse(table, row) {
   document.getElementById("response").hidden = !row;
   if (!row) return;
-  const [source, target, , , effect, delay, curve] = row;
+  const [source, target, standing, , , effect, delay, curve] = row;
   const band = curve?.band ? ` (90% band ${curve.band.map(short).join(" to ")})` : "";
   let words = `The response peaks at lag ${delay} and adds up to ${short(effect)}${band}, `;
   words += table.series ? "for one unit of the source." : "in standard deviations, summed over its series.";
-  if (!curve) words += " This page holds the curves of the strongest edges only; kb.plot.responses draws any.";
+  words += ` This edge is ${standings[standing].replace(",", ", and")}.`;
+  if (!curve) words += " This page holds the curves of the leading edges only; kb.plot.responses draws any.";
   document.getElementById("response-title").textContent = `${source} → ${target}`;
   document.getElementById("response-words").textContent = words;
   chart.replaceChildren();

@@ -1,0 +1,96 @@
+"""The three parts of a panel's edges, and which graphs describe those that a result lists.
+
+A graph of modules beside a graph of nodes invites the reader to multiply them. Where that would
+give edges that are not there, the parts are shown apart.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from kron_bayes.arrays import Bools
+from kron_bayes.errors import DataError
+from kron_bayes.records.nouns import noun_of, nouns_of
+from kron_bayes.records.product import exceptions, fitted_form
+from kron_bayes.records.record import Record
+from kron_bayes.series.wording import counted
+
+PARTS = ("within", "like", "rest")
+FILLED = 0.75  # the share of a product's edges that must be listed, in each part
+FEW = 0.1  # edges of no pattern are shown apart if "rest" has less than this share of them
+
+
+class View(NamedTuple):
+    """A level's graph, or that of the series; over all the edges, or `among` those of a part."""
+
+    level: str | None
+    among: str | None = None
+
+
+def edges_among(record: Record, part: str | None) -> Bools:
+    """(T, S): the possible edges between different series that lie in a part, or in any."""
+    if part is not None and part not in PARTS:
+        raise DataError(f"among={part!r} is unknown. Choose None, 'within', 'like' or 'rest'.")
+    codes, found = record.panel.codes, record.structure.allowed.copy()
+    found[:, len(codes) :] = False
+    np.fill_diagonal(found, False)
+    if part is not None:
+        nodes = np.unique(codes[:, 1:], axis=0, return_inverse=True)[1].ravel()
+        within, like = codes[:, :1] == codes[:, 0], nodes[:, None] == nodes
+        found[:, : len(codes)] &= {"within": within, "like": like, "rest": ~within & ~like}[part]
+    return found
+
+
+def views(record: Record) -> list[View]:
+    """The graphs that show the listed edges between series, and imply hardly any others."""
+    panel, form = record.panel, fitted_form(record)
+    levels = [key for key, size in zip(panel.level_keys, panel.shape, strict=True) if size > 1]
+    if len(levels) < 2:
+        return [View(None)]
+    listed = {part: record.present & edges_among(record, part) for part in PARTS}
+    total, rest = sum(edges.sum() for edges in listed.values()), listed["rest"].sum()
+    if not total or (form == "none" and rest + 1 > FEW * total):
+        return [View(None)]
+    if form == "product" and rest and _fill_a_product(record, PARTS):
+        return [View(level) for level in levels]
+    factored = form != "none" and _fill_a_product(record, ("rest",))
+    graphs: dict[str, list[str | None]] = {
+        "within": [level for level in levels if level != "module"],
+        "like": ["module"],
+        "rest": [*levels] if factored else [None],
+    }
+    return [View(level, part) for part in PARTS if listed[part].any() for level in graphs[part]]
+
+
+def part_in_words(record: Record, part: str) -> str:
+    """Such as "within one country"."""
+    if part == "within":
+        return f"within one {noun_of(record, 'module')}"
+    alike = "like" if part == "like" else "unlike"
+    return f"between {alike} {nouns_of(record, 'node')} of different {nouns_of(record, 'module')}"
+
+
+def parts_in_words(record: Record) -> str | None:
+    """How the listed edges divide, if their parts are shown apart."""
+    if views(record)[0].among is None:
+        return None
+    counts = {part: int((record.present & edges_among(record, part)).sum()) for part in PARTS}
+    within, like, rest = (f"{counts[part]:,} {part_in_words(record, part)}" for part in PARTS)
+    return (
+        f"The {counted(sum(counts.values()), 'edge')} between series come in three kinds: "
+        f"{within}, {like}, and {rest}. Read them apart: an edge between "
+        f"{nouns_of(record, 'module')} and one between {nouns_of(record, 'node')} need not combine "
+        "into an edge between series."
+    )
+
+
+def _fill_a_product(record: Record, parts: tuple[str, ...]) -> bool:
+    """Whether the graphs of these parts' edges, multiplied, give mostly edges that are listed."""
+    scopes = [edges_among(record, part) for part in parts]
+    edges = record.present & ~exceptions(record) & reduce(np.logical_or, scopes)
+    graphs = map(record.graph, record.panel.level_keys)
+    implied = reduce(np.logical_and, ((g.total(edges) > 0).ravel()[g.cell] for g in graphs))
+    return bool(edges.any()) and all(
+        (edges & scope).sum() >= FILLED * (implied & scope).sum() for scope in scopes
+    )
