@@ -4,6 +4,7 @@ A graph of modules beside a graph of nodes invites the reader to multiply them. 
 give edges that are not there, the parts are shown apart.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -14,7 +15,6 @@ from kron_bayes.errors import DataError
 from kron_bayes.records.nouns import noun_of, nouns_of
 from kron_bayes.records.product import exceptions, fitted_form
 from kron_bayes.records.record import Record
-from kron_bayes.series.wording import counted
 
 PARTS = ("within", "like", "rest")
 FILLED = 0.75  # the share of a product's edges that must be listed, in each part
@@ -52,9 +52,9 @@ def views(record: Record) -> list[View]:
     total, rest = sum(edges.sum() for edges in listed.values()), listed["rest"].sum()
     if not total or (form == "none" and rest + 1 > FEW * total):
         return [View(None)]
-    if form == "product" and rest and _fill_a_product(record, PARTS):
+    if form == "product" and rest and _fill_a_product(record, record.present, PARTS):
         return [View(level) for level in levels]
-    factored = form != "none" and _fill_a_product(record, ("rest",))
+    factored = form != "none" and _fill_a_product(record, listed["rest"], ["rest"])
     graphs: dict[str, list[str | None]] = {
         "within": [level for level in levels if level != "module"],
         "like": ["module"],
@@ -77,18 +77,18 @@ def parts_in_words(record: Record) -> str | None:
         return None
     counts = {part: int((record.present & edges_among(record, part)).sum()) for part in PARTS}
     within, like, rest = (f"{counts[part]:,} {part_in_words(record, part)}" for part in PARTS)
-    return (
-        f"The {counted(sum(counts.values()), 'edge')} between series come in three kinds: "
-        f"{within}, {like}, and {rest}. Read them apart: an edge between "
-        f"{nouns_of(record, 'module')} and one between {nouns_of(record, 'node')} need not combine "
-        "into an edge between series."
-    )
+    words = f"The edges between series are {within}, {like}, and {rest}."
+    if counts["rest"] < sum(counts.values()):
+        words += (
+            f" Read them apart: an edge between {nouns_of(record, 'module')} and one between "
+            f"{nouns_of(record, 'node')} need not combine into an edge between series."
+        )
+    return words
 
 
-def _fill_a_product(record: Record, parts: tuple[str, ...]) -> bool:
-    """Whether the graphs of these parts' edges, multiplied, give mostly edges that are listed."""
-    scopes = [edges_among(record, part) for part in parts]
-    edges = record.present & ~exceptions(record) & reduce(np.logical_or, scopes)
+def _fill_a_product(record: Record, edges: Bools, parts: Sequence[str]) -> bool:
+    """Whether the graphs of these edges, multiplied, give mostly the same edges in each part."""
+    scopes, edges = [edges_among(record, part) for part in parts], edges & ~exceptions(record)
     graphs = map(record.graph, record.panel.level_keys)
     implied = reduce(np.logical_and, ((g.total(edges) > 0).ravel()[g.cell] for g in graphs))
     return bool(edges.any()) and all(

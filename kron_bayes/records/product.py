@@ -19,12 +19,14 @@ NAMED_FORMS = {"split": "split", "sparse": "none", "dense": "none"}  # the other
 
 
 def fitted_form(record: Record) -> str:
-    """ "product", "split", or "none" where the edges between series have no cells."""
+    """ "product", "split", or "none" where most of the edges between series lie in no product."""
     if not _is_panel(record):
         return "none"
-    if record.estimate.product is not None:
-        return record.estimate.product.form
-    return NAMED_FORMS.get(record.structure.prior, "product")
+    if (product := record.estimate.product) is None:
+        return NAMED_FORMS.get(record.structure.prior, "product")
+    between = (_cross_edges(record) & record.present)[:, : len(record.present)]
+    outside = exceptions(record)[:, : len(record.present)] & between
+    return "none" if 2 * outside.sum() > between.sum() else product.form
 
 
 def exceptions(record: Record) -> Bools:

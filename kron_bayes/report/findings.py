@@ -78,9 +78,9 @@ def leading_edges(contents: Contents) -> list[str]:
 def overview(contents: Contents) -> Iterator[str]:
     """Sentences about the pattern and its graphs, the links, the spillover and the leader."""
     result = contents.result
-    yield from pattern_in_words(result)
     if not all(table.empty for table in contents.edges.values()):
         yield from graphs_in_words(contents)
+    yield from pattern_in_words(result)
     yield from slopes_in_words(result)
     if len(result.panel.columns) > 1:
         yield _links(contents.links)

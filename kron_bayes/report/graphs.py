@@ -62,7 +62,7 @@ def _of_part(contents: Contents, part: str) -> str:
         named = [f"{modules} (by {listed(nodes, NAMED)})" for modules, nodes in groups]
     else:
         sizes = firm.groupby("nodes", sort=False).size().sort_values(ascending=False, kind="stable")
-        named = [f"{nodes} ({counted(size, 'time')})" for nodes, size in sizes.items()]
+        named = [f"{nodes} ({counted(size, 'edge')})" for nodes, size in sizes.items()]
     where = capitalised(part_in_words(result, part))
     verb = "is" if total == 1 else "are"
     return f"{where}, {counted(total, 'edge')} {verb} listed. {_firm_in_words(named, len(firm))}"
@@ -72,7 +72,8 @@ def _firm_in_words(named: list[str], count: int) -> str:
     if not count:
         return "None is both firm and unconfounded."
     verb = "is" if count == 1 else "are"
-    return f"{count:,} {verb} firm and unconfounded: {listed(named, NAMED)}."
+    lead = ", led by" if len(named) > NAMED else ":"
+    return f"{count:,} {verb} firm and unconfounded{lead} {', '.join(named[:NAMED])}."
 
 
 def _findings_in(contents: Contents, part: str) -> pd.DataFrame:

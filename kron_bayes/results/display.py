@@ -93,7 +93,7 @@ def remarks(record: Record, checks: Diagnostics) -> dict[str, tuple[str, ...]]:
 
 def pattern_in_words(record: Record) -> list[str]:
     """How far the graphs of the levels may be multiplied; nothing for a flat table."""
-    return list(filter(None, [product_in_words(record), parts_in_words(record)]))
+    return list(filter(None, [parts_in_words(record), product_in_words(record)]))
 
 
 def _reading(record: Record) -> list[str]:
@@ -141,7 +141,7 @@ def _tables(record: Record) -> Iterator[tuple[str, pd.DataFrame]]:
         # Nearly everything predicts itself, which would crowd out the rest.
         own = table["source"] == table["target"]
         if own.any() and not (level and graphs[level].from_inputs):
-            title += f", of which {counted(int(own.sum()), 'self-loop')} (not listed)"
+            title += f", of which {counted(int(own.sum()), 'self-loop')} (not shown)"
             table = table[~own]
         if len(table) > SHOWN_EDGES:
             title += f"; {SHOWN_EDGES} are shown, the strongest firm ones first"

@@ -1,7 +1,6 @@
 """Every picture, of every kind of result, is whole and legible."""
 
 from io import StringIO
-from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,7 +10,10 @@ from matplotlib.figure import Figure
 import kron_bayes as kb
 from tests.plot import examples
 
-pytestmark = pytest.mark.filterwarnings("ignore:Glyph", "ignore:Future values")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Glyph", "ignore:Future values"),
+    pytest.mark.usefixtures("few_draws"),
+]
 
 PLOTS = {
     "graph": lambda result, **given: kb.plot.graph(result, None, **given),
@@ -22,11 +24,6 @@ PLOTS = {
     "forecast": lambda result, **given: kb.plot.forecast(result, 3, **given),
     "residuals": kb.plot.residuals,
 }
-
-
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    monkeypatch.setattr("kron_bayes.records.record.MOST_DRAWS", 20)
 
 
 def assert_legible(axes):
@@ -41,8 +38,10 @@ def assert_legible(axes):
         if ax.images:
             groups += [ax.get_xticklabels(), ax.get_yticklabels()]
         for names in groups:
-            for one, other in combinations([name.get_window_extent() for name in names], 2):
-                assert not one.padded(-1).overlaps(other.padded(-1))
+            boxes = [name.get_window_extent().padded(-1).get_points() for name in names]
+            corners = np.sort(np.reshape(boxes, (-1, 2, 2)), axis=1)
+            reaches = (corners[:, None, 0] <= corners[:, 1]).all(axis=2)
+            assert not np.triu(reaches & reaches.T, 1).any()
 
 
 @pytest.mark.parametrize("kind", examples.KINDS)

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import kron_bayes as kb
+from kron_bayes.analysis.edges import edge_table
 from tests.plot import examples
+
+pytestmark = pytest.mark.usefixtures("few_draws")
 
 
 def names(labels):
@@ -75,7 +78,7 @@ def test_given_positions_are_kept_and_close_names_make_way():
 
 def test_a_large_graph_says_what_it_leaves_out():
     fit = examples.thousand_series()
-    ax, edges = kb.plot.graph(fit, None), fit.edges().query("source != target")
+    ax, edges = kb.plot.graph(fit, None), edge_table(fit, None).query("source != target")
     drawn = arrows(ax)
     assert set(drawn) == set(edges[["source", "target"]][: len(drawn)].itertuples(index=False))
     assert f"the {len(drawn)} leading of {len(edges):,} arrows" in ax.get_xlabel()
@@ -97,7 +100,7 @@ def test_a_column_drives_the_rows(level):
     assert np.isfinite(values).sum() == len(edges)
     for edge in edges.itertuples():
         assert values[rows.index(edge.target), columns.index(edge.source)] == edge.strength
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("from (source)", "to (target)")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("from (source)\ndot: firm", "to (target)")
 
 
 def test_a_posterior_shows_probabilities():
@@ -127,7 +130,7 @@ def test_a_large_matrix_loses_no_edge():
     values = shown(kb.plot.matrix(fit))
     blocks = fit.adjacency.values.reshape(250, 4, 250, 4).any(axis=(1, 3))
     np.testing.assert_array_equal(np.isfinite(values), blocks)
-    assert np.nanmax(values) == fit.edges()["strength"].max()
+    assert np.nanmax(values) == edge_table(fit, None)["strength"].max()
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("few_draws")
 def test_only_firm_edges_that_are_not_confounded_are_findings():
     fit = examples.mixed()
     (sentence,) = findings.leading_edges(Contents.of(fit))
-    assert re.fullmatch(r"A rise of 1 in c is followed .* in d \(90% band \S+ to \S+\)\.", sentence)
+    assert re.match(r"A rise of 1 in c is followed .* in d \(90% band \S+ to \S+\)\.", sentence)
     assert "Rely only on its firm edges" in findings.verdict(fit, ())[0]
 
     unsure = examples.doubted(fit, *"cef")

@@ -31,7 +31,7 @@ def section(page, name):
             examples.paper,
             "2 edges join different modules. 2 are firm and unconfounded: m0 → m1, m1 → m2",
         ),
-        (examples.periodic, "7 edges join different phases"),
+        (examples.periodic, "nodes of different phases, 7 edges are listed"),
         (examples.three_levels, "groups of level 2"),
         (examples.ragged_trials, "Within one module, 2 edges are listed"),
         (examples.hostile, "$a_b$ → $\\nonsense{$"),
