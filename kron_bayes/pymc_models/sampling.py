@@ -24,7 +24,7 @@ from kron_bayes.pymc_models.indicators import FittedModel
 from kron_bayes.threads import one_blas_thread
 
 # Of NUTS's tree. A short one will do where our step draws the hyperparameters too.
-SHORT, DEEPEST = 2, 6
+SHORT, DEEPEST = 1, 6
 
 
 def draw(fitted: FittedModel, options: Options, rng: np.random.Generator, client: Any) -> Groups:
@@ -88,7 +88,7 @@ def _steps(model: pm.Model, fitted: FittedModel, options: Options) -> list[Any]:
         given |= {"max_treedepth": DEEPEST, "early_max_treedepth": 4}
     else:
         # Our step draws these exactly, so a leap that fails costs nothing and is no divergence.
-        given |= dict.fromkeys(("max_treedepth", "early_max_treedepth"), SHORT + of_data)
+        given |= dict.fromkeys(("max_treedepth", "early_max_treedepth"), SHORT + 2 * of_data)
         given |= {} if of_data else {"Emax": np.inf}
     return [*steps, pm.NUTS(moving, logp_dlogp_func=density, **given)]
 

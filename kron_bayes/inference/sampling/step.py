@@ -18,7 +18,7 @@ from kron_bayes.evidence.engine import Evidence
 from kron_bayes.inference.sampling.conjugate import Conjugate
 from kron_bayes.inference.sampling.layout import edges_of, regressions_of
 from kron_bayes.inference.sampling.slabs import propose_slabs
-from kron_bayes.inference.sampling.sweep import Graph, Rates, sweep
+from kron_bayes.inference.sampling.sweep import Graph, Rates, draw_responses, sweep
 from kron_bayes.model import names
 from kron_bayes.model.default import Prior
 from kron_bayes.model.evidence import Likelihood
@@ -26,7 +26,9 @@ from kron_bayes.model.hyperparameters import CENTRE
 from kron_bayes.model.op import LEAN
 from kron_bayes.threads import one_blas_thread
 
-SWEEPS = 12  # in a draw. On a small network they cost about as much as PyMC's own work on it.
+# In a draw, and for each draw of the responses, which costs as much as several. On a small network
+# all that is about as much as PyMC's own work on a draw.
+SWEEPS, BETWEEN_RESPONSES = 12, 4
 KEPT = 0.7  # of the fit's edges, in a chain's start
 POOL = 100_000  # draws from the user's slabs that are made at once
 ALWAYS = (-np.inf, 0)  # the log probabilities of a required edge: absent and present
@@ -107,9 +109,12 @@ class GraphStep(BlockedStep):
         chances, on = np.zeros((SWEEPS, len(prior.unit))), np.zeros(len(graph.on))
         with one_blas_thread(), np.errstate(divide="ignore"):
             rates = self._condition(point, graph)
-            for each in chances:
+            for number, each in enumerate(chances):
+                if number % BETWEEN_RESPONSES == 0:
+                    responses = draw_responses(self._fits, rng)
                 drawn = self._conjugate.draw(rates, graph, rng) if self._conjugate else {}
-                sweep(self._fits, self._edges, rates, graph, self._slabs(rates, graph), each, rng)
+                slabs = self._slabs(rates, graph)
+                sweep(self._fits, *responses, self._edges, rates, graph, slabs, each, rng)
                 on += graph.on / SWEEPS
 
         # The sweeps have no use for the slabs of the cells that are off, which follow their prior.

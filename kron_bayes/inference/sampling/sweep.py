@@ -1,9 +1,9 @@
 """One sweep of the chain over the cells and the edges, as compiled loops.
 
-The sweep draws the responses, and forgets them at its end, so the model's density is what it
-keeps. Given the others' coefficients, an edge's are integrated out in closed form. Its r directions
-are orthogonal, with the powers λ and the products b with the errors that are left without it. With
-ρ = x/σ², its log Bayes factor against being absent is then
+The responses are drawn before some sweeps, and forgotten after them, so the model's density is what
+they keep. Given the others' coefficients, an edge's are integrated out in closed form. Its r
+directions are orthogonal, with the powers λ and the products b with the errors that are left
+without it. With ρ = x/σ², its log Bayes factor against being absent is then
 
     ½ Σ ρ b² / (σ² (1 + ρλ)) − log(1 + ρλ).
 
@@ -74,8 +74,19 @@ class Graph(NamedTuple):
 
 
 @compiled
+def draw_responses(fits: Regressions, rng: Generator) -> tuple[Floats, Floats]:
+    """Given the graph: (T, S, r) coefficients, and AᵀW times the errors that they leave."""
+    coefficients, score = np.zeros(fits.power.shape), fits.cross.copy()
+    for target in range(len(score)):
+        _draw_coefficients(fits, target, coefficients[target], score[target], rng)
+    return coefficients, score
+
+
+@compiled
 def sweep(
     fits: Regressions,
+    coefficients: Floats,
+    score: Floats,
     edges: Edges,
     rates: Rates,
     graph: Graph,
@@ -83,19 +94,16 @@ def sweep(
     chances: Floats,
     rng: Generator,
 ) -> None:
-    """Move the `graph`, and set the edges' (E,) `chances` of being present, given all else.
+    """Move the `graph` and the responses, and set the edges' (E,) `chances` of being present.
 
     `proposals` are (size,) slabs that keep their prior. The parts are closures, since Numba counts
     references to every array that a function is passed, which would take most of the time.
     """
-    grams, start, side, row, power, cross, noise, x = fits
+    grams, start, side, row, power, _, noise, x = fits
     target, source, rate_class, kind, ruled, covered, cells, twins, floor, unit = edges[:10]
     jitter, members, starts, free = edges[10:]
-    (on, slab, excess), (cell_odds, edge_rates, _, edge_slab) = graph, rates
+    (on, slab, excess), (cell_odds, edge_rates, _laws, edge_slab) = graph, rates
     rank, most = power.shape[2], max(np.diff(starts).max(), 2)
-    coefficients, score = np.zeros(power.shape), cross.copy()  # AᵀW times the errors
-    for each in range(len(noise)):
-        _draw_coefficients(fits, each, coefficients[each], score[each], rng)
     # The changes that a move proposes: of these edges, to these excesses, and to the coefficients.
     changed, proposed, change = np.zeros(most, np.int64), np.zeros(most), np.zeros((most, rank))
     b = np.zeros(rank)  # of the edge that was last looked at
