@@ -217,7 +217,7 @@ def _prior(pattern: Pattern, observed: Design, state: State, priors: Priors) -> 
     structure, edges = pattern.structure, len(pattern.kind)
     if structure.prior != "auto":
         return Prior(pattern, np.ones(structure.size), np.ones(edges), np.zeros(edges), priors)
-    floor = floors(state)[pattern.edges] * ~pattern.required_edges
+    floor = floors(state.evidence.design, state.noise)[pattern.edges] * ~pattern.required_edges
     unit = edge_units(observed)[pattern.edges]
     return Prior(pattern, structure.per_scale(scale_units(observed)), unit, floor, priors)
 

@@ -68,6 +68,7 @@ def posterior_of(
         messages=(message,) if message else (),
         product=None if model.prior.strict else _product(model, posterior),
         hyperparameters=_hyperparameters(posterior).to_dict(),
+        faint_share=fit.faint_share,
         groups=groups,
         edge_scale_draws=None if model.prior.strict else x,
         scale_draws=np.hstack([each.reshape(len(draws.noise), -1)[thinned] for each in scales]),

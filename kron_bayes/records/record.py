@@ -14,10 +14,13 @@ from kron_bayes.design.lagged import Design
 from kron_bayes.design.regression import design_of, drift_of
 from kron_bayes.design.structure import Structure
 from kron_bayes.errors import DataError
+from kron_bayes.evidence.doubt import with_doubt
 from kron_bayes.evidence.draws import Draws, thinned
 from kron_bayes.evidence.engine import Evidence
 from kron_bayes.evidence.features import Features
 from kron_bayes.inference.estimate import Hyperposterior, Optimum
+from kron_bayes.inference.regression.variances import floors
+from kron_bayes.noise import Noise
 from kron_bayes.noise.roughness import Sizes
 from kron_bayes.records import version_1
 from kron_bayes.series import Panel
@@ -177,15 +180,17 @@ class Record:
 
     @cached_property
     def posterior_draws(self) -> list[Draws]:
-        """For a `Fit` at its prior variances, and for a `Posterior` at some draws of them."""
+        """For a `Fit` about its prior variances, and for a `Posterior` at some draws of them."""
         estimate, scales, noise = self.estimate, self.prior_variances, self.estimate.noise_model
-        size = np.count_nonzero(scales[0]) * max(b.shape[1] for b in estimate.bases.values())
+        edges = np.count_nonzero(self.structure.allowed if estimate.faint_share else scales[0])
+        size = edges * max(basis.shape[1] for basis in estimate.bases.values())
         count = int(np.clip(HELD_COEFFICIENTS // max(size, 1), self.draw_count, MOST_DRAWS))
         rng, found = np.random.default_rng(0), []
         with one_blas_thread():
             if isinstance(estimate, Optimum) and not estimate.version_1_joint:
                 x, features = estimate.with_factor_scales(scales[0]), self._thinned_features()
-                return [Draws.of(features, x, noise, count, rng, self._departures)]
+                draws = Draws.of(features, x, noise, count, rng, self._departures)
+                return [self._with_doubt(draws, features, x, noise, rng)]
             graphs = min(len(scales), count, max(FACTORISATIONS // len(scales[0]), FEWEST_GRAPHS))
             for at in np.linspace(0, len(scales) - 1, graphs).astype(int):
                 x = estimate.with_factor_scales(scales[at])
@@ -193,10 +198,23 @@ class Record:
                     noise = estimate.noise_model.with_variance(estimate.noise_draws[at])
                 given = self._features, x, noise, count // graphs, rng
                 joint = estimate.version_1_joint and x.any()
-                found.append(
-                    version_1.joint_draws(*given, estimate.mean) if joint else Draws.of(*given)
-                )
+                draws = version_1.joint_draws(*given, estimate.mean) if joint else Draws.of(*given)
+                found.append(self._with_doubt(draws, self._features, x, noise, rng))
         return found
+
+    def _with_doubt(
+        self, draws: Draws, features: Features, x: Floats, noise: Noise, rng: np.random.Generator
+    ) -> Draws:
+        """Under the default prior, the graph varies. A `Posterior`'s does so already."""
+        estimate, width = self.estimate, len(self.sources)
+        if estimate.product is None:
+            return draws
+        probability, faint = np.ones(x.shape), np.zeros(x.shape)
+        if isinstance(estimate, Optimum):
+            probability[:, :width] = estimate.edge_probability
+        floor = floors(features.design, noise.own_variance)[:, :width]
+        faint[:, :width] = estimate.faint_share * floor * self.structure.allowed
+        return with_doubt(draws, features, x, noise.own_variance, probability, faint, rng)
 
     def _thinned_features(self) -> Features:
         """Enough for the spread of the responses about a mean that is known."""

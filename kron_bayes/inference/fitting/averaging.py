@@ -71,8 +71,10 @@ def optimum_of(
     form = best.pattern.name.replace("empty", "none")
     estimate = summarise(problem, state, noise, converged, log_x_sd=JITTER)
     product = Product(form, inside, *map(float, rates))
-    estimate = replace(estimate, product=product, hyperparameters=fitted.to_dict())
-    linked = _best_with_edges(candidates).beliefs
+    linked = _best_with_edges(candidates)
+    estimate = replace(
+        estimate, product=product, hyperparameters=fitted.to_dict(), faint_share=linked.faint_share
+    )
     scales = best.scales * (best.beliefs.on > 0.5)
     return Optimum(
         **vars(estimate),
@@ -80,7 +82,7 @@ def optimum_of(
         scales=reported_scales(structure, best.pattern.structure, scales, x * (probability > 0.5)),
         log_evidence=float(best.log_evidence),
         converged=converged,
-        edge_log_bayes_factor=linked.placed(linked.alone),
+        edge_log_bayes_factor=linked.beliefs.placed(linked.beliefs.alone),
         graph_log_bayes_factor=log_bayes_factors(state, structure.graphs, estimate.noise_model)[1],
         edge_scale=x,
         edge_probability=probability,

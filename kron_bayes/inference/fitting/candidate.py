@@ -18,6 +18,7 @@ from kron_bayes.design.patterns import (
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.tables import EdgeEvidence
 from kron_bayes.inference.fitting.beliefs import Beliefs
+from kron_bayes.inference.fitting.faint import faint_share
 from kron_bayes.inference.fitting.hyperparameters import Climber
 from kron_bayes.inference.fitting.shortlist import needs_shortlist, shortlisted
 from kron_bayes.inference.fitting.sites import Sites
@@ -59,7 +60,7 @@ class Candidate:
 
     def start_from(self, state: State) -> None:
         """Go on under another noise or other kernels."""
-        self._state, self.floor = replace(state, targets=()), floors(state)
+        self._state, self.floor = replace(state, targets=()), floors(state.evidence.design, state.noise)
         # An edge that is known to be there need not be told from none, and nor need a factor's.
         self.floor *= ~np.hstack([self.pattern.required.edges, np.ones_like(self._driven)])
         self.residual = self.gain = np.inf
@@ -84,6 +85,11 @@ class Candidate:
         """(size,): those that the pattern's cells have if they are on."""
         return np.exp(self.beliefs.log_scale) * self.cell_unit
 
+    @property
+    def faint_share(self) -> float:
+        """See `faint`. A large network has no tables of its absent edges, and so none."""
+        return faint_share(*self._last) if self._last else 0.0
+
     def update(self) -> None:
         """One round: noise → tables → beliefs → hyperparameters → sites."""
         noise = self._shared.noise
@@ -102,6 +108,7 @@ class Candidate:
         self.gain = abs(self.objective - before) if self.residual < np.inf else np.inf
 
         self.information = evidence.information[:, -1].copy()
+        self._last = None if self.large else (evidence, self.floor[listed], present)
         x, self.residual = self._sites.moved(state.x, listed, self.information, present, variance)
         self._state = replace(noise.stepped(state), x=x, targets=())
         self._shared.tick()

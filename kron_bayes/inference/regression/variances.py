@@ -25,10 +25,9 @@ def edge_units(design: Design) -> Floats:
     return power / design.per_edge(design.source_power)
 
 
-def floors(state: State) -> Floats:
-    """(T, S): the least variance of an edge that is present. The rows and the noise set it."""
-    design = state.evidence.design
-    information = (np.maximum(design.counts, 1) / state.noise)[:, None]
+def floors(design: Design, noise: Floats) -> Floats:
+    """(T, S): the least variance of an edge that is present. The rows and the (T,) noise set it."""
+    information = (np.maximum(design.counts, 1) / noise)[:, None]
     return FLOOR / (information * design.per_edge(design.source_power))
 
 
