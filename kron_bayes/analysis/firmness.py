@@ -5,6 +5,7 @@ known: one less Stephens' local false sign rate.
 """
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr
 
 from kron_bayes.arrays import Bools, Floats
@@ -12,6 +13,7 @@ from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.records.record import Record
 
 FIRM = 0.999  # the probability of its sign from which an edge is firm
+CORRELATED = 2.0  # standard errors, from which a correlation of two noises has a sign
 
 
 def firmness(record: Record, level: str | None) -> dict[str, np.ndarray]:
@@ -45,13 +47,18 @@ def sign_probabilities(record: Record) -> Floats:
 
 
 def confounded(record: Record) -> Bools:
-    """(T, S): pairs with edges both ways, each of which has the sign of their errors' correlation.
+    """(T, S): listed edges that a persistent hidden driver of both their series would make.
 
-    A persistent driver of two series moves both at once, and each one's past tells of it.
+    Such a driver moves its series at once, and the past of each tells of it. So their errors
+    correlate, and they have edges both ways with the sign of that correlation. Those pairs tell
+    which series share a driver, and among them one such edge is enough.
     """
-    responses, count = record.estimate.responses, len(record.panel.targets)
-    effects = responses.by_edge(responses.values.sum(axis=1))[:, :count]
-    alike = record.present[:, :count] & (effects * record.estimate.correlation > 0)
+    estimate, count = record.estimate, len(record.panel.targets)
+    signs = np.sign(estimate.responses.by_edge(estimate.responses.values.sum(axis=1)))[:, :count]
+    rows = sum(map(len, record.panel.outputs))
+    alike = record.present[:, :count] & (signs * estimate.correlation * rows**0.5 > CORRELATED)
+    np.fill_diagonal(alike, False)
+    _, driver = connected_components(alike & alike.T, directed=False)
     found = np.zeros(record.present.shape, dtype=bool)
-    found[:, :count] = alike & alike.T & ~np.eye(count, dtype=bool)
+    found[:, :count] = alike & (driver[:, None] == driver)
     return found

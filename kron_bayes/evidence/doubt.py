@@ -1,16 +1,16 @@
 """What the doubt about the graph adds to draws that take it as known.
 
-An edge that may be absent comes and goes. An absent edge may be one that is too faint to tell, and
-gets a small response from its prior. Either way the target's other edges make up for the change, as
-far as their sources can stand in. So one factorisation a target serves all the graphs.
+An edge that may be absent comes and goes. And any pair may have a response that is too faint to
+tell, which the fit has shrunk away. Either way the target's edges make up for the change, as far as
+their sources can stand in. So one factorisation a target serves all the graphs.
 """
 
 import numpy as np
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Floats
 from kron_bayes.evidence.draws import Draws
 from kron_bayes.evidence.features import Features
-from kron_bayes.evidence.solvers import Solution, solve
+from kron_bayes.evidence.solvers import solve
 
 
 def with_doubt(
@@ -24,48 +24,41 @@ def with_doubt(
 ) -> Draws:
     """`draws` were made at the (T, S) variances x and the (T,) `noise` variances.
 
-    The edges have a (T, S) `probability`, and those outside the draws a `faint` variance.
+    The edges have a (T, S) `probability`, and their faint parts have the variances `faint`.
     """
-    faint = faint.copy()
-    faint[draws.targets, draws.sources] = 0
-    scales = faint.copy()
-    scales[draws.targets, draws.sources] = 1
-    targets, sources = edges = np.nonzero(scales)
-    normal = rng.standard_normal((len(targets), features.rank, draws.count))
-    found = Draws.from_standard(features, edges, scales, normal)
-    coefficients, drawn = found.coefficients, faint[edges] == 0
-    coefficients[drawn] = draws.coefficients
+    drawn = np.zeros(x.shape, dtype=bool)
+    drawn[draws.targets, draws.sources] = True
+    edges = np.nonzero(drawn | (faint > 0))
+    normal = rng.standard_normal((len(edges[0]), features.rank, draws.count))
+    found = Draws.from_standard(features, edges, faint, normal)
 
-    starts = np.searchsorted(targets, np.arange(len(x) + 1))
-    for target, at in enumerate(map(np.arange, starts, starts[1:])):
-        present, absent = at[drawn[at]], at[~drawn[at]]
-        chance = probability[target, sources[present]]
-        if len(present) and (len(absent) or chance.min() < 1):
+    for target in np.unique(draws.targets).tolist():
+        known, mine = draws.coefficients[draws.into(target)], found.into(target)
+        sources, added = found.sources[mine], found.coefficients[mine]
+        chance = probability[target, drawn[target]]
+        if chance.min() < 1 or faint[target].any():
             fit = solve(features, target, x[target], noise[target])
-            pull = _pull_of_indicators(fit, coefficients[present], chance, rng)
-            pull -= _overlap(fit, sources[absent], coefficients[absent]) / noise[target]
-            sd = fit.sd[:, None]
-            change = sd * (fit.covariance() @ (sd * pull))
-            coefficients[present] += change.reshape(len(present), features.rank, -1)
+            covariance = fit.covariance() * np.outer(fit.sd, fit.sd)
+            overlap = features.grams.of_target(target, fit.sources, sources)
+            pull = _pull_of_indicators(known, covariance, chance, rng)
+            pull -= overlap @ added.reshape(-1, draws.count) / noise[target]
+            known = known + (covariance @ pull).reshape(known.shape)
+        added[drawn[target, sources]] += known
     return found
 
 
 def _pull_of_indicators(
-    fit: Solution, coefficients: Floats, chance: Floats, rng: np.random.Generator
+    coefficients: Floats, covariance: Floats, chance: Floats, rng: np.random.Generator
 ) -> Floats:
-    """(d, n), which the posterior covariance turns into the changes of (a, rank, n) coefficients.
+    """(d, n), which their (d, d) covariance turns into the changes of (a, rank, n) coefficients.
 
     An edge's site has the mean and the variance that it has if present, each times its `chance`.
     """
-    mean, chance = coefficients.mean(axis=2, keepdims=True), chance[:, None, None]
-    there = rng.random((len(chance), 1, coefficients.shape[2])) < chance
-    wanted = there * (mean + (coefficients - mean) * np.sqrt(chance)) / np.maximum(chance, 1e-12)
-    variance = fit.sd.reshape(len(chance), -1, 1) ** 2
-    own = variance * (np.eye(fit.features.rank) - fit.explained())
-    return np.linalg.solve(own, wanted - coefficients).reshape(len(fit.sd), -1)
-
-
-def _overlap(fit: Solution, absent: Ints, coefficients: Floats) -> Floats:
-    """(d, n): AᵀW times what the (absent, rank, n) coefficients of other sources predict."""
-    products = fit.features.grams.of_target(fit.target, fit.sources, absent)
-    return products @ coefficients.reshape(-1, coefficients.shape[2])
+    (count, rank, size), pull = coefficients.shape, np.zeros(coefficients.shape)
+    there = rng.random((count, size)) < chance[:, None]
+    at = np.flatnonzero(~there.all(axis=1))
+    mean, share = coefficients[at].mean(axis=2, keepdims=True), chance[at, None, None] + 1e-300
+    wanted = there[at, None] * (mean + (coefficients[at] - mean) * np.sqrt(share)) / share
+    own = covariance.reshape(count, rank, count, rank)[at, :, at]
+    pull[at] = np.linalg.solve(own, wanted - coefficients[at])
+    return pull.reshape(-1, size)

@@ -83,6 +83,10 @@ class Draws:
     def count(self) -> int:
         return self.coefficients.shape[-1]
 
+    def into(self, target: int) -> slice:
+        """The positions of a target's edges."""
+        return slice(*np.searchsorted(self.targets, [target, target + 1]))
+
     def sums(self) -> Floats:
         """(n, E): each response summed over its lags."""
         return np.einsum("er,ern->ne", self.bases.sum(axis=1)[self.kind], self.coefficients)

@@ -54,11 +54,12 @@ def path_with_band(record: Record, trial: Trial, future: Floats, prob: float) ->
     lower, upper = band(mean, paths, record.draw_count, 0.9)
     variance, newest = horizon.noise_variance()
     variance = variance + ((upper - lower) / (2 * half_width(0.9))) ** 2
-    # The tails are those of one error. As errors add up, their sum comes nearer to a normal one.
+    # The tails are those of one error. As errors add up, only the doubt about their size is left.
+    far = horizon.outlook.far_factor(prob)
     tails = horizon.outlook.tail_factor(prob).reshape(-1, mean.shape[1])
     tails = tails[(trial.end + np.arange(len(future))) % len(tails)]
     share = np.divide(newest, variance, out=np.ones(variance.shape), where=variance > 0)
-    reach = half_width(prob) * np.sqrt(variance) * (1 + (tails - 1) * np.minimum(share, 1))
+    reach = half_width(prob) * np.sqrt(variance) * (far + (tails - far) * np.minimum(share, 1))
     return record.panel.transform.recipe.without_logs(np.stack([mean, mean - reach, mean + reach]))
 
 

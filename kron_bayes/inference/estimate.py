@@ -75,7 +75,7 @@ class Estimate:
     factors: Factors
     product: Product | None = None  # under the default prior
     hyperparameters: dict[str, Any] | None = None  # a Dataset, as its `to_dict` gives it
-    faint_share: float = 0.0  # the variance of an absent edge in the bands, over its floor
+    faint_share: float = 0.0  # in the bands: the variance of what is too faint, over the floor
     version_1_joint: bool = False  # `joint`, in the way of that format, whose draws it keeps
     messages: tuple[str, ...]  # warnings, in plain words
 

@@ -63,7 +63,8 @@ def test_changing_a_returned_array_does_not_change_the_result(fit):
 def test_edges_are_sorted_and_levels_sum_them(fit):
     edges = fit.edges()
     assert list(edges)[:5] == ["source", "target", "strength", "log_bayes_factor", "probability"]
-    assert list(edges)[5:] == ["effect", "effect_lower", "effect_upper", "delay"]
+    assert list(edges)[5:9] == ["effect", "effect_lower", "effect_upper", "delay"]
+    assert list(edges)[9:] == ["sign_probability", "firm", "confounded"]
     assert len(edges) == 12 + 4
     assert edges["strength"].is_monotonic_decreasing
     across = edges[edges["source"].str.startswith("a") & edges["target"].str.startswith("b")]
@@ -76,7 +77,7 @@ def test_edges_are_sorted_and_levels_sum_them(fit):
 def test_strength_does_not_depend_on_standardising(frame, least_squares):
     """The probability does, as the prior is then one on coefficients in the data's units."""
     both = (least_squares(frame, standardize=flag).edges() for flag in (True, False))
-    by_prior = ["probability", "effect_lower", "effect_upper"]
+    by_prior = ["probability", "sign_probability", "firm", "effect_lower", "effect_upper"]
     pd.testing.assert_frame_equal(*(edges.drop(columns=by_prior) for edges in both))
 
 

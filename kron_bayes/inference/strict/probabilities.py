@@ -21,7 +21,7 @@ def edge_probabilities(layout: Layout, structure: Structure, state: State) -> Fl
     pattern, design = _pattern(layout, structure), state.evidence.design
     listed = np.pad(pattern.listed, [(0, 0), (0, len(design.factor_weights))])
     unit, x = edge_units(design)[listed], state.x[listed]
-    floor = floors(state)[listed]
+    floor = floors(state.evidence.design, state.noise)[listed]
     tables = Tables.of(cavities(state, listed), unit, floor)
     # A graph that was not pruned has many edges too small to matter.
     beliefs, prior = Beliefs(pattern), _prior(pattern, x / unit * (x > floor))
