@@ -1,6 +1,7 @@
 """Graphs as directed diagrams: which vertices and arrows are shown, and where."""
 
 from collections.abc import Mapping
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -157,8 +158,8 @@ def _by_which_nodes(result: Result) -> str:
     nodes, codes = result.labels_of("node")
     counts = np.bincount(codes, firm.sum(axis=1), len(nodes)).astype(int)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    named = listed((f"{literal(nodes[at], 10)} ({counts[at]})" for at in order), 3)
-    return f"\nfirm by {named}" if named else ""
+    named = listed((f"{literal(nodes[at], 16)} ({counts[at]})" for at in order), 3)
+    return "\n" + fill(f"firm by {named}", 50) if named else ""
 
 
 def _key(sketch: Sketch, cells: Cells, names: int, doubt: str) -> str:

@@ -12,7 +12,17 @@ from matplotlib.ticker import MaxNLocator
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
-from kron_bayes.plot.canvas import GREY, INK, SHADES, SMALL, TITLE, panels, say, size_in_points
+from kron_bayes.plot.canvas import (
+    GREY,
+    INK,
+    ORANGE,
+    SHADES,
+    SMALL,
+    TITLE,
+    panels,
+    say,
+    size_in_points,
+)
 from kron_bayes.plot.cells import CONFOUNDED, Cells, cells_of, doubt_of, telling_levels
 from kron_bayes.plot.labels import LONGEST, arrow, literal, name_ticks, position, room_for_ticks
 from kron_bayes.results import Posterior
@@ -203,19 +213,18 @@ def _mark_firm(ax: Axes, cells: Cells, doubt: str | None) -> str:
     side = 0.8 * size_in_points(ax).min() / max(cells.present.shape)
     if side < SMALLEST_MARKED:
         return "\nfirm or not: too small to mark" * bool(doubt)
-    marks = {Standing.FIRM: ("o", "dot: firm")} if doubt else {}
-    marks[Standing.FIRM_CONFOUNDED] = "X", f"cross: {CONFOUNDED}"
+    marks = {Standing.FIRM: ("o", "white", "dot: firm")} if doubt else {}
+    marks[Standing.FIRM_CONFOUNDED] = "X", ORANGE, f"cross: {CONFOUNDED}"
     size, key = float(np.clip(0.55 * side, 2, 6)), ""
     corner = 0.33 * bool(ax.texts and side > 20)  # clear of a number in the cell
-    style: dict[str, Any] = {"mfc": "white", "mec": INK, "mew": size / 8, "ms": size, "ls": ""}
-    for standing, (marker, meaning) in marks.items():
+    style: dict[str, Any] = {"mec": INK, "mew": size / 8, "ms": size, "ls": "", "in_layout": False}
+    for standing, (marker, face, meaning) in marks.items():
         rows, columns = np.nonzero(cells.present & (cells.standing == standing))
         if len(rows):
-            ax.plot(columns + corner, rows - corner, marker=marker, in_layout=False, **style)
+            ax.plot(columns + corner, rows - corner, marker=marker, mfc=face, **style)
             key += f"\n{meaning}"
-    return key + f"\nunmarked: {doubt}" * bool(
-        (cells.present & (cells.standing >= Standing.NOT_FIRM)).any()
-    )
+    unmarked = (cells.standing[cells.present] >= Standing.NOT_FIRM).any()
+    return f"{key}\nunmarked: {doubt}" if unmarked else key
 
 
 def _values(result: Result, cells: Cells, value: str | None) -> tuple[Floats, str]:

@@ -77,7 +77,7 @@ def parts_in_words(record: Record) -> str | None:
         return None
     counts = {part: int((record.present & edges_among(record, part)).sum()) for part in PARTS}
     within, like, rest = (f"{counts[part]:,} {part_in_words(record, part)}" for part in PARTS)
-    words = f"The edges between series are {within}, {like}, and {rest}."
+    words = f"The edges between series divide into {within}, {like}, and {rest}."
     if counts["rest"] < sum(counts.values()):
         words += (
             f" Read them apart: an edge between {nouns_of(record, 'module')} and one between "

@@ -34,11 +34,11 @@ def graphs_in_words(contents: Contents) -> Iterator[str]:
 def details(contents: Contents, part: str) -> list[str]:
     """A line for each node, or pair of nodes, that has firm edges in a part: in which modules."""
     lines = []
-    for nodes, edges in _findings_in(contents, part).groupby("nodes", sort=False):
+    for nodes, edges in _by_nodes(_findings_in(contents, part)):
         lead = f"By {nodes}:" if part == "like" else f"{nodes}:{' in' * (part == 'within')}"
         lines.append(f"{lead} {listed(edges['modules'], 8)}")
     if (beyond := len(lines) - MOST_LINES) > 0:
-        lines[MOST_LINES:] = [f"The table of edges has {beyond:,} more."]
+        lines[MOST_LINES:] = [f"The table of edges has {counted(beyond, 'further kind')}."]
     return lines
 
 
@@ -61,8 +61,7 @@ def _of_part(contents: Contents, part: str) -> str:
         groups = firm.groupby("modules", sort=False)["nodes"]
         named = [f"{modules} (by {listed(nodes, NAMED)})" for modules, nodes in groups]
     else:
-        sizes = firm.groupby("nodes", sort=False).size().sort_values(ascending=False, kind="stable")
-        named = [f"{nodes} ({counted(size, 'edge')})" for nodes, size in sizes.items()]
+        named = [f"{nodes} ({counted(len(edges), 'edge')})" for nodes, edges in _by_nodes(firm)]
     where = capitalised(part_in_words(result, part))
     verb = "is" if total == 1 else "are"
     return f"{where}, {counted(total, 'edge')} {verb} listed. {_firm_in_words(named, len(firm))}"
@@ -74,6 +73,11 @@ def _firm_in_words(named: list[str], count: int) -> str:
     verb = "is" if count == 1 else "are"
     lead = ", led by" if len(named) > NAMED else ":"
     return f"{count:,} {verb} firm and unconfounded{lead} {', '.join(named[:NAMED])}."
+
+
+def _by_nodes(findings: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The largest group first."""
+    return sorted(findings.groupby("nodes", sort=False), key=lambda group: -len(group[1]))
 
 
 def _findings_in(contents: Contents, part: str) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def leader_in_words(contents: Contents) -> str:
     result, level, found = contents.result, contents.spillover_level, contents.spillover
     noun = noun_of(result, level)
     if found is None:
-        return f"No {noun} is named as the leader, since that takes the spillover."
+        return f"No {noun} can be named as the leader, since the spillover is left out."
     names, members = result.members_of(level)
     edges = contents.findings[contents.findings["column"] < members.shape[1]]
     groups, joined = members.argmax(axis=0), np.zeros((len(names), len(names)), dtype=bool)

@@ -3,12 +3,15 @@
 from math import log10
 from typing import Any
 
+import numpy as np
+
 from kron_bayes.records.bands import half_width
 from kron_bayes.report.contents import PROB
 from kron_bayes.results.result import Result
 from kron_bayes.series.wording import counted
 
 AT_ONCE = 0.1  # an effect is said to come at its peak if the other lags add no more than this share
+TWINS = 0.95  # the correlation from which two series nearly repeat each other
 
 
 def edge_sentence(result: Result, edge: Any) -> str:
@@ -40,7 +43,13 @@ def edge_sentence(result: Result, edge: Any) -> str:
         f"A rise of {_amount(result, column, rise)} in {_quantity(result, column)} is followed "
         f"{_later(result, edge.delay, row, column)} by {size} in {_quantity(result, row)}{band}."
     )
-    return sentence if at_once else f"{sentence} All lags add up to {''.join(total)}."
+    if not at_once:
+        sentence += f" All lags add up to {''.join(total)}."
+    if twin := _twin(result, column):
+        sentence += (
+            f" The source nearly repeats {twin}, so this is about the gap between those two."
+        )
+    return sentence
 
 
 def figure(value: float) -> str:
@@ -78,6 +87,16 @@ def _place(result: Result, source: int) -> tuple[int, int]:
         return divmod(source, len(panel.columns))
     phase, column = divmod(source - len(panel.targets), len(panel.input_columns))
     return phase, len(panel.columns) + column
+
+
+def _twin(result: Result, source: int) -> str | None:
+    """A series so close to the source that holding it leaves the source hardly any room to move."""
+    rows = np.concatenate(result.panel.regressors)
+    rows = rows - rows.mean(axis=0)
+    sizes = np.linalg.norm(rows, axis=0)
+    correlation = np.abs(rows[:, source] @ rows) / np.maximum(sizes * sizes[source], 1e-300)
+    correlation[source] = 0
+    return result.sources[correlation.argmax()] if correlation.max() > TWINS else None
 
 
 def _logged(result: Result, source: int) -> bool:

@@ -67,8 +67,8 @@ def standing_in_words(record: Record) -> list[str]:
     if confounded := counts[Standing.FIRM_CONFOUNDED] + counts[Standing.NOT_FIRM_CONFOUNDED]:
         sentences.append(
             f"{counted(confounded, 'edge')} {_are(confounded)} confounded "
-            f"({counts[Standing.FIRM_CONFOUNDED]:,} of the firm ones): two series predict each "
-            "other and also move together at once, as they would under one hidden driver."
+            f"({counts[Standing.FIRM_CONFOUNDED]:,} of the firm ones): a hidden driver of both "
+            "series would look the same, for they also move together within a step."
         )
     return sentences
 

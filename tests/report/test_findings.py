@@ -83,3 +83,12 @@ def test_edges_between_like_nodes_say_by_which():
     by_n0 = edges[edges["source"].str.endswith("n0") & edges["target"].str.endswith("n0")]
     pairs = ", ".join(by_n0["source"].str[:2] + " → " + by_n0["target"].str[:2])
     assert f"By n0: {pairs}" in graphs.details(Contents.of(fit), "like")
+
+
+def test_a_source_that_nearly_repeats_another_is_read_against_it():
+    shared, gap, noise = np.random.default_rng(0).normal(size=(3, 400))
+    y = pd.DataFrame({"a": shared + gap / 5, "b": shared, "c": np.roll(gap, 1) + noise})
+    fit = kb.Network(y, lags=1, factors=0).fit(progressbar=False)
+    told = findings.leading_edges(Contents.of(fit))
+    assert any(re.search("in a is .* nearly repeats b, so this is about the gap", s) for s in told)
+    assert "nearly repeats" not in findings.leading_edges(Contents.of(examples.mixed()))[0]
