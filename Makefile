@@ -38,5 +38,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile $(PIP_ARGS) --editable '.[$*]'
 	touch $@
