@@ -45,12 +45,12 @@ def run(page: Path, data: Path, folder: Path) -> tuple[str, dict[str, Any]]:
 def draw_network(fit: kb.Fit, path: Path) -> None:
     """The README's picture."""
     figure = plt.figure(figsize=(11.6, 4.3), layout="constrained")
-    parts = figure.subfigures(1, 3, width_ratios=[1, 0.75, 1.3])
-    countries, indicators, series = (part.add_subplot() for part in parts)
-    kb.plot.graph(fit, "module", most=12, ax=countries)
-    kb.plot.graph(fit, "node", ax=indicators)
-    kb.plot.matrix(fit, value="effect", ax=series)
-    titles = "Which country leads which", "Which indicator leads which", "All 90 series"
+    parts = figure.subfigures(1, 3, width_ratios=[0.8, 1, 1.15])
+    within, between, effects = (part.add_subplot() for part in parts)
+    kb.plot.graph(fit, "node", ax=within, firm=True, among="within")
+    kb.plot.graph(fit, "module", ax=between, firm=True, among="like")
+    kb.plot.effects(fit, most=12, ax=effects, firm=True)
+    titles = "Firm edges within a country", "Firm edges between like indicators", "Their effects"
     for part, title in zip(parts, titles, strict=True):
         part.axes[0].set_title("")
         part.suptitle(title, fontsize=13)

@@ -24,31 +24,32 @@ def run(data_dir, tmp_path):
     return variables_of
 
 
-def probability(fit, source, target):
-    return fit.edge_probability.sel(source=source, target=target)
+def assert_the_firm_edges_are_as_told(fit):
+    edges = fit.edges(firm=True).query("source != target and not confounded")
+    ends = [(*edge.source.split("__"), *edge.target.split("__")) for edge in edges.itertuples()]
+    assert {(a, b) for one, a, other, b in ends if one == other} == {("eq", "y")}
+    assert {(a, b) for one, a, other, b in ends if one != other} == {("r", "r"), ("lr", "lr")}
+    assert len({other for one, _, other, _ in ends if one == "CH"}) >= 3
+    edge = edges.set_index(["source", "target"]).loc["US__r", "CA__r"]
+    assert (0.4 < edge["effect"] < 0.8, edge["delay"]) == (True, 1)
 
 
 def test_the_readme(run, tmp_path):
     fit = run(refresh.README)["fit"]
-    edge = fit.edges().set_index(["source", "target"]).loc["US__r", "CA__r"]
-    assert (edge["probability"] > 0.9, edge["effect"] > 0, edge["delay"]) == (True, True, 1)
-    assert fit.inclusion["node"].sel(source="eq", target="y") > 0.9
+    assert_the_firm_edges_are_as_told(fit)
     refresh.draw_network(fit, tmp_path / "network.png")
     assert plt.imread(tmp_path / "network.png").std() > 0
 
 
 def test_the_tutorial(run, tmp_path):
     found = run(refresh.TUTORIAL)
-    fit, later = found["fit"], found["later"]
-    strongest = fit.edges("node").query("source != target").iloc[0]
-    assert (strongest["source"], strongest["target"]) == ("eq", "y")
-    assert 0.4 < found["edges"].set_index(["source", "target"])["effect"]["US__r", "CA__r"] < 0.8
+    fit, early = found["fit"], found["found"]
+    assert_the_firm_edges_are_as_told(fit)
+    assert found["edges"]["firm"].mean() < 0.5
     assert fit.links().iloc[0, :2].tolist() == ["CA__lr", "US__lr"]
     assert re.search("turbulent from 198.*Outliers", " ".join(found["checks"].notes))
-    assert later.inclusion["node"].sel(source="eq", target="y") > 0.9
-    assert probability(later, "US__r", "CA__r") > 0.9
-    # The tutorial's claim is that this edge falls into doubt, and not that it is refuted.
-    assert probability(later, "DE__r", "NL__r") < 0.9 < probability(fit, "DE__r", "NL__r")
+    assert early.groupby("firm")["kept"].all().to_dict() == {False: False, True: True}
+    assert early.query("firm")["source"].str.startswith("CH__").any()
     assert 0.85 < found["inside"].mean() < 0.97
     assert kb.load(tmp_path / "fit.nc").summary() == fit.summary()
     for name in re.findall(r"images/(\w+\.png)", refresh.TUTORIAL.read_text("utf-8")):

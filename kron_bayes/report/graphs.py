@@ -59,7 +59,7 @@ def _of_part(contents: Contents, part: str) -> str:
     total = int((result.present & edges_among(result, part)).sum())
     if part == "like":
         groups = firm.groupby("modules", sort=False)["nodes"]
-        named = [f"{modules} (by {listed(nodes, NAMED)})" for modules, nodes in groups]
+        named = [f"{modules} (by {listed(nodes)})" for modules, nodes in groups]
     else:
         named = [f"{nodes} ({counted(len(edges), 'edge')})" for nodes, edges in _by_nodes(firm)]
     where = capitalised(part_in_words(result, part))

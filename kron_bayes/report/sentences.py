@@ -45,7 +45,7 @@ def edge_sentence(result: Result, edge: Any) -> str:
     )
     if not at_once:
         sentence += f" All lags add up to {''.join(total)}."
-    if twin := _twin(result, column):
+    if twin := _twin(result, row, column, edge.delay):
         sentence += (
             f" The source nearly repeats {twin}, so this is about the gap between those two."
         )
@@ -89,14 +89,14 @@ def _place(result: Result, source: int) -> tuple[int, int]:
     return phase, len(panel.columns) + column
 
 
-def _twin(result: Result, source: int) -> str | None:
-    """A series so close to the source that holding it leaves the source hardly any room to move."""
-    rows = np.concatenate(result.panel.regressors)
-    rows = rows - rows.mean(axis=0)
-    sizes = np.linalg.norm(rows, axis=0)
-    correlation = np.abs(rows[:, source] @ rows) / np.maximum(sizes * sizes[source], 1e-300)
-    correlation[source] = 0
-    return result.sources[correlation.argmax()] if correlation.max() > TWINS else None
+def _twin(result: Result, target: int, source: int, lag: int) -> str | None:
+    """A near copy of the source whose own edge to the target works against the source's."""
+    others = np.flatnonzero(result.present[target])
+    rows = np.concatenate([trial[:, others] for trial in result.panel.regressors])
+    responses = result.estimate.responses.at(np.full_like(others, target), others)[lag]
+    at = int(np.searchsorted(others, source))
+    alike = np.atleast_2d(np.corrcoef(rows.T))[at] * -np.sign(responses * responses[at])
+    return result.sources[others[alike.argmax()]] if alike.max() > TWINS else None
 
 
 def _logged(result: Result, source: int) -> bool:

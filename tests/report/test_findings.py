@@ -85,10 +85,11 @@ def test_edges_between_like_nodes_say_by_which():
     assert f"By n0: {pairs}" in graphs.details(Contents.of(fit), "like")
 
 
-def test_a_source_that_nearly_repeats_another_is_read_against_it():
-    shared, gap, noise = np.random.default_rng(0).normal(size=(3, 400))
-    y = pd.DataFrame({"a": shared + gap / 5, "b": shared, "c": np.roll(gap, 1) + noise})
-    fit = kb.Network(y, lags=1, factors=0).fit(progressbar=False)
-    told = findings.leading_edges(Contents.of(fit))
-    assert any(re.search("in a is .* nearly repeats b, so this is about the gap", s) for s in told)
-    assert "nearly repeats" not in findings.leading_edges(Contents.of(examples.mixed()))[0]
+def test_an_edge_is_read_against_a_near_copy_of_its_source_that_works_against_it():
+    shared, gap, *noise = np.random.default_rng(0).normal(size=(4, 1000))
+    y = pd.DataFrame({"a": shared + gap / 5, "b": shared})
+    y["c"], y["d"] = np.roll([gap, y["a"]], 1, axis=1) + noise
+    told = findings.leading_edges(Contents.of(kb.Network(y, lags=1, factors=0).fit()))
+    to_c, to_d = (next(s for s in told if re.search(f"in a is .* in {to} ", s)) for to in "cd")
+    assert "nearly repeats b, so this is about the gap" in to_c
+    assert "nearly repeats" not in to_d
