@@ -28,18 +28,15 @@ class View(NamedTuple):
     among: str | None = None
 
 
-def edges_among(record: Record, part: str | None) -> Bools:
-    """(T, S): the possible edges between different series that lie in a part, or in any."""
-    if part is not None and part not in PARTS:
+def edges_among(record: Record, part: str) -> Bools:
+    """(T, S): the allowed edges between different series that lie in a part."""
+    if part not in PARTS:
         raise DataError(f"among={part!r} is unknown. Choose None, 'within', 'like' or 'rest'.")
-    codes, found = record.panel.codes, record.structure.allowed.copy()
-    found[:, len(codes) :] = False
-    np.fill_diagonal(found, False)
-    if part is not None:
-        nodes = np.unique(codes[:, 1:], axis=0, return_inverse=True)[1].ravel()
-        within, like = codes[:, :1] == codes[:, 0], nodes[:, None] == nodes
-        found[:, : len(codes)] &= {"within": within, "like": like, "rest": ~within & ~like}[part]
-    return found
+    codes, allowed = record.panel.codes, record.structure.allowed
+    nodes = np.unique(codes[:, 1:], axis=0, return_inverse=True)[1].ravel()
+    within, like = codes[:, :1] == codes[:, 0], nodes[:, None] == nodes
+    between = {"within": within & ~like, "like": like & ~within, "rest": ~within & ~like}[part]
+    return allowed & np.pad(between, [(0, 0), (0, len(record.panel.inputs))])
 
 
 def views(record: Record) -> list[View]:

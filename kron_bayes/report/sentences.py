@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kron_bayes.arrays import Floats
 from kron_bayes.records.bands import half_width
 from kron_bayes.report.contents import PROB
 from kron_bayes.results.result import Result
@@ -22,21 +23,11 @@ def edge_sentence(result: Result, edge: Any) -> str:
         for responses in (result.estimate.responses, result.estimate.responses_sd)
     )
     rise = 0.01 if _logged(result, column) else _round_step(result, column)
-
-    def change(response: float, *ends: float) -> tuple[str, str]:
-        """Its size and its band, both in the direction of the change."""
-        unclear = bool(ends) and ends[0] < 0 < ends[1]
-        falls = response < 0 and not unclear
-        sizes = [(-rise if falls else rise) * value for value in (response, *ends)]
-        scale = 100 if _logged(result, row) else 1
-        band = " to ".join(figure(scale * size) for size in sorted(sizes[1:]))
-        words = f"a {'fall' if falls else 'rise'} of {_amount(result, row, sizes[0])}"
-        return "no clear change" if unclear else words, band and f" ({PROB:.0%} band {band})"
-
+    reach = half_width(PROB) * sd
+    size, band = _change(result, row, rise * np.array([peak, peak - reach, peak + reach]))
     ends = [edge.effect_lower, edge.effect_upper] if hasattr(edge, "effect_lower") else []
-    total = change(edge.effect, *ends)
+    total = _change(result, row, rise * np.array([edge.effect, *ends]))
     at_once = abs(edge.effect - peak) <= AT_ONCE * abs(edge.effect)
-    size, band = change(peak, peak - half_width(PROB) * sd, peak + half_width(PROB) * sd)
     if at_once and ends and ends[0] * ends[1] > 0:
         size, band = total
     sentence = (
@@ -113,6 +104,17 @@ def _quantity(result: Result, source: int) -> str:
     if not _differenced(result, source):
         return name
     return f"the {'growth rate' if _logged(result, source) else 'change'} of {name}"
+
+
+def _change(result: Result, target: int, values: Floats) -> tuple[str, str]:
+    """The words for a change and for its band, from its size and any ends of that band."""
+    unclear = values.min() < 0 < values.max()
+    falls = values[0] < 0 and not unclear
+    size, *ends = -values if falls else values
+    scale = 100 if _logged(result, target) else 1
+    band = " to ".join(figure(scale * end) for end in sorted(ends))
+    words = f"a {'fall' if falls else 'rise'} of {_amount(result, target, size)}"
+    return "no clear change" if unclear else words, band and f" ({PROB:.0%} band {band})"
 
 
 def _amount(result: Result, source: int, size: float) -> str:
