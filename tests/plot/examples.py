@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -149,6 +151,13 @@ def thousand_series():
         inclusion={k: g.largest(1.0 * present) for k, g in structure.graphs.items()},
     )
     return kb.Fit(panel, structure, estimate, {})
+
+
+@cache
+def report_of(result):
+    """The text of its page, which must come without a warning."""
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="error"):
+        return result.report(Path(folder, "report.html")).read_text(encoding="utf-8")
 
 
 KINDS = [paper, periodic, three_levels, ragged_trials, hostile, empty, posterior]

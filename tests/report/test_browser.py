@@ -34,7 +34,8 @@ def show(browser, tmp_path):
     page.on("request", lambda asked: asked.url == file.as_uri() or faults.append(asked.url))
 
     def opened(result):
-        page.goto(result.report(file).as_uri())
+        file.write_text(examples.report_of(result), encoding="utf-8")
+        page.goto(file.as_uri())
         return page
 
     yield opened

@@ -35,7 +35,7 @@ def test_a_finding_names_each_series_transform_and_has_its_band(drawn, monkeypat
     table = pd.DataFrame(
         {"a": steps.a.cumsum(), "b": np.exp(steps.b.cumsum() / -100), "c": steps.c}
     )
-    network = kb.Network(table, lags=1, transform={"a": "diff", "b": "log_diff"})
+    network = kb.Network(table, lags=1, kernel="tc", transform={"a": "diff", "b": "log_diff"})
     fit = network.fit(progressbar=False)
     told = " ".join(findings.leading_edges(Contents.of(fit)))
     for cause, effect, truth in [
@@ -72,7 +72,7 @@ def test_a_hub_leads_only_while_its_edges_are_firm():
     step = np.zeros((1, 4, 4))
     step[0, :3, 3] = 0.6
     y = pd.DataFrame(kb.simulate.series(step, rows=400, random_seed=0).y, columns=list("abcd"))
-    fit = kb.Network(y, lags=1, factors=0).fit(progressbar=False)
+    fit = kb.Network(y, lags=1, kernel="tc", factors=0).fit(progressbar=False)
     assert "leading series is “d”. Its firm edges reach 3" in leader_in_words(Contents.of(fit))
     assert "No series stands out" in leader_in_words(Contents.of(examples.doubted(fit, "d")))
 
@@ -89,7 +89,7 @@ def test_an_edge_is_read_against_a_near_copy_of_its_source_that_works_against_it
     shared, gap, *noise = np.random.default_rng(0).normal(size=(4, 1000))
     y = pd.DataFrame({"a": shared + gap / 5, "b": shared})
     y["c"], y["d"] = np.roll([gap, y["a"]], 1, axis=1) + noise
-    told = findings.leading_edges(Contents.of(kb.Network(y, lags=1, factors=0).fit()))
+    told = findings.leading_edges(Contents.of(kb.Network(y, lags=1, kernel="tc", factors=0).fit()))
     to_c, to_d = (next(s for s in told if re.search(f"in a is .* in {to} ", s)) for to in "cd")
     assert "nearly repeats b, so this is about the gap" in to_c
     assert "nearly repeats" not in to_d

@@ -39,8 +39,8 @@ def section(page, name):
         (examples.posterior, "A firm edge's own sign is known"),
     ],
 )
-def test_every_kind_of_result_has_a_whole_page(kind, finding, tmp_path):
-    page = kind().report(tmp_path / "report.html").read_text(encoding="utf-8")
+def test_every_kind_of_result_has_a_whole_page(kind, finding):
+    page = examples.report_of(kind())
     assert finding in section(page, "findings")
     assert "Granger causality is about prediction" in section(page, "findings")
     assert "spectral radius" in section(page, "diagnostics")
@@ -53,9 +53,9 @@ def test_every_kind_of_result_has_a_whole_page(kind, finding, tmp_path):
         assert ElementTree.fromstring(b64decode(content)).tag.endswith("svg")
 
 
-def test_the_page_opens_with_its_verdict_and_agrees_with_the_tables(tmp_path, few_draws):
+def test_the_page_opens_with_its_verdict_and_agrees_with_the_tables():
     fit = examples.signed()
-    page = fit.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    page = examples.report_of(fit)
     opening, edges = section(page, "findings"), fit.edges().set_index(["source", "target"])
     assert opening.index("checks of the model") < opening.index("A rise of")
     told = {
@@ -75,6 +75,19 @@ def test_the_page_opens_with_its_verdict_and_agrees_with_the_tables(tmp_path, fe
     assert f"other cities make up {float(fit.spillover(10, 'city')['total']):.0f}%" in opening
     assert "None" not in section(page, "settings")
     assert re.search("<dt>transform</dt><dd>none, log<", section(page, "settings"))
+
+
+def test_the_page_draws_a_split_pattern_apart_and_no_product_where_there_is_none():
+    def pictures(name):
+        return re.findall(
+            'alt="(.*?)"', section(examples.report_of(examples.world(name)), "graphs")
+        )
+
+    assert pictures("no_pattern") == ["Series graph, firm edges", "Series graph, as a matrix"]
+    assert [alt for alt in pictures("split") if alt.endswith("firm edges")] == [
+        "Node graph within one module, firm edges",
+        "Module graph between like nodes of different modules, firm edges",
+    ]
 
 
 def test_a_link_names_its_series_as_text(tmp_path):
