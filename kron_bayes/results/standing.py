@@ -43,7 +43,7 @@ def firm_first(table: pd.DataFrame) -> pd.DataFrame:
 
 def counts_by_standing(record: Record) -> Ints:
     """(4,) listed edges between different series and from inputs."""
-    listed = record.present & ~np.eye(*record.present.shape, dtype=bool)
+    listed = record.present & (np.eye(*record.present.shape) == 0)
     return np.bincount(standings(record)[listed], minlength=len(Standing))
 
 
