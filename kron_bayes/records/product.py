@@ -19,7 +19,7 @@ NAMED_FORMS = {"split": "split", "sparse": "none", "dense": "none"}  # the other
 
 
 def fitted_form(record: Record) -> str:
-    """ "product", "split", or "none" where most of the edges between series lie in no product."""
+    """Either "product" or "split"; or "none" where most edges between series lie in no product."""
     if not _is_panel(record):
         return "none"
     if (product := record.estimate.product) is None:
