@@ -50,7 +50,7 @@ def test_the_steps_probabilities_are_those_of_the_models_logp(gap, factors, shar
     assert ((exact > 0.1) & (exact < 0.9)).any()
 
     step = GraphStep([model["indicator"], model["slab"], model["edge_excess"]], model=model)
-    step.set_rng(0)
+    step.rng = np.random.default_rng(0)
     chances, present = [], []
     for _ in range(1500):
         point, (found,) = step.step(point)
@@ -78,7 +78,7 @@ def test_so_is_the_probability_of_an_edge_whose_cells_come_and_go():
     widths = np.log(np.where(sizes > 0, 0.7 * sizes, 1))
 
     step = GraphStep([model["indicator"], model["slab"], model["edge_excess"]], model=model)
-    step.set_rng(0)
+    step.rng = np.random.default_rng(0)
     chances, present, exact = [], [], []
     for draw in range(1200):
         point, (found,) = step.step(point)

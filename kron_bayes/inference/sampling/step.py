@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pytensor.graph.traversal import ancestors
 
@@ -227,4 +228,4 @@ def _require_whole_graph(model: pm.Model, task: Task) -> None:
 
 
 # Of the methods with the best competence, `pm.sample` takes the first.
-pm.STEP_METHODS.insert(0, GraphStep)
+STEP_METHODS.insert(0, GraphStep)
