@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 import kron_bayes as kb
-from kron_bayes.refitting.backtesting.baselines import Autoregressions
+from kron_bayes.refitting.backtesting.baselines import Autoregressions, random_walk
 from kron_bayes.series import prepare
 
 pytestmark = [
@@ -109,6 +110,24 @@ def test_the_autoregression_matches_statsmodels(transform):
     else:
         assert_allclose(mean, peer.predicted_mean)
         assert_allclose(upper - mean, 1.645 * peer.se_mean, rtol=0.02)
+
+
+def test_the_autoregression_drops_the_spikes_that_the_network_does():
+    y = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(100, 1)), axis=0)
+    spiked, gapped = y.copy(), y.copy()
+    spiked[50], gapped[50] = 500, np.nan
+    found = [backtest(each, first=97).forecasts[PARTS] for each in (spiked, gapped)]
+    assert_allclose(*(each.sel(model="autoregression").to_dataarray() for each in found))
+
+
+def test_the_drifts_band_includes_the_error_of_the_drift():
+    y = np.random.default_rng(0).normal(0.3, size=40).cumsum()
+    panel = prepare(y)
+    mean, _, upper = random_walk(panel, panel.trials[0], 12, 0.9, drift=True)[..., 0]
+    # The change over h steps is h times the drift, plus h errors.
+    fit, ahead = OLS(np.diff(y), np.ones(39)).fit(), np.arange(1, 13)
+    variance = fit.get_prediction(ahead[:, None]).var_pred_mean + ahead * fit.scale
+    assert_allclose(upper - mean, 1.645 * np.sqrt(variance), rtol=1e-3)
 
 
 def test_a_posterior_is_backtested(frame, uncompiled):

@@ -14,16 +14,20 @@ MOST_LAGS, ROWS_PER_LAG = 13, 8
 
 
 def random_walk(panel: Panel, trial: Trial, steps: int, prob: float, drift: bool) -> Floats:
-    """The last value, as it was given; with `drift`, plus the mean change for every step."""
+    """The last value, as it was given; with `drift`, plus the mean change for every step.
+
+    The error of that mean is the same at every step, so its variance grows with their square.
+    """
     count = len(panel.columns)
     changes = np.concatenate([np.diff(each.values[:, :count], axis=0) for each in panel.trials])
     changes = np.ma.masked_invalid(changes)
     slope = changes.mean(axis=0).filled(0) * drift
-    variance = ((changes - slope) ** 2).mean(axis=0).filled(np.nan)
+    seen = np.ma.masked_less_equal(changes.count(axis=0), int(drift))
+    variance = ((changes - slope) ** 2).sum(axis=0) / (seen - drift)
     last = last_observed(trial.values[:, :count])
     ahead = len(trial.values) + np.arange(steps)[:, None] - last
     mean = trial.values[last, np.arange(count)] + slope * ahead
-    return _with_band(mean, variance * ahead, prob)
+    return _with_band(mean, (variance * (ahead + drift * ahead**2 / seen)).filled(np.nan), prob)
 
 
 class Autoregressions:

@@ -149,7 +149,8 @@ def _forecasts(
         return
     past = network._on(list(pasts.values()))
     result, panel, count = unseen_result(past, options), past._panel, len(past._panel.columns)
-    fitted, own_past = dict(zip(pasts, result.panel.trials, strict=True)), Autoregressions(panel)
+    fitted = dict(zip(pasts, result.panel.trials, strict=True))
+    own_past = Autoregressions(result.panel)  # so that what the fit removed is gone for both
     for number, truth in futures.items():
         future, trial = np.full(truth.shape, np.nan), pasts[number]
         if future_inputs:
@@ -158,7 +159,7 @@ def _forecasts(
         paths = [
             path_with_band(result, fitted[number], future, prob),
             *(random_walk(panel, trial, steps, prob, drift) for drift in (False, True)),
-            own_past.forecast(trial, steps, prob),
+            own_past.forecast(fitted[number], steps, prob),
         ]
         yield number, np.stack(paths), truth[:, :count]
 
