@@ -6,6 +6,7 @@ from kron_bayes.arrays import Bools, Floats
 
 BATCHES, PATHS = 8, 50  # of the simulated band, and in each
 FLAT = 1e-5  # the root precision of the constant's prior
+SUM_SLACK = 10  # τ / λ: how much looser the prior on the sums is than that on each coefficient
 
 
 def minnesota(
@@ -15,7 +16,9 @@ def minnesota(
 
     The prior is normal-inverse-Wishart. A series' first own lag has the mean 1 where `walks`, and
     all else the mean 0. Lag k of series j has the sd `tightness` σᵢ / (k σⱼ) in equation i, with σ
-    from autoregressions. The mean path is that of the mean coefficients; the band is simulated.
+    from autoregressions. The coefficients of a series that walks also sum, over the lags, to 1 in
+    its own equation and to 0 in the others, within τ σᵢ over its mean level.
+    The mean path is that of the mean coefficients; the band is simulated.
     """
     count, rng = y.shape[1], np.random.default_rng(0)
     past, now = _lagged(y, lags), y[lags:]
@@ -23,14 +26,15 @@ def minnesota(
     root = np.append(np.outer(np.arange(1, lags + 1), sd) / tightness, FLAT)
     prior = np.eye(len(root), count) * walks
     # The prior as dummy observations.
-    left = np.vstack([past, np.diag(root)])
-    right = np.vstack([now, root[:, None] * prior])
+    levels = np.diag(y.mean(axis=0))[walks] / (SUM_SLACK * tightness)
+    left = np.vstack([past, np.diag(root), np.pad(np.tile(levels, lags), [(0, 0), (0, 1)])])
+    right = np.vstack([now, root[:, None] * prior, levels])
     axes, triangle = np.linalg.qr(left)
     spread = np.linalg.inv(triangle)
     mean = spread @ (axes.T @ right)
     errors = right - left @ mean
     scatter_root = np.linalg.cholesky(errors.T @ errors + np.diag(sd**2))
-    freedom = len(now) + count + 2
+    freedom = len(now) + len(levels) + count + 2
 
     def paths(number: int, drawn: bool) -> Floats:
         """(number, steps, series). A draw's coefficients are mean + spread × normal × its root."""
