@@ -11,7 +11,7 @@ from benchmarks import problems
 from benchmarks.runner import Case, Table, parse, repeated, run
 from benchmarks.studies import study_cases, study_title
 
-PEERS = ["VAR", "PCMCI", "lasso"]
+PEERS = ["VAR", "VAR-HC3", "PCMCI", "lasso"]
 RECOVERY = ["airf", "err", "precision", "recall"]
 RANKING = ["average_precision", "by_edge_scale", "precision", "recall"]
 
@@ -111,7 +111,7 @@ def danube() -> list[Table]:
 def forecasts() -> list[Table]:
     """One step ahead on held-out rows, in standard deviations of the training rows."""
     panels = {"Weather, 13 × 5": problems.weather, "GVAR, 18 × 5, differenced": problems.gvar}
-    estimators = ["default", "lasso3", "ridge3", "AR4", "VAR1"]
+    estimators = ["default", "lasso-short", "lasso3", "ridge", "AR", "VAR-long", "MAR-LS", "MAR-ML"]
     return [
         Table(f"{title}: one-step forecasts", [Case(load.__name__, load)], estimators, ["rmse"])
         for title, load in panels.items()

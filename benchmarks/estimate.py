@@ -8,6 +8,7 @@ import numpy as np
 from kron_bayes.arrays import Bools, Floats
 
 Trials = Floats | list[Floats]  # (rows, columns), or one such array a trial
+SHOCK_STEPS = 24  # of a `shock_band`
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Estimate:
     next_band: Floats | None = None  # (lower and upper, T): 90% for the row after the data
     factors: int | None = None  # how many common factors there are
     converged: bool | None = None
+    firm: Bools | None = None  # (T, S)
+    confounded: Bools | None = None  # (T, S)
+    any_baseline: bool | None = None  # whether a season, a step or a trial course was removed
+    shock_band: Floats | None = None  # (lower and upper, step from 1, T, T): 90%, orthogonal
 
 
 def source_trials(y: Trials, u: Trials | None) -> tuple[list[Floats], int]:

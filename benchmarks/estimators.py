@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import kron_bayes as kb
-from benchmarks.estimate import Estimate
+from benchmarks.estimate import SHOCK_STEPS, Estimate
 from benchmarks.pem import pem
 from benchmarks.problems import Problem
 from kron_bayes.arrays import Floats
@@ -43,6 +43,11 @@ def _as_estimate(fit: Any, problem: Problem) -> Estimate:
     if has_candidates:
         probability = _matrix(table, "probability", targets, sources)
         strength = _ranks(probability, strength)
+    marks = {
+        mark: _matrix(table.astype({mark: float}), mark, targets, sources) > 0
+        for mark in ("firm", "confounded")
+        if mark in table
+    }
     band = None if problem.next_row is None else fit.forecast(1, prob=0.9)
     return Estimate(
         edges=np.hstack(edges),
@@ -59,7 +64,16 @@ def _as_estimate(fit: Any, problem: Problem) -> Estimate:
         next_band=None if band is None else np.vstack([band["lower"], band["upper"]]),
         factors=fit.common_factors.sizes["factor"] if hasattr(fit, "common_factors") else None,
         converged=getattr(fit, "converged", None),
+        firm=marks.get("firm"),
+        confounded=marks.get("confounded"),
+        any_baseline=len(fit.baseline) > 0 if hasattr(fit, "baseline") else None,
+        shock_band=None if problem.shock_responses is None else _shock_band(fit),
     )
+
+
+def _shock_band(fit: Any) -> Floats:
+    found = fit.shock_response(SHOCK_STEPS, prob=0.9, kind="orthogonal")
+    return np.stack([found["lower"], found["upper"]])[:, 1:]
 
 
 def _matrix(table: pd.DataFrame, column: str, targets: list[str], sources: list[str]) -> Floats:
@@ -77,7 +91,9 @@ def _peer(name: str, **settings: Any) -> Estimator:
     """Imported on use, so that our own fits run without the peers' libraries."""
 
     def fit(problem: Problem) -> Estimate:
-        return getattr(import_module("benchmarks.peers"), name)(problem.y, problem.u, **settings)
+        peer = getattr(import_module("benchmarks.peers"), name)
+        layout = {"shape": problem.shape} if "shape" in signature(peer).parameters else {}
+        return peer(problem.y, problem.u, **layout, **settings)
 
     return fit
 
@@ -95,11 +111,21 @@ OTHERS: dict[str, Estimator] = {
     "PEM": lambda problem: pem(np.asarray(problem.y)),
     "PEM+OR": lambda problem: pem(np.asarray(problem.y), support=problem.edges),
     "VAR": _peer("var", reuse_covariance=True),
+    "VAR-HC3": _peer("robust_var"),
+    "VAR-bands": _peer("var_shocks"),
     "PCMCI": _peer("pcmci"),
     "lasso": _peer("lasso"),
-    # Forecasters of a fixed order.
+    # Forecasters that choose their order. The longest reach a day of hourly rows.
+    "AR": _peer("own_past"),
+    "VAR-long": _peer("var", max_lags=None, tests=False),
+    "ridge": _peer("ridge"),
+    "lasso-short": _peer("lasso", orders=[1, 2, 3]),
+    "lasso-long": _peer("lasso", orders=[1, 2, 3, 5, 10, 25]),
+    "MAR-LS": _peer("matrix_autoregression", method="als"),
+    "MAR-ML": _peer("matrix_autoregression", method="mle"),
+    # Forecasters of a fixed order, which sometimes do better.
     "lasso3": _peer("lasso", orders=[3]),
-    "ridge3": _peer("ridge", lags=3),
+    "ridge3": _peer("ridge", orders=[3]),
     "AR4": _peer("own_past", lags=4),
     "VAR1": _peer("var", max_lags=1, tests=False),
 }

@@ -5,28 +5,38 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+from mavats import fit_mar
+from scipy import stats
 from sklearn.linear_model import LassoCV, RidgeCV
+from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.multitest import fdrcorrection
 from statsmodels.tsa.api import VAR, AutoReg
+from statsmodels.tsa.ar_model import ar_select_order
 from tigramite.data_processing import DataFrame
 from tigramite.independence_tests.parcorr import ParCorr
 from tigramite.pcmci import PCMCI
 
-from benchmarks.estimate import Estimate, Trials, lagged, predictor, source_trials
-from kron_bayes.arrays import Floats
+from benchmarks.estimate import SHOCK_STEPS, Estimate, Trials, lagged, predictor, source_trials
+from kron_bayes.arrays import Bools, Floats
 
 FALSE_DISCOVERY_RATE = 0.05
+
+
+class _Solution(NamedTuple):
+    weights: Floats  # (T, lags · S)
+    intercept: Floats  # (T,)
+    error: float  # by cross-validation, summed over the targets
 
 
 def var(
     y: Trials,
     u: Trials | None = None,
     *,
-    max_lags: int = 10,
+    max_lags: int | None = 10,
     tests: bool = True,
     reuse_covariance: bool = False,
 ) -> Estimate:
@@ -35,9 +45,10 @@ def var(
     `test_causality` rebuilds the coefficients' covariance on each call. `reuse_covariance`
     builds it once: the same result, sooner than a user of statsmodels would get it. Without
     `tests`, edges rank by their coefficients, which depend on the units of the series.
+    With `max_lags=None`, the longest order grows with the rows.
     """
     trials, targets = source_trials(y, u)
-    order = _order_by_aic(trials, targets, max_lags)
+    order = _order_by_aic(trials, targets, max_lags or _longest_order(trials))
     # Inputs join as series, as only those can be tested. The targets' equations stay the same.
     fitted = VAR(np.vstack(trials), exog=_join_dummies(trials, order)).fit(order)
     responses = fitted.coefs[:, :targets]
@@ -48,9 +59,33 @@ def var(
         fitted._results.cov_params = cache(fitted._results.cov_params)
     size = responses.shape[1:]
     results = [fitted.test_causality(target, source) for target, source in np.ndindex(size)]
-    edges, _ = fdrcorrection([result.pvalue for result in results], FALSE_DISCOVERY_RATE)
+    p_values = np.reshape([result.pvalue for result in results], size)
     statistic = np.reshape([result.test_statistic for result in results], size)
-    return Estimate(edges.reshape(size), statistic, responses, predict)
+    return Estimate(_discoveries(p_values), statistic, responses, predict)
+
+
+def robust_var(y: Trials, u: Trials | None = None, *, max_lags: int = 10) -> Estimate:
+    """The same VAR, whose Granger F tests use HC3 errors and so allow a changing variance."""
+    trials, targets = source_trials(y, u)
+    order, count = _order_by_aic(trials, targets, max_lags), trials[0].shape[1]
+    regressors, sources = _regression(trials, order, skip=order)
+    design = np.column_stack([regressors, np.ones(len(regressors))])
+    fits = [OLS(target, design).fit(cov_type="HC3") for target in sources.T[:targets]]
+    # Wald's statistic of all the sources at once: a call of `f_test` for each takes far longer.
+    at = np.arange(order * count).reshape(order, count).T  # (source, lag)
+    slopes = np.stack([fit.params[at] for fit in fits])
+    covariances = np.stack([fit.cov_params()[at[:, :, None], at[:, None]] for fit in fits])
+    statistic = (slopes * np.linalg.solve(covariances, slopes[..., None])[..., 0]).mean(axis=2)
+    edges = _discoveries(stats.f.sf(statistic, order, fits[0].df_resid))
+    responses, intercept = slopes.transpose(2, 0, 1), np.array([fit.params[-1] for fit in fits])
+    return Estimate(edges, statistic, responses, predictor(responses, intercept))
+
+
+def var_shocks(y: Floats, u: None = None, *, max_lags: int = 10) -> Estimate:
+    """statsmodels' asymptotic bands of orthogonal responses, for one trial without inputs."""
+    found = VAR(y).fit(_order_by_aic([y], y.shape[1], max_lags)).irf(SHOCK_STEPS)
+    reach = stats.norm.ppf(0.95) * found.stderr(orth=True)
+    return Estimate(shock_band=np.stack([found.orth_irfs - reach, found.orth_irfs + reach])[:, 1:])
 
 
 def pcmci(y: Trials, u: Trials | None = None, *, lags: int = 5) -> Estimate:
@@ -87,28 +122,71 @@ def lasso(y: Trials, u: Trials | None = None, *, orders: Sequence[int] = (1, 2, 
     Cross-validation over five blocks of consecutive rows picks each target's penalty, and one of
     the `orders` for all targets.
     """
+
+    def solve(regressors: Floats, targets: Floats) -> _Solution:
+        settings = {"alphas": 30, "eps": 1e-2, "cv": 5, "max_iter": 5000}
+        fits = [LassoCV(**settings).fit(regressors, target) for target in targets.T]
+        return _Solution(
+            np.array([fit.coef_ for fit in fits]),
+            np.array([fit.intercept_ for fit in fits]),
+            sum(fit.mse_path_.mean(axis=1).min() for fit in fits),
+        )
+
+    return _penalised(solve, *source_trials(y, u), orders)
+
+
+def ridge(
+    y: Trials, u: Trials | None = None, *, orders: Sequence[int] = (1, 2, 3, 5, 10, 25)
+) -> Estimate:
+    """A VAR by ridge regression on standardised series. It keeps every edge.
+
+    Leave-one-out picks each target's penalty, and one of the `orders` for all targets.
+    """
+
+    def solve(regressors: Floats, targets: Floats) -> _Solution:
+        fit = RidgeCV(np.logspace(0, 5, 21), alpha_per_target=True).fit(regressors, targets)
+        return _Solution(fit.coef_, fit.intercept_, -np.sum(fit.best_score_))
+
+    return _penalised(solve, *source_trials(y, u), orders)
+
+
+def own_past(y: Trials, u: Trials | None = None, *, lags: int | None = None) -> Estimate:
+    """An autoregression a series: the forecast that needs no network. It ignores the inputs.
+
+    Without `lags`, each series has its own order by AIC.
+    """
     trials, targets = source_trials(y, u)
-    orders = sorted({_affordable(order, trials) for order in orders})
-    model = LassoCV(alphas=30, eps=1e-2, cv=5, max_iter=5000)
-    candidates = [_fit_each(model, trials, targets, order, skip=orders[-1]) for order in orders]
-    best = min(candidates, key=lambda fits: sum(fit.mse_path_.mean(axis=1).min() for fit in fits))
-    return _assemble(best, trials)
+    sources, longest = np.vstack(trials), lags or _longest_order(trials)
+    responses, intercept = np.zeros((longest, targets, sources.shape[1])), np.zeros(targets)
+    joins = _join_dummies(trials, longest)
+    for at, column in enumerate(sources.T[:targets]):
+        order = lags or len(ar_select_order(column, longest, "aic", exog=joins).ar_lags or ())
+        weights = AutoReg(column, order, exog=_join_dummies(trials, order)).fit().params
+        intercept[at], responses[:order, at, at] = weights[0], weights[1 : order + 1]
+    return Estimate(responses=responses, predict=predictor(responses, intercept))
 
 
-def ridge(y: Trials, u: Trials | None = None, *, lags: int = 3) -> Estimate:
-    """A VAR by ridge regression, each target's penalty by leave-one-out. It keeps every edge."""
-    trials, targets = source_trials(y, u)
-    return _assemble(_fit_each(RidgeCV(np.logspace(0, 5, 21)), trials, targets, lags, lags), trials)
+def matrix_autoregression(
+    y: Floats, u: None = None, *, shape: tuple[int, int], method: str = "als"
+) -> Estimate:
+    """mavats' Y(t) = Σ A Y(t − lag) Bᵀ of a (modules, nodes) panel, for one trial without inputs.
 
+    The `method` is "als" or "mle". The error on the last fifth of the rows picks the order, up to
+    3, and the ridge penalty that "als" allows.
+    """
 
-def own_past(y: Trials, u: Trials | None = None, *, lags: int = 4) -> Estimate:
-    """An autoregression a series: the forecast that needs no network. It ignores the inputs."""
-    trials, targets = source_trials(y, u)
-    sources, dummies = np.vstack(trials), _join_dummies(trials, lags)
-    fits = [AutoReg(column, lags, exog=dummies).fit() for column in sources.T[:targets]]
-    weights = np.column_stack([fit.params[: lags + 1] for fit in fits])
-    responses = weights[1:, :, None] * np.eye(targets, sources.shape[1])
-    return Estimate(responses=responses, predict=predictor(responses, weights[0]))
+    def fitted(rows: Floats, order: int, penalty: float) -> Estimate:
+        settings = {"order": order, "ridge": penalty * len(rows), "fit_intercept": True}
+        fit = fit_mar(rows.reshape(len(rows), *shape), method=method, tol=1e-6, **settings)
+        responses = np.stack(list(map(np.kron, fit.left, fit.right)))
+        return Estimate(responses=responses, predict=predictor(responses, fit.intercept.ravel()))
+
+    def error(choice: tuple[int, float]) -> float:
+        train = 4 * len(y) // 5
+        return np.sum((fitted(y[:train], *choice).predict(y) - y)[train:] ** 2)
+
+    penalties = [0, 0.01, 0.1, 1] if method == "als" else [0]
+    return fitted(y, *min(product([1, 2, 3], penalties), key=error))
 
 
 PEERS: dict[str, Callable[..., Estimate]] = {"VAR": var, "PCMCI": pcmci, "lasso": lasso}
@@ -117,6 +195,15 @@ PEERS: dict[str, Callable[..., Estimate]] = {"VAR": var, "PCMCI": pcmci, "lasso"
 def _affordable(lags: int, trials: list[Floats]) -> int:
     """Each lag costs rows at the start of every trial, so short trials get fewer."""
     return max(1, min(lags, min(map(len, trials)) // 10))
+
+
+def _longest_order(trials: list[Floats]) -> int:
+    """10 log₁₀ of the rows, a common rule for the orders that an autoregression should try."""
+    return _affordable(int(10 * np.log10(sum(map(len, trials)))), trials)
+
+
+def _discoveries(p_values: Floats) -> Bools:
+    return fdrcorrection(p_values.ravel(), FALSE_DISCOVERY_RATE)[0].reshape(p_values.shape)
 
 
 def _join_dummies(trials: list[Floats], lags: int) -> Floats | None:
@@ -151,17 +238,23 @@ def _order_by_aic(trials: list[Floats], targets: int, max_lags: int) -> int:
     return int(np.argmin(aic)) + 1
 
 
-def _fit_each(model: Any, trials: list[Floats], targets: int, lags: int, skip: int) -> list[Any]:
-    """A scikit-learn regression a target, on standardised series."""
-    sd = np.vstack(trials).std(axis=0)
-    regressors, sources = _regression([trial / sd for trial in trials], lags, skip)
-    return [clone(model).fit(regressors, target) for target in sources.T[:targets]]
+def _penalised(
+    solve: Callable[[Floats, Floats], _Solution],
+    trials: list[Floats],
+    targets: int,
+    orders: Sequence[int],
+) -> Estimate:
+    """The orders are compared on the same rows. The best is then fitted to all that it can use."""
+    sd, orders = np.vstack(trials).std(axis=0), sorted({_affordable(o, trials) for o in orders})
 
+    @cache
+    def solved(lags: int, skip: int) -> _Solution:
+        regressors, sources = _regression([trial / sd for trial in trials], lags, skip)
+        return solve(regressors, sources[:, :targets])
 
-def _assemble(fits: list[Any], trials: list[Floats]) -> Estimate:
-    sd = np.vstack(trials).std(axis=0)
-    weights = np.stack([fit.coef_.reshape(-1, len(sd)) for fit in fits], axis=1)
-    responses = weights * sd[: len(fits), None] / sd
-    intercept = sd[: len(fits)] * [fit.intercept_ for fit in fits]
-    strength = abs(weights).sum(axis=0)
-    return Estimate(strength > 0, strength, responses, predictor(responses, intercept))
+    order = min(orders, key=lambda lags: solved(lags, orders[-1]).error)
+    best = solved(order, order)
+    weights = best.weights.reshape(targets, order, len(sd)).swapaxes(0, 1)
+    responses, strength = weights * sd[:targets, None] / sd, abs(weights).sum(axis=0)
+    predict = predictor(responses, sd[:targets] * best.intercept)
+    return Estimate(strength > 0, strength, responses, predict)

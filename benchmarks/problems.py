@@ -36,6 +36,9 @@ class Problem:
     next_row: Floats | None = None  # (mean and sd, T): the true law of the row after y
     changes: dict[str, "Problem"] = field(default_factory=dict)  # that should not matter, by name
     positions: Ints | None = None  # (T,) of the original's series, in a change that reorders them
+    other_half: Floats | None = None  # (rows, T) of the same series, on which signs should hold
+    absent: Bools | None = None  # (T, S): edges known to be false, where the rest are unknown
+    shock_responses: Floats | None = None  # (step from 1, T, T), orthogonal in the columns' order
 
 
 def data_folder() -> Path:
@@ -116,12 +119,11 @@ def sign_shuffled(values: Floats, shape: tuple[int, int] | None, run: int) -> Pr
 
 
 def shuffled_gvar(run: int) -> Problem:
-    return sign_shuffled(_gvar_changes(), (18, 5), run)
+    return sign_shuffled(gvar_changes(), (18, 5), run)
 
 
 def shuffled_returns(run: int) -> Problem:
-    """Weekly returns of 19 stock markets."""
-    return sign_shuffled(_table("spillover/dy2009_series.csv").to_numpy(), None, run)
+    return sign_shuffled(stock_returns(), None, run)
 
 
 def netsim(name: str) -> Problem:
@@ -176,7 +178,7 @@ def weather() -> Problem:
 
 def gvar() -> Problem:
     """122 quarterly changes to learn from and 40 to predict."""
-    return _split(_gvar_changes(), 122, (18, 5))
+    return _split(gvar_changes(), 122, (18, 5))
 
 
 def air_quality() -> Problem:
@@ -200,8 +202,7 @@ def bikes() -> Problem:
 
 def macro() -> Problem:
     """Monthly changes of the 20 US series of the "medium" model, the last 120 to predict."""
-    medium = _table("macro/variables.csv").query("medium == 1").index
-    changes = np.diff(_table("macro/series.csv")[medium].to_numpy(), axis=0)
+    changes = macro_changes("medium")
     return _split(changes, len(changes) - 120)
 
 
@@ -219,8 +220,19 @@ def gvar_levels() -> Floats:
     return _table("gvar/gvar_18x5_levels.csv").to_numpy()
 
 
-def _gvar_changes() -> Floats:
+def gvar_changes() -> Floats:
     return np.diff(gvar_levels(), axis=0)
+
+
+def macro_changes(model: str) -> Floats:
+    """Monthly changes of the US series of the "medium" model, 20, or of the "cee" one, seven."""
+    names = _table("macro/variables.csv").query(f"{model} == 1").index
+    return np.diff(_table("macro/series.csv")[names].to_numpy(), axis=0)
+
+
+def stock_returns() -> Floats:
+    """829 weekly returns of 19 stock markets."""
+    return _table("spillover/dy2009_series.csv").to_numpy()
 
 
 def _less_daily_cycle(values: Floats, train: int) -> Floats:

@@ -64,8 +64,11 @@ class Table:
         return "\n".join([f"### {self.title}\n", *markdown_lines(headings, rows), ""])
 
 
-def markdown_lines(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    rule = ["---", *["---:"] * (len(headings) - 1)]
+def markdown_lines(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1
+) -> list[str]:
+    """All but the first `left` columns are aligned to the right."""
+    rule = ["---"] * left + ["---:"] * (len(headings) - left)
     return [f"| {' | '.join(row)} |" for row in (headings, rule, *rows)]
 
 

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from benchmarks.estimate import Estimate
 from benchmarks.problems import Problem
+from benchmarks.replication import reversed_signs
 from kron_bayes import metrics
 from kron_bayes.arrays import Bools, Floats
 
@@ -16,6 +17,7 @@ Record = dict[str, Any]  # numbers, and the lists that calibration pools over ru
 
 BAND_LAGS = 6  # Later lags are near zero, and easily covered.
 CALIBRATION_BINS = 10
+LIKELY = 0.95
 
 
 class Column(NamedTuple):
@@ -50,10 +52,14 @@ def score(problem: Problem, estimate: Estimate) -> Record:
             hits = band_hits(problem.responses, estimate.responses, estimate.responses_sd)
             reported = hits[:, estimate.edges]
             record["covered"], record["banded"] = int(reported.sum()), reported.size
-    if estimate.edges is not None:
-        record["cross_edges"] = int(_between(estimate.edges).sum())
+    for name, chosen in _selections(estimate).items():
+        record[name] = int(_between(chosen).sum())
+        if problem.absent is not None:
+            record[f"{name}_false"] = int((chosen & problem.absent).sum())
     if problem.edges is not None:
         record |= _graph_scores(problem.edges, estimate)
+    if problem.other_half is not None:
+        record |= _half_scores(problem.other_half, estimate)
     if problem.graphs and estimate.graphs:
         true, found = (
             np.concatenate([graphs[name].ravel() for name in problem.graphs])
@@ -68,6 +74,8 @@ def score(problem: Problem, estimate: Estimate) -> Record:
             raise ValueError("The predictions of the held-out rows are not all finite.")
     if estimate.factors is not None:
         record["any_factor"] = float(estimate.factors > 0)
+    if estimate.any_baseline is not None:
+        record["any_baseline"] = float(estimate.any_baseline)
     if estimate.converged is not None:
         record["converged"] = float(estimate.converged)
     if estimate.radius is not None:
@@ -76,6 +84,11 @@ def score(problem: Problem, estimate: Estimate) -> Record:
         mean, sd = problem.next_row
         below, above = ndtr((estimate.next_band - mean) / sd)
         record["next_covered"] = float(np.mean(above - below))
+    if problem.shock_responses is not None and estimate.shock_band is not None:
+        lower, upper = estimate.shock_band
+        inside = (lower <= problem.shock_responses) & (problem.shock_responses <= upper)
+        record["shocks_covered"] = float(inside.mean())
+        record["shock_width"] = float(np.mean((upper - lower) / np.std(problem.y, axis=0)[:, None]))
     return {name: value for name, value in record.items() if not np.isnan(value).any()}
 
 
@@ -124,8 +137,9 @@ def _graph_scores(edges: Bools, estimate: Estimate) -> Record:
         record["any_edge"] = float(found.any())
         record["false"], record["missed"] = _error_rates(true, found)
         record["true_edges"] = int(true.sum())
-        record["found_edges"] = int((found & true).sum())
-        record["false_edges"] = int((found & ~true).sum())
+    for name, chosen in _selections(estimate).items():
+        record[f"{name}_true"] = int(_between(chosen & edges).sum())
+        record[f"{name}_false"] = int(_between(chosen & ~edges).sum())
     if estimate.strength is not None:
         record["average_precision"] = metrics.average_precision(true, _between(estimate.strength))
         record["auroc"] = auroc(true, _between(estimate.strength))
@@ -135,6 +149,30 @@ def _graph_scores(edges: Bools, estimate: Estimate) -> Record:
         record["probability"] = _between(estimate.probability).tolist()
         record["present"] = true.astype(int).tolist()
     return record
+
+
+def _half_scores(other_half: Floats, estimate: Estimate) -> Record:
+    """How many of the edges between series take the other sign there, in each selection."""
+    assert estimate.edges is not None
+    assert estimate.responses is not None
+    turned = reversed_signs(estimate.edges, estimate.responses, other_half)
+    return {
+        f"{name}_reversed": int(_between(chosen & turned).sum())
+        for name, chosen in _selections(estimate).items()
+    }
+
+
+def _selections(estimate: Estimate) -> dict[str, Bools]:
+    """The listed edges, and those parts of them that the estimator tells apart: (T, S) each."""
+    if estimate.edges is None:
+        return {}
+    chosen = {"listed": estimate.edges}
+    if estimate.probability is not None:
+        chosen["likely"] = estimate.edges & (estimate.probability > LIKELY)
+    if estimate.firm is not None and estimate.confounded is not None:
+        chosen["firm"] = estimate.edges & estimate.firm
+        chosen["unconfounded"] = chosen["firm"] & ~estimate.confounded
+    return chosen
 
 
 def _between(matrix: np.ndarray) -> np.ndarray:

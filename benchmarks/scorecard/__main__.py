@@ -1,8 +1,7 @@
 """Score a checkout's default fit beside the release's and the best baseline, in one table.
 
-Records are kept, so a second run fits only what has changed. The sections shuffled, steady,
-graphs and forecasts read public data sets from the folder $KRON_BAYES_DATA, by default
-../shared/data.
+Records are kept, so a second run fits only what has changed. The sections from responses on
+read public data sets from the folder $KRON_BAYES_DATA, by default ../shared/data.
 """
 
 import argparse
@@ -24,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--checkout", default=str(checkouts.ROOT), help="a folder or a git revision; this one")
     add("--release", default=RELEASE, help=f"what to compare it with, likewise; {RELEASE}")
+    add("--brief", action="store_true", help="print the table as docs/accuracy.md has it")
     options = parse_common(parser, list(SECTIONS), "runs of each simulated row", argv)
     try:
         entrants = records.entrants(options.checkout, options.release, options.out / "scorecard")
@@ -57,7 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     failures = sum(entrant.fit(wanted, options.workers) for entrant, wanted in work)
     if failures:
         notes.append(f"{failures} fits failed. The figures are over the other runs.")
-    print(*([table.markdown(rows, *entrants)] if rows else []), *notes, sep="\n\n")
+    markdown = table.brief if options.brief else table.markdown
+    print(*([markdown(rows, *entrants)] if rows else []), *notes, sep="\n\n")
     print(f"Took {time.monotonic() - start:.0f} s.", file=sys.stderr)
     return int(bool(failures or unread))
 

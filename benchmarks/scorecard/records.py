@@ -23,7 +23,7 @@ from benchmarks.scorecard.rows import Row
 from benchmarks.scoring import Record
 from benchmarks.workers import Workers
 
-MEASURING = ("estimate.py", "estimators.py", "peers.py", "scoring.py")
+MEASURING = ("estimate.py", "estimators.py", "peers.py", "replication.py", "scoring.py")
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
-"""The scorecard's rows, by section. Runs and baselines are as many as fit in ten minutes."""
+"""The scorecard's rows, by section. Runs and baselines are as many as are affordable."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from benchmarks import problems, steadiness, textbook
+from benchmarks import nuisances, problems, rearranged, shocks, steadiness, textbook
 from benchmarks.runner import Case, repeated
 from benchmarks.scorecard import figures
 from benchmarks.studies import study_cases, study_title
@@ -23,10 +23,15 @@ class Row:
     pooled: bool = False  # It sums up the fits of the rows above it, and costs none.
 
 
+def _vars(runs: int | None) -> dict[str, int | None]:
+    """Granger tests in a VAR, with the usual errors and with HC3."""
+    return dict.fromkeys(["VAR", "VAR-HC3"], runs)
+
+
 def studies(runs: int | None) -> list[Row]:
     """The paper's studies, and its generator with shared noise or with graphs of other kinds."""
     rows = [
-        Row(study_title(number), study_cases(number, runs or RUNS), figures.RECOVERY, {"VAR": 5})
+        Row(study_title(number), study_cases(number, runs or RUNS), figures.RECOVERY, _vars(5))
         for number in problems.STUDIES
     ]
     others: list[tuple[str, str, Callable[[int], problems.Problem], int]] = [
@@ -37,8 +42,9 @@ def studies(runs: int | None) -> list[Row]:
     return [
         *rows,
         _pool("The studies' reported edges", rows, figures.RESPONSE_BANDS),
+        _pool("The studies' oscillations, which are no seasons", rows, figures.REMOVALS),
         *(
-            Row(title, repeated(name, load, runs or usual), figures.RECOVERY, {"VAR": 4})
+            Row(title, repeated(name, load, runs or usual), figures.RECOVERY, _vars(4))
             for title, name, load, usual in others
         ),
     ]
@@ -49,12 +55,30 @@ def worlds(runs: int | None) -> list[Row]:
         Row(
             f"World: {name}",
             repeated(f"world/{name}", partial(problems.world, name), runs or RUNS),
-            figures.DISCOVERY,
-            {"VAR": 10},
+            figures.DISCOVERY + figures.FIRM,
+            _vars(10),
         )
         for name in WORLDS
     ]
     return [*rows, _pool("The worlds' probabilities", rows, figures.CALIBRATION)]
+
+
+def nuisance(runs: int | None) -> list[Row]:
+    """A true network with something laid over it, with few rows, or with nothing to remove."""
+    edges = figures.DISCOVERY + figures.FIRM
+    removed, confounded = edges + figures.REMOVALS, edges + figures.UNCONFOUNDED
+    kinds = [
+        ("A season left in", nuisances.season, removed, RUNS),
+        ("A step in each series", nuisances.steps, removed, RUNS),
+        ("A time course that the trials share", nuisances.trial_course, removed, RUNS // 2),
+        ("A hidden driver for each module", nuisances.module_drivers, confounded, RUNS),
+        ("Only 80 rows", nuisances.short, edges, 2 * RUNS),
+        ("Clean data", nuisances.clean, removed, 100),
+    ]
+    return [
+        Row(title, repeated(f"nuisance/{load.__name__}", load, runs or usual), shown, _vars(10))
+        for title, load, shown, usual in kinds
+    ]
 
 
 def normal(runs: int | None) -> list[Row]:
@@ -64,7 +88,7 @@ def normal(runs: int | None) -> list[Row]:
             f"Normal effects: {name}",
             repeated(f"normal/{name}", partial(textbook.normal_effects, name), runs or RUNS),
             figures.DISCOVERY + figures.AVERAGE_PRECISION,
-            {"VAR": 10},
+            _vars(10),
         )
         for name in ("kronecker", "no_pattern", "split")
     ]
@@ -78,7 +102,7 @@ def plain(runs: int | None) -> list[Row]:
             f"Plain VARs, {rows:,} rows",
             repeated(f"plain/{rows}", partial(textbook.plain_var, rows), runs or every),
             figures.DISCOVERY + figures.FACTORS,
-            {"VAR": ALL},
+            _vars(ALL),
         )
         for rows in textbook.LENGTHS
     ]
@@ -114,8 +138,40 @@ def shuffled(runs: int | None) -> list[Row]:
     )
     return [
         Row("Sign-shuffled GVAR differences", gvar, figures.FALSE_ALARMS),
-        Row("Sign-shuffled dy2009 returns", returns, figures.FALSE_ALARMS, {"VAR": ALL}),
+        Row("Sign-shuffled dy2009 returns", returns, figures.FALSE_ALARMS, _vars(ALL)),
     ]
+
+
+def signs(runs: int | None) -> list[Row]:
+    """Each half of a real panel is a run. GVAR's have too few rows for a VAR's tests."""
+    rows = [
+        Row(
+            f"Halves: {panel}",
+            repeated(f"halves/{number}", partial(rearranged.half, panel), 2)[:runs],
+            figures.REVERSALS,
+            {} if panel == rearranged.GVAR else _vars(ALL),
+        )
+        for number, panel in enumerate(rearranged.PANELS)
+    ]
+    return [*rows, _pool("All the halves", rows, figures.REVERSALS)]
+
+
+def shifted(runs: int | None) -> list[Row]:
+    return [
+        Row(
+            f"Modules shifted apart: {panel}",
+            repeated(f"shifted/{number}", partial(rearranged.shifted_apart, panel), runs or 10),
+            figures.ACROSS_MODULES,
+            _vars(ALL),
+        )
+        for number, panel in enumerate(rearranged.SHIFTED)
+    ]
+
+
+def responses(runs: int | None) -> list[Row]:
+    cases = repeated("macro_shocks", shocks.macro_var, runs or RUNS)
+    title = "Orthogonal responses of a macro VAR(4)"
+    return [Row(title, cases, figures.SHOCK_BANDS, {"VAR-bands": ALL})]
 
 
 def graphs(runs: int | None) -> list[Row]:
@@ -127,31 +183,34 @@ def graphs(runs: int | None) -> list[Row]:
 
     sim3, sim4 = ([Case(name, partial(problems.netsim, name))] for name in ("sim3", "sim4"))
     rivers = repeated("rivers", problems.rivers, problems.RIVER_SETS)
+    dream4, danube = repeated("dream4", problems.dream4, 5), [Case("danube", problems.danube)]
+    lorenz96, tests = repeated("lorenz96", problems.lorenz96, 3), ["VAR", "VAR-HC3"]
     return [
-        row("DREAM4", repeated("dream4", problems.dream4, 5), precision, "VAR", "PCMCI", "lasso"),
-        row("DREAM3", repeated("dream3", problems.dream3, 2), auroc, "lasso"),
-        row("NetSim sim3", sim3, precision, "VAR", "PCMCI", "lasso"),
-        row("NetSim sim4", sim4, precision, "lasso3"),
-        row("Lorenz-96", repeated("lorenz96", problems.lorenz96, 3), precision, "VAR", "lasso3"),
-        row("The Danube", [Case("danube", problems.danube)], precision, "lasso3"),
-        row("Rivers, a subsample of the sets of five", rivers, auroc, "VAR"),
+        row("DREAM4", dream4, precision, *tests, "PCMCI", "lasso"),
+        row("DREAM3", repeated("dream3", problems.dream3, 2), auroc, *tests[1:], "lasso"),
+        row("NetSim sim3", sim3, precision, *tests, "PCMCI", "lasso"),
+        row("NetSim sim4", sim4, precision, *tests[1:], "lasso3", "lasso-short"),
+        row("Lorenz-96", lorenz96, precision, *tests, "lasso3", "lasso-short"),
+        row("The Danube", danube, precision, *tests[1:], "lasso3", "lasso-short"),
+        row("Rivers, a subsample of the sets of five", rivers, auroc, *tests),
     ]
 
 
 def forecasts(runs: int | None) -> list[Row]:
-    """Public data with held-out rows. Each is one run."""
-    panels = {
-        "Weather": problems.weather,
-        "GVAR, differenced": problems.gvar,
-        "Air quality, less the daily cycle": problems.air_quality,
-        "Bikes, less the daily cycle": problems.bikes,
-        "20 macro series, differenced": problems.macro,
-        "dy2012 volatility": problems.volatility,
-    }
-    baselines = dict.fromkeys(["lasso3", "ridge3", "AR4", "VAR1"], ALL)
+    """Public data with held-out rows. Each is one run. A long lasso is too slow for the panels."""
+    usual = ["AR", "AR4", "VAR-long", "VAR1", "ridge", "ridge3", "lasso3"]
+    panel, flat = [*usual, "lasso-short", "MAR-LS", "MAR-ML"], [*usual, "lasso-long"]
+    data = [
+        ("Weather", problems.weather, panel),
+        ("GVAR, differenced", problems.gvar, panel),
+        ("Air quality, less the daily cycle", problems.air_quality, flat),
+        ("Bikes, less the daily cycle", problems.bikes, flat),
+        ("20 macro series, differenced", problems.macro, flat),
+        ("dy2012 volatility", problems.volatility, flat),
+    ]
     return [
-        Row(title, [Case(load.__name__, load)], figures.FORECAST, baselines)
-        for title, load in panels.items()
+        Row(title, [Case(load.__name__, load)], figures.FORECAST, dict.fromkeys(baselines, ALL))
+        for title, load, baselines in data
     ]
 
 
@@ -159,6 +218,11 @@ def _pool(title: str, rows: Sequence[Row], shown: Sequence[figures.Figure]) -> R
     return Row(title, [case for row in rows for case in row.cases], shown, pooled=True)
 
 
-SIMULATED = {section.__name__: section for section in (studies, worlds, normal, plain, bands)}
-FROM_FILES = {section.__name__: section for section in (shuffled, steady, graphs, forecasts)}
+SIMULATED = {
+    section.__name__: section for section in (studies, worlds, nuisance, normal, plain, bands)
+}
+FROM_FILES = {
+    section.__name__: section
+    for section in (responses, shuffled, shifted, signs, steady, graphs, forecasts)
+}
 SECTIONS = SIMULATED | FROM_FILES

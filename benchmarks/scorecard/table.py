@@ -1,10 +1,12 @@
 """The scorecard as Markdown."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from benchmarks.runner import markdown_lines
+from benchmarks.scorecard.checkouts import RELEASE
 from benchmarks.scorecard.records import Entrant
 from benchmarks.scorecard.rows import Row
 from benchmarks.scoring import Record
@@ -23,21 +25,30 @@ has the first ones, and its figures are rougher."""
 def markdown(rows: Sequence[Row], checkout: Entrant, release: Entrant, baselines: Entrant) -> str:
     labels = [f"{checkout.label} {checkout.tree.name}", release.label]
     headings = ["Data", "Figures", "Runs", *labels, "Best baseline", "Also tried", "CPU s"]
-    lines = []
-    for row in rows:
-        ours = [entrant.scores(row.cases) for entrant in (checkout, release)]
-        seconds = (f"{sum(record['seconds'] for record in records):.1f}" for records in ours)
-        lines.append(
-            [
-                row.title,
-                " / ".join(figure.heading for figure in row.figures),
-                str(len(row.cases)),
-                *(_figures(row, records) + _failed(records, len(row.cases)) for records in ours),
-                *_baseline_cells(row, baselines),
-                "" if row.pooled else " / ".join(seconds),
-            ]
-        )
+    lines = [_cells(row, checkout, release, baselines) for row in rows]
     return "\n".join([*markdown_lines(headings, lines), "", LEGEND])
+
+
+def brief(rows: Sequence[Row], checkout: Entrant, release: Entrant, baselines: Entrant) -> str:
+    """For the docs: without the other baselines, the times, and dashes at the end of a cell."""
+    old = "Version 0.2" if release.label.endswith(RELEASE) else release.label
+    headings = ["Data", "Figures", "Runs", "Default", old, "Best baseline"]
+    lines = [_cells(row, checkout, release, baselines)[: len(headings)] for row in rows]
+    lines = [[re.sub(r"( / –)+$", "", cell) for cell in line] for line in lines]
+    return "\n".join(markdown_lines(headings, lines, left=2))
+
+
+def _cells(row: Row, checkout: Entrant, release: Entrant, baselines: Entrant) -> list[str]:
+    ours = [entrant.scores(row.cases) for entrant in (checkout, release)]
+    seconds = (f"{sum(record['seconds'] for record in records):.1f}" for records in ours)
+    return [
+        row.title,
+        " / ".join(figure.heading for figure in row.figures),
+        str(len(row.cases)),
+        *(_figures(row, records) + _failed(records, len(row.cases)) for records in ours),
+        *_baseline_cells(row, baselines),
+        "" if row.pooled else " / ".join(seconds),
+    ]
 
 
 def _baseline_cells(row: Row, baselines: Entrant) -> tuple[str, str]:

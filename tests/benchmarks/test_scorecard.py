@@ -135,7 +135,7 @@ def test_shares_are_pooled_over_runs_and_the_best_baseline_is_named(tmp_path):
     counts = {"default": [(1, 0), (10, 89)], "VAR": [(2, 0), (2, 0)], "PCMCI": [(9, 1)]}
     for name, runs in counts.items():
         for case, (found, false) in zip(row.cases, runs, strict=False):
-            record = {"found_edges": found, "false_edges": false, "cross_edges": found + false}
+            record = {"listed_true": found, "listed_false": false, "listed": found + false}
             path = case.path(tmp_path, name)
             path.parent.mkdir(exist_ok=True)
             path.write_text(json.dumps(record | {"true_edges": 10, "seconds": 1}))
@@ -144,6 +144,8 @@ def test_shares_are_pooled_over_runs_and_the_best_baseline_is_named(tmp_path):
         "| 89.0% / 55.0% | PCMCI (1 of the runs) 10.0% / 90.0% | VAR, lasso **2 failed** |"
         in table.markdown([row], entrant, entrant, entrant)
     )
+    brief = table.brief([replace(row, figures=row.figures + figures.FIRM)], *[entrant] * 3)
+    assert brief.endswith("| 89.0% / 55.0% | PCMCI (1 of the runs) 10.0% / 90.0% |")
 
 
 def test_calibration_is_also_shown_among_the_doubtful_edges():
@@ -167,5 +169,6 @@ def test_every_public_row_has_finite_data_and_something_to_score(data_dir):
         for row in section(1):
             problem = row.cases[0].load()
             assert np.isfinite(np.vstack(problem.y)).all(), row.title
-            known = problem.edges is not None or problem.changes
+            truths = problem.edges, problem.absent, problem.other_half, problem.shock_responses
+            known = problem.changes or any(truth is not None for truth in truths)
             assert known or np.isfinite(problem.held_out).all(), row.title
