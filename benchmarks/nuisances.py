@@ -11,12 +11,11 @@ from kron_bayes import simulate
 MODULES, NODES = SHAPE = 4, 3
 COUNT, ROWS = MODULES * NODES, 500
 PERIODS = (7, 12, 24, 30.4, 52.2)  # in rows; the runs take them in turn
-CLEAN = ("kronecker", "no_pattern", "split", "stray_edge", "hub")
 
 
 def season(run: int) -> Problem:
     """Three harmonics. Each series has its own phases, and a first amplitude of 0.5 to 2."""
-    problem, rng = _network(run)
+    problem, rng = network(run)
     turns = np.arange(ROWS)[:, None] / PERIODS[run % len(PERIODS)]
     waves = (
         rng.uniform(0.5, 2, COUNT) / k * np.cos(2 * np.pi * (k * turns + rng.random(COUNT)))
@@ -27,7 +26,7 @@ def season(run: int) -> Problem:
 
 def steps(run: int) -> Problem:
     """Each series steps once, in the middle three fifths of the rows, by a normal size of sd 3."""
-    problem, rng = _network(run)
+    problem, rng = network(run)
     after = np.arange(ROWS)[:, None] >= rng.integers(ROWS // 5, 4 * ROWS // 5, COUNT)
     return replace(problem, y=problem.y + after * rng.normal(0, 3, COUNT))
 
@@ -35,7 +34,7 @@ def steps(run: int) -> Problem:
 def trial_course(run: int) -> Problem:
     """20 trials of 50 rows. In all of them a series has the same bump, of ±1.5 to 3."""
     count, rows = 20, 50
-    problem, rng = _network(run, 2 * count * rows)
+    problem, rng = network(run, 2 * count * rows)
     trials = np.reshape(problem.y, (count, 2 * rows, COUNT))[:, :rows]  # with a pause after each
     distance = (np.arange(rows)[:, None] - rng.uniform(10, 40, COUNT)) / rng.uniform(2, 5, COUNT)
     bump = rng.choice([-1, 1], COUNT) * rng.uniform(1.5, 3, COUNT) * np.exp(-(distance**2) / 2)
@@ -44,24 +43,18 @@ def trial_course(run: int) -> Problem:
 
 def module_drivers(run: int) -> Problem:
     """A module's series all record a hidden AR(1) of memory 0.85, at an sd of 0.7 to 2.1."""
-    problem, rng = _network(run)
+    problem, rng = network(run)
     drivers = lfilter([0.75], [1, -0.85], rng.standard_normal((2 * ROWS, MODULES)), axis=0)[ROWS:]
     loadings = rng.uniform(0.5, 1.5, COUNT)
     return replace(problem, y=problem.y + drivers.repeat(NODES, axis=1) * loadings)
 
 
 def short(run: int) -> Problem:
-    return _network(run, rows=80)[0]
+    return network(run, rows=80)[0]
 
 
-def clean(run: int) -> Problem:
-    """Nothing is laid over it. The runs take the five kinds of graph in turn."""
-    return _network(run, world=CLEAN[run % len(CLEAN)])[0]
-
-
-def _network(
-    run: int, rows: int = ROWS, world: str = "kronecker"
-) -> tuple[Problem, np.random.Generator]:
+def network(run: int, rows: int = ROWS) -> tuple[Problem, np.random.Generator]:
+    """With nothing laid over it; and the generator, to go on from."""
     rng = np.random.default_rng([15, run])
-    truth = simulate.world(world, rows, SHAPE, rng)
+    truth = simulate.world("kronecker", rows, SHAPE, rng)
     return Problem(truth.y, shape=SHAPE, edges=truth.adjacency), rng

@@ -168,12 +168,7 @@ def danube() -> Problem:
 
 def weather() -> Problem:
     """730 days to learn from and 270 to predict, less the yearly harmonic of the former."""
-    table = _table("weather/daily_13x5.csv")
-    values, train = table.ffill().to_numpy()[:1000], 730
-    angle = 2 * np.pi * np.arange(len(values)) / 365.25
-    harmonic = np.column_stack([np.ones_like(angle), np.cos(angle), np.sin(angle)])
-    weights = np.linalg.lstsq(harmonic[:train], values[:train])[0]
-    return _split(values - harmonic @ weights, train, (13, 5))
+    return _split(weather_anomalies(730)[:1000], 730, (13, 5))
 
 
 def gvar() -> Problem:
@@ -213,6 +208,14 @@ def volatility() -> Problem:
 
 def _table(file: str) -> pd.DataFrame:
     return pd.read_csv(data_folder() / file, index_col=0)
+
+
+def weather_anomalies(train: int | None = None) -> Floats:
+    """3,654 days of 13 stations × 5 variables, less the yearly harmonic of the first `train`."""
+    values = _table("weather/daily_13x5.csv").ffill().to_numpy()
+    angle = 2 * np.pi * np.arange(len(values)) / 365.25
+    harmonic = np.column_stack([np.ones_like(angle), np.cos(angle), np.sin(angle)])
+    return values - harmonic @ np.linalg.lstsq(harmonic[:train], values[:train])[0]
 
 
 def gvar_levels() -> Floats:

@@ -8,22 +8,21 @@ from benchmarks import problems
 from benchmarks.problems import Problem
 from kron_bayes.arrays import Floats
 
-GVAR, WEATHER, RETURNS = SHIFTED = "GVAR, differenced", "Weather", "dy2009 returns"
-MODULES = 6  # that are shifted apart. GVAR's rows leave no room for more.
+GVAR, WEATHER, RETURNS = "GVAR, differenced", "Weather", "dy2009 returns"
 
-
-def _weather() -> Floats:
-    problem = problems.weather()
-    return np.vstack([np.asarray(problem.y), np.asarray(problem.held_out)])
-
-
-# Each gives (rows, series), and has so many nodes a module.
+# Each gives (rows, series), and has so many nodes a module. Parts of the large ones keep it quick.
 PANELS: dict[str, tuple[Callable[[], Floats], int]] = {
     GVAR: (problems.gvar_changes, 5),
-    WEATHER: (_weather, 5),
+    WEATHER: (lambda: problems.weather_anomalies()[:1000, :30], 5),
     "20 macro series, differenced": (lambda: problems.macro_changes("medium"), 1),
     RETURNS: (problems.stock_returns, 1),
-    "The Danube, differenced": (lambda: np.diff(problems.danube().y, axis=0)[:1460], 1),
+    "The Danube, differenced": (lambda: np.diff(problems.danube().y, axis=0)[:730], 1),
+}
+# Likewise, and then how many modules the rows leave room for.
+SHIFTED: dict[str, tuple[Callable[[], Floats], int, int]] = {
+    GVAR: (*PANELS[GVAR], 2),
+    WEATHER: (lambda: problems.weather_anomalies()[:2000], 5, 4),
+    RETURNS: (*PANELS[RETURNS], 4),
 }
 
 
@@ -35,15 +34,19 @@ def half(panel: str, run: int) -> Problem:
 
 
 def shifted_apart(panel: str, run: int) -> Problem:
-    """Modules drawn at random, and shifted circularly so that they lie evenly around the record."""
-    load, nodes = PANELS[panel]
+    """Modules drawn at random, each from a stretch of the record that no other shares.
+
+    A circular shift of whole records would not do. What moved together would then be a true edge
+    whose delay is the shift, and the default fit finds such delays.
+    """
+    load, nodes, count = SHIFTED[panel]
     values, rng = load(), np.random.default_rng([16, run])
-    values = values.reshape(len(values), -1, nodes)
-    chosen = rng.choice(values.shape[1], MODULES, replace=False)
-    spacing = len(values) // MODULES
-    y = np.hstack([np.roll(values[:, m], at * spacing, axis=0) for at, m in enumerate(chosen)])
-    module = np.arange(MODULES).repeat(nodes)
-    return Problem(y, shape=_shape(y, nodes), absent=module[:, None] != module)
+    rows = len(values) // count
+    stretches = values[: count * rows].reshape(count, rows, -1, nodes)
+    modules = rng.choice(stretches.shape[2], count, replace=False)
+    y = np.hstack([stretch[:, module] for stretch, module in zip(stretches, modules, strict=True)])
+    owner = np.arange(count).repeat(nodes)
+    return Problem(y, shape=_shape(y, nodes), absent=owner[:, None] != owner)
 
 
 def _shape(y: Floats, nodes: int) -> tuple[int, int] | None:

@@ -42,7 +42,7 @@ def studies(runs: int | None) -> list[Row]:
     return [
         *rows,
         _pool("The studies' reported edges", rows, figures.RESPONSE_BANDS),
-        _pool("The studies' oscillations, which are no seasons", rows, figures.REMOVALS),
+        _pool("Clean data: the studies", rows, figures.REMOVALS),
         *(
             Row(title, repeated(name, load, runs or usual), figures.RECOVERY, _vars(4))
             for title, name, load, usual in others
@@ -60,20 +60,24 @@ def worlds(runs: int | None) -> list[Row]:
         )
         for name in WORLDS
     ]
-    return [*rows, _pool("The worlds' probabilities", rows, figures.CALIBRATION)]
+    level = [row for row, name in zip(rows, WORLDS, strict=True) if name != "level_shift"]
+    return [
+        *rows,
+        _pool("The worlds' probabilities", rows, figures.CALIBRATION),
+        _pool("The worlds without a step", level, figures.REMOVALS),
+    ]
 
 
 def nuisance(runs: int | None) -> list[Row]:
-    """A true network with something laid over it, with few rows, or with nothing to remove."""
+    """A true network with something laid over it, or with few rows."""
     edges = figures.DISCOVERY + figures.FIRM
     removed, confounded = edges + figures.REMOVALS, edges + figures.UNCONFOUNDED
     kinds = [
-        ("A season left in", nuisances.season, removed, RUNS),
-        ("A step in each series", nuisances.steps, removed, RUNS),
-        ("A time course that the trials share", nuisances.trial_course, removed, RUNS // 2),
+        ("A season left in", nuisances.season, removed, 10),
+        ("A step in each series", nuisances.steps, removed, 10),
+        ("A time course that the trials share", nuisances.trial_course, removed, 10),
         ("A hidden driver for each module", nuisances.module_drivers, confounded, RUNS),
-        ("Only 80 rows", nuisances.short, edges, 2 * RUNS),
-        ("Clean data", nuisances.clean, removed, 100),
+        ("Only 80 rows", nuisances.short, edges, RUNS),
     ]
     return [
         Row(title, repeated(f"nuisance/{load.__name__}", load, runs or usual), shown, _vars(10))
@@ -97,7 +101,7 @@ def normal(runs: int | None) -> list[Row]:
 
 def plain(runs: int | None) -> list[Row]:
     every = len(textbook.GRAPHS) * len(textbook.SIZES)
-    return [
+    found = [
         Row(
             f"Plain VARs, {rows:,} rows",
             repeated(f"plain/{rows}", partial(textbook.plain_var, rows), runs or every),
@@ -106,6 +110,7 @@ def plain(runs: int | None) -> list[Row]:
         )
         for rows in textbook.LENGTHS
     ]
+    return [*found, _pool("Clean data: the plain VARs", found, figures.REMOVALS)]
 
 
 def steady(runs: int | None) -> list[Row]:

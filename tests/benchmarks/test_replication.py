@@ -28,10 +28,13 @@ def test_the_halves_share_no_row(data_dir):
     assert len(np.unique(np.vstack([first.y, second.y]), axis=0)) == 162
 
 
-def test_shifting_parts_the_modules_and_leaves_each_whole(data_dir):
-    problem = rearranged.shifted_apart(rearranged.WEATHER, run=0)
-    correlation = abs(np.corrcoef(problem.y.T))
-    assert correlation[problem.absent].max() < 0.25
-    assert correlation[~problem.absent & ~np.eye(30, dtype=bool)].max() > 0.5
-    record = score(problem, Estimate(np.ones((30, 30), bool)))
-    assert record["listed_false"] == 30 * 25
+def test_shifted_modules_stay_whole_and_share_no_time(monkeypatch):
+    times_and_series = np.arange(100)[:, None] + 1j * np.arange(10)
+    monkeypatch.setitem(rearranged.SHIFTED, "grid", (lambda: times_and_series, 2, 3))
+    problem = rearranged.shifted_apart("grid", run=0)
+    times, modules = problem.y.real, problem.y.imag[0] // 2
+    assert (np.diff(times, axis=0) == 1).all()
+    assert np.array_equal(problem.absent, modules[:, None] != modules)
+    shared = [[np.isin(one, other).any() for one in times.T] for other in times.T]
+    assert np.array_equal(shared, ~problem.absent)
+    assert score(problem, Estimate(np.ones((6, 6), bool)))["listed_false"] == 24
