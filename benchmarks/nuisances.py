@@ -21,7 +21,7 @@ def season(run: int) -> Problem:
         rng.uniform(0.5, 2, COUNT) / k * np.cos(2 * np.pi * (k * turns + rng.random(COUNT)))
         for k in (1, 2, 3)
     )
-    return replace(problem, y=problem.y + sum(waves))
+    return replace(problem, y=sum(waves, np.asarray(problem.y)))
 
 
 def steps(run: int) -> Problem:

@@ -175,18 +175,19 @@ def matrix_autoregression(
     3, and the ridge penalty that "als" allows.
     """
 
-    def fitted(rows: Floats, order: int, penalty: float) -> Estimate:
+    def fitted(rows: Floats, order: int, penalty: float) -> tuple[Floats, Floats]:
         settings = {"order": order, "ridge": penalty * len(rows), "fit_intercept": True}
         fit = fit_mar(rows.reshape(len(rows), *shape), method=method, tol=1e-6, **settings)
-        responses = np.stack(list(map(np.kron, fit.left, fit.right)))
-        return Estimate(responses=responses, predict=predictor(responses, fit.intercept.ravel()))
+        steps = [np.kron(*factors) for factors in zip(fit.left, fit.right, strict=True)]
+        return np.array(steps, dtype=float), fit.intercept.ravel()
 
     def error(choice: tuple[int, float]) -> float:
         train = 4 * len(y) // 5
-        return np.sum((fitted(y[:train], *choice).predict(y) - y)[train:] ** 2)
+        return float(np.sum((predictor(*fitted(y[:train], *choice))(y) - y)[train:] ** 2))
 
     penalties = [0, 0.01, 0.1, 1] if method == "als" else [0]
-    return fitted(y, *min(product([1, 2, 3], penalties), key=error))
+    responses, intercept = fitted(y, *min(product([1, 2, 3], penalties), key=error))
+    return Estimate(responses=responses, predict=predictor(responses, intercept))
 
 
 PEERS: dict[str, Callable[..., Estimate]] = {"VAR": var, "PCMCI": pcmci, "lasso": lasso}
