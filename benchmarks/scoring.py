@@ -88,6 +88,7 @@ def score(problem: Problem, estimate: Estimate) -> Record:
         lower, upper = estimate.shock_band
         inside = (lower <= problem.shock_responses) & (problem.shock_responses <= upper)
         record["shocks_covered"] = float(inside.mean())
+        record["early_shocks_covered"] = float(inside[:BAND_LAGS].mean())
         record["shock_width"] = float(np.mean((upper - lower) / np.std(problem.y, axis=0)[:, None]))
     return {name: value for name, value in record.items() if not np.isnan(value).any()}
 

@@ -111,6 +111,7 @@ CALIBRATION = (
 RESPONSE_BANDS = (Figure("90% bands cover", _pooled("covered", "banded"), ".1%"),)
 SHOCK_BANDS = (
     Figure("90% bands cover", _over_runs("shocks_covered"), ".1%"),
+    Figure("at steps 1 to 6", _over_runs("early_shocks_covered"), ".1%"),
     Figure("width", _over_runs("shock_width"), ".3f"),
 )
 FORECAST_BANDS = (Figure("90% bands cover", _over_runs("next_covered"), ".1%"),)
