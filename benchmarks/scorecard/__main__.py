@@ -1,7 +1,8 @@
 """Score a checkout's default fit beside the release's and the best baseline, in one table.
 
-Records are kept, so a second run fits only what has changed. The sections from responses on
-read public data sets from the folder $KRON_BAYES_DATA, by default ../shared/data.
+Records are kept, so a second run fits only what has changed. The sections responses, shuffled,
+shifted, signs, steady, graphs and forecasts read public data sets from the folder
+$KRON_BAYES_DATA, by default ../shared/data.
 """
 
 import argparse
