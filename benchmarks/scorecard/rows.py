@@ -202,11 +202,14 @@ def graphs(runs: int | None) -> list[Row]:
 
 
 def forecasts(runs: int | None) -> list[Row]:
-    """Public data with held-out rows. Each is one run. A long lasso is too slow for the panels."""
+    """Public data with held-out rows. Each is one run.
+
+    A lasso that chooses among long orders is too slow for the panels, and on GVAR among any.
+    """
     usual = ["AR", "AR4", "VAR-long", "VAR1", "ridge", "ridge3", "lasso3"]
-    panel, flat = [*usual, "lasso-short", "MAR-LS", "MAR-ML"], [*usual, "lasso-long"]
+    panel, flat = [*usual, "MAR-LS", "MAR-ML"], [*usual, "lasso-long"]
     data = [
-        ("Weather", problems.weather, panel),
+        ("Weather", problems.weather, [*panel, "lasso-short"]),
         ("GVAR, differenced", problems.gvar, panel),
         ("Air quality, less the daily cycle", problems.air_quality, flat),
         ("Bikes, less the daily cycle", problems.bikes, flat),
