@@ -28,9 +28,9 @@ def with_doubt(
     """
     drawn = np.zeros(x.shape, dtype=bool)
     drawn[draws.targets, draws.sources] = True
-    edges = np.nonzero(drawn | (faint > 0))
-    normal = rng.standard_normal((len(edges[0]), features.rank, draws.count))
-    found = Draws.from_standard(features, edges, faint, normal)
+    rows, columns = np.nonzero(drawn | (faint > 0))
+    normal = rng.standard_normal((len(rows), features.rank, draws.count))
+    found = Draws.from_standard(features, (rows, columns), faint, normal)
 
     for target in np.unique(draws.targets).tolist():
         known, mine = draws.coefficients[draws.into(target)], found.into(target)

@@ -1,4 +1,4 @@
-"""How large the edges may be that the model calls absent. Only the bands use this."""
+"""How large the responses may be that the model calls absent. Only the bands use this."""
 
 import numpy as np
 from scipy.special import softmax
@@ -7,7 +7,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.evidence.tables import EdgeEvidence
 
 SHARES = np.linspace(0.025, 0.975, 20) ** 2  # of the floor. A priori their root is uniform.
-DOUBTFUL = 0.999  # A surer edge says nothing of the absent ones, and its odds are mostly rounding.
+SURE = 0.999  # Any less probable edge may be one of the faint, and counts towards their size.
 
 
 def faint_share(evidence: EdgeEvidence, floor: Floats, present: Floats) -> float:
@@ -15,8 +15,6 @@ def faint_share(evidence: EdgeEvidence, floor: Floats, present: Floats) -> float
 
     Each of E edges has its cavity, its `floor`, and its probability of being `present`.
     """
-    at = present < DOUBTFUL
-    factors, chance = evidence[at].log_bayes_factors(floor[at, None] * SHARES), present[at, None]
-    with np.errstate(divide="ignore"):
-        likelihood = np.logaddexp(np.log(chance), np.log1p(-chance) + factors).sum(axis=0)
-    return float(softmax(likelihood) @ SHARES)
+    at = present < SURE
+    factors = evidence[at].log_bayes_factors(floor[at, None] * SHARES)
+    return float(softmax(factors.sum(axis=0)) @ SHARES)
