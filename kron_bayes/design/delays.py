@@ -17,7 +17,8 @@ def squared_scores(
     """(lags, targets, S) squared z-scores of (N, T) errors against each source at each lag.
 
     The lags may go beyond the design's. Each score has the variance that its own products show,
-    so neither turbulence nor a coincidence of outliers can make it large.
+    so neither turbulence nor a coincidence of outliers can make it large. But it has no less than
+    independence gives: rare events that never coincide have hardly any products.
     """
     rows = np.arange(min(len(errors), SCREENED_ROWS))
     times, weighted = design.times[rows], (errors[rows] * design.weights(rows))[:, targets]
@@ -27,12 +28,17 @@ def squared_scores(
     placed = np.zeros((times[-1] + 1, weighted.shape[1]))
     placed[times], age = weighted, np.zeros(len(placed), dtype=int)
     age[times] = times - first
+    precision = np.zeros(len(placed), np.float32)  # what the weights make of each row's variance
+    precision[times] = design.weights(rows)[:, targets].mean(axis=1)
     placed, values = _single(placed), _single(design.values[: design.shape[1], : times[-1]].T)
     squares, scores = values**2, np.zeros((len(lags), placed.shape[1], values.shape[1]), np.float32)
 
     def fill(at: int) -> None:
-        now = placed[lags[at] :] * (age[lags[at] :, None] >= lags[at])
-        variance = (now**2).T @ squares[: len(now)]
+        old_enough = age[lags[at] :] >= lags[at]
+        now, shares = placed[lags[at] :] * old_enough[:, None], precision[lags[at] :] * old_enough
+        power, past = now**2, squares[: len(now)]
+        classical = np.outer(power.sum(axis=0), shares @ past / max(shares.sum(), 1e-30))
+        variance = np.maximum(power.T @ past, classical)
         np.divide((now.T @ values[: len(now)]) ** 2, variance, out=scores[at], where=variance > 0)
 
     spread(fill, range(len(lags)), 4.0 * scores.size * len(placed))

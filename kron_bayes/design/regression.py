@@ -5,11 +5,14 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.series import Panel
+from kron_bayes.series.gaps import without_restarts
 
 
 def design_of(panel: Panel, lags: int, burn_in: int) -> Design:
     """Each series, less the drift of its random walk, on the past of all."""
     outputs, regressors, count = panel.outputs, panel.regressors, len(panel.targets)
+    if burn_in:
+        outputs = without_restarts(outputs, len(panel.columns), burn_in)
     if panel.transform.recipe.per_trial:
         levels = panel.level_draws
         outputs = [rows - level[:count] for rows, level in zip(outputs, levels, strict=True)]

@@ -16,12 +16,13 @@ CLIP = 4.0  # standard deviations, so that no lone error decides
 
 
 def check(subject: Subject) -> Finding:
-    """The errors against each input's innovations. Spikes count, as a rare holiday looks so."""
+    """Errors against the inputs' innovations. A holiday may have made a spike, so those count."""
     record = subject.record
     panel, errors, inputs = record.panel, [], []
     count, share = len(panel.columns), max(SCREENED_ROWS // len(panel.trials), 100)
     for trial in panel.trials:
-        head = replace(trial, values=trial.values[:share], spikes=())
+        of_inputs = tuple((step, at) for step, at in trial.spikes if step < share and at >= count)
+        head = replace(trial, values=trial.values[:share], spikes=of_inputs)
         outputs, regressors = panel.encode(replace(head, level=panel.transform.level(trial)))
         rows = (outputs - one_step(record, regressors)) / np.sqrt(record.estimate.noise)
         rows[: record.estimate.burn_in] = np.nan

@@ -1,18 +1,26 @@
 """One-step predictions and their errors."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.regression import with_presample
+from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.forecasting.forecast import mean_path
 from kron_bayes.forecasting.premises import after_fitted_rows
+from kron_bayes.forecasting.screening import Suspects
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
+from kron_bayes.series.cleaning import measured
 from kron_bayes.series.tables import is_trial_list, like
 from kron_bayes.series.trials import Trial
+
+FILLER_MEMORY = 100  # steps, after which a filled gap no longer depends on what came before
 
 
 def predict(record: Record, y: Any, u: Any) -> Any:
@@ -20,12 +28,21 @@ def predict(record: Record, y: Any, u: Any) -> Any:
     several, panel = is_trial_list(y), record.panel
     predictions = []
     for given, (trial, steps, columns) in zip(y if several else [y], panel.read(y, u), strict=True):
-        predicted = panel.transform.recipe.without_logs(predict_trial(record, trial))
-        seen = np.flatnonzero(~np.isnan(trial.values[:, : len(panel.columns)]).all(axis=1))
+        whole = trial
+        with suppress(DataError):  # Rows between the fitted times have only their own past.
+            whole = after_fitted_rows(panel, trial)
+        suspects = Suspects.under(record, whole)
+        suspects.warn_of_new(stacklevel=3)
+        predicted = panel.transform.recipe.without_logs(_screened(record, suspects))
+        seen = np.flatnonzero(~np.isnan(whole.values[:, : len(panel.columns)]).all(axis=1))
         if 0 < (end := seen.max(initial=-1) + 1) < len(predicted):  # Empty last rows are forecast.
-            past = after_fitted_rows(panel, replace(trial, values=trial.values[:end]))
-            predicted[end:] = mean_path(record, past, trial.values[end:])
-        predictions.append(like(given, predicted[steps][:, np.argsort(columns)]))
+            past = replace(whole, values=whole.values[:end])
+            with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
+                predicted[end:] = mean_path(record, past, whole.values[end:])
+        if suspects.new.any() or end < len(predicted):
+            suspects.warn_of_last(stacklevel=3)
+        rows = steps + trial.start - whole.start
+        predictions.append(like(given, predicted[rows][:, np.argsort(columns)]))
     return predictions if several else predictions[0]
 
 
@@ -40,6 +57,23 @@ def model_residuals(record: Record) -> list[Floats]:
 
 def predict_trial(record: Record, trial: Trial) -> Floats:
     """(steps, columns) one-step predictions in the data's units, or of their logarithms."""
+    return _screened(record, Suspects.under(record, trial))
+
+
+def _screened(record: Record, suspects: Suspects) -> Floats:
+    """Each stretch of rows without the spikes that are known by then."""
+    panel, parts = record.panel, []
+    memory = record.lags * (panel.period or 1) + FILLER_MEMORY
+    for begin, end in pairwise(suspects.turns):
+        trial = suspects.before(begin)
+        first = 0 if panel.transform.recipe.per_trial else max(begin - memory, 0)
+        spikes = tuple((step - first, at) for step, at in trial.spikes if first <= step < end)
+        recent = Trial(trial.values[first:end], trial.clock, trial.start + first, spikes)
+        parts.append(_from_own_rows(record, recent)[begin - first :])
+    return np.concatenate(parts)
+
+
+def _from_own_rows(record: Record, trial: Trial) -> Floats:
     panel, recipe = record.panel, record.panel.transform.recipe
     if recipe.per_trial:
         trial = replace(trial, level=_first_level(panel, trial))
@@ -92,7 +126,8 @@ def _from_running_level(record: Record, trial: Trial) -> Floats:
 
 def filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:
     """The series with each gap continued from its last value by the filled differences."""
-    levels = panel.transform.recipe.logs(trial.values[:, : len(panel.columns)])
+    recipe = panel.transform.recipe
+    levels = recipe.logs(measured(recipe, trial)[:, : len(panel.columns)])
     missing = np.isnan(levels)
     if not missing.any():
         return levels

@@ -11,11 +11,11 @@ import pandas as pd
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.forecasting.horizon import Horizon
+from kron_bayes.forecasting.screening import Suspects, as_gaps
 from kron_bayes.forecasting.volatility import outlook_after
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
 from kron_bayes.series.spacing import time_index
-from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.trials import Trial, inputs_at, is_positional, require_finite
 from kron_bayes.series.wording import counted, quoted
@@ -29,9 +29,11 @@ def starting_point(panel: Panel, y: Any, u: Any, steps: int) -> tuple[Trial, Tab
             "use `given`."
         )
     inputs = None if u is None else read_trials(u, "u")[-1]
-    if y is None:
-        return panel.trials[-1], inputs
-    return _new_rows(panel, read_trials(y, "y")[-1], inputs, steps)
+    trial = panel.trials[-1]
+    if y is not None:
+        trial, inputs = _new_rows(panel, read_trials(y, "y")[-1], inputs, steps)
+    Suspects.of(panel, trial).warn_of_last(stacklevel=4)
+    return trial, inputs
 
 
 def _new_rows(panel: Panel, y: Table, u: Table | None, steps: int) -> tuple[Trial, Table | None]:
@@ -83,8 +85,7 @@ def after_fitted_rows(panel: Panel, trial: Trial) -> Trial:
         fitted.values[:before],
         trial.values,
     )
-    spikes = [s for s in fitted.spikes if s[0] < len(values) and values[s] == fitted.values[s]]
-    return Trial(values, clock, fitted.start, tuple(spikes))
+    return Trial(values, clock, fitted.start)
 
 
 def future_rows(panel: Panel, trial: Trial, ticks: Ints, u: Table | None, given: Any) -> Floats:
@@ -104,11 +105,10 @@ def future_rows(panel: Panel, trial: Trial, ticks: Ints, u: Table | None, given:
 
 def horizon_after(record: Record, trial: Trial, future: Floats) -> Horizon:
     """For `future`, see `Horizon`."""
-    outlook = outlook_after(record, trial)
-    # Only what follows a value can show it to be a spike, and not a shock that lasts.
-    proven = len(trial.values) - WINDOW // 2
-    trial = replace(trial, spikes=tuple(spike for spike in trial.spikes if spike[0] < proven))
-    return Horizon(record, trial, future, outlook)
+    suspects = Suspects.under(record, trial)
+    suspects.warn_of_new(stacklevel=5)
+    past = as_gaps(record.panel, suspects.before(len(trial.values)))
+    return Horizon(record, past, future, outlook_after(record, suspects.suspected))
 
 
 def warn_of_guessed_inputs(record: Record, future: Floats) -> None:

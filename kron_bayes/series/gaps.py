@@ -14,6 +14,7 @@ from kron_bayes.arrays import Bools, Floats
 ORDER = 4
 JOINT_COLUMNS, JOINT_STEPS = 250, 20_000  # the most that the joint regression is fitted to
 PENALTIES = np.array([np.inf, *np.logspace(1, -4, 11)])  # of the ridge, for each row
+LEAST_LEFT = 0.25  # the share of its rows that a target keeps, whatever the gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,25 @@ def fit_filler(trials: Sequence[Floats], spread: Floats, jointly: bool) -> Fille
     if jointly and columns <= JOINT_COLUMNS:
         return replace(filler, joint=_joint_weights(filler, trials))
     return filler
+
+
+def without_restarts(outputs: list[Floats], columns: int, burn_in: int) -> list[Floats]:
+    """(rows, T) targets a trial, with NaN in each step that follows a wholly missing one.
+
+    Like the first row of a trial, such a step has only guesses for its latest past, and so serves
+    only as a regressor. A target that has few other rows after the burn-in keeps these.
+    """
+    restarts = []
+    for rows in outputs:
+        empty = np.isnan(rows).reshape(-1, columns).all(axis=1)
+        after = np.append(False, (empty & np.logical_or.accumulate(~empty))[:-1])
+        restarts.append(after.repeat(columns).reshape(rows.shape) & ~np.isnan(rows))
+    if not any(cells.any() for cells in restarts):
+        return outputs
+    seen = sum((~np.isnan(rows[burn_in:])).sum(axis=0) for rows in outputs)
+    left = seen - sum(cells[burn_in:].sum(axis=0) for cells in restarts)
+    spared = left >= np.maximum(LEAST_LEFT * seen, 2 * ORDER)
+    return [np.where(at & spared, np.nan, rows) for at, rows in zip(restarts, outputs, strict=True)]
 
 
 def longest_run(flags: Bools) -> int:
