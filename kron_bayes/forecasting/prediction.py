@@ -12,6 +12,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.regression import with_presample
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.forecasting.forecast import mean_path
+from kron_bayes.forecasting.horizon import last_observed
 from kron_bayes.forecasting.premises import after_fitted_rows
 from kron_bayes.forecasting.screening import Suspects
 from kron_bayes.records.record import Record
@@ -62,11 +63,13 @@ def predict_trial(record: Record, trial: Trial) -> Floats:
 
 def _screened(record: Record, suspects: Suspects) -> Floats:
     """Each stretch of rows without the spikes that are known by then."""
-    panel, parts = record.panel, []
+    panel, recipe, parts = record.panel, record.panel.transform.recipe, []
     memory = record.lags * (panel.period or 1) + FILLER_MEMORY
     for begin, end in pairwise(suspects.turns):
         trial = suspects.before(begin)
-        first = 0 if panel.transform.recipe.per_trial else max(begin - memory, 0)
+        # A trial's own level and the last level of a differenced series may lie further back.
+        levels = last_observed(trial.values[:begin, recipe.differenced])
+        first = 0 if recipe.per_trial else max(int(levels.min(initial=begin)) - memory, 0)
         spikes = tuple((step - first, at) for step, at in trial.spikes if first <= step < end)
         recent = Trial(trial.values[first:end], trial.clock, trial.start + first, spikes)
         parts.append(_from_own_rows(record, recent)[begin - first :])

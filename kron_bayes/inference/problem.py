@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.covariates import Covariates, covariates_of
 from kron_bayes.design.groups import FACTORS, INPUTS, OWN, SERIES
 from kron_bayes.design.lagged import Design
@@ -19,7 +19,8 @@ from kron_bayes.errors import DataError
 from kron_bayes.inference import sizes
 from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
 from kron_bayes.series import Panel
-from kron_bayes.series.checks import is_count
+from kron_bayes.series.checks import is_count, require_no_line
+from kron_bayes.series.dependence import STEPS, dependent_sets
 from kron_bayes.series.preparation import with_random_walks
 
 # A kernel learned from fewer or weaker edges fits their noise, and so confirms them.
@@ -106,6 +107,7 @@ class Problem:
             burn_in = sizes.default_burn_in(lengths, lags)
         burn_in = whole_number("burn_in", burn_in, least=0)
         _require_rows(panel, burn_in, lags)
+        require_no_line(panel.outputs, panel.columns)
         sizes.require_memory(
             sizes.fit_bytes(sum(lengths), targets, sources, lags),
             f"A network of {targets:,} series, {sum(lengths):,} rows and {lags:,} lags",
@@ -144,6 +146,16 @@ class Problem:
     def design(self) -> Design:
         """The regression to solve. Its responses leave out the random walks of the panel."""
         return design_of(self.panel, self.lags, self.burn_in).of_changes(self.panel.walks)
+
+    @cached_property
+    def redundant(self) -> Bools:
+        """(T,): a target of each linearly dependent set. Its noise follows from the others'."""
+        panel, count = self.panel, len(self.panel.columns)
+        framed = [panel.transform.apply(trial)[:STEPS] for trial in panel.trials]
+        found = np.zeros(count, dtype=bool)
+        for members in dependent_sets(np.concatenate(framed).reshape(-1, framed[0].shape[-1])):
+            found[members[members < count][:1]] = True
+        return np.tile(found, panel.period or 1)
 
     def with_random_walks(self) -> "Problem":
         """With the own past of each persistent series shrunk towards a random walk."""

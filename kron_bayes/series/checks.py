@@ -15,6 +15,7 @@ from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import counted, quoted
 
 FEWEST_ROWS = 8  # of each series, and one more for every term of its trend and season
+STRAIGHT = 1e-6  # changes that differ by a smaller share of their size are the same
 
 KEYS = r"(input_)?(module|node|level\d+)|node_(within|between)"  # of a result's graphs
 
@@ -155,6 +156,19 @@ def require_variation(low: Floats, high: Floats, names: Sequence[str]) -> None:
         raise DataError(
             f"Constant values in {quoted(names, low == high)}: such a series can neither drive "
             "nor be driven. Drop it, or choose the others with read_table's `columns`."
+        )
+
+
+def require_no_line(outputs: Sequence[Floats], names: Sequence[str]) -> None:
+    """No series may change by the same amount in every step of its (rows, T) trials."""
+    changes = np.concatenate([np.diff(rows.reshape(-1, len(names)), axis=0) for rows in outputs])
+    low, high = (each.reduce(changes, initial=np.nan) for each in (np.fmin, np.fmax))
+    enough = (~np.isnan(changes)).sum(axis=0) >= FEWEST_ROWS - 1
+    if (straight := enough & (high - low < STRAIGHT * np.abs(high + low))).any():
+        raise DataError(
+            f"The values of {quoted(names, straight)} lie on a straight line: such a series is a "
+            "fixed function of time, like a counter or a calendar column. Make it the time, with "
+            "read_table's `time`, or choose the other series with `columns`."
         )
 
 

@@ -1,19 +1,24 @@
-"""Fill gaps in regressors from the past alone: interpolation would leak the future.
+"""Fill gaps in regressors from what was known by then: interpolation would leak the future.
 
-Whatever part of a missing value the past could have predicted is otherwise picked up by false
-edges, so short gaps draw on the past of every column, not only their own.
+Whatever part of a missing value the other regressors could have told is otherwise picked up by
+their edges. So a short gap draws on the past of every column and on the rest of its own step, as in
+a Kalman filter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from kron_bayes.arrays import Bools, Floats
 
 ORDER = 4
 JOINT_COLUMNS, JOINT_STEPS = 250, 20_000  # the most that the joint regression is fitted to
 PENALTIES = np.array([np.inf, *np.logspace(1, -4, 11)])  # of the ridge, for each row
+MOST_ROUNDS = 5  # of filling and refitting, if nearly all of a column is missing
+LEAST_SEEN = 0.4  # the share of its steps that a column needs for the joint regression
+MOST_CORRELATION = 0.97  # which leaves each column some noise of its own
 LEAST_LEFT = 0.25  # the share of its rows that a target keeps, whatever the gaps
 
 
@@ -24,7 +29,9 @@ class Filler:
     centre: Floats  # (phases, columns)
     spread: Floats  # (phases, columns); 0 for a series that never varies
     own: Floats  # (ORDER, columns): each column on its own past; always stable
-    joint: Floats | None = None  # (ORDER × columns, columns): on the past of all
+    # (ORDER × columns, columns): on the past of all. Below that, the (columns, columns) precision
+    # of the errors, which older files lack.
+    joint: Floats | None = None
 
     def fill(self, framed: Floats) -> Floats:
         """(periods, phases, columns) without NaN; the same array if it had none."""
@@ -46,34 +53,55 @@ class Filler:
         for lag in range(1, ORDER + 1 if self.joint is not None else 0):
             deep[lag:] &= missing[:-lag]
         any_deep = np.asarray(deep.any(axis=1))
+        joint = np.zeros((0, 0)) if self.joint is None else self.joint
+        weights, precision = np.split(joint, [ORDER * steps.shape[1]])
         for row in np.flatnonzero(missing.any(axis=1)).tolist():
             past, now = steps[row : row + ORDER], steps[row + ORDER]
-            if self.joint is not None:
-                np.copyto(now, past.ravel().dot(self.joint), where=missing[row])
+            if len(weights):
+                expected = past.ravel().dot(weights)
+                np.copyto(now, expected, where=missing[row])
+            if len(precision):  # the Gaussian mean of the missing errors, given the others
+                at = missing[row].nonzero()[0]
+                block = precision[at]
+                now[at] -= lapack.dposv(block[:, at], block.dot(now - expected))[1]
             if any_deep[row]:
                 np.copyto(now, (past * self.own).sum(axis=0), where=deep[row])
         return steps
 
 
-def fit_filler(trials: Sequence[Floats], spread: Floats, jointly: bool) -> Filler:
-    """Learn from (periods, phases, columns) arrays. The own regressions are Yule and Walker's."""
+def fit_filler(
+    trials: Sequence[Floats], spread: Floats, jointly: bool, targets: int | None = None
+) -> Filler:
+    """Learn from (periods, phases, columns) arrays.
+
+    The columns after the `targets` are inputs. As they may act in their own step, they are not
+    filled from the series' values in it.
+    """
     observed = [~np.isnan(framed) for framed in trials]
     count = sum(seen.sum(axis=0) for seen in observed)
     totals = [framed.sum(axis=0, where=seen) for framed, seen in zip(trials, observed, strict=True)]
     centre = np.sum(totals, axis=0) / count
-    columns = centre.shape[-1]
-    covariance = np.zeros((ORDER + 1, columns))
-    for framed in trials:
-        steps = _standardised(framed, centre, spread)
-        for lag in range(ORDER + 1):
-            covariance[lag] += np.einsum("tc,tc->c", steps[lag:], steps[: len(steps) - lag])
-    lags = np.arange(ORDER)
-    toeplitz = covariance.T[:, abs(lags[:, None] - lags)] + 1e-9 * np.eye(ORDER)
-    own = np.linalg.solve(toeplitz, covariance.T[:, :0:-1, None])[..., 0].T
-    filler = Filler(centre, spread, own)
-    if jointly and columns <= JOINT_COLUMNS:
-        return replace(filler, joint=_joint_weights(filler, trials))
+    filler = Filler(centre, spread, _yule_walker(_standardised(t, centre, spread) for t in trials))
+    if not jointly:
+        return filler
+    heads = [framed[: max(JOINT_STEPS // len(trials) // len(centre), 10)] for framed in trials]
+    # Zeros in the gaps weaken the regressions, and each round fills them better.
+    missing = 1 - np.min(count.sum(axis=0)) / sum(map(len, trials)) / len(centre)
+    for _ in range(1 + int(MOST_ROUNDS * missing)):
+        filler = replace(filler, own=_yule_walker(map(filler.filled_steps, heads)))
+        if centre.shape[1] <= JOINT_COLUMNS:
+            filler = replace(filler, joint=_joint_weights(filler, heads, targets))
     return filler
+
+
+def _yule_walker(trials: Iterable[Floats]) -> Floats:
+    """(ORDER, columns) from (steps, columns) arrays without gaps."""
+    lags = np.arange(ORDER + 1)
+    covariance = np.sum(
+        [[np.einsum("tc,tc->c", s[lag:], s[: len(s) - lag]) for lag in lags] for s in trials], 0
+    )
+    toeplitz = covariance.T[:, abs(lags[:-1, None] - lags[:-1])] + 1e-9 * np.eye(ORDER)
+    return np.linalg.solve(toeplitz, covariance.T[:, :0:-1, None])[..., 0].T
 
 
 def without_restarts(outputs: list[Floats], columns: int, burn_in: int) -> list[Floats]:
@@ -114,16 +142,16 @@ def _standardised(framed: Floats, centre: Floats, spread: Floats) -> Floats:
     return steps
 
 
-def _joint_weights(filler: Filler, trials: Sequence[Floats]) -> Floats:
-    """The own weights, plus a ridge regression of their errors on the past of every column."""
-    phases = len(filler.centre)
+def _joint_weights(filler: Filler, heads: Sequence[Floats], targets: int | None) -> Floats:
+    """The next `joint`: the own weights, and a ridge regression of their errors on every column."""
     own = np.vstack([np.diag(weights) for weights in filler.own])
-    heads = [framed[: max(JOINT_STEPS // len(trials) // phases, 10)] for framed in trials]
     filled = [filler.filled_steps(framed) for framed in heads]
     past = np.vstack([np.hstack([s[lag : lag - ORDER] for lag in range(ORDER)]) for s in filled])
-    # A filled cell is its own prediction, so it has no error and adds nothing here.
-    errors = np.vstack([steps[ORDER:] for steps in filled]) - past @ own
-    seen = np.maximum(sum((~np.isnan(framed)).sum(axis=(0, 1)) for framed in heads), 1)
+    now = np.vstack([steps[ORDER:] for steps in filled])
+    observed = ~np.isnan(np.concatenate(heads)).reshape(now.shape)
+    errors, seen = (now - past @ own) * observed, np.maximum(observed.sum(axis=0), 1)
+    # A column's own rows are taken to have their share of the products of all rows.
+    share = seen / len(past)
     power, directions = np.linalg.eigh(past.T @ past)
     along = directions.T @ (past.T @ errors)
 
@@ -133,6 +161,20 @@ def _joint_weights(filler: Filler, trials: Sequence[Floats]) -> Floats:
     # Counting each degree of freedom 1.4 times curbs its habit of overfitting.
     free = np.maximum(1 - 1.4 * (inverse @ power)[:, None] / seen, 1e-9)
     chosen = inverse[np.argmin(left / free**2, axis=0)].T
-    # Where much is missing, guesses would feed on guesses.
-    share = seen / len(past)
-    return own + directions @ (chosen * along) * np.where(share > 0.7, 1 / share, 0)
+    # Where most is missing, guesses would feed on guesses.
+    weights = own + directions @ (chosen * along) * np.where(share > LEAST_SEEN, 1 / share, 0)
+    return np.vstack([weights, _precision((now - past @ weights) * observed, observed, targets)])
+
+
+def _precision(errors: Floats, observed: Bools, targets: int | None) -> Floats:
+    """(columns, columns) of errors that are zero in the gaps, less what chance has correlated."""
+    together = observed.T.astype(float) @ observed
+    sd = np.sqrt(np.square(errors).sum(axis=0) / np.maximum(together.diagonal(), 1)) + 1e-9
+    is_input = np.arange(len(sd)) >= (targets or len(sd))
+    pairs = (is_input[:, None] == is_input) & (together > 0) & ~np.eye(len(sd), dtype=bool)
+    weight = pairs / np.maximum(together, 1)
+    sample = np.clip(errors.T @ errors / np.outer(sd, sd) * weight, -1, 1)
+    chance = np.vdot((1 - sample**2) ** 2, weight) / max(np.vdot(sample, sample), 1e-300)
+    # Pairs that were seen in different steps need not fit together in one correlation matrix.
+    kept = min(max(1 - chance, 0), MOST_CORRELATION / max(-np.linalg.eigvalsh(sample)[0], 1e-9))
+    return np.linalg.inv(kept * sample + np.eye(len(sd))) / np.outer(sd, sd)

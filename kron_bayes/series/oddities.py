@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.series.dependence import dependent_sets
 from kron_bayes.series.gaps import longest_run
 from kron_bayes.series.wording import counted, listed, quoted
 
@@ -74,13 +75,27 @@ def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
 
 def repeats(sample: Floats, names: Sequence[str], targets: int) -> Iterator[str]:
     """Columns that say what others say. `sample` is (steps, columns), with the targets first."""
-    yield from copies(sample, names)
-    yield from delayed_copies(sample, names, targets)
-
-
-def copies(sample: Floats, names: Sequence[str]) -> Iterator[str]:
-    """Pairs that are one series in two units. `sample` is (steps, columns), standardised."""
     alike = np.triu(_closeness(sample, sample) > EXACT, 1)
+    yield from copies(alike, names)
+    yield from delayed_copies(sample, names, targets)
+    sets = [at for at in map(np.sort, dependent_sets(sample)) if not alike[np.ix_(at, at)].any()]
+    yield from sums(sets, names)
+
+
+def sums(sets: Sequence[Ints], names: Sequence[str]) -> Iterator[str]:
+    """Sets of columns that are linearly dependent."""
+    if sets:
+        named = (f"({listed((repr(names[at]) for at in members), 12)})" for members in sets)
+        yield (
+            f"Some columns are linearly dependent, up to rounding: {listed(named, 3)}. Each follows "
+            "from the others in its set, as with a total, shares of a whole or an average "
+            "reference, so an edge from one cannot be told from edges from all the others. Drop "
+            "one column of each set, for example with read_table's `columns`."
+        )
+
+
+def copies(alike: Bools, names: Sequence[str]) -> Iterator[str]:
+    """Pairs that are one series in two units, which (columns, columns) `alike` marks once."""
     if pairs := [f"{names[a]!r} with {names[b]!r}" for a, b in np.argwhere(alike).tolist()]:
         yield (
             f"Some series are copies of each other, up to units: {listed(pairs)}. Their edges "

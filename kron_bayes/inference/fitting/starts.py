@@ -34,7 +34,8 @@ def first_noise(problem: Problem) -> NoiseFit:
     noise = NoiseFit.start(problem)
     design, count = noise.weighted, problem.factor_count
     if count != 0:
-        most = count or shared_shocks(design, design.response - autoregressions(design, 1))
+        errors = (design.response - autoregressions(design, 1)) * noise.informative
+        most = count or shared_shocks(design, errors)
         weights = principal_components(design, count)[:most]
         noise.extend(lambda design: design.with_factors(weights))
     noise.extend(Design.with_own_past)

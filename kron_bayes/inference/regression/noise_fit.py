@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.joint import Siblings, joint_mean
 from kron_bayes.inference.problem import Problem
@@ -35,6 +35,9 @@ class NoiseFit:
     rough: bool = False  # whether volatility and outliers are looked for
     centred: bool = True  # whether the level is free, and so may move with the weights
     most_reliance: float = 0.0  # the largest weight of the sample correlation in the working one
+    # (T,) False for a target whose errors only repeat the others'. Conditioned on one another, none
+    # would have any noise left, and the slightest mismatch between their equations would be an edge.
+    informative: Bools | bool = True
 
     def __post_init__(self) -> None:
         self.weighted, self._reliance = self.observed, 0.0
@@ -54,6 +57,7 @@ class NoiseFit:
             rough=problem.rough,
             centred=problem.panel.transform.recipe.detrend is not None,
             most_reliance=1.0 * correlated,
+            informative=~problem.redundant,
         )
         for _ in range(START_ROUNDS * noise.rough):
             noise._reweight(autoregressions(noise.weighted))
@@ -78,7 +82,7 @@ class NoiseFit:
         if self.rough:
             self._reweight(fitted)
         design, errors = self.weighted, weighted_errors(self.weighted, fitted)
-        candidates = WorkingCorrelations(errors, design.phase)
+        candidates = WorkingCorrelations(errors * self.informative, design.phase)
         self._reliance = min(candidates.best_weight(), self.most_reliance)
         if design is before[0] and not (self._reliance or before[1]):
             return state

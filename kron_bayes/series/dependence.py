@@ -1,0 +1,75 @@
+"""Columns that are linearly dependent, as parts and their total are, or shares that sum to 1."""
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack
+
+from kron_bayes.arrays import Floats, Ints
+
+STEPS, SPARE_STEPS = 5_000, 10  # the most that are looked at; the fewest beyond one a column
+# What rounding may leave of a column, as a share of the variance of its changes. Beyond the most,
+# a relation would not be told from a close correlation.
+LEAST_ROUNDING, MOST_ROUNDING = 1e-9, 0.02
+SLACK = 2.0  # times what rounding is expected to leave
+CLEAR = 25.0  # the squared t-value from which a column is part of a relation
+
+
+def dependent_sets(sample: Floats) -> list[Ints]:
+    """Sets of columns of (steps, columns) values, of which a weighted sum is constant.
+
+    That must hold up to rounding, and for the changes: series that only move closely, or whose
+    levels are tied, have changes of their own. Each set begins with its heaviest column, such as a
+    total. Without those, the columns are independent.
+    """
+    changes = np.diff(sample[:STEPS], axis=0)
+    columns = _testable(changes)
+    changes = changes[:, columns]
+    changes = changes[~np.isnan(changes).any(axis=1)]
+    if len(columns) < 2:
+        return []
+    variance = changes.var(axis=0)
+    varies = variance > LEAST_ROUNDING * np.mean(changes**2, axis=0)
+    columns, sd = columns[varies], np.sqrt(variance[varies])
+    scaled = (changes[:, varies] - changes[:, varies].mean(axis=0)) / sd
+    correlation = scaled.T @ scaled / len(scaled)
+    # A value is off by up to half a unit, which has the variance 1/12. A change has two such errors.
+    rounding = SLACK * (_units(sample[:STEPS, columns]) / sd) ** 2 / 6
+    # With few steps to spare, chance alone brings some sum near to a constant.
+    chance = (1 - np.sqrt(len(columns) / len(scaled))) ** 2
+    rounding = np.clip(rounding, LEAST_ROUNDING, MOST_ROUNDING * chance)
+
+    found, left = [], np.arange(len(columns))
+    while len(left) > 1:
+        among = correlation[np.ix_(left, left)]
+        # Cholesky's factorisation stops at the first column that those before it leave nothing of.
+        if not (size := lapack.dpotrf(among - np.diag(rounding[left]))[1]):
+            break
+        members = left[_relation(among[:size, :size], len(scaled))]
+        found.append(columns[members])
+        left = left[left != members[0]]
+    return [members for members in found if len(members) > 1]
+
+
+def _relation(correlation: Floats, steps: int) -> Ints:
+    """The last column and those that it is a sum of, the heaviest first; of equals, the last."""
+    factor = np.linalg.cholesky(correlation[:-1, :-1])
+    inverse = cho_solve((factor, True), np.eye(len(factor)))
+    slopes = inverse @ correlation[:-1, -1]
+    rest = max(1 - slopes @ correlation[:-1, -1], LEAST_ROUNDING) / (steps - len(correlation))
+    weights = np.append(np.abs(slopes) * (slopes**2 > CLEAR * rest * inverse.diagonal()), 1)
+    members = np.flatnonzero(weights)[::-1]
+    return members[np.argsort(-weights[members].round(3), kind="stable")]
+
+
+def _testable(changes: Floats) -> Ints:
+    """As many columns as leave enough complete steps, those with the fewest gaps first."""
+    missing = np.isnan(changes)
+    order = np.argsort(missing.sum(axis=0), kind="stable")
+    complete = (~np.logical_or.accumulate(missing[:, order], axis=1)).sum(axis=0)
+    return np.sort(order[complete > SPARE_STEPS + np.arange(len(order))])
+
+
+def _units(values: Floats) -> Floats:
+    """(columns,): the smallest step between two values, which is the unit of any rounding."""
+    steps = np.diff(np.sort(values, axis=0), axis=0)
+    distinct = steps > 1e-6 * np.nanstd(values, axis=0)
+    return steps.min(axis=0, where=distinct, initial=np.inf)
