@@ -12,7 +12,7 @@ from kron_bayes.records.record import labelled
 from kron_bayes.records.timeline import by_trial
 from kron_bayes.series.wording import counted
 
-MOST_LAGS, LEAST_FREEDOM = 10, 1
+MOST_LAGS = 10
 SAMPLED_ROWS = 2_000  # which tell the degrees of freedom well enough
 
 
@@ -26,14 +26,14 @@ def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
         for lag in range(1, lags + 1):
             sums[lag - 1] += np.einsum("nt,nt->t", trial[lag:], trial[:-lag])
             variances[lag - 1] += np.einsum("nt,nt->t", squares[lag:], squares[:-lag])
-    freedom = np.full(errors[0].shape[1], float(lags))
+    freedom, scale = np.full(errors[0].shape[1], float(lags)), np.ones(errors[0].shape[1])
     if "noise_model" in subject.record.settings:  # a version 1 file keeps the numbers that it gave
         # Rare large values seldom coincide, so their products understate the variance.
         rows = np.array([len(trial) for trial in errors]) - subject.record.estimate.burn_in
         pairs = np.maximum(rows - np.arange(1, lags + 1)[:, None], 0).sum(axis=1, keepdims=True)
         variances = np.maximum(variances, pairs * (subject.centred_errors**2).mean(axis=0) ** 2)
-        freedom = np.maximum(freedom - _absorbed(subject, lags), min(lags, LEAST_FREEDOM))
-    tail = chdtrc(freedom, ratio(sums**2, variances).sum(axis=0))
+        freedom, scale = _null_law(subject, lags)
+    tail = chdtrc(freedom, ratio(sums**2, variances).sum(axis=0) / scale)
     p_values = labelled(tail, "whiteness", target=subject.record.panel.targets)
     names = failing(p_values)
     found = f"Over {counted(lags, 'lag')}, residuals are autocorrelated in {names or 'no series'}."
@@ -41,16 +41,16 @@ def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
     return Finding("whiteness", found, advice, failed=bool(names)), p_values
 
 
-def _absorbed(subject: Subject, lags: int) -> Floats:
-    """(T,): the degrees of freedom that each series' own past takes from so many lags.
+def _null_law(subject: Subject, lags: int) -> tuple[Floats, Floats]:
+    """(T,) degrees of freedom and scales of the statistic's chi-square, by Satterthwaite's rule.
 
-    That is the share of each lagged error that the ridge regression on the own past would fit. For
-    least squares on fewer lags they add up to the number of coefficients, which Ljung and Box deduct.
+    The regression on a series' own past takes up part of each autocorrelation. Under least squares
+    that leaves the lags less the coefficients, as Ljung and Box have it. A prior leaves more.
     """
     record, design = subject.record, subject.design
     basis = record.estimate.bases.get(OWN, record.estimate.bases[SERIES])
     variances = record.prior_variances.diagonal(axis1=1, axis2=2).mean(axis=0)
-    times, absorbed = design.times[:SAMPLED_ROWS], np.zeros(len(variances))
+    times, kept = design.times[:SAMPLED_ROWS], np.ones((len(variances), lags))
     for target in np.flatnonzero(variances * subject.varies).tolist():
         root, errors = subject.root_weights[:, target], subject.centred_errors[:, target]
         past = design.windows(times, np.array([target]))[0] @ basis * root[: len(times), None]
@@ -58,7 +58,13 @@ def _absorbed(subject: Subject, lags: int) -> Floats:
         placed[times] = errors[: len(times)]
         lagged = placed[times[:, None] - np.arange(1, lags + 1)] * (root[: len(times), None] > 0)
         ridge = errors @ errors / design.counts[target] / variances[target] * len(times) / len(root)
-        cross = past.T @ lagged
-        fitted = np.linalg.solve(past.T @ past + (ridge + 1e-12) * np.eye(len(cross)), cross)
-        absorbed[target] = ratio((cross * fitted).sum(axis=0), (lagged**2).sum(axis=0)).sum()
-    return absorbed
+        gram = past.T @ past + (ridge + 1e-12) * np.eye(basis.shape[1])
+        left = lagged - past @ np.linalg.solve(gram, past.T @ lagged)
+        norms = np.linalg.norm(lagged, axis=0)
+        taken = ratio(lagged.T @ lagged - left.T @ left, np.outer(norms, norms))
+        kept[target] = np.maximum(1 - np.linalg.eigvalsh(taken), 0)
+    kept[kept.sum(axis=1) < 1] = np.eye(lags)[
+        0
+    ]  # With next to nothing left, any misfit would count.
+    scale = (kept**2).sum(axis=1) / kept.sum(axis=1)
+    return kept.sum(axis=1) / scale, scale

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -21,11 +22,15 @@ from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
 from kron_bayes.series import Panel
 from kron_bayes.series.checks import is_count, require_no_line
 from kron_bayes.series.dependence import STEPS, dependent_sets
-from kron_bayes.series.preparation import with_random_walks
+from kron_bayes.series.persistence import roots
+from kron_bayes.series.preparation import SCREENED_STEPS, with_random_walks
 
 # A kernel learned from fewer or weaker edges fits their noise, and so confirms them.
 EDGES_TO_LEARN, NATS_TO_LEARN = 10, 40.0
 LEAST_ROWS = 3  # for each series, after the burn-in
+WALKING_ROOT = (
+    0.8  # A short record cannot reject a unit root, but below this it does not suggest one.
+)
 
 FAMILIES: dict[str, tuple[type[Parametric], ...]] = {
     "auto": (DC, TC, StableSpline),
@@ -157,12 +162,26 @@ class Problem:
             found[members[members < count][:1]] = True
         return np.tile(found, panel.period or 1)
 
+    @property
+    def filling_error(self) -> Floats | None:
+        """(S, S): the mean covariance of the errors of the sources' filled values, if known."""
+        panel = self.panel
+        if panel.period or panel.filler.joint is None:
+            return None
+        gaps = [np.isnan(panel.transform.apply(trial))[:, 0] for trial in panel.trials]
+        found = panel.filler.error_covariance(np.concatenate(gaps))
+        return None if found is None else found * np.outer(panel.spread, panel.spread)
+
     def with_random_walks(self) -> "Problem":
         """With the own past of each persistent series shrunk towards a random walk."""
         if self.panel.period:  # A phase follows the one before it, and not its own last period.
             return self
         panel = with_random_walks(self.panel, self.structure.allowed.diagonal())
-        return self if panel is self.panel else replace(self, panel=panel)
+        if panel is self.panel:
+            return self
+        found = roots([rows[:SCREENED_STEPS, list(panel.walks)] for rows in panel.regressors])
+        walks = tuple(compress(panel.walks, found > WALKING_ROOT))
+        return replace(self, panel=panel).with_walks(walks) if walks else self
 
     def with_walks(self, walks: tuple[int, ...]) -> "Problem":
         """With only these of its random walks."""

@@ -11,6 +11,7 @@ from kron_bayes.noise.volatility import DECISIVE
 # noise of its own, or a near copy would drown out every other series.
 WEIGHTS = np.array([0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 LEAST_SHARE = 1 - WEIGHTS[-1]
+MOST_PASSED_ON = 0.5  # of an error's variance; beyond, the rest would be too poorly known
 
 
 def weighted_errors(design: Design, fitted: Floats) -> Floats:
@@ -18,8 +19,11 @@ def weighted_errors(design: Design, fitted: Floats) -> Floats:
     return (design.response - fitted) * np.sqrt(design.weights())
 
 
-def error_correlation(design: Design, fitted: Floats) -> Floats:
-    """(T, T), positive definite: the sample correlation, less the share of it that is chance."""
+def error_correlation(design: Design, fitted: Floats, passed_on: Floats | None = None) -> Floats:
+    """(T, T), positive definite: the sample correlation, less the share of it that is chance.
+
+    `passed_on` (T, T) is the part of the errors' covariance that is due to gaps in their sources.
+    """
     errors, complete = weighted_errors(design, fitted), design.observed.all()
     errors /= np.sqrt(np.einsum("nt,nt->t", errors, errors) / np.maximum(design.counts, 1) + 1e-300)
     together: Floats | float = len(errors)
@@ -31,9 +35,16 @@ def error_correlation(design: Design, fitted: Floats) -> Floats:
     np.fill_diagonal(pairs, False)
     weight = pairs / np.maximum(together, 1)
     sample = np.clip(errors.T @ errors * weight, -1, 1)
-    chance = np.vdot((1 - sample**2) ** 2, weight)
+    noisier: Floats | float = 1.0
+    if passed_on is not None:
+        variance = np.nanmean(design.errors(fitted) ** 2, axis=0) + 1e-300
+        sd = np.sqrt(np.maximum(variance, passed_on.diagonal() / MOST_PASSED_ON))
+        shares = passed_on / np.outer(sd, sd)
+        noisier = 1 / np.outer(1 - shares.diagonal(), 1 - shares.diagonal())
+        sample = np.clip((sample - shares * pairs) * np.sqrt(noisier), -1, 1)
+    chance = np.vdot((1 - sample**2) ** 2, weight * noisier)
     kept = 1 - np.clip(chance / max(np.vdot(sample, sample), 1e-300), 1e-4, 1)
-    if not complete:
+    if not complete or passed_on is not None:
         # Pairs seen on different rows need not fit together in one correlation matrix.
         kept = min(kept, 0.99 / max(-np.linalg.eigvalsh(sample)[0], 1e-9))
     sample *= kept

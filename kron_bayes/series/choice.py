@@ -8,11 +8,14 @@ import numpy as np
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.files.names import select
+from kron_bayes.series.spikes import find_spikes
 from kron_bayes.series.transform import TRANSFORMS
 from kron_bayes.series.wording import quoted
 
 AUTO = "auto"
-DECISIVE = 4.0  # nats, by which the logarithm must beat the series as it is
+# The nats by which the logarithm must beat the series as it is: in all, and for each step. In a long
+# record that trends, any slow rise of the noise would give the first alone.
+DECISIVE, CLEAR = 4.0, 0.03
 
 
 def asked_transforms(
@@ -48,19 +51,21 @@ def gains_by_logs(trials: Sequence[Floats]) -> Bools:
     """(columns,): positive series whose errors grow with their level.
 
     It is Box and Cox's comparison of likelihoods, for a first-order autoregression. The errors are
-    Laplace's, so that a few outliers do not decide.
+    Laplace's, so that a few outliers do not decide. A value that is a spike either way is left out.
     """
     positive = ~np.logical_or.reduce([(trial <= 0).any(axis=0) for trial in trials])
-    before = np.concatenate([trial[:-1] for trial in trials])
-    after = np.concatenate([trial[1:] for trial in trials])
-    gains = np.zeros(len(positive))
+    parted = np.vstack([part for trial in trials for part in (trial, np.nan * trial[:1])])
+    clear = np.zeros(len(positive), dtype=bool)
     for column in np.flatnonzero(positive):
-        pairs = np.stack([before[:, column], after[:, column]])
+        series = parted[:, column]
+        series[find_spikes(np.column_stack([series, np.log(series)])).all(axis=1)] = np.nan
+        pairs = np.stack([series[:-1], series[1:]])
         pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
         if pairs.size:
             logs = np.log(pairs)
-            gains[column] = len(logs[1]) * (_log_error(pairs) - _log_error(logs)) - logs[1].sum()
-    return gains > DECISIVE
+            gain = _log_error(pairs) - _log_error(logs) - logs[1].mean()
+            clear[column] = gain > max(DECISIVE / len(logs[1]), CLEAR)
+    return clear
 
 
 def _log_error(pairs: Floats) -> float:

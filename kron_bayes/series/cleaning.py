@@ -129,7 +129,9 @@ def _view(recipe: Recipe, trial: Trial) -> Floats:
 def _joined(recipe: Recipe, views: list[Floats]) -> Floats:
     """One after another, and about their own medians if each has its own level."""
     if recipe.per_trial:
-        views = [view - np.ma.median(np.ma.masked_invalid(view), axis=0).filled(0) for view in views]
+        views = [
+            view - np.ma.median(np.ma.masked_invalid(view), axis=0).filled(0) for view in views
+        ]
     return views[0] if len(views) == 1 else np.concatenate(views)
 
 

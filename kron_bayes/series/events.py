@@ -34,7 +34,9 @@ def unanswered(inputs: Floats, far: Bools, instant: Bools, series: Floats, spike
         scores = np.abs(sums).max(axis=(1, 2)) / np.hypot.accumulate(np.abs(sizes[order]) + 1e-300)
         # Errors with heavy tails are often large by chance, as the other rows show.
         others = np.delete(np.abs(replies).max(axis=1), later.ravel())
-        if scores.max() > max(limit, np.quantile(np.append(others, 0), 1 - 5 * FALSE_ALARM / DELAYS)):
+        if scores.max() > max(
+            limit, np.quantile(np.append(others, 0), 1 - 5 * FALSE_ALARM / DELAYS)
+        ):
             matching = np.flatnonzero(scores >= scores.max() / np.sqrt(2))[-1]
             bad[steps[order[: matching + 1]], at] = False
     return bad

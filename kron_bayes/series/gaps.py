@@ -16,6 +16,7 @@ from kron_bayes.arrays import Bools, Floats
 ORDER = 4
 JOINT_COLUMNS, JOINT_STEPS = 250, 20_000  # the most that the joint regression is fitted to
 PENALTIES = np.array([np.inf, *np.logspace(1, -4, 11)])  # of the ridge, for each row
+SAMPLED_STEPS = 1_000  # so many with gaps tell the mean error of the guesses
 MOST_ROUNDS = 5  # of filling and refitting, if nearly all of a column is missing
 LEAST_SEEN = 0.4  # the share of its steps that a column needs for the joint regression
 MOST_CORRELATION = 0.97  # which leaves each column some noise of its own
@@ -53,8 +54,7 @@ class Filler:
         for lag in range(1, ORDER + 1 if self.joint is not None else 0):
             deep[lag:] &= missing[:-lag]
         any_deep = np.asarray(deep.any(axis=1))
-        joint = np.zeros((0, 0)) if self.joint is None else self.joint
-        weights, precision = np.split(joint, [ORDER * steps.shape[1]])
+        weights, precision = self._joint_parts()
         for row in np.flatnonzero(missing.any(axis=1)).tolist():
             past, now = steps[row : row + ORDER], steps[row + ORDER]
             if len(weights):
@@ -67,6 +67,24 @@ class Filler:
             if any_deep[row]:
                 np.copyto(now, (past * self.own).sum(axis=0), where=deep[row])
         return steps
+
+    def error_covariance(self, missing: Bools) -> Floats | None:
+        """(columns, columns) of the standardised guesses, over (steps, columns) with these gaps.
+
+        It leaves out wholly missing steps, which no target follows. None if it is not known.
+        """
+        precision, missing = self._joint_parts()[1], missing[~missing.all(axis=1)]
+        gappy = missing[missing.any(axis=1)]
+        if not (len(precision) and len(gappy)):
+            return None
+        total, some = np.zeros(precision.shape), gappy[:: 1 + len(gappy) // SAMPLED_STEPS]
+        for block in (np.ix_(at, at) for at in some):
+            total[block] += np.linalg.inv(precision[block])
+        return total / len(some) * len(gappy) / len(missing)
+
+    def _joint_parts(self) -> list[Floats]:
+        """The weights and the precision, which are empty if there are none."""
+        return np.split(np.zeros((0, 0)) if self.joint is None else self.joint, [self.own.size])
 
 
 def fit_filler(
@@ -152,12 +170,14 @@ def _joint_weights(filler: Filler, heads: Sequence[Floats], targets: int | None)
     errors, seen = (now - past @ own) * observed, np.maximum(observed.sum(axis=0), 1)
     # A column's own rows are taken to have their share of the products of all rows.
     share = seen / len(past)
-    power, directions = np.linalg.eigh(past.T @ past)
+    prior = np.repeat(1 / np.arange(ORDER, 0, -1), own.shape[1])  # sds that fall with the lag
+    power, directions = np.linalg.eigh(past.T @ past * np.outer(prior, prior))
+    directions *= prior[:, None]
     along = directions.T @ (past.T @ errors)
 
     # Each column's penalty is chosen by generalised cross-validation.
     inverse = 1 / (power + len(past) * PENALTIES[:, None])
-    left = np.square(errors).sum(axis=0) - (inverse * (2 - inverse * power)) @ along**2
+    left = np.square(errors).sum(axis=0) - (inverse * (2 - inverse * power)) @ along**2 / share
     # Counting each degree of freedom 1.4 times curbs its habit of overfitting.
     free = np.maximum(1 - 1.4 * (inverse @ power)[:, None] / seen, 1e-9)
     chosen = inverse[np.argmin(left / free**2, axis=0)].T

@@ -11,9 +11,9 @@ from scipy.special import comb, ndtri
 from kron_bayes.arrays import Bools, Floats
 
 MOST_LAGS, ROWS_PER_LAG = 4, 25  # of the changes, which take up a series' short memory
-# Dickey and Fuller's 1% points of N(1 − ρ), about a mean and about a line.
-ABOUT_MEAN, ABOUT_LINE = 20.7, 29.5
-LEAST_ROOT = 0.8  # In a short record the test would reject no root at all.
+# Dickey and Fuller's 1% points of 1 − ρ are near a / (N + b), about a mean and about a line.
+ABOUT_MEAN, ABOUT_LINE = (20.7, 5.0), (29.5, 7.6)
+LEAST_ROOT = 0.5  # In a very short record, the test would let white noise pass for a walk.
 BLOCK = 100_000  # values tested at a time, which bounds the temporary arrays
 MOST_PARTNERS = 3
 FALSE_ALARM = 0.05  # for the whole panel
@@ -21,18 +21,30 @@ FALSE_ALARM = 0.05  # for the whole panel
 
 def unit_roots(trials: Sequence[Floats], detrended: bool = False) -> Bools:
     """(columns,): where the augmented Dickey-Fuller test of the coefficient keeps a unit root."""
+    point, shortfall = ABOUT_LINE if detrended else ABOUT_MEAN
+    rows = sum(max(len(trial) - 1 - _lags(trials), 0) for trial in trials)
+    return roots(trials) > max(1 - point / (rows + shortfall), LEAST_ROOT)
+
+
+def roots(trials: Sequence[Floats]) -> Floats:
+    """(columns,): the ρ of that test, with the lags that Schwarz's criterion keeps; 0 if flat."""
     width = max(BLOCK // sum(map(len, trials)), 1)
     blocks = ([t[:, at : at + width] for t in trials] for at in range(0, trials[0].shape[1], width))
-    return np.concatenate([_unit_roots(block, detrended) for block in blocks])
+    return np.concatenate([_roots(block) for block in blocks])
 
 
-def _unit_roots(trials: Sequence[Floats], detrended: bool) -> Bools:
+def _roots(trials: Sequence[Floats]) -> Floats:
     change, level, past = _regression(trials)
-    regressors = np.concatenate([level[:, None], past], axis=1).T.copy()
+    regressors, rows = np.concatenate([level[:, None], past], axis=1).T.copy(), max(len(change), 1)
     gram = regressors @ regressors.mT + 1e-9 * np.eye(regressors.shape[1])
-    slopes = np.linalg.solve(gram, regressors @ change.T[..., None])[..., 0]
-    limit = min((ABOUT_LINE if detrended else ABOUT_MEAN) / max(len(change), 1), 1 - LEAST_ROOT)
-    return (-slopes[:, 0] < limit * (1 - slopes[:, 1:].sum(axis=1))) & change.any(axis=0)
+    moments, total = regressors @ change.T[..., None], (change**2).sum(axis=0)
+    scores, found = [], []
+    for size in range(1, regressors.shape[1] + 1):
+        slopes = np.linalg.solve(gram[:, :size, :size], moments[:, :size])[..., 0]
+        squares = np.maximum(total - (slopes * moments[:, :size, 0]).sum(axis=1), 1e-300)
+        scores.append(rows * np.log(squares) + size * np.log(rows))
+        found.append(1 + slopes[:, 0] / np.maximum(1 - slopes[:, 1:].sum(axis=1), 1e-9))
+    return np.choose(np.argmin(scores, axis=0), found) * change.any(axis=0)
 
 
 def cointegrated(trials: Sequence[Floats], integrated: Bools, targets: int) -> Bools:
@@ -63,10 +75,13 @@ def _critical(partners: int, tests: float) -> float:
     return 1.55 + 0.28 * partners - 0.87 * float(ndtri(FALSE_ALARM / MOST_PARTNERS / tests))
 
 
+def _lags(trials: Sequence[Floats]) -> int:
+    return min(MOST_LAGS, max(map(len, trials)) // ROWS_PER_LAG)
+
+
 def _regression(trials: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     """Centred (N, columns) changes, the levels before them, and (N, lags, columns) past changes."""
-    lags = min(MOST_LAGS, max(map(len, trials)) // ROWS_PER_LAG)
-    rows = []
+    lags, rows = _lags(trials), []
     for trial in trials:
         changes, at = np.diff(trial, axis=0), np.arange(lags, len(trial) - 1)
         rows.append((changes[at], trial[at], changes[at[:, None] - np.arange(1, lags + 1)]))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import median_filter
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 
 WINDOW = 5  # steps. A lone spike lasts less than half of it, and a shock that lasts fills it.
 # Times the 95% quantile of a series' changes: about 8 standard deviations of a Gaussian noise.
@@ -18,6 +18,12 @@ FENCE, USUAL = 3.0, 0.95
 ROUNDING = 1e-6  # times that quantile: a smaller change counts as zero
 GROSS = 20.0  # times the upper quartile of the changes: about four fences
 RARE = 0.1  # Runs that take more than this share of a series are its habit.
+
+
+def find_spikes(values: Floats) -> Bools:
+    """Lone spikes and runs, by the values' own fences."""
+    fences = fences_of(values)
+    return (lone_spikes(values, fences) > 0) | (spike_runs(values, fences) > 0)
 
 
 def fences_of(values: Floats) -> Floats:

@@ -38,6 +38,8 @@ class NoiseFit:
     # (T,) False for a target whose errors only repeat the others'. Conditioned on one another, none
     # would have any noise left, and the slightest mismatch between their equations would be an edge.
     informative: Bools | bool = True
+    filling_error: Floats | None = None  # see `Problem`
+    walks: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         self.weighted, self._reliance = self.observed, 0.0
@@ -58,6 +60,8 @@ class NoiseFit:
             centred=problem.panel.transform.recipe.detrend is not None,
             most_reliance=1.0 * correlated,
             informative=~problem.redundant,
+            filling_error=problem.filling_error,
+            walks=problem.panel.walks,
         )
         for _ in range(START_ROUNDS * noise.rough):
             noise._reweight(autoregressions(noise.weighted))
@@ -171,8 +175,22 @@ class NoiseFit:
 
     def at(self, state: State) -> Noise:
         """The model, with the correlation of a state's errors and the variances it climbed to."""
-        model = replace(self.model, correlation=error_correlation(self.weighted, state.fitted()))
+        correlation = error_correlation(self.weighted, state.fitted(), self._from_filling(state))
+        model = replace(self.model, correlation=correlation)
         return model.with_variance(state.noise) if self.climbs else model
+
+    def _from_filling(self, state: State) -> Floats | None:
+        """(T, T): the covariance that the errors of filled values pass on through the responses."""
+        if self.filling_error is None:
+            return None
+        design, (targets, sources) = self.observed, state.edges
+        bases = state.evidence.features.edge_bases(targets, sources, state.x[state.edges])
+        responses, count = np.zeros((design.lags, *design.shape)), len(self.filling_error)
+        responses[:, targets, sources] = np.einsum("elr,er->le", bases, state.z)
+        total = responses[..., :count]
+        total[..., : design.shape[0]] += responses[..., count:] @ design.factor_weights
+        total[0, self.walks, self.walks] += 1
+        return (total @ self.filling_error @ total.mT).sum(axis=0)
 
     def _fitted(self, state: State) -> Floats:
         """(N, T) at the joint posterior mean."""
