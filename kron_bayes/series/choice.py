@@ -13,8 +13,8 @@ from kron_bayes.series.transform import TRANSFORMS
 from kron_bayes.series.wording import quoted
 
 AUTO = "auto"
-# The nats by which the logarithm must beat the series as it is: in all, and for each step. In a long
-# record that trends, any slow rise of the noise would give the first alone.
+# The nats by which the logarithm must beat the series as it is: in all, and for each step. In a
+# long record that trends, any slow rise of the noise would give the first alone.
 DECISIVE, CLEAR = 4.0, 0.03
 
 

@@ -55,7 +55,7 @@ def measured(recipe: Recipe, trial: Trial) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """Finds spikes in the V columns of a view: the transformed ones, then any differenced levels."""
+    """Finds spikes in a view of V columns: the transformed ones, then the differenced levels."""
 
     recipe: Recipe
     fences: Floats  # (V,)

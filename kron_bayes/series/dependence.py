@@ -1,7 +1,7 @@
 """Columns that are linearly dependent, as parts and their total are, or shares that sum to 1."""
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import eigh, lapack
 
 from kron_bayes.arrays import Floats, Ints
 
@@ -31,33 +31,38 @@ def dependent_sets(sample: Floats) -> list[Ints]:
     columns, sd = columns[varies], np.sqrt(variance[varies])
     scaled = (changes[:, varies] - changes[:, varies].mean(axis=0)) / sd
     correlation = scaled.T @ scaled / len(scaled)
-    # A value is off by up to half a unit, which has the variance 1/12. A change has two such errors.
+    # A value is off by up to half a unit, which has the variance 1/12. A change has two.
     rounding = SLACK * (_units(sample[:STEPS, columns]) / sd) ** 2 / 6
     # With few steps to spare, chance alone brings some sum near to a constant.
     chance = (1 - np.sqrt(len(columns) / len(scaled))) ** 2
     rounding = np.clip(rounding, LEAST_ROUNDING, MOST_ROUNDING * chance)
+    excess = correlation - np.diag(rounding)
 
     found, left = [], np.arange(len(columns))
-    while len(left) > 1:
-        among = correlation[np.ix_(left, left)]
-        # Cholesky's factorisation stops at the first column that those before it leave nothing of.
-        if not (size := lapack.dpotrf(among - np.diag(rounding[left]))[1]):
-            break
-        members = left[_relation(among[:size, :size], len(scaled))]
-        found.append(columns[members])
-        left = left[left != members[0]]
-    return [members for members in found if len(members) > 1]
+    while size := _first_dependent(excess[np.ix_(left, left)]):
+        among = np.ix_(left[:size], left[:size])
+        weights = np.abs(eigh(excess[among], subset_by_index=[0, 0])[1][:, 0]).round(3)
+        heaviest = int(np.flatnonzero(weights == weights.max())[-1])
+        members = left[[heaviest, *_terms(correlation[among], heaviest, len(scaled))]]
+        # Among many columns, chance helps a close relation over the line. It must hold by itself.
+        if _first_dependent(excess[np.ix_(members, members)]):
+            found.append(columns[members])
+        left = np.delete(left, heaviest)
+    return found
 
 
-def _relation(correlation: Floats, steps: int) -> Ints:
-    """The last column and those that it is a sum of, the heaviest first; of equals, the last."""
-    factor = np.linalg.cholesky(correlation[:-1, :-1])
-    inverse = cho_solve((factor, True), np.eye(len(factor)))
-    slopes = inverse @ correlation[:-1, -1]
-    rest = max(1 - slopes @ correlation[:-1, -1], LEAST_ROUNDING) / (steps - len(correlation))
-    weights = np.append(np.abs(slopes) * (slopes**2 > CLEAR * rest * inverse.diagonal()), 1)
-    members = np.flatnonzero(weights)[::-1]
-    return members[np.argsort(-weights[members].round(3), kind="stable")]
+def _first_dependent(excess: Floats) -> int:
+    """How many columns it takes until those before leave nothing of one; 0 if that never is."""
+    return int(lapack.dpotrf(excess)[1])
+
+
+def _terms(correlation: Floats, total: int, steps: int) -> list[int]:
+    """The columns that clearly enter the regression of one of them on the others."""
+    others = np.delete(np.arange(len(correlation)), total)
+    inverse = np.linalg.pinv(correlation[np.ix_(others, others)], hermitian=True)
+    slopes = inverse @ correlation[others, total]
+    rest = max(1 - slopes @ correlation[others, total], LEAST_ROUNDING) / (steps - len(correlation))
+    return others[slopes**2 > CLEAR * rest * inverse.diagonal()].tolist()
 
 
 def _testable(changes: Floats) -> Ints:

@@ -43,7 +43,7 @@ def unanswered(inputs: Floats, far: Bools, instant: Bools, series: Floats, spike
 
 
 def explained(series: Floats, inputs: Floats, instant: Bools) -> Floats:
-    """The part of the series that is due to events, and to the inputs that act in their own step."""
+    """The part of the series that is due to events, and to inputs that act in their own step."""
     inputs = np.where(np.isnan(inputs), np.nanmedian(inputs, axis=0), inputs)
     inputs = inputs - np.median(inputs, axis=0)
     changes = np.abs(np.diff(inputs, axis=0))

@@ -87,8 +87,8 @@ def sums(sets: Sequence[Ints], names: Sequence[str]) -> Iterator[str]:
     if sets:
         named = (f"({listed((repr(names[at]) for at in members), 12)})" for members in sets)
         yield (
-            f"Some columns are linearly dependent, up to rounding: {listed(named, 3)}. Each follows "
-            "from the others in its set, as with a total, shares of a whole or an average "
+            f"Some columns are linearly dependent, up to rounding: {listed(named, 3)}. Each "
+            "follows from the others in its set, as with a total, shares of a whole or an average "
             "reference, so an edge from one cannot be told from edges from all the others. Drop "
             "one column of each set, for example with read_table's `columns`."
         )

@@ -19,7 +19,7 @@ def test_a_right_model_passes_every_check(simulate, least_squares):
     assert (checks.stable, checks.white, checks.enough_lags, checks.converged) == (True,) * 4
     assert checks.spectral_radius == pytest.approx(1 / np.abs(peer.roots).min())
     np.testing.assert_allclose(checks.residual_correlation, peer.resid_corr, atol=1e-8)
-    plain = acorr_ljungbox(peer.resid[:, 0], lags=[10])["lb_pvalue"].item()
+    plain = acorr_ljungbox(peer.resid[:, 0], lags=[10], model_df=2)["lb_pvalue"].item()
     assert checks.whiteness[0] == pytest.approx(plain, abs=0.1)
 
 
@@ -75,3 +75,18 @@ def test_the_radius_counts_the_paths_through_factors():
     exact = np.abs(np.linalg.eigvals(companion)).max()
     assert spectral_radius(direct, factors) == pytest.approx(exact, rel=0.005)
     assert spectral_radius(direct) < exact - 0.05
+
+
+def test_the_test_of_whiteness_keeps_its_level(simulate, least_squares):
+    own = np.array([0.9, -0.5, 0.3])[:, None, None] * np.eye(300)
+    y = simulate(400, coefficients=own, correlation=0)
+    p_values = least_squares(y, lags=3, prior="sparse", allowed=[]).diagnostics().whiteness
+    assert float(p_values.mean()) == pytest.approx(0.5, abs=0.06)
+    assert 0.02 < (p_values < 0.05).mean() < 0.08
+
+
+def test_rare_events_without_memory_need_no_more_lags(least_squares):
+    events = 1.0 * (np.random.default_rng(0).random((10, 1000, 6)) < 0.04)
+    assert sum(not least_squares(y, scale=0).diagnostics().enough_lags for y in events) <= 1
+    events[0, 30:, 1] = np.maximum(events[0, 30:, 1], events[0, :-30, 0])
+    assert not least_squares(events[0], scale=0).diagnostics().enough_lags

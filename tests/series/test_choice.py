@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.signal import lfilter
+from scipy.signal import detrend, lfilter
 from statsmodels.tsa.stattools import adfuller
 
 from kron_bayes import DataError, KronBayesWarning
 from kron_bayes.series import prepare
-from kron_bayes.series.persistence import cointegrated, unit_roots
+from kron_bayes.series.choice import gains_by_logs
+from kron_bayes.series.persistence import cointegrated, roots, unit_roots
 
 pytestmark = pytest.mark.filterwarnings("error::kron_bayes.KronBayesWarning")
 RAW = {"detrend": None, "standardize": False}
@@ -69,10 +70,29 @@ def test_unrelated_walks_are_seldom_tied(noise):
 @pytest.mark.filterwarnings("ignore:adfuller currently")
 def test_unit_roots_match_the_regression_of_statsmodels(noise):
     y = np.column_stack([memory(noise(300), pole) for pole in np.linspace(0.85, 1, 16)])
-    fits = [adfuller(series, 4, autolag=None, regresults=True)[-1].resols for series in y.T]
-    kept = [fit.nobs * fit.params[0] / (1 - fit.params[1:5].sum()) > -20.7 for fit in fits]
-    assert unit_roots([y]).tolist() == kept
-    assert 0 < sum(kept) < len(kept)
+    y[:, ::2] = memory(y[:, ::2], 0.4)
+    found = [adfuller(series, 4, autolag="BIC", regresults=True)[-1] for series in y.T]
+    slopes = [each.autolag_results[each.usedlag + 2].params[1:] for each in found]
+    expected = np.array([1 + each[0] / (1 - each[1:].sum()) for each in slopes])
+    assert_allclose(roots([y]), expected)
+    assert unit_roots([y]).tolist() == (300 * (1 - expected) < 20.7).tolist()
+    assert 0 < unit_roots([y]).sum() < 16
+
+
+@pytest.mark.parametrize(
+    ("kind", "missed", "mistaken"), [("constant", 0.02, 0.05), ("linear", 0.035, 0.2)]
+)
+def test_short_walks_are_told_from_short_memory(noise, kind, missed, mistaken):
+    walks, calm = (detrend(memory(noise(60, 3000), pole), 0, kind) for pole in (1, 0.5))
+    assert 1 - unit_roots([walks], kind == "linear").mean() < missed
+    assert unit_roots([calm], kind == "linear").mean() < mistaken
+
+
+def test_a_logarithm_gets_no_second_one(noise):
+    growth = 0.5 + 0.4 * noise(1500, 8) * np.linspace(1, 1.6, 1500)[:, None]
+    logged = 900 + growth.cumsum(axis=0)
+    assert not gains_by_logs([logged]).any()
+    assert gains_by_logs([np.exp(logged / 100)]).all()
 
 
 def test_bad_transforms_are_named(frame):

@@ -35,11 +35,11 @@ class NoiseFit:
     rough: bool = False  # whether volatility and outliers are looked for
     centred: bool = True  # whether the level is free, and so may move with the weights
     most_reliance: float = 0.0  # the largest weight of the sample correlation in the working one
-    # (T,) False for a target whose errors only repeat the others'. Conditioned on one another, none
-    # would have any noise left, and the slightest mismatch between their equations would be an edge.
+    # (T,) False for a target whose errors only repeat the others'. Given one another, none would
+    # have any noise left, and the slightest mismatch between their equations would be an edge.
     informative: Bools | bool = True
     filling_error: Floats | None = None  # see `Problem`
-    walks: tuple[int, ...] = ()
+    walks: tuple[int, ...] = ()  # the targets whose responses leave out a random walk
 
     def __post_init__(self) -> None:
         self.weighted, self._reliance = self.observed, 0.0
