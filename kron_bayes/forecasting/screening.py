@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import KronBayesWarning
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
@@ -83,6 +83,11 @@ class Suspects:
 
     def warn_of_new(self, stacklevel: int) -> None:
         if (found := self.new & (self.proven <= len(self.trial.values))).any():
+            # The change back from a bad level is a spike too, but it ends at a good value.
+            bad = np.isnan(measured(self.panel.transform.recipe, self.suspected))
+            steps, columns = self.cells.T
+            found &= bad[steps, columns] | ~bad[steps - 1, columns]
+        if found.any():
             warnings.warn(
                 f"Bad values in the new rows: {self._named(found)}. Each is taken as a gap, but "
                 "only once later rows show that it did not last. Replace it by NaN to leave it "
@@ -125,7 +130,7 @@ def seeks_outliers(record: Record) -> bool:
 
 def as_gaps(panel: Panel, trial: Trial) -> Trial:
     """With NaN for the bad values. Only the jumps of differenced series remain as spikes."""
-    values: Floats = measured(panel.transform.recipe, trial).copy()
+    values = measured(panel.transform.recipe, trial).copy()
     for step, column in trial.spikes:
         if column >= len(panel.columns):
             values[step, column] = np.nan

@@ -37,10 +37,12 @@ def fences_of(values: Floats) -> Floats:
         if not (changes := np.abs(np.diff(series))).any():
             continue
         # The changes within a gross run would widen the fence, until the run passed it.
-        runs = list(_runs(series, GROSS * _usual_change(changes, 0.75)))
+        gross, count = GROSS * _usual_change(changes, 0.75), len(series)
+        opening = [(0, end - first) for first, end in _runs(series[::-1], gross) if end == count]
+        runs = [*opening, *_runs(series, gross)]
         within = [step for first, end in runs if end - first > 1 for step in range(first, end)]
-        few = 2 * (len(runs) - 1) <= (1 - USUAL) * len(series)  # their jumps set no fence
-        if within and few and is_rare(len(within), len(series)):
+        few = 2 * (len(runs) - 1) <= (1 - USUAL) * count  # their jumps set no fence
+        if within and few and is_rare(len(within), count):
             changes = np.abs(np.diff(np.delete(series, within)))
         fences[at] = FENCE * _usual_change(changes, USUAL)
     return fences
@@ -50,7 +52,10 @@ def lone_spikes(values: Floats, fences: Floats) -> Ints:
     """Proofs, by Hampel's filter: of one or two values, a fence from their window's median."""
     proofs = np.zeros(values.shape, dtype=int)
     for at, steps, series in _restless(values, fences / 2):
-        far = np.abs(series - median_filter(series, WINDOW, mode="mirror")) > fences[at]
+        median = median_filter(series, WINDOW, mode="mirror")
+        # After a shock that lasts, the median is nearer to its peak than to the level before it.
+        risen = np.abs(median - np.append(median[0], median[:-1]))
+        far = np.abs(series - median) > np.maximum(fences[at], risen)
         last = np.minimum(np.flatnonzero(far) + WINDOW // 2, len(series))
         proofs[steps[far], at] = np.append(steps, len(values))[last] + 1
     return proofs

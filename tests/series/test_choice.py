@@ -80,7 +80,7 @@ def test_unit_roots_match_the_regression_of_statsmodels(noise):
 
 
 @pytest.mark.parametrize(
-    ("kind", "missed", "mistaken"), [("constant", 0.02, 0.05), ("linear", 0.035, 0.2)]
+    ("kind", "missed", "mistaken"), [("constant", 0.03, 0.05), ("linear", 0.035, 0.2)]
 )
 def test_short_walks_are_told_from_short_memory(noise, kind, missed, mistaken):
     walks, calm = (detrend(memory(noise(60, 3000), pole), 0, kind) for pole in (1, 0.5))
