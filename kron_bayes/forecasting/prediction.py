@@ -65,11 +65,11 @@ def _screened(record: Record, suspects: Suspects) -> Floats:
     """Each stretch of rows without the spikes that are known by then."""
     panel, recipe, parts = record.panel, record.panel.transform.recipe, []
     memory = record.lags * (panel.period or 1) + FILLER_MEMORY
+    whole = recipe.per_trial or len(panel.trials) > 1  # Then it matters where a trial began.
     for begin, end in pairwise(suspects.turns):
         trial = suspects.before(begin)
-        # A trial's own level and the last level of a differenced series may lie further back.
-        levels = last_observed(trial.values[:begin, recipe.differenced])
-        first = 0 if recipe.per_trial else max(int(levels.min(initial=begin)) - memory, 0)
+        levels = last_observed(trial.values[:begin, recipe.differenced])  # which changes add to
+        first = 0 if whole else max(int(levels.min(initial=begin)) - memory, 0)
         spikes = tuple((step - first, at) for step, at in trial.spikes if first <= step < end)
         recent = Trial(trial.values[first:end], trial.clock, trial.start + first, spikes)
         parts.append(_from_own_rows(record, recent)[begin - first :])

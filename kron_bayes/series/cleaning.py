@@ -69,8 +69,9 @@ class Screen:
         """For new rows, in which whatever is like the fitted ones is no spike."""
         recipe, largest = self.recipe, np.zeros(len(self.fences))
         for trial in panel.trials:
-            view = _view(recipe, replace(trial, values=measured(recipe, trial)))
-            view[*np.reshape(trial.spikes, (-1, 2)).T.astype(int)] = np.nan
+            kept = trial.values.copy()
+            kept[*np.reshape(trial.spikes, (-1, 2)).T.astype(int)] = np.nan
+            view = _view(recipe, replace(trial, values=kept))
             largest = np.fmax(largest, np.fmax.reduce(np.abs(np.diff(view, axis=0)), initial=0))
         return replace(self, fences=np.maximum(self.fences, UNSEEN * largest))
 
