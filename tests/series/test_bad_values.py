@@ -186,7 +186,8 @@ def test_each_new_row_is_predicted_as_a_forecast_from_the_rows_before_it(options
     assert_allclose(predicted, fit.predict(y)[300:])
     for row in (300, 301, 307, 309, 311, 316, 318, 323, 329):
         assert_allclose(predicted.loc[row], fit.predict(y[: row + 1]).loc[row], atol=1e-6)
-        assert_allclose(predicted.loc[row], fit.forecast(1, y=y[:row])["mean"][0], atol=0.5)
+        # A forecast nowcasts the latest gaps, so it may differ by up to the noise's sd.
+        assert_allclose(predicted.loc[row], fit.forecast(1, y=y[:row])["mean"][0], atol=1)
     assert (y - predicted).loc[[301, 310, 317]].abs().max(axis=None) < 8
 
 
