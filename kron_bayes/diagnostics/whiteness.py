@@ -26,7 +26,8 @@ def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
         for lag in range(1, lags + 1):
             sums[lag - 1] += np.einsum("nt,nt->t", trial[lag:], trial[:-lag])
             variances[lag - 1] += np.einsum("nt,nt->t", squares[lag:], squares[:-lag])
-    freedom, scale = np.full(errors[0].shape[1], float(lags)), np.ones(errors[0].shape[1])
+    freedom: Floats | int = lags
+    scale: Floats | int = 1
     if "noise_model" in subject.record.settings:  # a version 1 file keeps the numbers that it gave
         # Rare large values seldom coincide, so their products understate the variance.
         rows = np.array([len(trial) for trial in errors]) - subject.record.estimate.burn_in

@@ -17,7 +17,6 @@ from kron_bayes.forecasting.premises import after_fitted_rows
 from kron_bayes.forecasting.screening import Suspects
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
-from kron_bayes.series.cleaning import measured
 from kron_bayes.series.tables import is_trial_list, like
 from kron_bayes.series.trials import Trial
 
@@ -130,7 +129,7 @@ def _from_running_level(record: Record, trial: Trial) -> Floats:
 def filled_levels(panel: Panel, trial: Trial, regressors: Floats) -> Floats:
     """The series with each gap continued from its last value by the filled differences."""
     recipe = panel.transform.recipe
-    levels = recipe.logs(measured(recipe, trial)[:, : len(panel.columns)])
+    levels = recipe.logs(trial.measured(recipe.differenced)[:, : len(panel.columns)])
     missing = np.isnan(levels)
     if not missing.any():
         return levels

@@ -12,7 +12,7 @@ from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import KronBayesWarning
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
-from kron_bayes.series.cleaning import Screen, measured
+from kron_bayes.series.cleaning import Screen
 from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import listed
@@ -35,6 +35,7 @@ class Suspects:
     @classmethod
     def of(cls, panel: Panel, trial: Trial, screens_new_rows: bool = True) -> Self:
         """Fitted values keep the fit's verdict. New ones are judged from the rows so far."""
+        # It holds a copy of the panel, since the panel itself would never be freed.
         known = _FITTED.get(panel) or _FITTED.setdefault(panel, _Fitted(replace(panel)))
         fitted = known.original_of(trial)
         same, shift = _unchanged(trial, fitted), fitted.start - trial.start
@@ -84,7 +85,7 @@ class Suspects:
     def warn_of_new(self, stacklevel: int) -> None:
         if (found := self.new & (self.proven <= len(self.trial.values))).any():
             # The change back from a bad level is a spike too, but it ends at a good value.
-            bad = np.isnan(measured(self.panel.transform.recipe, self.suspected))
+            bad = np.isnan(self.suspected.measured(self.panel.transform.recipe.differenced))
             steps, columns = self.cells.T
             found &= bad[steps, columns] | ~bad[steps - 1, columns]
         if found.any():
@@ -130,7 +131,7 @@ def seeks_outliers(record: Record) -> bool:
 
 def as_gaps(panel: Panel, trial: Trial) -> Trial:
     """With NaN for the bad values. Only the jumps of differenced series remain as spikes."""
-    values = measured(panel.transform.recipe, trial).copy()
+    values = trial.measured(panel.transform.recipe.differenced).copy()
     for step, column in trial.spikes:
         if column >= len(panel.columns):
             values[step, column] = np.nan

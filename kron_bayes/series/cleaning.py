@@ -31,7 +31,7 @@ def without_spikes(panel: Panel) -> Panel:
         for trial, flags in zip(panel.trials, _by_trial(found, views), strict=True)
     ]
     # Beside a huge value, all the rest of its series would pass for rounding.
-    blanked = [replace(trial, values=measured(recipe, trial)) for trial in trials]
+    blanked = [replace(trial, values=trial.measured(recipe.differenced)) for trial in trials]
     try:
         cleaned = fitted_panel(panel.y_columns, panel.u_columns, blanked, recipe)
     except DataError:  # too little would be left
@@ -39,18 +39,6 @@ def without_spikes(panel: Panel) -> Panel:
     return replace(
         cleaned, trials=tuple(trials), messages=panel.messages, same_step=panel.same_step
     )
-
-
-def measured(recipe: Recipe, trial: Trial) -> Floats:
-    """(steps, columns): the trial's values, with NaN for the bad ones.
-
-    A spike of a differenced column is a change. Its level is bad only if the next change is too.
-    """
-    if not trial.spikes:
-        return trial.values
-    spiked = np.zeros((len(trial.values) + 1, trial.values.shape[1]), dtype=bool)
-    spiked[*np.transpose(trial.spikes)] = True
-    return np.where(spiked[:-1] & (spiked[1:] | ~recipe.differenced), np.nan, trial.values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,7 +104,7 @@ def fit_filler(
         return filler
     heads = [framed[: max(JOINT_STEPS // len(trials) // len(centre), 10)] for framed in trials]
     # Zeros in the gaps weaken the regressions, and each round fills them better.
-    missing = 1 - np.min(count.sum(axis=0)) / sum(map(len, trials)) / len(centre)
+    missing = 1 - np.sum(count, axis=0).min() / sum(map(len, trials)) / len(centre)
     for _ in range(1 + int(MOST_ROUNDS * missing)):
         filler = replace(filler, own=_yule_walker(map(filler.filled_steps, heads)))
         if centre.shape[1] <= JOINT_COLUMNS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from kron_bayes.arrays import Floats, Ints
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.series.clock import Clock
 from kron_bayes.series.columns import Columns
@@ -34,6 +34,17 @@ class Trial:
     @property
     def times(self) -> pd.Index:
         return self.clock.labels(np.arange(self.start, self.end))
+
+    def measured(self, differenced: Bools) -> Floats:
+        """`values`, with NaN for the bad ones.
+
+        A spike of a differenced column is a change. Its level is bad if the next change is too.
+        """
+        if not self.spikes:
+            return self.values
+        spiked = np.zeros((len(self.values) + 1, self.values.shape[1]), dtype=bool)
+        spiked[*np.transpose(self.spikes)] = True
+        return np.where(spiked[:-1] & (spiked[1:] | ~differenced), np.nan, self.values)
 
 
 def paired(ys: list[Table], us: list[Table] | None) -> list[tuple[Table, Table | None]]:
