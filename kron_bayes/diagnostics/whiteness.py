@@ -64,8 +64,7 @@ def _null_law(subject: Subject, lags: int) -> tuple[Floats, Floats]:
         norms = np.linalg.norm(lagged, axis=0)
         taken = ratio(lagged.T @ lagged - left.T @ left, np.outer(norms, norms))
         kept[target] = np.maximum(1 - np.linalg.eigvalsh(taken), 0)
-    kept[kept.sum(axis=1) < 1] = np.eye(lags)[
-        0
-    ]  # With next to nothing left, any misfit would count.
+    # With next to nothing left, the slightest misfit would count.
+    kept[kept.sum(axis=1) < 1] = np.eye(lags)[0]
     scale = (kept**2).sum(axis=1) / kept.sum(axis=1)
     return kept.sum(axis=1) / scale, scale

@@ -7,7 +7,7 @@ import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
-from kron_bayes.series.events import explained, unanswered
+from kron_bayes.series.events import unanswered, unexplained
 from kron_bayes.series.panel import Panel
 from kron_bayes.series.preparation import fitted_panel
 from kron_bayes.series.spikes import fences_of, is_rare, lone_spikes, spike_runs
@@ -99,12 +99,8 @@ def _less_events(panel: Panel, screen: Screen, views: list[Floats], found: Bools
     series, inputs = values[:, :count], values[:, count : found.shape[1]]
     instant, spikes = np.isin(panel.input_columns, panel.same_step), found[:, :count]
     bad = unanswered(inputs, found[:, count:], instant, series, spikes)
-    at = np.flatnonzero(spikes.any(axis=0))
-    part = np.zeros(values.shape)
-    part[:, at] = explained(series[:, at], np.where(bad, np.nan, inputs), instant)
-    changed = np.flatnonzero(screen.recipe.differenced)
-    part[:, found.shape[1] :] = part[:, changed].cumsum(axis=0)
-    return np.hstack([spikes & screen.spikes(_by_trial(values - part, views))[:, :count], bad])
+    causes = np.where(bad, np.nan, inputs)
+    return np.hstack([unexplained(series, spikes, screen.fences[:count], causes, instant), bad])
 
 
 def _view(recipe: Recipe, trial: Trial) -> Floats:

@@ -42,7 +42,24 @@ def unanswered(inputs: Floats, far: Bools, instant: Bools, series: Floats, spike
     return bad
 
 
-def explained(series: Floats, inputs: Floats, instant: Bools) -> Floats:
+def unexplained(
+    series: Floats, spikes: Bools, fences: Floats, inputs: Floats, instant: Bools
+) -> Bools:
+    """Those of the series' `spikes` that the inputs do not bring back within their fences."""
+    left, columns = spikes.copy(), np.flatnonzero(spikes.any(axis=0))
+    parts = _explained(series[:, columns], inputs, instant)
+    for at, part in zip(columns.tolist(), parts.T, strict=True):
+        steps = np.flatnonzero(spikes[:, at])
+        others = np.flatnonzero(~spikes[:, at] & ~np.isnan(series[:, at]))
+        size, rest = (
+            np.abs(each[steps] - np.interp(steps, others, each[others]))
+            for each in (series[:, at], series[:, at] - part)
+        )
+        left[steps, at] = ~(rest < np.minimum(fences[at], size / 2))
+    return left
+
+
+def _explained(series: Floats, inputs: Floats, instant: Bools) -> Floats:
     """The part of the series that is due to events, and to inputs that act in their own step."""
     inputs = np.where(np.isnan(inputs), np.nanmedian(inputs, axis=0), inputs)
     inputs = inputs - np.median(inputs, axis=0)

@@ -16,9 +16,10 @@ from kron_bayes.arrays import Bools, Floats
 ORDER = 4
 JOINT_COLUMNS, JOINT_STEPS = 250, 20_000  # the most that the joint regression is fitted to
 PENALTIES = np.array([np.inf, *np.logspace(1, -4, 11)])  # of the ridge, for each row
-SAMPLED_STEPS = 1_000  # so many with gaps tell the mean error of the guesses
+SAMPLED_STEPS = 2_000  # so many tell the mean error of the guesses
+TOLERANCE = 0.05  # a round may raise the log of the squared errors by this much
 MOST_ROUNDS = 5  # of filling and refitting, if nearly all of a column is missing
-LEAST_SEEN = 0.4  # the share of its steps that a column needs for the joint regression
+LEAST_PAIRS = 0.15  # of its steps, a column needs so many seen in a row for the joint regression
 MOST_CORRELATION = 0.97  # which leaves each column some noise of its own
 LEAST_LEFT = 0.25  # the share of its rows that a target keeps, whatever the gaps
 
@@ -77,7 +78,7 @@ class Filler:
         gappy = missing[missing.any(axis=1)]
         if not (len(precision) and len(gappy)):
             return None
-        total, some = np.zeros(precision.shape), gappy[:: 1 + len(gappy) // SAMPLED_STEPS]
+        total, some = np.zeros(precision.shape), gappy[_spread_out(len(gappy))]
         for block in (np.ix_(at, at) for at in some):
             total[block] += np.linalg.inv(precision[block])
         return total / len(some) * len(gappy) / len(missing)
@@ -105,11 +106,49 @@ def fit_filler(
     heads = [framed[: max(JOINT_STEPS // len(trials) // len(centre), 10)] for framed in trials]
     # Zeros in the gaps weaken the regressions, and each round fills them better.
     missing = 1 - np.sum(count, axis=0).min() / sum(map(len, trials)) / len(centre)
+    pasts = _Pasts.of(filler, heads)
     for _ in range(1 + int(MOST_ROUNDS * missing)):
-        filler = replace(filler, own=_yule_walker(map(filler.filled_steps, heads)))
-        if centre.shape[1] <= JOINT_COLUMNS:
-            filler = replace(filler, joint=_joint_weights(filler, heads, targets))
+        own = _yule_walker(pasts.trials)
+        joint = _joint_weights(own, pasts, targets) if centre.shape[1] <= JOINT_COLUMNS else None
+        better = replace(filler, own=own, joint=joint)
+        # Guesses that feed on guesses can run away, which shows in the values that were seen.
+        with np.errstate(all="ignore"):
+            refilled = _Pasts.of(better, heads)
+            if not refilled.loss(better) < pasts.loss(filler) + TOLERANCE:
+                break
+        filler, pasts = better, refilled
     return filler
+
+
+@dataclass(frozen=True, eq=False)
+class _Pasts:
+    """The regression of N steps on the `ORDER` before each, as some filler has filled them."""
+
+    trials: list[Floats]  # as `filled_steps` gives them
+    observed: Bools  # (N, columns)
+
+    @classmethod
+    def of(cls, filler: Filler, trials: Sequence[Floats]) -> "_Pasts":
+        observed = ~np.isnan(np.concatenate(trials)).reshape(-1, filler.own.shape[1])
+        return cls([filler.filled_steps(framed) for framed in trials], observed)
+
+    def lagged(self, at: int) -> Floats:
+        """(N, columns): the oldest lag is at 0, and the steps themselves at `ORDER`."""
+        return np.vstack([steps[at : len(steps) - ORDER + at] for steps in self.trials])
+
+    def errors(self, weights: Floats) -> Floats:
+        """(N, columns), zero in the gaps, of (ORDER × columns, columns) weights."""
+        fitted = sum(self.lagged(at) @ part for at, part in enumerate(np.split(weights, ORDER)))
+        return (self.lagged(ORDER) - fitted) * self.observed
+
+    def loss(self, filler: Filler) -> float:
+        """The columns' mean log of their squared errors."""
+        if filler.joint is None:
+            fitted = sum(self.lagged(at) * part for at, part in enumerate(filler.own))
+            errors = (self.lagged(ORDER) - fitted) * self.observed
+        else:
+            errors = self.errors(filler.joint[: filler.own.size])
+        return float(np.log(np.square(errors).sum(axis=0) + 1e-9).mean())
 
 
 def _yule_walker(trials: Iterable[Floats]) -> Floats:
@@ -160,30 +199,33 @@ def _standardised(framed: Floats, centre: Floats, spread: Floats) -> Floats:
     return steps
 
 
-def _joint_weights(filler: Filler, heads: Sequence[Floats], targets: int | None) -> Floats:
-    """The next `joint`: the own weights, and a ridge regression of their errors on every column."""
-    own = np.vstack([np.diag(weights) for weights in filler.own])
-    filled = [filler.filled_steps(framed) for framed in heads]
-    past = np.vstack([np.hstack([s[lag : lag - ORDER] for lag in range(ORDER)]) for s in filled])
-    now = np.vstack([steps[ORDER:] for steps in filled])
-    observed = ~np.isnan(np.concatenate(heads)).reshape(now.shape)
-    errors, seen = (now - past @ own) * observed, np.maximum(observed.sum(axis=0), 1)
-    # A column's own rows are taken to have their share of the products of all rows.
-    share = seen / len(past)
+def _joint_weights(own: Floats, pasts: _Pasts, targets: int | None) -> Floats:
+    """A `joint`: the own weights, and a ridge regression of their errors on every column."""
+    weights, observed = np.vstack([np.diag(lag) for lag in own]), pasts.observed
+    past, errors = np.hstack([pasts.lagged(at) for at in range(ORDER)]), pasts.errors(weights)
     prior = np.repeat(1 / np.arange(ORDER, 0, -1), own.shape[1])  # sds that fall with the lag
     power, directions = np.linalg.eigh(past.T @ past * np.outer(prior, prior))
     directions *= prior[:, None]
-    along = directions.T @ (past.T @ errors)
+    # A column's own steps are taken to have their share of the products of all steps.
+    seen = np.maximum(observed.sum(axis=0), 1)
+    along = directions.T @ (past.T @ errors) / (seen / len(past))
+    # Weights that were learned after guesses alone would mislead after a value that was seen.
+    along *= (observed[1:] & observed[:-1]).mean(axis=0) > LEAST_PAIRS
 
     # Each column's penalty is chosen by generalised cross-validation.
-    inverse = 1 / (power + len(past) * PENALTIES[:, None])
-    left = np.square(errors).sum(axis=0) - (inverse * (2 - inverse * power)) @ along**2 / share
+    inverse, some = 1 / (power + len(past) * PENALTIES[:, None]), _spread_out(len(past))
+    axes = past[some] @ directions
+    misses = (errors[some] - axes @ (each[:, None] * along) for each in inverse)
+    left = np.array([np.square(miss).sum(axis=0, where=observed[some]) for miss in misses])
     # Counting each degree of freedom 1.4 times curbs its habit of overfitting.
     free = np.maximum(1 - 1.4 * (inverse @ power)[:, None] / seen, 1e-9)
-    chosen = inverse[np.argmin(left / free**2, axis=0)].T
-    # Where most is missing, guesses would feed on guesses.
-    weights = own + directions @ (chosen * along) * np.where(share > LEAST_SEEN, 1 / share, 0)
-    return np.vstack([weights, _precision((now - past @ weights) * observed, observed, targets)])
+    weights += directions @ (inverse[np.argmin(left / free**2, axis=0)].T * along)
+    return np.vstack([weights, _precision(pasts.errors(weights), observed, targets)])
+
+
+def _spread_out(count: int) -> np.ndarray:
+    """Up to `SAMPLED_STEPS` positions, drawn so that no cycle of the gaps aliases them."""
+    return np.random.default_rng(0).permutation(count)[:SAMPLED_STEPS]
 
 
 def _precision(errors: Floats, observed: Bools, targets: int | None) -> Floats:

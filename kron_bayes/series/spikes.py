@@ -15,7 +15,7 @@ from kron_bayes.arrays import Bools, Floats, Ints
 WINDOW = 5  # steps. A lone spike lasts less than half of it, and a shock that lasts fills it.
 # Times the 95% quantile of a series' changes: about 8 standard deviations of a Gaussian noise.
 FENCE, USUAL = 3.0, 0.95
-ROUNDING = 1e-6  # times that quantile: a smaller change counts as zero
+ROUNDING = 1e-6  # times such a quantile: a smaller change counts as zero
 GROSS = 20.0  # times the upper quartile of the changes: about four fences
 RARE = 0.1  # Runs that take more than this share of a series are its habit.
 

@@ -143,6 +143,12 @@ def test_a_bad_value_among_events_is_told_from_them(noise):
     assert spikes(y, spoilt(u, 110, 40)) == [(110, 3)]
 
 
+def test_an_input_of_the_same_step_explains_no_gross_run(noise):
+    assert spikes(spoilt(table(), 100, 1e30, 1e30, 1e30), noise(300), same_step="u0") == [
+        (step, 0) for step in (100, 101, 102)
+    ]
+
+
 def test_a_fault_of_whole_rows_is_no_event(noise):
     y, u = table(), pd.DataFrame({"price": noise(300)})
     y[100:103] = u[100:103] = 1e4

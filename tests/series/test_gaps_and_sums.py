@@ -65,6 +65,16 @@ def test_a_gap_is_filled_from_its_own_step_but_from_no_later_one(noise):
     assert_array_equal(panel.encode(panel.read(gappy)[0][0])[1][:206], panel.regressors[0][:206])
 
 
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.55])
+def test_the_guesses_for_a_wide_table_of_walks_do_not_run_away(noise, share):
+    y = (0.3 + noise(120, 1) + 0.3 * noise(120, 60)).cumsum(axis=0)
+    missing = np.random.default_rng(1).random(y.shape) < share
+    missing[:10] = False
+    missing[10::2, ::3] = True
+    filled = prepare(np.where(missing, np.nan, y), standardize=False, detrend=None).regressors[0]
+    assert ((filled - y) / y.std(axis=0))[missing].std() < 0.7
+
+
 PARTS = unrelated(400, 6)
 DEPENDENT = {
     "total": np.c_[PARTS, PARTS.sum(axis=1)],
