@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.design.lagged import Design
 from kron_bayes.evidence.joint import Siblings, joint_mean
 from kron_bayes.inference.problem import Problem
@@ -35,6 +35,11 @@ class NoiseFit:
     rough: bool = False  # whether volatility and outliers are looked for
     centred: bool = True  # whether the level is free, and so may move with the weights
     most_reliance: float = 0.0  # the largest weight of the sample correlation in the working one
+    # (T,) False for a target whose errors only repeat the others'. Given one another, none would
+    # have any noise left, and the slightest mismatch between their equations would be an edge.
+    informative: Bools | bool = True
+    filling_error: Floats | None = None  # see `Problem`
+    walks: tuple[int, ...] = ()  # the targets whose responses leave out a random walk
 
     def __post_init__(self) -> None:
         self.weighted, self._reliance = self.observed, 0.0
@@ -54,6 +59,9 @@ class NoiseFit:
             rough=problem.rough,
             centred=problem.panel.transform.recipe.detrend is not None,
             most_reliance=1.0 * correlated,
+            informative=~problem.redundant,
+            filling_error=problem.filling_error,
+            walks=problem.panel.walks,
         )
         for _ in range(START_ROUNDS * noise.rough):
             noise._reweight(autoregressions(noise.weighted))
@@ -78,7 +86,7 @@ class NoiseFit:
         if self.rough:
             self._reweight(fitted)
         design, errors = self.weighted, weighted_errors(self.weighted, fitted)
-        candidates = WorkingCorrelations(errors, design.phase)
+        candidates = WorkingCorrelations(errors * self.informative, design.phase)
         self._reliance = min(candidates.best_weight(), self.most_reliance)
         if design is before[0] and not (self._reliance or before[1]):
             return state
@@ -167,8 +175,22 @@ class NoiseFit:
 
     def at(self, state: State) -> Noise:
         """The model, with the correlation of a state's errors and the variances it climbed to."""
-        model = replace(self.model, correlation=error_correlation(self.weighted, state.fitted()))
+        correlation = error_correlation(self.weighted, state.fitted(), self._from_filling(state))
+        model = replace(self.model, correlation=correlation)
         return model.with_variance(state.noise) if self.climbs else model
+
+    def _from_filling(self, state: State) -> Floats | None:
+        """(T, T): the covariance that the errors of filled values pass on through the responses."""
+        if self.filling_error is None:
+            return None
+        design, (targets, sources) = self.observed, state.edges
+        bases = state.evidence.features.edge_bases(targets, sources, state.x[state.edges])
+        responses, count = np.zeros((design.lags, *design.shape)), len(self.filling_error)
+        responses[:, targets, sources] = np.einsum("elr,er->le", bases, state.z)
+        total = responses[..., :count]
+        total[..., : design.shape[0]] += responses[..., count:] @ design.factor_weights
+        total[0, self.walks, self.walks] += 1
+        return (total @ self.filling_error @ total.mT).sum(axis=0)
 
     def _fitted(self, state: State) -> Floats:
         """(N, T) at the joint posterior mean."""
