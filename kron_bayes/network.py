@@ -21,6 +21,7 @@ from kron_bayes.inference.sampling.options import Options, require_open
 from kron_bayes.kernels import Kernel
 from kron_bayes.results import Fit, Posterior
 from kron_bayes.series import Panel
+from kron_bayes.series.baseline.removal import baseline_of, without_baseline
 from kron_bayes.series.cleaning import without_spikes
 from kron_bayes.series.preparation import prepare, prepared_anew
 from kron_bayes.series.trials import Trial
@@ -89,6 +90,10 @@ class Network:
     graph_covariates
         (target, source) tables that shift the log odds of a graph's cells, by slopes that are
         fitted, such as {"module": {"distance": table}}. A flat table's graph is "series".
+    baseline
+        "auto" finds seasons, steps and a time course that the trials share, by their evidence.
+        A fit removes them, continues them in forecasts and names them in `baseline`. None removes
+        only what was asked for, as do `detrend=None` and `fit(refine=False)`.
 
     Examples
     --------
@@ -124,7 +129,13 @@ class Network:
         same_step: str | Sequence[str] | None = None,
         level_names: Sequence[str] | None = None,
         graph_covariates: Mapping[str, Mapping[str, Any]] | None = None,
+        baseline: str | None = "auto",
     ) -> None:
+        if baseline is not None and not (isinstance(baseline, str) and baseline == "auto"):
+            raise DataError(
+                f"baseline={baseline!r} is unknown. Choose 'auto' or None. A season whose length "
+                "you know goes in `season`."
+            )
         steps: dict[str, Any] = {
             "standardize": standardize,
             "detrend": detrend,
@@ -153,6 +164,7 @@ class Network:
                 "factors": factors,
                 "required": _graph_names(required),
                 "graph_covariates": {g: c.sd for g, c in self._problem.covariates.items()} or None,
+                "baseline": baseline,
             }
         )
 
@@ -554,8 +566,11 @@ class Network:
 
     @cached_property
     def _robust(self) -> Problem:
-        """The problem with the series' spikes taken as gaps, unless the noise is constant."""
+        """The problem less its baseline, with spikes taken as gaps unless the noise is constant."""
         panel = without_spikes(self._panel) if self._problem.rough else self._panel
+        if self._settings["baseline"] and self._settings["detrend"]:
+            searched = panel if self._problem.rough else without_spikes(panel)
+            panel = without_baseline(panel, baseline_of(searched))
         return self._problem if panel is self._panel else Problem.pose(panel, *self._choices)
 
     @cached_property
@@ -565,10 +580,11 @@ class Network:
         return fixed_by_the_papers_steps(self._problem)
 
     def _panel_of(self, fit: Fit) -> Panel:
-        """This network's series, with spikes and random walks treated as a fit treated them."""
+        """This network's series, with spikes, baseline and random walks as a fit had them."""
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        problem = self._robust if any(trial.spikes for trial in fit.panel.trials) else self._problem
+        cleaned = fit.panel.transform.baseline or any(trial.spikes for trial in fit.panel.trials)
+        problem = self._robust if cleaned else self._problem
         return self._default.with_walks(fit.panel.walks).panel if fit.panel.walks else problem.panel
 
 

@@ -136,6 +136,9 @@ class ModelOptions:
     level_names: Annotated[
         str | None, _option("A,B", "What modules and nodes are called, such as country,indicator.")
     ] = None
+    baseline: Annotated[
+        str, _option("HOW", "auto (default) finds and removes seasons and steps; or none.")
+    ] = "auto"
 
     def keywords(self) -> dict[str, Any]:
         """As arguments of `Network`. A flag that was not given leaves its default to `Network`."""
@@ -148,7 +151,9 @@ class ModelOptions:
             "same_step": split_names(self.same_step),
         }
         given = {name: value for name, value in settings.items() if value is not None}
-        return given | {"detrend": None if self.detrend.lower() == "none" else self.detrend}
+        return given | {
+            name: None for name in ("detrend", "baseline") if given[name].lower() == "none"
+        }
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ class Subject:
         self.sought_factors = (
             refined and settings.get("prune", True) and settings.get("factors") == "auto"
         )
+        self.sought_baseline = bool(refined and settings.get("baseline") and settings["detrend"])
         self.varies = record.output_unit > 0
         self.scope = _scope(len(record.errors))  # of the checks that screen only the first rows
 
@@ -88,8 +89,7 @@ class Stretch:
             return values.reshape(len(values) * phases, -1)[kept]
 
         filled, given = panel.regressors[self.trial][rows], panel.outputs[self.trial][rows]
-        self.start, self.series = trial.start, steps(filled[:, :count])
-        self.inputs = steps(filled[:, count:]) if panel.inputs else self.series[:, :0]
+        self.series = steps(filled[:, :count])
         # What is mostly filled in would show the habits of the filler.
         self.judged = np.isnan(steps(given)).mean(axis=0) < 0.5
         self.scope = _scope(len(trial.values)) + " in the longest trial" * (len(panel.trials) > 1)

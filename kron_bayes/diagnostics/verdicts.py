@@ -9,10 +9,10 @@ import xarray as xr
 from kron_bayes.design.responses import Responses
 from kron_bayes.diagnostics import (
     bandwidth,
+    baseline,
     common_driver,
     few_rows,
     lags,
-    level_shifts,
     outlier_rows,
     own_past,
     same_step,
@@ -119,7 +119,7 @@ def diagnose(record: Record) -> Diagnostics:
             enough_lags,
             turbulence.check(subject),
             outlier_rows.check(subject),
-            level_shifts.check(subject),
+            *baseline.check(subject),
             common_driver.check(subject, correlation.matrix),
             few_rows.check(subject),
             bandwidth.check(subject),

@@ -29,6 +29,7 @@ from kron_bayes.records.bands import checked_share
 from kron_bayes.records.record import ByLevel, Record, edge_matrix, graph_matrices, labelled
 from kron_bayes.records.timeline import over_time
 from kron_bayes.results import display
+from kron_bayes.series.baseline.naming import term_table
 from kron_bayes.storage.saving import save
 
 if TYPE_CHECKING:
@@ -107,6 +108,15 @@ class Result(Record):
         the `weight` 1, and a spike that was taken as a gap has 0.
         """
         return outlier_table(self)
+
+    @property
+    def baseline(self) -> pd.DataFrame:
+        """What was found and removed: a row for each term of each series or input.
+
+        `kind` is "season", "step" or "trial course". A season has a `period`, in steps, which
+        stands for its harmonics too. A step has the first `time` at the new level.
+        """
+        return term_table(self.panel.baseline, self.panel.trials[0].clock)
 
     @property
     def common_factors(self) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Warnings about trends, unit roots and seasons that the transform has left in.
+"""Warnings about trends, unit roots and trials' levels that the transform has left in.
 
 Series that share these look as if they drove each other. The screens are deliberately blunt:
 they should be rare on stationary data, even persistent data.
@@ -10,15 +10,16 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import fdtri
 
-from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.arrays import Bools, Floats
+from kron_bayes.series.baseline.regression import Timeline
+from kron_bayes.series.baseline.search import find_baseline, remainder
 from kron_bayes.series.spikes import WINDOW
 from kron_bayes.series.transform import Recipe
 from kron_bayes.series.wording import quoted
 
 FEWEST_STEPS = 50
 BATCHES = 10
-SIDE = 10  # the fewest steps on either side of a change of level
-ABRUPT = 8.0  # twice the log likelihood by which a step must beat a cubic curve
+FIRST_SEARCHED = 30  # series
 SWITCHES = 6  # the most changes of a dummy variable that could look like drift
 # Of the trials' levels: the chance of a false warning, the share of a series' variance that they
 # must add, and the AR(1) root beyond which a series is no better than a level of its own.
@@ -34,25 +35,21 @@ def drift(sample: Floats, names: Sequence[str], recipe: Recipe, dummy: Bools) ->
     """`sample` is (steps, columns), transformed and with its gaps filled. Dummies are let be."""
     if len(sample) < FEWEST_STEPS:
         return
-    centred = _standardised(sample) * ~dummy
-    seasonal = _seasonal(centred)
-    open_choice = ~np.array(recipe.chosen) if recipe.chosen else True
-    trending = _trending(centred) & open_choice
-    integrated = (
-        _like_a_random_walk(centred) & centred.any(axis=0) & ~seasonal & ~trending & open_choice
-    )
-    if (suspect := trending | integrated).any():
-        suspect[suspect] = ~_only_steps(centred[:, suspect])
-        trending, integrated = trending & suspect, integrated & suspect
-    if seasonal.any():
-        length = _cycle_length(centred[:, seasonal])
-        asked = [float(f"{value:.5g}") for value in (*recipe.season, length)]
-        advice = f"{asked}" if recipe.season else f"{length:g}"
-        yield (
-            f"A season in {quoted(names, seasonal)}, the strongest about {length:g} steps long. "
-            f"Shared seasons create false edges. Remove it with season={advice} (give the exact "
-            "length if you know it), or model a short cycle with `period`."
-        )
+    centred = _standardised(sample)
+    suspect = np.any(_drifting(centred), axis=0) & ~dummy & ~np.array(recipe.chosen or False)
+    suspect[suspect] = ~_switching(centred[:, suspect])
+    if not suspect.any():
+        return
+    # A step or a long season looks like either, and is for the fit to find.
+    rest, rows = centred[:, suspect], len(sample)
+    timeline = Timeline(np.arange(rows), np.array([rows]), np.zeros((0, rows)))
+    for count in (FIRST_SEARCHED, None):  # If the first few have none, the warning stands anyway.
+        if not (found := find_baseline(rest[:, :count], timeline)):
+            break
+        if count is None or rest.shape[1] <= count:
+            centred[:, suspect] = _standardised(remainder(rest, timeline, found))
+            break
+    trending, integrated = np.array(_drifting(centred)) & suspect
     if trending.any():
         yield (
             f"A trend in {quoted(names, trending)}. Shared trends create false edges. "
@@ -102,52 +99,16 @@ def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str
         )
 
 
-def find_steps(series: Floats) -> Ints:
-    """(columns,) the first step at a new level, or 0 where the mean has no abrupt, lasting change.
-
-    The best split into two means must be significant against the long-run variance of what it
-    leaves, be large enough to matter, and explain the series better than a smooth curve does.
-    """
-    length, series = len(series), _standardised(series)
-    splits = np.arange(SIDE, length - SIDE + 1)
-    explained = series.cumsum(axis=0)[splits - 1] ** 2 / (splits * (1 - splits / length))[:, None]
-    at = splits[explained.argmax(axis=0)]
-
-    rest, span = _without_step(series, at), length // (2 * BATCHES)
-    root, innovation = _autoregression(rest)
-    totals = rest.cumsum(axis=0)
-    by_batches = ((totals[span:] - totals[:-span]) ** 2).mean(axis=0) / span
-    long_run = np.maximum(innovation / (1 - root) ** 2, by_batches)
-    # The largest of n squared normal numbers is near 2 log n, and seldom 8 above that.
-    significant = explained.max(axis=0) / long_run > 2 * np.log(series.size) + 8
-    large = explained.max(axis=0) / (at * (1 - at / length)) > rest.var(axis=0)
-
-    cubic = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 4))[0]
-    _, smooth = _autoregression(series - cubic @ (cubic.T @ series))
-    return at * (significant & large & (length * np.log(smooth / innovation) > ABRUPT))
+def _drifting(series: Floats) -> tuple[Bools, Bools]:
+    """(columns,) each: the standardised series that have a trend, and else a unit root."""
+    trending = _trending(series)
+    return trending, _like_a_random_walk(series) & series.any(axis=0) & ~trending
 
 
-def _autoregression(series: Floats) -> tuple[Floats, Floats]:
-    """Each centred column's AR(1) coefficient, which is below 1, and its innovation variance."""
-    now, before = series[1:], series[:-1]
-    root = np.minimum((now * before).sum(axis=0) / ((before**2).sum(axis=0) + 1e-12), 0.999)
-    return root, ((now - root * before) ** 2).mean(axis=0) + 1e-12
-
-
-def _only_steps(series: Floats) -> Bools:
-    """A dummy variable, or a series that is at rest but for one step, which a fit's checks date."""
+def _switching(series: Floats) -> Bools:
+    """Like a dummy variable: all but a few of its changes are next to nothing."""
     changes = np.sort(np.diff(median_filter(series, (WINDOW, 1)), axis=0) ** 2, axis=0)
-    dummy = changes[-SWITCHES:].sum(axis=0) > 0.9 * changes.sum(axis=0)
-    steps = find_steps(series)
-    rest = _standardised(_without_step(series, steps))
-    return dummy | ((steps > 0) & ~_trending(rest) & ~_like_a_random_walk(rest))
-
-
-def _without_step(series: Floats, at: Ints) -> Floats:
-    """Centred series less the mean before, and the mean from, each one's step."""
-    after = np.arange(len(series))[:, None] >= at
-    total = (series * after).sum(axis=0)
-    return series - np.where(after, total / (len(series) - at), -total / np.maximum(at, 1))
+    return changes[-SWITCHES:].sum(axis=0) > 0.9 * changes.sum(axis=0)
 
 
 def _standardised(series: Floats) -> Floats:
@@ -170,25 +131,3 @@ def _trending(series: Floats) -> Bools:
     time = np.arange(BATCHES) - (BATCHES - 1) / 2
     explained = (time @ means) ** 2 / (time @ time) / BATCHES
     return (explained > 0.9 * means.var(axis=0)) & (explained > 0.05)
-
-
-def _seasonal(series: Floats) -> Bools:
-    """A spectral line: a resonance is also strong, but wide."""
-    power = 2 * np.abs(np.fft.rfft(series, axis=0) / len(series)) ** 2
-    peak, columns = power.argmax(axis=0), np.arange(power.shape[1])
-    around = peak + np.array([*range(-10, -2), *range(3, 11)])[:, None]
-    around = np.clip(around, 1, None)
-    beside = np.where(around < len(power), power[around % len(power), columns], 0).max(axis=0)
-    return (power[peak, columns] > np.maximum(15 * beside, 0.1)) & (peak >= 2)
-
-
-def _cycle_length(series: Floats) -> float:
-    """In steps, from a padded transform of the first few series."""
-    size = 32 * len(series)
-    power = (np.abs(np.fft.rfft(series[:, :8], size, axis=0)) ** 2).sum(axis=1)
-    length = size / max(int(power.argmax()), 1)
-    uncertainty = length**2 / len(series) / 10
-    for usual in (365.25, 365.25 / 7, round(length)):
-        if abs(length - usual) <= uncertainty:
-            return round(usual, 2)
-    return float(f"{length:.4g}")

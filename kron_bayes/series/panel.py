@@ -11,6 +11,8 @@ import pandas as pd
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.files.names import JOIN
+from kron_bayes.series.baseline.naming import Term, named_terms
+from kron_bayes.series.baseline.placing import likeliest_start
 from kron_bayes.series.checks import require_positive
 from kron_bayes.series.columns import Columns, codes_of, level_keys
 from kron_bayes.series.gaps import Filler
@@ -20,6 +22,8 @@ from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.transform import TRANSFORMS, Transform
 from kron_bayes.series.trials import Trial, is_positional, lay_out, paired, shared_clock
 from kron_bayes.series.wording import counted, listed, plural, quoted
+
+MOST_DESCRIBED = 6  # terms of the baseline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +62,11 @@ class Panel:
         """ "none", "log", "diff" or "log_diff", for each column of y and of u."""
         names = self.columns + self.input_columns
         return dict(zip(names, self.transform.recipe.transforms, strict=True))
+
+    @cached_property
+    def baseline(self) -> list[Term]:
+        """The seasons, steps and trial course that were found and removed."""
+        return named_terms(self.transform.baseline, self.columns + self.input_columns, self.trials)
 
     @cached_property
     def targets(self) -> tuple[str, ...]:
@@ -158,7 +167,8 @@ class Panel:
         With a `trial`, its own level is put back too.
         """
         framed = rows.reshape(len(rows), -1, len(self.columns))
-        restored = self.transform.undo(framed, start).reshape(-1, len(self.columns))
+        restored = self.transform.undo(framed, start, None if trial is None else trial.start)
+        restored = restored.reshape(-1, len(self.columns))
         if trial is not None:
             restored += self.transform.level(trial)[: len(self.columns)]
         return restored[start % (self.period or 1) :]
@@ -218,6 +228,9 @@ class Panel:
         lines += self._describe_transforms()
         if removed := self.transform.recipe.describe():
             lines.append(f"prepared by {removed}")
+        lines += [f"removed {term.describe()}" for term in self.baseline[:MOST_DESCRIBED]]
+        if more := self.baseline[MOST_DESCRIBED:]:
+            lines.append(f"removed {counted(len(more), 'more term')}, which `baseline` lists")
         if self.walks:
             walks = listed((self.targets[at] for at in self.walks), 8)
             lines.append(f"shrunk towards a random walk: {walks}")
@@ -258,7 +271,8 @@ class Panel:
     def lay_out(self, y: Table, u: Table | None) -> tuple[Trial, Ints]:
         """A new trial, and the step of each row of y in it.
 
-        Times that cannot be compared with the fitted ones begin where those began.
+        Times that cannot be compared with the fitted ones begin where those began, unless a
+        baseline that was found shows where they belong.
         """
         fitted, index = self.trials[0], time_index(y.index, "y")
         columns = self.y_columns, self.u_columns
@@ -269,6 +283,10 @@ class Panel:
                 last = clock.labels(np.array([fitted.end - 1]))
                 if (first := clock.stamps(index).min()) > clock.stamps(last)[0]:
                     clock = clock.closing(pd.DatetimeIndex([clock.stamps(last)[0], first]))
-            return lay_out(y, u, *columns, clock, fitted.start)
-        trial, steps = lay_out(y, u, *columns, shared_clock([y], self.period))
-        return replace(trial, start=fitted.start), steps
+            trial, steps = lay_out(y, u, *columns, clock, fitted.start)
+            if index is not None:
+                return trial, steps
+        else:
+            trial, steps = lay_out(y, u, *columns, shared_clock([y], self.period))
+        values = trial.values[:, : len(self.columns)]
+        return replace(trial, start=likeliest_start(values, self.trials, self.transform)), steps

@@ -11,6 +11,7 @@ from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files.names import JOIN, select
 from kron_bayes.series import checks, oddities
+from kron_bayes.series.baseline.terms import Baseline
 from kron_bayes.series.choice import AUTO, asked_transforms, dummies, gains_by_logs
 from kron_bayes.series.columns import Columns, input_columns, output_columns
 from kron_bayes.series.drift import drift, level_shifts
@@ -117,7 +118,13 @@ def _chosen_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe
     return fitted_panel(columns, inputs, trials, recipe)
 
 
-def fitted_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe: Recipe) -> Panel:
+def fitted_panel(
+    columns: Columns,
+    inputs: Columns,
+    trials: list[Trial],
+    recipe: Recipe,
+    baseline: Baseline | None = None,
+) -> Panel:
     """With the trend, the scale and the filler of gaps that these trials give."""
     names = columns.names + inputs.names
     checks.require_positive(trials, names, recipe)
@@ -126,7 +133,7 @@ def fitted_panel(columns: Columns, inputs: Columns, trials: list[Trial], recipe:
     low, high = recipe.logs(np.fmin.reduce(values)), recipe.logs(np.fmax.reduce(values))
     checks.require_variation(low, high, names)
     rounding = 1e-10 * (high - low) + 1e-14 * np.maximum(np.abs(low), np.abs(high))
-    transform = fit_transform(recipe, trials, rounding)
+    transform = fit_transform(recipe, trials, rounding, baseline or Baseline())
     checks.require_remainder(transform.flat, names, recipe)
     spread, gappy = transform.spread * ~transform.flat, bool(np.isnan(values).any())
     gappy |= any(trial.spikes for trial in trials)

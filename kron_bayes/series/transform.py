@@ -4,11 +4,12 @@ Each (phase, column) is a series of its own. Without a period there is one phase
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.series.baseline.terms import Baseline
 from kron_bayes.series.trials import Trial
 
 SHORT_SEASON = 24  # steps; a whole cycle up to this long is removed whatever its shape
@@ -95,7 +96,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class Basis:
     """The functions of time that trends and seasons are made of."""
 
     recipe: Recipe
@@ -126,15 +127,16 @@ class Baseline:
 class Transform:
     """The map from the data's units to the model's. Arrays are (phases, columns) unless said."""
 
-    baseline: Baseline
+    basis: Basis
     trend: Floats  # (phases, terms, columns)
     scale: Floats  # what each series is divided by
     spread: Floats  # its standard deviation after that
     flat: Bools  # series that never vary, and become exact zeros
+    baseline: Baseline = field(default_factory=Baseline)  # which is removed before the trend
 
     @property
     def recipe(self) -> Recipe:
-        return self.baseline.recipe
+        return self.basis.recipe
 
     def apply(self, trial: Trial) -> Floats:
         """(periods, phases, columns) in the model's units, NaN where missing."""
@@ -151,36 +153,38 @@ class Transform:
         return _means(self._detrended(trial)) if trial.level is None else trial.level
 
     def _detrended(self, trial: Trial) -> Floats:
-        framed = self.recipe.framed(trial)
-        for block, terms in self.baseline.blocks(framed, trial.start):
+        framed = _add(self.recipe.framed(trial), self.baseline, trial.start, trial.start, -1)
+        for block, terms in self.basis.blocks(framed, trial.start):
             block -= terms @ self.trend
         return framed
 
-    def undo(self, framed: Floats, start: int) -> Floats:
-        """The scale and the shared trend put back, from the period of tick `start`.
+    def undo(self, framed: Floats, start: int, trial_start: int | None = None) -> Floats:
+        """The scale, the shared trend and the baseline put back, from the period of tick `start`.
 
-        `framed` may hold only the leading columns, those of y.
+        `framed` may hold only the leading columns, those of y. By default its trial begins there.
         """
         count = framed.shape[-1]
         restored = framed * (self.scale * ~self.flat)[:, :count]
-        for block, terms in self.baseline.blocks(restored, start):
+        for block, terms in self.basis.blocks(restored, start):
             block += terms @ self.trend[..., :count]
-        return restored
+        return _add(restored, self.baseline, start, start if trial_start is None else trial_start)
 
 
-def fit_transform(recipe: Recipe, trials: Sequence[Trial], resolution: Floats) -> Transform:
-    """Fit one trend and one scale to all the trials together.
+def fit_transform(
+    recipe: Recipe, trials: Sequence[Trial], resolution: Floats, baseline: Baseline
+) -> Transform:
+    """Fit one trend and one scale to what the baseline leaves of all the trials together.
 
     A series is flat if it varies by less than its column's `resolution`.
     """
     first, end = min(trial.start for trial in trials), max(trial.end for trial in trials)
-    baseline = Baseline(recipe, (first + end) // 2, max((end - first) // 2, 1))
+    basis = Basis(recipe, (first + end) // 2, max((end - first) // 2, 1))
     blocks: list[tuple[Floats, Floats]] = []
     for trial in trials:
-        framed = recipe.framed(trial)
+        framed = _add(recipe.framed(trial), baseline, trial.start, trial.start, -1)
         if recipe.per_trial:
             framed -= _means(framed)
-        blocks += baseline.blocks(framed, trial.start)
+        blocks += basis.blocks(framed, trial.start)
     trend, count = _least_squares(blocks)
     squares = np.zeros(count.shape)
     for block, terms in blocks:
@@ -193,7 +197,18 @@ def fit_transform(recipe: Recipe, trials: Sequence[Trial], resolution: Floats) -
         trend[:, 0] *= flat
     deviation[flat] = 1
     scale = deviation if recipe.standardize else np.ones_like(deviation)
-    return Transform(baseline, trend, scale, deviation / scale, flat)
+    return Transform(basis, trend, scale, deviation / scale, flat, baseline)
+
+
+def _add(framed: Floats, baseline: Baseline, start: int, trial_start: int, sign: int = 1) -> Floats:
+    """The same (periods, phases, columns) array, which begins in the period of tick `start`."""
+    phases, columns = framed.shape[1:]
+    for row in range(0, len(framed) * bool(baseline), BLOCK):
+        block = framed[row : row + BLOCK]
+        periods = start // phases + row + np.arange(len(block))
+        ticks = periods[:, None] * phases + np.arange(phases)
+        block += sign * baseline.at(ticks, columns, trial_start)
+    return framed
 
 
 def _means(framed: Floats) -> Floats:

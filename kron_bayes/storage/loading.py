@@ -17,10 +17,11 @@ from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.records import version_1
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
+from kron_bayes.series.baseline.terms import Baseline
 from kron_bayes.series.clock import Clock
 from kron_bayes.series.columns import Columns
 from kron_bayes.series.gaps import Filler
-from kron_bayes.series.transform import Baseline, Recipe, Transform
+from kron_bayes.series.transform import Basis, Recipe, Transform
 from kron_bayes.series.trials import Trial
 from kron_bayes.storage.netcdf import decode
 from kron_bayes.storage.saving import FORMAT, VERSION
@@ -110,14 +111,17 @@ def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
         kind = "diff" if asked.pop("difference") else "none"
         asked["transforms"] = (kind,) * arrays["data"].shape[1]
     recipe = Recipe(**asked)
-    baseline = Baseline(recipe, **header["baseline"])
-    varying = arrays["spread"] * ~arrays["flat"]
+    basis = Basis(recipe, **header["baseline"])
+    stored = {"periods": "season_period", "waves": "season_weights", "course": "course"}
+    found = {field: arrays[name] for field, name in stored.items() if name in arrays}
+    baseline = Baseline(**header.get("found", {}), **found)
+    trend, scale, spread, flat = (arrays[name] for name in ("trend", "scale", "spread", "flat"))
     return Panel(
         Columns(**header["y_columns"]),
         Columns(**header["u_columns"]),
         trials,
-        Transform(baseline, arrays["trend"], arrays["scale"], arrays["spread"], arrays["flat"]),
-        Filler(arrays["fill_centre"], varying, arrays["fill_own"], arrays.get("fill_joint")),
+        Transform(basis, trend, scale, spread, flat, baseline),
+        Filler(arrays["fill_centre"], spread * ~flat, arrays["fill_own"], arrays.get("fill_joint")),
         header["messages"],
         *(header.get(name, ()) for name in ("same_step", "walks", "drift")),
     )

@@ -14,7 +14,7 @@ from kron_bayes.series import Panel
 from kron_bayes.storage.atomic import replacing
 from kron_bayes.storage.netcdf import encode, to_json
 
-FORMAT, VERSION = "kron-bayes", 3
+FORMAT, VERSION = "kron-bayes", 4
 DIMS = {
     "noise_model.variance": ("target",),
     "noise_model.own_share": ("target",),
@@ -102,6 +102,7 @@ def _fields(record: Any) -> dict[str, Any]:
 
 def _panel_arrays(panel: Panel) -> xr.Dataset:
     transform, filler, each = panel.transform, panel.filler, ("phase", "column")
+    baseline = transform.baseline
     arrays = xr.Dataset(
         {
             "data": (("step", "column"), np.concatenate([t.values for t in panel.trials])),
@@ -115,10 +116,16 @@ def _panel_arrays(panel: Panel) -> xr.Dataset:
     )
     if filler.joint is not None:
         arrays["fill_joint"] = ("lagged_column", "column"), filler.joint
+    if len(baseline.periods):
+        arrays["season_period"] = "sinusoid", baseline.periods
+        arrays["season_weights"] = ("wave", "column"), baseline.waves
+    if len(baseline.course):
+        arrays["course"] = ("course_step", "column"), baseline.course
     return arrays
 
 
 def _panel_header(panel: Panel) -> dict[str, Any]:
+    found = panel.transform.baseline
     return {
         "y_columns": asdict(panel.y_columns),
         "u_columns": asdict(panel.u_columns),
@@ -131,7 +138,8 @@ def _panel_header(panel: Panel) -> dict[str, Any]:
             }
             for trial in panel.trials
         ],
-        "baseline": asdict(panel.transform.baseline),
+        "baseline": asdict(panel.transform.basis),
+        "found": {name: getattr(found, name) for name in ("origin", "steps", "course_start")},
         "messages": panel.messages,
         "same_step": panel.same_step,
         "walks": panel.walks,

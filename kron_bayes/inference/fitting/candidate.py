@@ -60,7 +60,10 @@ class Candidate:
 
     def start_from(self, state: State) -> None:
         """Go on under another noise or other kernels."""
-        self._state, self.floor = replace(state, targets=()), floors(state.evidence.design, state.noise)
+        self._state, self.floor = (
+            replace(state, targets=()),
+            floors(state.evidence.design, state.noise),
+        )
         # An edge that is known to be there need not be told from none, and nor need a factor's.
         self.floor *= ~np.hstack([self.pattern.required.edges, np.ones_like(self._driven)])
         self.residual = self.gain = np.inf
