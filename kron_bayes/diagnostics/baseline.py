@@ -52,7 +52,7 @@ def _left_in(terms: list[Term], seasons: tuple[float, ...]) -> tuple[str, str]:
         return found, "It passes for edges. Subtract the mean over the trials from each."
     main = max(terms, key=lambda term: len(term.series))
     others = sorted({name for term in terms if term is not main for name in term.series})
-    found = f"The level shifts at {main.time} in {quoted(main.series)}"
+    found = f"The level shifts at {main.when} in {quoted(main.series)}"
     return found + (f"; and at other times in {quoted(others)}." if others else "."), (
         "A shift that series share can pass for edges or a common factor. Add an input that is 0 "
         "before it and 1 from then on, or fit the two parts apart."

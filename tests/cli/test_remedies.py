@@ -161,10 +161,11 @@ def test_a_second_season_can_be_pasted(run, fitted):
     table = timed(steps)
     table["a"] += 5 * np.sin(2 * np.pi * steps / 12) + 5 * np.sin(2 * np.pi * steps / 50)
     table.to_csv("data.csv", index=False)
-    warning = run("fit", "data.csv", "--out", "out", "--season", 12).err
+    warning = run("fit", "data.csv", "--out", "out", "--season", 12, "--baseline", "none").err
     assert "a short cycle with --period." in warning
     both = re.search(r"with --season (\S+)", warning)[1]
-    assert "A season" not in run("fit", "data.csv", "--out", "out", "--season", both).err
+    again = run("fit", "data.csv", "--out", "out", "--season", both, "--baseline", "none")
+    assert "A season" not in again.err
     assert len(fitted) == 2
 
 

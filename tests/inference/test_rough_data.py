@@ -142,7 +142,8 @@ def test_a_level_shift_makes_no_edge_and_is_named(seed):
     fit = panel(y)
     assert not cross(fit.adjacency).any()
     passed, found = finding(fit, "level shifts")
-    assert not passed
+    assert passed
+    assert found.startswith("Removed a step")
     assert re.search(r"at (19[7-9]|20[0-3])\b", found)
 
 

@@ -85,6 +85,7 @@ def test_shared_noise_is_no_driver_and_no_alarm(noise):
 def test_a_level_shift_is_dated_and_a_dummy_mends_it(noise, options):
     after = 1.0 * (np.arange(400) >= 250)
     y = ar(noise) + 4 * after[:, None] * (np.arange(9) < 3)
+    options = options | {"baseline": None}
     passed, found = verdict(fitted(y, **options), "level shifts")
     assert not passed
     assert "at 250 in 'y0', 'y1', 'y2'." in found
@@ -143,7 +144,7 @@ def test_a_long_delay_is_found_and_no_untested_lag_is_vouched_for(noise, least_s
 def test_a_long_record_says_which_rows_were_screened(least_squares, monkeypatch):
     monkeypatch.setattr("kron_bayes.diagnostics.lags.FURTHEST", 20)
     fit = least_squares(np.random.default_rng(0).normal(size=(21_000, 2)))
-    for name in ("lags", "volatility", "outliers", "level shifts", "few rows", "bandwidth"):
+    for name in ("lags", "volatility", "outliers", "few rows", "bandwidth"):
         assert "first 20,000 rows" in verdict(fit, name)[1]
 
 

@@ -131,8 +131,8 @@ def test_foreign_files_are_refused(tmp_path):
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(kb.DataError, match=r"format version 4.*Upgrade"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(kb.DataError, match=r"format version 5.*Upgrade"):
         kb.load(saved)
 
 

@@ -135,7 +135,6 @@ def test_long_and_many_gaps(frame):
     ("added", "advice", "remedy"),
     [
         (0.02 * TIME, "detrend='linear'", {"detrend": "linear"}),
-        (2 * np.sin(2 * np.pi * TIME / 12), "season=12", {"season": 12}),
         (
             np.random.default_rng(1).normal(0, 9, 200).cumsum(),
             "difference=True",
@@ -176,10 +175,10 @@ def test_names_that_only_partly_name_modules(frame):
     assert "but not 'oil'" in only_warning(frame.rename(columns={"b__y": "oil"}))
 
 
-def test_the_weathers_yearly_cycle_is_found_and_removed(data_dir):
-    weather = pd.read_csv(data_dir / "weather" / "daily_13x5.csv", index_col=0)
-    assert "season=365.25" in only_warning(weather)
-    assert prepare(weather, season=365.25).messages == ()
+@pytest.mark.parametrize("added", [6.0 * (TIME > 90), 9 * np.sin(2 * np.pi * TIME / 70)])
+def test_a_step_or_a_long_season_is_no_trend_and_no_unit_root(frame, added):
+    frame["b__x"] += added
+    assert prepare(frame).messages == ()
 
 
 def test_a_change_that_is_only_rounding_makes_no_spike():

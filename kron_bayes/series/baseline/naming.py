@@ -27,6 +27,11 @@ class Term:
     period: float = np.nan  # of a season, in steps
     time: Any = None  # of a step: the label of the first row at the new level
 
+    @property
+    def when(self) -> str:
+        """A step's time, as briefly as an index prints it."""
+        return str(pd.Index([self.time]).astype(str)[0])
+
     def describe(self) -> str:
         """In words.
 
@@ -35,7 +40,7 @@ class Term:
         """
         what = {
             SEASON: f"a season of {self.period:.5g} steps",
-            STEP: f"a step at {pd.Index([self.time]).astype(str)[0]}",
+            STEP: f"a step at {self.when}",
             COURSE: "a time course that the trials share",
         }
         return f"{what[self.kind]} in {quoted(self.series)}"

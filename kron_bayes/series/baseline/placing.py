@@ -4,47 +4,52 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.series.transform import Transform
 from kron_bayes.series.trials import Trial
 
 COMPARED = 400  # new rows
+FEWEST_REPEATED = 2  # values
 LONGEST_PAUSE = 10_000  # steps
 ODDS = 20.0  # that new rows follow the fitted ones at once
 
 
 def likeliest_start(values: Floats, fitted: Sequence[Trial], transform: Transform) -> int:
-    """The first tick of the (steps, columns of y) new values.
+    """The first tick of the (steps, columns of y) new values. With a period it keeps the phase.
 
     They begin with the fitted row that they repeat. Otherwise they follow the fitted rows, unless
     they agree far better with the baseline after a pause, or from its start.
     """
-    first, recipe, baseline = fitted[0], transform.recipe, transform.baseline
-    if len(fitted) > 1 or not baseline:
+    first, phases = fitted[0], transform.recipe.phases
+    if len(fitted) > 1 or not transform.baseline:
         return first.start
-    count, phases = values.shape[1], recipe.phases
-    # The phase of a season or of a period that was asked for goes by the first row, as ever.
-    starts = np.arange(first.start, first.end, phases)
-    for start in starts[(first.values[::phases, :count] == values[0]).any(axis=1)][:COMPARED]:
-        old = first.values[start - first.start :][: min(len(values), COMPARED), :count]
-        same = old == values[: len(old)]
-        if same.sum() > 0.9 * (~np.isnan(old + values[: len(old)])).sum() and same.sum() > 1:
-            return int(start)
+    values, old = values[:COMPARED], first.values[:, : values.shape[1]]
+    alike = ((old == values[0]) | np.isnan(old + values[0])).all(axis=1)
+    for row in phases * np.flatnonzero(alike[::phases]):
+        gaps = old[row : row + len(values)] - values[: len(old) - row]
+        if (gaps == 0).sum() >= max(np.isfinite(gaps).sum(), FEWEST_REPEATED):
+            return first.start + int(row)
+    pause = int(min(transform.baseline.periods.max(initial=0), len(old), LONGEST_PAUSE))
+    later = first.end + -len(old) % phases + np.arange(0, pause + 1, phases)
+    costs = _misfits(values, first, later, transform)
+    costs[1] -= np.log(ODDS * len(later))
+    return int(np.append(first.start, later)[costs.argmin()])
 
-    pause = min(np.ceil(baseline.periods.max(initial=1)), len(first.values), LONGEST_PAUSE)
-    starts = np.append(first.start, starts[-1] + phases + np.arange(0, int(pause), phases))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        head = np.pad(values[:COMPARED], [(0, 0), (0, first.values.shape[1] - count)], "edge")
-        head = recipe.framed(Trial(head, first.clock, first.start))[..., :count]
+
+def _misfits(values: Floats, fitted: Trial, later: Ints, transform: Transform) -> Floats:
+    """In nats, of the values from the fitted start, and then from each of the `later` ticks."""
+    count = values.shape[1]
+    whole = np.pad(values, [(0, 0), (0, fitted.values.shape[1] - count)], constant_values=np.nan)
+    with np.errstate(invalid="ignore", divide="ignore"):  # What has no logarithm is refused later.
+        framed = transform.recipe.framed(Trial(whole, fitted.clock, fitted.start))[..., :count]
+    seen, rows = np.isfinite(framed), len(framed)
+    zeros = np.zeros((rows + len(later) - 1, *framed.shape[1:]))
+    early, late = transform.undo(zeros[:rows], fitted.start), transform.undo(zeros, later[0])
     unit = (transform.scale * transform.spread)[:, :count]
-    seen, length = np.isfinite(head), len(head)
-    zeros = np.zeros((length + len(starts) - 2, phases, count))
-    early, late = transform.undo(zeros[:length], starts[0]), transform.undo(zeros, starts[1])
-    paths = [early, *(late[at : at + length] for at in range(len(starts) - 1))]
-    squares = np.array([np.sum(((head - path) / unit) ** 2, where=seen) for path in paths])
-    # The departures may be as persistent as the fitted ones, and so say less than their number.
-    rest = np.nan_to_num(transform.apply(first)[..., :count] / transform.spread[:, :count])
+    paths = [early, *(late[at : at + rows] for at in range(len(later)))]
+    squares = np.array([np.sum(((framed - path) / unit) ** 2, where=seen) for path in paths])
+    # Departures that are as persistent as the fitted ones say less than their number.
+    rest = np.nan_to_num(transform.apply(fitted) / transform.spread)[..., :count]
     memory = np.clip(np.mean(rest[1:] * rest[:-1]), 0, 1)
-    costs = squares / 2 * (1 - memory) / (1 + memory) / max(squares.min() / max(seen.sum(), 1), 1)
-    costs[1] -= np.log(ODDS * len(starts))
-    return int(starts[costs.argmin()])
+    variance = max(squares.min() / max(seen.sum(), 1), 1)
+    return squares / (2 * variance) * (1 - memory) / (1 + memory)
