@@ -152,7 +152,7 @@ class ModelOptions:
         }
         given = {name: value for name, value in settings.items() if value is not None}
         return given | {
-            name: None for name in ("detrend", "baseline") if given[name].lower() == "none"
+            name: None for name in ("detrend", "baseline") if getattr(self, name).lower() == "none"
         }
 
 

@@ -113,7 +113,9 @@ def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
     recipe = Recipe(**asked)
     basis = Basis(recipe, **header["baseline"])
     stored = {"periods": "season_period", "waves": "season_weights", "course": "course"}
-    found = {field: arrays[name] for field, name in stored.items() if name in arrays}
+    found: dict[str, Any] = {
+        field: arrays[name] for field, name in stored.items() if name in arrays
+    }
     baseline = Baseline(**header.get("found", {}), **found)
     trend, scale, spread, flat = (arrays[name] for name in ("trend", "scale", "spread", "flat"))
     return Panel(

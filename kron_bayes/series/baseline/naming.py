@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from kron_bayes.arrays import Bools, Ints
+from kron_bayes.arrays import Bools
 from kron_bayes.series.baseline.terms import Baseline
 from kron_bayes.series.clock import Clock
 from kron_bayes.series.trials import Trial
@@ -17,6 +18,7 @@ from kron_bayes.series.wording import quoted
 SEASON, STEP, COURSE = "season", "step", "trial course"
 HARMONICS = np.arange(1, 33)  # that a season's strongest line may be
 FIRST_HARMONICS = 4  # which are no seasons of their own, however strong
+COMB = 3  # lines, which are seldom the harmonics of one season by chance
 SIDEBANDS = 3.0  # Fourier frequencies, within which a line only modulates its neighbour
 
 
@@ -51,10 +53,9 @@ def named_terms(baseline: Baseline, names: Sequence[str], trials: Sequence[Trial
     span = max(trial.end for trial in trials) - min(trial.start for trial in trials)
     terms, stepping = [], defaultdict(list)
     if len(baseline.course):
-        columns = np.flatnonzero(baseline.course.any(axis=0))
-        terms.append(Term(COURSE, tuple(names[at] for at in columns)))
+        terms.append(Term(COURSE, tuple(compress(names, baseline.course.any(axis=0)))))
     for period, columns in seasons_of(baseline, span):
-        terms.append(Term(SEASON, tuple(names[at] for at in columns), period))
+        terms.append(Term(SEASON, tuple(compress(names, columns)), period))
     for tick, column, _ in baseline.steps:
         stepping[tick].append(names[column])
     for tick, series in stepping.items():
@@ -63,11 +64,12 @@ def named_terms(baseline: Baseline, names: Sequence[str], trials: Sequence[Trial
     return terms
 
 
-def seasons_of(baseline: Baseline, span: int) -> list[tuple[float, Ints]]:
+def seasons_of(baseline: Baseline, span: int) -> list[tuple[float, Bools]]:
     """Each season's length and columns, the shortest first, in a record of `span` steps.
 
     The strongest line left belongs to the shortest season whose harmonics hold half of what any
     season's could. So the day is named before the week, of which it is a harmonic too.
+    Later seasons take as many lines as they can.
     """
     periods, power = baseline.periods, baseline.waves[::2] ** 2 + baseline.waves[1::2] ** 2
     shares = (power / (power.sum(axis=0) + 1e-300)).sum(axis=1)
@@ -77,6 +79,8 @@ def seasons_of(baseline: Baseline, span: int) -> list[tuple[float, Ints]]:
         numbers = np.maximum(np.rint(lengths / periods), 1)
         near = np.abs(lengths / periods - numbers) < np.minimum(SIDEBANDS * lengths / span, 0.05)
         best = int(np.argmax(near @ shares >= (near @ shares).max() / 2))
+        if seasons and (counts := near @ np.sign(shares)).max() >= COMB:
+            best = int(counts.argmax())
         own = np.flatnonzero(near[best] & (numbers[best] == 1))
         length = periods[own[shares[own].argmax()]] if len(own) else lengths[best, 0]
         columns = power[near[best] & (shares > 0)].any(axis=0)
@@ -84,7 +88,7 @@ def seasons_of(baseline: Baseline, span: int) -> list[tuple[float, Ints]]:
             if np.isclose(length / other, HARMONICS[:FIRST_HARMONICS], rtol=0.005).any():
                 columns |= seasons.pop(other)
         seasons[float(length)], shares = columns, shares * ~near[best]
-    return [(length, np.flatnonzero(seasons[length])) for length in sorted(seasons)]
+    return sorted(seasons.items())
 
 
 def term_table(terms: Sequence[Term], clock: Clock) -> pd.DataFrame:

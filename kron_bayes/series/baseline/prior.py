@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 
-ODDS = 10.0  # against a new term of one kind anywhere in the panel
+ODDS = 20.0  # against a new term of one kind anywhere in the panel
+RESONANCE_PRICE = 5.0  # for its frequency, its width and its size
 # To save time, a term is fitted only if a quick score reaches this share of what it must gain.
 PROMISING = 0.7
 
@@ -15,7 +16,7 @@ def new_price(series: int, places: float) -> float:
     return float(np.log(ODDS * series * places))
 
 
-def shared_price(series: int, others: Floats) -> Floats:
+def shared_price(series: int, others: Ints) -> Floats:
     """Of a term that so many of the other series have, by Laplace's rule. It is never negative.
 
     A term of one series may well be its own, so the odds against sharing fade only as more do.

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
+from kron_bayes.series.baseline.prior import RESONANCE_PRICE
 from kron_bayes.series.baseline.whitening import (
-    CHANGES,
     UNCHANGED,
     Whitener,
+    first_order,
     fit_whitener,
     local_variances,
+    swings,
 )
 
 MOST_LAGS, ROWS_PER_LAG = 26, 8
@@ -115,7 +117,7 @@ class Series:
             rows = np.where(self.seen, np.arange(len(values)), self.seen.argmax())
             self.held = np.maximum.accumulate(rows)
         self.values = values[self.held]
-        self.weigh(CHANGES(self.values))
+        self.weigh(first_order(self.values)(self.values))
         empty = np.zeros(0)
         self.model = Model(self.values, UNCHANGED, (), empty, empty, empty, empty + 0j, empty, 0.0)
         self.adopt(self.fit())
@@ -139,14 +141,31 @@ class Series:
         errors = whitener(rest)
         return errors - errors @ self.weights / self.weights.sum()
 
-    def gain(self, model: Model, rest: Floats, whitener: Whitener) -> float:
-        """In log likelihood, over the model that leaves this `rest` and has this `whitener`."""
-        gain = model.whitener.evidence - whitener.evidence
+    def gain(
+        self, model: Model, rest: Floats, rival: Whitener, frequency: float | None = None
+    ) -> float:
+        """In log likelihood, over the `rival` autoregression of a `rest` that lacks some term.
+
+        Against a line, the rival may also resonate at its `frequency`.
+        """
+
+        def resonance(rows: Ints | slice) -> float:
+            if frequency is None:
+                return 0.0
+            weighted = past[:, rows] * self.weights[rows]
+            overlap = np.maximum(weighted @ errors[rows], 0)
+            explained = overlap**2 / ((weighted * past[:, rows]).sum(axis=1) + 1e-300)
+            return max(float(explained.max()) / (2 * rival.variance) - RESONANCE_PRICE, 0)
+
+        errors = self.errors(rest, rival)
+        if frequency is not None:
+            past = swings(errors * self.usable, frequency)
+        gain = model.whitener.evidence - rival.evidence - resonance(self.rows)
         if not self.sampled:
             return gain
         # On all the rows, with the rival's whitener for both, which can only favour the rival.
-        before, after = (self.errors(r, whitener) ** 2 @ self.weights for r in (rest, model.rest))
-        return max(gain, (before - after) / (2 * whitener.variance))
+        saved = (errors**2 - self.errors(model.rest, rival) ** 2) @ self.weights
+        return max(gain, float(saved) / (2 * rival.variance) - resonance(slice(None)))
 
     def fit(
         self, steps: Sequence[int] = (), lines: Lines | None = None, more: bool = False
@@ -162,9 +181,10 @@ class Series:
         lines = lines or Lines(np.zeros(0), timeline.known[:0])
         columns = np.vstack([timeline.known, *map(timeline.step, steps)])[:, self.held]
         count, known = len(columns), len(timeline.known)
-        sizes, amplitudes = np.zeros(count), np.zeros(len(lines.frequencies), dtype=complex)
+        sizes: Floats = np.zeros(count)
+        amplitudes = np.zeros(len(lines.frequencies), dtype=complex)
         # An autoregression that was fitted without a strong term is blind to it.
-        whitener, rest = CHANGES if len(amplitudes) else UNCHANGED, values
+        whitener, rest = first_order(values) if len(amplitudes) else UNCHANGED, values
         precision, gain = np.zeros(count + len(lines.waves)), np.ones(len(amplitudes))
         for _ in range(2 * bool(len(precision))):
             # A whitened sinusoid is a sinusoid, so the waves need no filter.

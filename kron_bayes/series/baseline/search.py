@@ -101,13 +101,10 @@ def _panel(values: Floats, timeline: Timeline) -> list[Series]:
     """The columns, and then their first principal components, which show what is weak in each."""
     panel = [Series(column, timeline) for column in np.ascontiguousarray(values.T)]
     count = min(len(panel) // SERIES_PER_COMPONENT, COMPONENTS)
-    # Where a column has a gap, a component would change its level.
-    whole = [series for series in panel if series.seen.mean() > STILL]
-    if count and len(whole) >= SERIES_PER_COMPONENT:
-        seen = np.mean([series.seen for series in whole], axis=0) > STILL
-        if usable_rows(seen, timeline).sum() >= FEWEST_ROWS:
-            scores = _components(np.array([series.values for series in whole]), count)
-            panel += [Series(np.where(seen, score, np.nan), timeline) for score in scores]
+    seen = np.isnan(values).mean(axis=1) < 0.5
+    if count and usable_rows(seen, timeline).sum() >= FEWEST_ROWS:
+        scores = _components(np.nan_to_num(values.T), count)
+        panel += [Series(np.where(seen, score, np.nan), timeline) for score in scores]
     return panel
 
 
@@ -126,7 +123,8 @@ def _is_noisy(column: Floats, timeline: Timeline) -> bool:
     """Whether a standardised column has enough rows, and a noise to judge a term against."""
     usable = usable_rows(~np.isnan(column), timeline)
     bends = np.abs(np.diff(column, 2)[usable[2:]])
-    return len(bends) >= FEWEST_ROWS + 2 * len(timeline.known) and np.mean(bends < 1e-6) < STILL
+    enough = len(bends) >= FEWEST_ROWS + 2 * len(timeline.known)
+    return enough and bool(np.mean(bends < 1e-6) < STILL)
 
 
 def _scheduled(inputs: Floats, timeline: Timeline, noisy: Bools) -> Bools:

@@ -10,12 +10,13 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from kron_bayes.arrays import Bools, Floats
 from kron_bayes.series.baseline.prior import PROMISING, members, new_price
 from kron_bayes.series.baseline.regression import Lines, Model, Series, Timeline
-from kron_bayes.series.baseline.whitening import CHANGES
+from kron_bayes.series.baseline.whitening import first_order
 
 FEWEST_CYCLES = 1.75  # of a line, and of its beat with another; two years show a yearly season
 NEIGHBOURS = 16  # Fourier frequencies on either side, which show the spectrum about a line
 MOST_LINES, MOST_VALUES = 64, 10_000_000  # the second is of lines × rows
 ROUNDS = 4
+HARMONICS = np.arange(2, 7)
 YEARS = (365.25, 365.25 / 7, 365.25 * 24)  # in days, weeks and hours
 
 
@@ -26,17 +27,17 @@ def find_seasons(panel: Sequence[Series], changed: Sequence[Series]) -> None:
     """
     timeline = panel[0].timeline
     grid = Grid(timeline)
-    price = new_price(len(panel), grid.span / 2)
     room = int(np.clip(MOST_VALUES // len(timeline.ticks), 8, MOST_LINES))
     found = np.unique(np.concatenate([series.model.frequencies for series in panel]))
     if len(found):
         found = _share(panel, found)
     for _ in range(ROUNDS):
-        peaks = [(series, *grid.peaks(series, price)) for series in changed]
+        prices = grid.prices(len(panel), found)
+        peaks = [(series, *grid.peaks(series, prices)) for series in changed]
         before = len(found)
         for series, heights, peak in sorted(peaks, key=lambda each: -each[1].max(initial=0)):
             if len(heights) and grid.apart(peak, found).any() and len(found) < room:
-                proved = _proved(series, peak[:room], found, grid, price)
+                proved = _proved(series, peak[:room], found, grid, prices)
                 found = np.append(found, proved)[:room]
         if len(found) == before:
             break
@@ -63,15 +64,24 @@ class Grid:
         median = median_filter(power[::2], 2 * NEIGHBOURS + 1, mode="mirror")
         return power, median.repeat(2)[: len(power)] / np.log(2) + 1e-300
 
-    def peaks(self, series: Series, price: float) -> tuple[Floats, Floats]:
+    def prices(self, series: int, found: Floats) -> Floats:
+        """Of a new line at each frequency. The harmonics of those found are few, and so cheaper."""
+        prices = np.full(self.size // 2 + 1, new_price(series, self.span / 2))
+        harmonics = np.outer(found, HARMONICS).ravel() * self.size
+        near = np.unique([np.floor(harmonics), np.ceil(harmonics)]).astype(int)
+        if len(near := near[near < len(prices)]):
+            prices[near] = min(new_price(series, len(near) / 2), prices[0])
+        return prices
+
+    def peaks(self, series: Series, prices: Floats) -> tuple[Floats, Floats]:
         """The heights and frequencies of the peaks that could pay, the highest first.
 
-        They are those of the changes, since an autoregression hides a strong line.
+        The series is whitened by one lag only, since a longer autoregression hides a strong line.
         """
-        weights = series.weights
-        power, usual = self.spectrum(series.errors(series.model.rest, CHANGES) * weights)
+        weights, rest = series.weights, series.model.rest
+        power, usual = self.spectrum(series.errors(rest, first_order(rest)) * weights)
         heights = power / usual
-        bar = PROMISING * (price + np.log(len(weights)))
+        bar = PROMISING * (prices + np.log(len(weights)))
         at = np.flatnonzero((heights > bar) & (power == maximum_filter1d(power, 9)))
         removed = np.arange(self.period // 2 + 1) / self.period  # with the mean at each phase
         at = at[self.apart(at / self.size, np.append(removed, series.model.frequencies))]
@@ -81,10 +91,12 @@ class Grid:
 
     def apart(self, frequencies: Floats, others: Floats) -> Bools:
         """Those that the record can tell from all the others."""
-        return (np.abs(frequencies[:, None] - others) * self.span > FEWEST_CYCLES).all(axis=1)
+        return (
+            np.abs(frequencies[:, None] - others).min(axis=1, initial=1) * self.span > FEWEST_CYCLES
+        )
 
 
-def _proved(series: Series, peaks: Floats, found: Floats, grid: Grid, price: float) -> Floats:
+def _proved(series: Series, peaks: Floats, found: Floats, grid: Grid, prices: Floats) -> Floats:
     """The new lines that pay. All are fitted together, since each would hide the others."""
     timeline, steps = series.timeline, series.model.steps
     peaks = np.where(peaks > 0.5 - 0.25 / grid.span, 0.5, peaks)
@@ -97,16 +109,16 @@ def _proved(series: Series, peaks: Floats, found: Floats, grid: Grid, price: flo
     # An autoregression can miss a narrow hump of the spectrum, which the neighbours show.
     weights, whitener = series.weights, model.whitener
     usual = grid.spectrum(series.errors(model.rest, whitener) * weights)[1]
-    usual = usual[np.rint(lines.frequencies * grid.size).astype(int)]
-    costs = price + 2 * model.occam(model.line_precision)
-    costs *= np.maximum(usual / (whitener.variance * weights[grid.rows].sum()), 1)
+    nearest = np.rint(lines.frequencies * grid.size).astype(int)
+    costs = prices[nearest] + 2 * model.occam(model.line_precision)
+    costs *= np.maximum(usual[nearest] / (whitener.variance * weights[grid.rows].sum()), 1)
     margins, proved = _wald(model) - costs, grid.apart(peaks, found)
     # The weakest first, each against an autoregression that is free to mimic it.
     for at in sorted(np.flatnonzero(proved), key=margins.__getitem__):
         line = lines.only(np.arange(len(peaks)) == at).sum(model.amplitudes[[at]])
         rest = model.rest + line[series.held]
         rival = series.whitener_of(rest)
-        if margins[at] < 0 or series.gain(model, rest, rival) < costs[at]:
+        if margins[at] < 0 or series.gain(model, rest, rival, lines.frequencies[at]) < costs[at]:
             proved[at], model = False, replace(model, rest=rest, whitener=rival)
     return lines.frequencies[proved]
 

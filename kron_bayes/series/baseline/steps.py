@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.series.baseline.prior import PROMISING, new_price, shared_price
 from kron_bayes.series.baseline.regression import PAST, Model, Series
 from kron_bayes.series.baseline.whitening import Whitener
@@ -25,7 +25,8 @@ def find_steps(panel: Sequence[Series]) -> None:
         _scores(series, model.rest, model.whitener)
         for series, model in zip(panel, plain, strict=True)
     ]
-    models, counts = plain, np.zeros(rows)
+    models = plain
+    counts: Ints = np.zeros(rows, dtype=int)
     for _ in range(SWEEPS):
         found = []
         for series, start, score, model in zip(panel, plain, scores, models, strict=True):
@@ -47,7 +48,10 @@ def _search(series: Series, plain: Model, scores: Floats, prices: Floats) -> Mod
     rival = cache(lambda: series.whitener_of(plain.rest))
 
     def worth(model: Model) -> float:
-        cost = prices[list(model.steps)].sum() + model.occam(model.step_precision).sum()
+        # Only one step need pay for picking out the series.
+        first, *others = np.sort(prices[list(model.steps)])
+        cost = first + np.minimum(others, new_price(1, len(prices))).sum()
+        cost += model.occam(model.step_precision).sum()
         return series.gain(model, plain.rest, rival()) - cost
 
     best, most, model = plain, 0.0, plain

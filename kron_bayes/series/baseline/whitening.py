@@ -14,6 +14,7 @@ from kron_bayes.arrays import Bools, Floats, Ints
 
 NATS_PER_SLOPE = 2.0
 SPAN_RATIO = 4  # from one moving level's span to the next
+SWING_SPANS = np.array([16, 64])  # in a record
 WINDOW, PRIOR_ROWS = 25, 5  # that set the noise's local size, and the weight of its overall size
 OUTLIER = 9.0  # the most that a squared error counts for, in local variances
 
@@ -46,7 +47,13 @@ class Whitener:
         return self.taps.cumsum()[np.minimum(lags, len(self.taps) - 1)] - self.pull * level
 
 
-UNCHANGED, CHANGES = Whitener(np.ones(1)), Whitener(np.array([1.0, -1.0]))
+UNCHANGED = Whitener(np.ones(1))
+
+
+def first_order(series: Floats) -> Whitener:
+    """Yule and Walker's, which is blind to no frequency."""
+    series = series - series.mean()
+    return Whitener(np.array([1, -(series[1:] @ series[:-1]) / (series @ series + 1e-20)]))
 
 
 def moving_level(series: Floats, span: int) -> Floats:
@@ -84,10 +91,23 @@ def fit_whitener(series: Floats, weights: Floats, rows: Ints, most_lags: int) ->
     slopes = np.linalg.solve(gram[kept][:, kept], gram[kept, -1])
     return Whitener(
         np.append(1, -slopes[1 : order + 1]),
-        *((slopes[-1], int(spans[level - 1])) if level else (0.0, 1)),
+        pull=slopes[-1] if level else 0.0,
+        span=int(spans[level - 1]) if level else 1,
         variance=squares[level, order] / (len(rows) - len(kept)),
         evidence=evidence[level, order],
     )
+
+
+def swings(errors: Floats, frequency: float) -> Floats:
+    """(spans, rows) before each row: the moving level's like for a swing of that frequency.
+
+    With it an autoregression can follow a narrow resonance, whose phase wanders.
+    """
+    from scipy.signal import lfilter  # which takes long to import
+
+    turn = np.exp(2j * np.pi * frequency)
+    spans = np.maximum(len(errors) / SWING_SPANS, 2)
+    return np.array([lfilter([0, turn], [1, (1 / span - 1) * turn], errors).real for span in spans])
 
 
 def local_variances(errors: Floats, usable: Bools) -> tuple[Floats, Floats]:
@@ -102,7 +122,8 @@ def local_variances(errors: Floats, usable: Bools) -> tuple[Floats, Floats]:
 
 
 def _capped_mean(squares: Floats) -> float:
-    mean = squares.mean()
+    kept = len(squares) - len(squares) // 100  # so that no one error sets the cap
+    mean = np.partition(squares, kept - 1)[:kept].mean()
     for _ in range(2):
         mean = np.minimum(squares, OUTLIER * mean).mean()
     return float(mean) + 1e-20
