@@ -96,7 +96,7 @@ def test_clean_data_have_none_in_99_runs_of_100(rng):
 
 
 def test_the_whiteners_gain_and_step_response_are_those_of_its_filter():
-    whitener, time = Whitener(np.array([1, -0.5, 0.2]), pull=0.3, span=4), np.arange(200)
+    whitener, time = Whitener(np.array([1, -0.5, 0.2]), pull=0.3, spans=(2, 4)), np.arange(200)
     expected = (whitener.gain(np.array([0.07])) * np.exp(0.14j * np.pi * time)).real
     assert np.ptp((whitener(np.cos(0.14 * np.pi * time)) - expected)[100:]) < 1e-9
     response = whitener.step_response(200)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from kron_bayes.arrays import Bools, Floats
+from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.series.baseline.prior import PROMISING, members, new_price
 from kron_bayes.series.baseline.regression import Lines, Model, Series, Timeline
 from kron_bayes.series.baseline.whitening import first_order
@@ -15,6 +15,7 @@ from kron_bayes.series.baseline.whitening import first_order
 FEWEST_CYCLES = 1.75  # of a line, and of its beat with another; two years show a yearly season
 NEIGHBOURS = 16  # Fourier frequencies on either side, which show the spectrum about a line
 MOST_LINES, MOST_VALUES = 64, 10_000_000  # the second is of lines × rows
+SMOOTHED = 1000  # steps of the record for each median that is averaged
 ROUNDS = 4
 HARMONICS = np.arange(2, 7)
 YEARS = (365.25, 365.25 / 7, 365.25 * 24)  # in days, weeks and hours
@@ -31,14 +32,22 @@ def find_seasons(panel: Sequence[Series], changed: Sequence[Series]) -> None:
     found = np.unique(np.concatenate([series.model.frequencies for series in panel]))
     if len(found):
         found = _share(panel, found)
+    # The price at which each series has had each frequency tried. Only a lower one is worth a try.
+    tried: dict[Series, Floats] = {}
     for _ in range(ROUNDS):
-        prices = grid.prices(len(panel), found)
-        peaks = [(series, *grid.peaks(series, prices)) for series in changed]
-        before = len(found)
-        for series, heights, peak in sorted(peaks, key=lambda each: -each[1].max(initial=0)):
-            if len(heights) and grid.apart(peak, found).any() and len(found) < room:
-                proved = _proved(series, peak[:room], found, grid, prices)
-                found = np.append(found, proved)[:room]
+        prices, before = grid.prices(len(panel), found), len(found)
+        peaks = [
+            (
+                series,
+                *grid.peaks(series, np.where(prices < tried.get(series, np.inf), prices, np.inf)),
+            )
+            for series in changed
+        ]
+        for series, _, peak in sorted(peaks, key=lambda each: -each[1].max(initial=0)):
+            if grid.apart(peak := peak[:room], found).any() and len(found) < room:
+                found = np.append(found, _proved(series, peak, found, grid, prices))[:room]
+                at = grid.nearest(peak)
+                tried.setdefault(series, np.full(len(prices), np.inf))[at] = prices[at]
         if len(found) == before:
             break
         found = _share(panel, found)
@@ -62,6 +71,8 @@ class Grid:
         """The periodogram, and its usual height about each frequency, which no line raises."""
         power = np.abs(rfft(np.bincount(self.times, values[self.rows]), self.size)) ** 2
         median = median_filter(power[::2], 2 * NEIGHBOURS + 1, mode="mirror")
+        # A long record has so many medians that some would be far too low by chance.
+        median = np.maximum(median, uniform_filter1d(median, 1 + self.span // SMOOTHED))
         return power, median.repeat(2)[: len(power)] / np.log(2) + 1e-300
 
     def prices(self, series: int, found: Floats) -> Floats:
@@ -89,6 +100,9 @@ class Grid:
         left, top, right = np.sqrt(np.append(power, power[-2])[at + np.arange(-1, 2)[:, None]])
         return heights[at], (at + (left - right) / (2 * (left - 2 * top + right))) / self.size
 
+    def nearest(self, frequencies: Floats) -> Ints:
+        return np.rint(np.minimum(frequencies, 0.5) * self.size).astype(int)
+
     def apart(self, frequencies: Floats, others: Floats) -> Bools:
         """Those that the record can tell from all the others."""
         return (
@@ -109,18 +123,19 @@ def _proved(series: Series, peaks: Floats, found: Floats, grid: Grid, prices: Fl
     # An autoregression can miss a narrow hump of the spectrum, which the neighbours show.
     weights, whitener = series.weights, model.whitener
     usual = grid.spectrum(series.errors(model.rest, whitener) * weights)[1]
-    nearest = np.rint(lines.frequencies * grid.size).astype(int)
+    nearest = grid.nearest(lines.frequencies)
     costs = prices[nearest] + 2 * model.occam(model.line_precision)
     costs *= np.maximum(usual[nearest] / (whitener.variance * weights[grid.rows].sum()), 1)
     margins, proved = _wald(model) - costs, grid.apart(peaks, found)
-    # The weakest first, each against an autoregression that is free to mimic it.
-    for at in sorted(np.flatnonzero(proved), key=margins.__getitem__):
-        line = lines.only(np.arange(len(peaks)) == at).sum(model.amplitudes[[at]])
-        rest = model.rest + line[series.held]
-        rival = series.whitener_of(rest)
-        if margins[at] < 0 or series.gain(model, rest, rival, lines.frequencies[at]) < costs[at]:
-            proved[at], model = False, replace(model, rest=rest, whitener=rival)
-    return lines.frequencies[proved]
+    # The hopeless ones first, and then the others from the weakest, each against its own rival.
+    hopeless, numbers = proved & (margins < 0), np.arange(len(peaks))
+    turns = [numbers == at for at in np.argsort(margins) if proved[at] and not hopeless[at]]
+    for turn in [hopeless] * bool(turns and hopeless.any()) + turns:
+        rest = model.rest + lines.only(turn).sum(model.amplitudes[turn])[series.held]
+        rival, at = series.whitener_of(rest), turn.argmax()
+        if hopeless[at] or series.gain(model, rest, rival, lines.frequencies[at]) < costs[at]:
+            proved[turn], model = False, replace(model, rest=rest, whitener=rival)
+    return lines.frequencies[proved & ~hopeless]
 
 
 def _wald(model: Model) -> Floats:

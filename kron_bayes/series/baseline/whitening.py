@@ -1,9 +1,11 @@
 """The autoregression that a term must beat.
 
 Besides its lags it may have a moving level, an exponentially weighted mean of the past. So it can
-follow a trend, a long memory or a wandering mean, none of which then passes for a step.
+follow a trend or a wandering mean, neither of which then passes for a step. The mean of such levels
+over several spans gives it a long memory, as in Corsi's heterogeneous autoregression.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +15,7 @@ from scipy.ndimage import uniform_filter1d
 from kron_bayes.arrays import Bools, Floats, Ints
 
 NATS_PER_SLOPE = 2.0
-SPAN_RATIO = 4  # from one moving level's span to the next
+SPAN_RATIO, MOST_SPANS = 4, 5  # from one moving level's span to the next; and in one mean
 SWING_SPANS = np.array([16, 64])  # in a record
 WINDOW, PRIOR_ROWS = 25, 5  # that set the noise's local size, and the weight of its overall size
 OUTLIER = 9.0  # the most that a squared error counts for, in local variances
@@ -25,26 +27,29 @@ class Whitener:
 
     taps: Floats
     pull: float = 0.0
-    span: int = 1
+    spans: tuple[int, ...] = ()  # of the levels whose mean that is
     variance: float = 1.0  # of the weighted errors
     evidence: float = 0.0  # the log likelihood, less the price of the slopes
 
     def __call__(self, series: Floats) -> Floats:
         """The (rows,) errors. Before its first row a series is at its first value."""
         errors = np.convolve(series - series[0], self.taps)[: len(series)]
-        return errors - self.pull * moving_level(series, self.span) if self.pull else errors
+        return errors - self._pulled(lambda span: moving_level(series, span))
 
     def gain(self, frequencies: Floats) -> np.ndarray:
         """The complex factor on a sinusoid of so many cycles a step."""
         delay = np.exp(-2j * np.pi * frequencies)
-        level = delay / (self.span - (self.span - 1) * delay)
-        return np.polyval(self.taps[::-1], delay) - self.pull * level
+        pulled = self._pulled(lambda span: delay / (span - (span - 1) * delay))
+        return np.polyval(self.taps[::-1], delay) - pulled
 
     def step_response(self, rows: int) -> Floats:
         """The errors from a unit step on, until they have settled, and for `rows` at most."""
-        lags = np.arange(min(len(self.taps) + 10 * self.span * bool(self.pull), rows))
-        level = 1 - (1 - 1 / self.span) ** lags
-        return self.taps.cumsum()[np.minimum(lags, len(self.taps) - 1)] - self.pull * level
+        lags = np.arange(min(len(self.taps) + 10 * max(self.spans, default=0), rows))
+        pulled = self._pulled(lambda span: 1 - (1 - 1 / span) ** lags)
+        return self.taps.cumsum()[np.minimum(lags, len(self.taps) - 1)] - pulled
+
+    def _pulled(self, level: Callable[[int], np.ndarray]) -> np.ndarray | float:
+        return self.pull / max(len(self.spans), 1) * sum(map(level, self.spans))
 
 
 UNCHANGED = Whitener(np.ones(1))
@@ -68,11 +73,14 @@ def fit_whitener(series: Floats, weights: Floats, rows: Ints, most_lags: int) ->
     """The best order and span, by weighted least squares on these rows."""
     series = series - series.mean()
     spans = SPAN_RATIO ** np.arange(1, int(np.log(len(series)) / np.log(SPAN_RATIO) + 1e-9))
+    levels = [(span,) for span in spans.tolist()]
+    levels += [tuple(spans[:count].tolist()) for count in range(3, min(len(spans), MOST_SPANS) + 1)]
+    alone = {span: moving_level(series, span)[rows] for span in spans.tolist()}
     windows = sliding_window_view(np.append(np.full(most_lags, series[0]), series), most_lags + 1)
-    design = np.ones((len(rows), most_lags + len(spans) + 2))
+    design = np.ones((len(rows), most_lags + len(levels) + 2))
     design[:, most_lags:0:-1], design[:, -1] = windows[rows, :-1], series[rows]
-    for at, span in enumerate(spans.tolist(), start=most_lags + 1):
-        design[:, at] = moving_level(series, span)[rows]
+    for at, mixed in enumerate(levels, start=most_lags + 1):
+        design[:, at] = sum(alone[span] for span in mixed) / len(mixed)
     design *= np.sqrt(weights[rows])[:, None]
     gram = design.T @ design
     gram[np.diag_indices_from(gram)] += 1e-11 * gram.diagonal() + 1e-20
@@ -92,7 +100,7 @@ def fit_whitener(series: Floats, weights: Floats, rows: Ints, most_lags: int) ->
     return Whitener(
         np.append(1, -slopes[1 : order + 1]),
         pull=slopes[-1] if level else 0.0,
-        span=int(spans[level - 1]) if level else 1,
+        spans=levels[level - 1] if level else (),
         variance=squares[level, order] / (len(rows) - len(kept)),
         evidence=evidence[level, order],
     )
