@@ -156,17 +156,18 @@ def test_advice_on_the_model_is_in_flags(advice, flags):
     assert in_flags(advice) == flags
 
 
-def test_a_second_season_can_be_pasted(run, fitted):
+def test_a_second_season_can_be_pasted(run):
     steps = np.arange(600)
     table = timed(steps)
     table["a"] += 5 * np.sin(2 * np.pi * steps / 12) + 5 * np.sin(2 * np.pi * steps / 50)
     table.to_csv("data.csv", index=False)
-    warning = run("fit", "data.csv", "--out", "out", "--season", 12, "--baseline", "none").err
+    command = "fit", "data.csv", "--baseline", "none", "--lags", 2, "--cores", 1
+    warning = run(*command, "--out", "first", "--season", 12).err
     assert "a short cycle with --period." in warning
     both = re.search(r"with --season (\S+)", warning)[1]
-    again = run("fit", "data.csv", "--out", "out", "--season", both, "--baseline", "none")
+    again = run(*command, "--out", "second", "--season", both)
+    assert again.status == 0
     assert "A season" not in again.err
-    assert len(fitted) == 2
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ SEASON, STEP, COURSE = "season", "step", "trial course"
 HARMONICS = np.arange(1, 33)  # that a season's strongest line may be
 FIRST_HARMONICS = 4  # which are no seasons of their own, however strong
 COMB = 3  # lines, which are seldom the harmonics of one season by chance
-SIDEBANDS = 3.0  # Fourier frequencies, within which a line only modulates its neighbour
+SIDEBANDS, NEAR = 3.0, 0.05  # of a harmonic: in cycles over the record, and at most over a season
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,10 @@ def seasons_of(baseline: Baseline, span: int) -> list[tuple[float, Bools]]:
     while shares.any():
         lengths = HARMONICS[:, None] * periods[shares.argmax()]
         numbers = np.maximum(np.rint(lengths / periods), 1)
-        near = np.abs(lengths / periods - numbers) < np.minimum(SIDEBANDS * lengths / span, 0.05)
+        # Close lines only modulate a season: slowly, or with a far longer one.
+        cycles = lengths / periods.max()
+        reach = np.maximum(SIDEBANDS * lengths / span, 1.1 * cycles * (cycles < NEAR))
+        near = np.abs(lengths / periods - numbers) < np.minimum(reach, NEAR)
         best = int(np.argmax(near @ shares >= (near @ shares).max() / 2))
         if seasons and (counts := near @ np.sign(shares)).max() >= COMB:
             best = int(counts.argmax())

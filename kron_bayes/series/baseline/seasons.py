@@ -76,12 +76,16 @@ class Grid:
         return power, median.repeat(2)[: len(power)] / np.log(2) + 1e-300
 
     def prices(self, series: int, found: Floats) -> Floats:
-        """Of a new line at each frequency. The harmonics of those found are few, and so cheaper."""
+        """Of a new line at each frequency. Those that the lines found suggest are few, and cheaper.
+
+        They are their harmonics, sums and differences, as when the day's shape follows the week.
+        """
         prices = np.full(self.size // 2 + 1, new_price(series, self.span / 2))
-        harmonics = np.outer(found, HARMONICS).ravel() * self.size
-        near = np.unique([np.floor(harmonics), np.ceil(harmonics)]).astype(int)
+        related = np.hstack([np.outer(found, HARMONICS), found[:, None] + [*found, *-found]])
+        related = np.abs(related) * self.size
+        near = np.unique([np.floor(related), np.ceil(related)]).astype(int)
         if len(near := near[near < len(prices)]):
-            prices[near] = min(new_price(series, len(near) / 2), prices[0])
+            prices[near] = min(new_price(series, len(near) / 2), prices.max())
         return prices
 
     def peaks(self, series: Series, prices: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +137,9 @@ def _proved(series: Series, peaks: Floats, found: Floats, grid: Grid, prices: Fl
     for turn in [hopeless] * bool(turns and hopeless.any()) + turns:
         rest = model.rest + lines.only(turn).sum(model.amplitudes[turn])[series.held]
         rival, at = series.whitener_of(rest), turn.argmax()
-        if hopeless[at] or series.gain(model, rest, rival, lines.frequencies[at]) < costs[at]:
+        # A resonance has no reason to lie where the other lines point.
+        frequency = lines.frequencies[at] if prices[nearest[at]] == prices.max() else None
+        if hopeless[at] or series.gain(model, rest, rival, frequency) < costs[at]:
             proved[turn], model = False, replace(model, rest=rest, whitener=rival)
     return lines.frequencies[proved & ~hopeless]
 
