@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from kron_bayes.design.delays import chance_level, missed_delays
+from kron_bayes.design.delays import SCREENED_ROWS, chance_level, missed_delays
 from kron_bayes.inference.regression.state import State
 
 MARGIN = 1.25  # beyond a delay that was found, for the response that begins there
+# Of a target's noise, which further lags must explain. In a long record far less is significant.
+LEAST_SHARE = 0.01
 
 
 def lags_needed(state: State, most: int, look_ahead: bool) -> int:
@@ -17,7 +19,8 @@ def lags_needed(state: State, most: int, look_ahead: bool) -> int:
     if look_ahead:
         beyond = range(design.lags + 1, most + 1)
         found = missed_delays(design, design.response - state.fitted(), beyond)
-        if (scores := np.max(list(found.values()), axis=0)).any():
+        scores = np.max(list(found.values()), axis=0)
+        if scores.max() > LEAST_SHARE * min(len(design.response), SCREENED_ROWS):
             needed = max(needed, round(MARGIN * beyond[int(scores.argmax())]))
     return min(needed, most)
 
@@ -28,7 +31,10 @@ def _truncated(state: State) -> bool:
     bases = state.evidence.features.edge_bases(targets, sources, state.x[state.edges])
     tail = np.einsum("elr,er->el", bases[:, -max(1, design.lags // 10) :], state.z) ** 2
     power = design.per_column(design.source_power)[design.columns[targets, sources]]
+    # Of a persistent series, only the innovations at those lags are new.
+    series = sources < len(state.noise)
+    power[series] = np.minimum(power[series], state.noise[sources[series]])
     explained = np.bincount(targets, tail.sum(axis=1) * power, len(state.noise))
     # All targets must carry the further lags, so in a large network one must gain more.
-    bar = max(chance_level(len(explained)), len(explained))
+    bar = np.maximum(max(chance_level(len(explained)), len(explained)), LEAST_SHARE * design.counts)
     return bool((design.counts * explained / state.noise > bar).any())
