@@ -53,7 +53,7 @@ def named_terms(baseline: Baseline, names: Sequence[str], trials: Sequence[Trial
     span = max(trial.end for trial in trials) - min(trial.start for trial in trials)
     terms, stepping = [], defaultdict(list)
     if len(baseline.course):
-        terms.append(Term(COURSE, tuple(compress(names, baseline.course.any(axis=0)))))
+        terms.append(Term(COURSE, tuple(compress(names, map(np.any, baseline.course.T)))))
     for period, columns in seasons_of(baseline, span):
         terms.append(Term(SEASON, tuple(compress(names, columns)), period))
     for tick, column, _ in baseline.steps:

@@ -161,6 +161,9 @@ class Series:
         if frequency is not None:
             past = swings(errors * self.usable, frequency)
         gain = model.whitener.evidence - rival.evidence - resonance(self.rows)
+        # The likelihood's maximum flatters a short record, whose rows the coefficients use up.
+        fitted = len(model.whitener.taps) + 2 * len(model.steps) + 3 * (frequency is not None)
+        gain *= max(1 - fitted / len(self.rows), 0)
         if not self.sampled:
             return gain
         # On all the rows, with the rival's whitener for both, which can only favour the rival.
@@ -185,7 +188,8 @@ class Series:
         amplitudes = np.zeros(len(lines.frequencies), dtype=complex)
         # An autoregression that was fitted without a strong term is blind to it.
         whitener, rest = first_order(values) if len(amplitudes) else UNCHANGED, values
-        precision, gain = np.zeros(count + len(lines.waves)), np.ones(len(amplitudes))
+        precision: Floats = np.zeros(count + len(lines.waves))
+        gain = np.ones(len(amplitudes))
         for _ in range(2 * bool(len(precision))):
             # A whitened sinusoid is a sinusoid, so the waves need no filter.
             design = np.vstack([np.ones(len(rest)), *map(whitener, columns), lines.waves])

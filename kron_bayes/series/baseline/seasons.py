@@ -129,6 +129,8 @@ def _proved(series: Series, peaks: Floats, found: Floats, grid: Grid, prices: Fl
     usual = grid.spectrum(series.errors(model.rest, whitener) * weights)[1]
     nearest = grid.nearest(lines.frequencies)
     costs = prices[nearest] + 2 * model.occam(model.line_precision)
+    # Occam's factor for the frequency, which a line that just pays fixes to a part of a bin.
+    costs += np.log(costs) / 2
     costs *= np.maximum(usual[nearest] / (whitener.variance * weights[grid.rows].sum()), 1)
     margins, proved = _wald(model) - costs, grid.apart(peaks, found)
     # The hopeless ones first, and then the others from the weakest, each against its own rival.
