@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kron_bayes.arrays import Floats
 from kron_bayes.design.delays import SCREENED_ROWS, chance_level, missed_delays
 from kron_bayes.inference.regression.state import State
 
@@ -20,7 +21,7 @@ def lags_needed(state: State, most: int, look_ahead: bool) -> int:
         beyond = range(design.lags + 1, most + 1)
         found = missed_delays(design, design.response - state.fitted(), beyond)
         scores = np.max(list(found.values()), axis=0)
-        if scores.max() > LEAST_SHARE * min(len(design.response), SCREENED_ROWS):
+        if scores.max() > _bar(len(state.noise), min(len(design.response), SCREENED_ROWS)):
             needed = max(needed, round(MARGIN * beyond[int(scores.argmax())]))
     return min(needed, most)
 
@@ -35,6 +36,11 @@ def _truncated(state: State) -> bool:
     series = sources < len(state.noise)
     power[series] = np.minimum(power[series], state.noise[sources[series]])
     explained = np.bincount(targets, tail.sum(axis=1) * power, len(state.noise))
-    # All targets must carry the further lags, so in a large network one must gain more.
-    bar = np.maximum(max(chance_level(len(explained)), len(explained)), LEAST_SHARE * design.counts)
+    bar = _bar(len(explained), design.counts)
     return bool((design.counts * explained / state.noise > bar).any())
+
+
+def _bar(targets: int, rows: Floats | int) -> Floats:
+    """The squared z-score that further lags must reach in some target."""
+    # All targets must carry them, so in a large network one must gain more.
+    return np.maximum(max(chance_level(targets), targets), LEAST_SHARE * rows)

@@ -34,6 +34,8 @@ def mean_course(values: Floats, times: Ints) -> Floats:
     seen = ~np.isnan(values)
     counts, totals = np.bincount(times[seen]), np.bincount(times[seen], values[seen])
     shown = np.flatnonzero(counts > 1)
+    if not len(shown):
+        return np.zeros(times.max() + 1)
     course = np.interp(np.arange(times.max() + 1), shown, totals[shown] / counts[shown])
     return course - course[times[seen]].mean()
 

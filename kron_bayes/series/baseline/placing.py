@@ -24,7 +24,9 @@ def likeliest_start(values: Floats, fitted: Sequence[Trial], transform: Transfor
     if len(fitted) > 1 or not transform.baseline:
         return first.start
     values, old = values[:COMPARED], first.values[:, : values.shape[1]]
-    alike = ((old == values[0]) | np.isnan(old + values[0])).all(axis=1)
+    lead = int(np.isnan(values).all(axis=1).argmin())  # the first row that has a value
+    same = old[lead:] == values[lead]
+    alike = same.any(axis=1) & (same | np.isnan(old[lead:] + values[lead])).all(axis=1)
     for row in phases * np.flatnonzero(alike[::phases]):
         gaps = old[row : row + len(values)] - values[: len(old) - row]
         if (gaps == 0).sum() >= max(np.isfinite(gaps).sum(), FEWEST_REPEATED):

@@ -149,17 +149,17 @@ class Series:
         Against a line, the rival may also resonate at its `frequency`.
         """
 
+        errors = self.errors(rest, rival)
+        past = np.zeros((0, len(rest)))
+        if frequency is not None:
+            past = swings(errors * self.usable, frequency)
+
         def resonance(rows: Ints | slice) -> float:
-            if frequency is None:
-                return 0.0
             weighted = past[:, rows] * self.weights[rows]
             overlap = np.maximum(weighted @ errors[rows], 0)
             explained = overlap**2 / ((weighted * past[:, rows]).sum(axis=1) + 1e-300)
-            return max(float(explained.max()) / (2 * rival.variance) - RESONANCE_PRICE, 0)
+            return max(float(explained.max(initial=0)) / (2 * rival.variance) - RESONANCE_PRICE, 0)
 
-        errors = self.errors(rest, rival)
-        if frequency is not None:
-            past = swings(errors * self.usable, frequency)
         gain = model.whitener.evidence - rival.evidence - resonance(self.rows)
         # The likelihood's maximum flatters a short record, whose rows the coefficients use up.
         fitted = len(model.whitener.taps) + 2 * len(model.steps) + 3 * (frequency is not None)

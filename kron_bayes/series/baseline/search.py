@@ -17,6 +17,7 @@ STILL = 0.9  # the share of its steps at which a column without noise keeps to a
 # The share of its variance that a baseline must leave of a series, and of an input.
 LEFT_OF_SERIES, LEFT_OF_INPUT = 1e-6, 0.01
 DELAYS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)  # between which an input's response is level
+MOST_RUNS = 48  # of those, over all the inputs; but each has its first two
 
 
 def find_baseline(values: Floats, timeline: Timeline, inputs: int = 0) -> Baseline:
@@ -31,7 +32,9 @@ def find_baseline(values: Floats, timeline: Timeline, inputs: int = 0) -> Baseli
     given = np.arange(len(noisy)) >= len(noisy) - inputs
     if inputs:
         noisy[given] &= ~_scheduled(values[:, given], timeline, noisy[given])
-        known = [_delayed(column, timeline) for column in values.T[given & ~noisy]]
+        schedules = values.T[given & ~noisy]
+        runs = max(MOST_RUNS // max(len(schedules), 1), 2)
+        known = [_delayed(column, timeline)[:runs] for column in schedules]
         timeline = replace(timeline, known=np.vstack([timeline.known, *known]))
     found = _search(values, timeline, noisy, values[:, given])
     if found and (spent := noisy & (_left(values, timeline, found) < LEFT_OF_SERIES)).any():
@@ -140,7 +143,7 @@ def _left(values: Floats, timeline: Timeline, baseline: Baseline) -> Floats:
 
 
 def _delayed(column: Floats, timeline: Timeline) -> Floats:
-    """(K, N) an input's sums over ever longer runs of its past."""
+    """(K, N) an input's means over ever longer runs of its past."""
     delays = [delay for delay in DELAYS if delay <= timeline.lengths.max() // 8 + 2]
     rows, column = np.arange(len(column)), np.nan_to_num(column)
     first = rows - timeline.positions
