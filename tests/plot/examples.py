@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -60,6 +62,30 @@ def signed():
     return _fit(
         table, kernel="auto", factors=0, transform={"calls": "log"}, level_names=("city", "measure")
     )
+
+
+def doubted(fit, *sources):
+    """The same fit, but for the signs of the edges from these sources, which are not known."""
+    sd = fit.estimate.sd.copy()
+    sd[..., [fit.sources.index(source) for source in sources]] *= 100
+    estimate = replace(fit.estimate, responses_sd=Responses.of(sd))
+    return kb.Fit(fit.panel, fit.structure, estimate, fit.settings)
+
+
+@cache
+def mixed():
+    """The strongest edge, a → b, is not firm; c → d is; and a hidden series drives e and f."""
+    step = np.zeros((7, 7))
+    step[1, 0], step[3, 2], step[6, 6] = 1.5, 0.25, 0.95
+    y = kb.simulate.series(step[None], rows=1000, random_seed=0).y
+    table = pd.DataFrame(y[:, :6] + y[:, 6:] * [0, 0, 0, 0, 0.5, 0.5], columns=list("abcdef"))
+    return doubted(_fit(table, lags=2, factors=0), "a")
+
+
+@cache
+def world(name, prior="auto"):
+    truth = kb.simulate.world(name, rows=1000, random_seed=0)
+    return _fit(truth.y, shape=truth.shape, lags=1, factors=0, prior=prior)
 
 
 @cache
@@ -125,6 +151,13 @@ def thousand_series():
         inclusion={k: g.largest(1.0 * present) for k, g in structure.graphs.items()},
     )
     return kb.Fit(panel, structure, estimate, {})
+
+
+@cache
+def report_of(result):
+    """The text of its page, which must come without a warning."""
+    with TemporaryDirectory() as folder, warnings.catch_warnings(action="error"):
+        return result.report(Path(folder, "report.html")).read_text(encoding="utf-8")
 
 
 KINDS = [paper, periodic, three_levels, ragged_trials, hostile, empty, posterior]
