@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.delays import SCREENED_ROWS, chance_level, missed_delays
 from kron_bayes.inference.regression.state import State
 
@@ -40,7 +40,7 @@ def _truncated(state: State) -> bool:
     return bool((design.counts * explained / state.noise > bar).any())
 
 
-def _bar(targets: int, rows: Floats | int) -> Floats:
+def _bar(targets: int, rows: Ints | int) -> Floats:
     """The squared z-score that further lags must reach in some target."""
     # All targets must carry them, so in a large network one must gain more.
     return np.maximum(max(chance_level(targets), targets), LEAST_SHARE * rows)

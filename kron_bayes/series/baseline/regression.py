@@ -150,7 +150,7 @@ class Series:
         """
 
         errors = self.errors(rest, rival)
-        past = np.zeros((0, len(rest)))
+        past: Floats = np.zeros((0, len(rest)))
         if frequency is not None:
             past = swings(errors * self.usable, frequency)
 
