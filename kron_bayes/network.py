@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -598,8 +599,9 @@ def _import_pymc() -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         # Processes that start together race to note the day of that notice. A second try passes.
-        with suppress(FileNotFoundError):
-            import_module("arviz")
+        if "pymc" not in sys.modules and version("arviz").startswith("0."):
+            with suppress(FileNotFoundError):
+                import_module("arviz")
         import_module("pymc")
 
 

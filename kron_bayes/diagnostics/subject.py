@@ -7,6 +7,7 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.delays import SCREENED_ROWS
 from kron_bayes.design.lagged import Design
+from kron_bayes.forecasting.screening import seeks_outliers
 from kron_bayes.noise.own_past import autoregressions
 from kron_bayes.noise.roughness import Roughness
 from kron_bayes.records.record import Record
@@ -20,9 +21,7 @@ class Subject:
         settings = record.settings
         refined = settings.get("refine", True)
         # What the estimator has looked for already need not be looked for again.
-        self.sought_roughness = self.sizes is not None or (
-            refined and settings.get("noise_model") == "auto" and settings.get("noise") != "known"
-        )
+        self.sought_roughness = self.sizes is not None or seeks_outliers(record)
         self.sought_factors = (
             refined and settings.get("prune", True) and settings.get("factors") == "auto"
         )

@@ -45,7 +45,7 @@ def verdict(result: Result, warnings: tuple[str, ...]) -> tuple[str, str]:
 def how_to_read(result: Result) -> list[str]:
     """What a rise means, after all that was done to the series."""
     recipe, sentences = result.panel.transform.recipe, transforms_in_words(result)
-    if recipe.season or recipe.period or recipe.detrend == "linear":
+    if recipe.season or recipe.period or recipe.detrend == "linear" or result.panel.baseline:
         sentences.append("Rises and falls are measured from what is usual at that time.")
     return sentences
 

@@ -30,15 +30,11 @@ def without_spikes(panel: Panel) -> Panel:
         replace(trial, spikes=tuple((step, at) for step, at in np.argwhere(flags).tolist()))
         for trial, flags in zip(panel.trials, _by_trial(found, views), strict=True)
     ]
-    # Beside a huge value, all the rest of its series would pass for rounding.
-    blanked = [replace(trial, values=trial.measured(recipe.differenced)) for trial in trials]
     try:
-        cleaned = fitted_panel(panel.y_columns, panel.u_columns, blanked, recipe)
+        cleaned = fitted_panel(panel.y_columns, panel.u_columns, trials, recipe)
     except DataError:  # too little would be left
         return panel
-    return replace(
-        cleaned, trials=tuple(trials), messages=panel.messages, same_step=panel.same_step
-    )
+    return replace(cleaned, messages=panel.messages, same_step=panel.same_step)
 
 
 @dataclass(frozen=True, eq=False)

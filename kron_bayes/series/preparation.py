@@ -129,7 +129,7 @@ def fitted_panel(
     names = columns.names + inputs.names
     checks.require_positive(trials, names, recipe)
     checks.require_enough_rows(trials, names, recipe)
-    values = _joined(trials)
+    values = np.concatenate([trial.measured(recipe.differenced) for trial in trials])
     low, high = recipe.logs(np.fmin.reduce(values)), recipe.logs(np.fmax.reduce(values))
     checks.require_variation(low, high, names)
     rounding = 1e-10 * (high - low) + 1e-14 * np.maximum(np.abs(low), np.abs(high))
@@ -137,7 +137,8 @@ def fitted_panel(
     checks.require_remainder(transform.flat, names, recipe)
     spread, gappy = transform.spread * ~transform.flat, bool(np.isnan(values).any())
     gappy |= any(trial.spikes for trial in trials)
-    filler = fit_filler([transform.apply(trial) for trial in trials], spread, jointly=gappy)
+    framed = [transform.apply(trial) for trial in trials]
+    filler = fit_filler(framed, spread, jointly=gappy, targets=len(columns.names))
     return Panel(columns, inputs, tuple(trials), transform, filler)
 
 

@@ -75,6 +75,14 @@ def test_the_guesses_for_a_wide_table_of_walks_do_not_run_away(noise, share):
     assert ((filled - y) / y.std(axis=0))[missing].std() < 0.7
 
 
+def test_an_input_is_not_filled_from_the_series_of_its_own_step(noise):
+    u = noise(300)
+    y = u + 0.3 * noise(300)
+    u[5::10] = np.nan
+    filled = prepare(y, u, same_step="u0").regressors[0][5::10, 1]
+    assert abs(np.corrcoef(filled, y[5::10])[0, 1]) < 0.5
+
+
 PARTS = unrelated(400, 6)
 DEPENDENT = {
     "total": np.c_[PARTS, PARTS.sum(axis=1)],
