@@ -103,7 +103,7 @@ class Result(Record):
     def outliers(self) -> pd.DataFrame:
         """What was set aside: `time`, `trial` if there are several, `series`, `size`, `weight`.
 
-        `series` is "all" for a whole row. `size` is the error in standard deviations of the
+        `series` may be an input, or "all" for a whole row. `size` is the error in standard deviations of the
         ordinary noise at that time, and for a row their root mean square. An ordinary value has
         the `weight` 1, and a spike that was taken as a gap has 0.
         """
@@ -237,9 +237,9 @@ class Result(Record):
     def predict(self, y: Any, u: Any = None) -> Any:
         """Predict each row of `y` from the rows before it; the result has the form of `y`.
 
-        The first rows have little past, so pass the fitted rows along with any new ones. Rows
-        without times are taken to begin where the fitted data began. Empty rows at the end get
-        the path of `forecast`.
+        Rows with times continue a fit of one trial. Otherwise the first rows have little past, so
+        pass the fitted rows along with any new ones. A bad value among the new rows is set aside
+        once later rows prove it. Empty rows at the end get the path of `forecast`.
         """
         return prediction.predict(self, y, u)
 

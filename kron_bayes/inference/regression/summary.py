@@ -11,6 +11,7 @@ from kron_bayes.evidence.responses import response_moments
 from kron_bayes.inference.estimate import Estimate, Factors
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.regression.noise_fit import NoiseFit
+from kron_bayes.inference.regression.stability import within_stability
 from kron_bayes.inference.regression.state import State
 from kron_bayes.inference.regression.unseen import with_unseen
 from kron_bayes.kernels import Parametric
@@ -30,16 +31,20 @@ def summarise(
     converged: bool,
     refined: bool = True,
     log_x_sd: float = 0.0,
+    stationary: bool = False,
 ) -> Estimate:
     """`problem` is as the user posed it, without the common factors.
 
-    `log_x_sd` is the doubt about each log x, where x stands for a whole posterior.
+    `log_x_sd` is the doubt about each log x, where x stands for a whole posterior. `stationary`
+    says that the prior rules out a loop that grows.
     """
     noise, observed = noise_fit.at(state), noise_fit.observed
     count = problem.structure.allowed.shape[1]
     mean, variance = response_moments(state.evidence, state.x, state.noise, noise)
     if refined:
         variance = with_unseen(variance, state, state.x, problem, log_x_sd * mean.values)
+    if stationary:
+        mean = within_stability(mean, state)
 
     factors = Factors.none(problem.lags, len(state.x))
     kept = state.x[:, count:].any(axis=0) | bool(problem.factor_count)
