@@ -31,7 +31,7 @@ def growing(rate, rows):
 
 
 def test_the_responses_move_to_the_mean_of_the_stable_draws():
-    y = growing(1.06, 30)
+    y = growing(1.005, 200)
     mean, state = solved(y, lags=2)
     past = np.hstack([y[1:-1], y[:-2]])
     covariance = np.linalg.inv(past.T @ past + np.eye(4) / 100)
@@ -44,7 +44,7 @@ def test_the_responses_move_to_the_mean_of_the_stable_draws():
     found = within_stability(mean, state).whole()[1:].swapaxes(0, 1)
     assert gain(found.sum(axis=1)) < 1
     moved = np.abs(stable.mean(axis=0) - centre.reshape(2, 2, 2)).max()
-    assert_allclose(found, stable.mean(axis=0), atol=0.4 * moved)
+    assert_allclose(found, stable.mean(axis=0), atol=0.2 * moved)
 
 
 @pytest.mark.parametrize("rate", [0.5, 1.1])
