@@ -26,6 +26,7 @@ from kron_bayes.series.baseline.removal import baseline_of, without_baseline
 from kron_bayes.series.cleaning import without_spikes
 from kron_bayes.series.preparation import prepare, prepared_anew
 from kron_bayes.series.trials import Trial
+from kron_bayes.series.wording import listed
 from kron_bayes.threads import on_cores
 
 if TYPE_CHECKING:
@@ -515,6 +516,7 @@ class Network:
         _import_pymc()
         from kron_bayes.pymc_models.indicators import add_predictor
 
+        self._warn_of_baseline()
         return add_predictor(self._problem)
 
     def add_likelihood(
@@ -547,6 +549,7 @@ class Network:
                 "correlated=True takes the correlation from a fit. Pass at=network.fit()."
             )
         else:
+            self._warn_of_baseline()
             fixed = self._first_steps
         return add_likelihood(self._problem, fixed, scales, noise, marginal, name)
 
@@ -584,9 +587,20 @@ class Network:
         """This network's series, with spikes, baseline and random walks as a fit had them."""
         if not isinstance(fit, Fit) or tuple(fit.panel.targets) != tuple(self._panel.targets):
             raise DataError("`at` must be a Fit of the same series. Pass at=network.fit().")
-        cleaned = fit.panel.transform.baseline or any(trial.spikes for trial in fit.panel.trials)
-        problem = self._robust if cleaned else self._problem
-        return self._default.with_walks(fit.panel.walks).panel if fit.panel.walks else problem.panel
+        spiked = any(trial.spikes for trial in fit.panel.trials)
+        panel = without_spikes(self._panel) if spiked else self._panel
+        panel = without_baseline(panel, fit.panel.transform.baseline)
+        if not fit.panel.walks:
+            return panel
+        walking = replace(self._problem, panel=panel).with_random_walks()
+        return walking.with_walks(fit.panel.walks).panel
+
+    def _warn_of_baseline(self) -> None:
+        """For a model that no fit comes before, and so keeps it."""
+        if self._settings["baseline"] and (terms := self._robust.panel.baseline):
+            found = listed(term.describe() for term in terms)
+            remedy = "Remove it first, with `season` or an input, or pass at=network.fit()."
+            _warn([f"This model keeps {found}, which passes for edges. {remedy}"], stacklevel=4)
 
 
 def _is_model(hyperpriors: Any) -> bool:

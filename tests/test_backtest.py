@@ -120,6 +120,13 @@ def test_the_autoregression_drops_the_spikes_that_the_network_does():
     assert_allclose(*(each.sel(model="autoregression").to_dataarray() for each in found))
 
 
+def test_the_autoregression_starts_from_a_far_last_value_as_the_network_does():
+    y = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(100, 1)), axis=0)
+    y[96] = 100
+    first = backtest(y, first=97).forecasts["mean"].isel(origin=0, step=0)
+    assert (first.sel(model=["network", "autoregression"]) > 50).all()
+
+
 def test_the_drifts_band_includes_the_error_of_the_drift():
     y = np.random.default_rng(0).normal(0.3, size=40).cumsum()
     panel = prepare(y)

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr
 
 from kron_bayes.arrays import Bools, Floats
-from kron_bayes.inference.estimate import Hyperposterior
+from kron_bayes.inference.estimate import Hyperposterior, Optimum
 from kron_bayes.records.record import Record
 
 FIRM = 0.999  # the probability of its sign from which an edge is firm
@@ -41,6 +41,8 @@ def sign_probabilities(record: Record) -> Floats:
     mean, sd = np.abs(responses.values.T[peak]), estimate.responses_sd.at(*record.acting)[peak]
     # Given that the edge is there, both the mean and the variance are 1/p times as large.
     chance, variance = probability[record.acting], sd**2
+    if isinstance(estimate, Optimum) and estimate.product is None:
+        chance = np.ones(len(chance))  # A named prior's fit has taken the edge as there.
     if isinstance(estimate, Hyperposterior):  # whose variance includes the doubt that it is
         variance = np.maximum(variance - mean**2 * (1 - chance) / np.maximum(chance, 1e-12), 0)
     return probability * ndtr(responses.by_edge(mean / np.sqrt(chance * variance + 1e-200)))
@@ -55,8 +57,9 @@ def confounded(record: Record) -> Bools:
     """
     estimate, count = record.estimate, len(record.panel.targets)
     signs = np.sign(estimate.responses.by_edge(estimate.responses.values.sum(axis=1)))[:, :count]
-    rows = sum(map(len, record.panel.outputs))
-    alike = record.present[:, :count] & (signs * estimate.correlation * rows**0.5 > CORRELATED)
+    rows = sum((~np.isnan(trial)).sum(axis=0) for trial in record.panel.outputs)
+    scores = estimate.correlation * np.sqrt(np.minimum.outer(rows, rows))
+    alike = record.present[:, :count] & (signs * scores > CORRELATED)
     np.fill_diagonal(alike, False)
     _, driver = connected_components(alike & alike.T, directed=False)
     found = np.zeros(record.present.shape, dtype=bool)

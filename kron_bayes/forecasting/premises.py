@@ -11,7 +11,7 @@ import pandas as pd
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.forecasting.horizon import Horizon
-from kron_bayes.forecasting.screening import Suspects, as_gaps
+from kron_bayes.forecasting.screening import Suspects
 from kron_bayes.forecasting.volatility import outlook_after
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
@@ -107,8 +107,9 @@ def horizon_after(record: Record, trial: Trial, future: Floats) -> Horizon:
     """For `future`, see `Horizon`."""
     suspects = Suspects.under(record, trial)
     suspects.warn_of_new(stacklevel=5)
-    past = as_gaps(record.panel, suspects.before(len(trial.values)))
-    return Horizon(record, past, future, outlook_after(record, suspects.suspected))
+    return Horizon(
+        record, suspects.starting_rows, future, outlook_after(record, suspects.suspected)
+    )
 
 
 def warn_of_guessed_inputs(record: Record, future: Floats) -> None:

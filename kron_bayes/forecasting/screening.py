@@ -71,6 +71,11 @@ class Suspects:
         return self._with((row < self.trusted) | (row >= self.proven))
 
     @property
+    def starting_rows(self) -> Trial:
+        """The trial as a forecast from its end takes it."""
+        return _as_gaps(self.panel, self.before(len(self.trial.values)))
+
+    @property
     def suspected(self) -> Trial:
         """The trial with every spike that later rows have not shown to be a shock."""
         return self._with(self.proven < NEVER)
@@ -129,7 +134,7 @@ def seeks_outliers(record: Record) -> bool:
     return robust and settings.get("refine", True)
 
 
-def as_gaps(panel: Panel, trial: Trial) -> Trial:
+def _as_gaps(panel: Panel, trial: Trial) -> Trial:
     """With NaN for the bad values. Only the jumps of differenced series remain as spikes."""
     values = trial.measured(panel.transform.recipe.differenced).copy()
     for step, column in trial.spikes:

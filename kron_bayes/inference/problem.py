@@ -21,16 +21,15 @@ from kron_bayes.inference import sizes
 from kron_bayes.kernels import DC, TC, Kernel, Parametric, StableSpline
 from kron_bayes.series import Panel
 from kron_bayes.series.checks import is_count, require_no_line
-from kron_bayes.series.dependence import STEPS, dependent_sets
+from kron_bayes.series.dependence import dependent_columns
 from kron_bayes.series.persistence import roots
 from kron_bayes.series.preparation import SCREENED_STEPS, with_random_walks
 
 # A kernel learned from fewer or weaker edges fits their noise, and so confirms them.
 EDGES_TO_LEARN, NATS_TO_LEARN = 10, 40.0
 LEAST_ROWS = 3  # for each series, after the burn-in
-WALKING_ROOT = (
-    0.8  # A short record cannot reject a unit root, but below this it does not suggest one.
-)
+# A short record cannot reject a unit root, but below this it does not suggest one.
+WALKING_ROOT = 0.8
 
 FAMILIES: dict[str, tuple[type[Parametric], ...]] = {
     "auto": (DC, TC, StableSpline),
@@ -156,9 +155,8 @@ class Problem:
     def redundant(self) -> Bools:
         """(T,): a target of each linearly dependent set. Its noise follows from the others'."""
         panel, count = self.panel, len(self.panel.columns)
-        framed = [panel.transform.apply(trial)[:STEPS] for trial in panel.trials]
         found = np.zeros(count, dtype=bool)
-        for members in dependent_sets(np.concatenate(framed).reshape(-1, framed[0].shape[-1])):
+        for members in dependent_columns(panel.transform.recipe, panel.trials):
             found[members[members < count][:1]] = True
         return np.tile(found, panel.period or 1)
 

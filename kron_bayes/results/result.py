@@ -103,9 +103,9 @@ class Result(Record):
     def outliers(self) -> pd.DataFrame:
         """What was set aside: `time`, `trial` if there are several, `series`, `size`, `weight`.
 
-        `series` may be an input, or "all" for a whole row. `size` is the error in standard deviations of the
-        ordinary noise at that time, and for a row their root mean square. An ordinary value has
-        the `weight` 1, and a spike that was taken as a gap has 0.
+        `series` may be an input, or "all" for a whole row. `size` is the error in standard
+        deviations of the ordinary noise at that time, and for a row their root mean square. An
+        ordinary value has the `weight` 1, and a spike that was taken as a gap has 0.
         """
         return outlier_table(self)
 

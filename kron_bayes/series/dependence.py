@@ -1,9 +1,13 @@
 """Columns that are linearly dependent, as parts and their total are, or shares that sum to 1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import eigh, lapack
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.series.transform import Recipe
+from kron_bayes.series.trials import Trial
 
 STEPS, SPARE_STEPS = 5_000, 10  # the most that are looked at; the fewest beyond one a column
 # What rounding may leave of a column, as a share of the variance of its changes. Beyond the most,
@@ -28,6 +32,8 @@ def dependent_sets(sample: Floats) -> list[Ints]:
         return []
     variance = changes.var(axis=0)
     varies = variance > LEAST_ROUNDING * np.mean(changes**2, axis=0)
+    if varies.sum() < 2:
+        return []
     columns, sd = columns[varies], np.sqrt(variance[varies])
     scaled = (changes[:, varies] - changes[:, varies].mean(axis=0)) / sd
     correlation = scaled.T @ scaled / len(scaled)
@@ -49,6 +55,12 @@ def dependent_sets(sample: Floats) -> list[Ints]:
             found.append(columns[members])
         left = np.delete(left, heaviest)
     return found
+
+
+def dependent_columns(recipe: Recipe, trials: Sequence[Trial]) -> list[Ints]:
+    """Before any trend, season or scale is taken from each, which would hide the sum."""
+    framed = [recipe.framed(trial)[:STEPS] for trial in trials]
+    return dependent_sets(np.concatenate(framed).reshape(-1, framed[0].shape[-1]))
 
 
 def _first_dependent(excess: Floats) -> int:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.series.dependence import dependent_sets
 from kron_bayes.series.gaps import longest_run
 from kron_bayes.series.wording import counted, listed, quoted
 
@@ -73,12 +72,14 @@ def long_gaps(missing: Sequence[Bools], names: Sequence[str]) -> Iterator[str]:
         )
 
 
-def repeats(sample: Floats, names: Sequence[str], targets: int) -> Iterator[str]:
+def repeats(
+    sample: Floats, names: Sequence[str], targets: int, dependent: Sequence[Ints]
+) -> Iterator[str]:
     """Columns that say what others say. `sample` is (steps, columns), with the targets first."""
     alike = np.triu(_closeness(sample, sample) > EXACT, 1)
     yield from copies(alike, names)
     yield from delayed_copies(sample, names, targets)
-    sets = [at for at in map(np.sort, dependent_sets(sample)) if not alike[np.ix_(at, at)].any()]
+    sets = [at for at in map(np.sort, dependent) if not alike[np.ix_(at, at)].any()]
     yield from sums(sets, names)
 
 

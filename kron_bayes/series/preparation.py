@@ -14,6 +14,7 @@ from kron_bayes.series import checks, oddities
 from kron_bayes.series.baseline.terms import Baseline
 from kron_bayes.series.choice import AUTO, asked_transforms, dummies, gains_by_logs
 from kron_bayes.series.columns import Columns, input_columns, output_columns
+from kron_bayes.series.dependence import dependent_columns
 from kron_bayes.series.drift import drift, level_shifts
 from kron_bayes.series.gaps import fit_filler
 from kron_bayes.series.panel import Panel
@@ -221,4 +222,5 @@ def _screens(panel: Panel, dummy: Bools) -> Iterator[str]:
         gappy = np.concatenate([part[0] for part in parts])
         if not transform.recipe.per_trial:
             yield from level_shifts([part[1][:, :count] for part in parts], panel.columns)
-    yield from oddities.repeats(gappy, names, len(panel.columns))
+    dependent = dependent_columns(transform.recipe, panel.trials)
+    yield from oddities.repeats(gappy, names, len(panel.columns), dependent)

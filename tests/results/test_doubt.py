@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import kron_bayes as kb
+from benchmarks.shocks import macro_var
 from kron_bayes.design.patterns import FLOOR
 from kron_bayes.evidence.tables import EdgeEvidence
 from kron_bayes.inference.fitting.faint import faint_share
@@ -96,3 +97,14 @@ def test_prices_may_answer_the_funds_rate(data_dir):
     found = fit.shock_response(24, kind="orthogonal", in_levels=True)
     found = found.sel(source="FYFF", target="PUNEW", step=24)
     assert found["upper"] - found["lower"] > 0.1
+
+
+@pytest.mark.slow
+def test_bands_hold_the_responses_of_a_var_whose_edges_are_many_and_weak(data_dir, monkeypatch):
+    monkeypatch.setenv("KRON_BAYES_DATA", str(data_dir))
+    held = []
+    for problem in map(macro_var, range(200, 206)):
+        fit, true = kb.Network(problem.y).fit(progressbar=False), problem.shock_responses[:12]
+        found = fit.shock_response(12, kind="orthogonal").isel(step=slice(1, None))
+        held.append((found["lower"] <= true) & (true <= found["upper"]))
+    assert 0.82 < np.mean(held) < 0.95

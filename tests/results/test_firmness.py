@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 import kron_bayes as kb
 from kron_bayes.design.responses import Responses
+from kron_bayes.inference.estimate import Product
 
 pytestmark = pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
 
@@ -71,6 +72,7 @@ def test_the_sign_probability_is_that_of_a_spike_and_a_normal_slab(
         responses_sd=Responses.of(variance**0.5 * at_lag_1),
         edge_probability=np.full((4, 4), chance),
         inclusion=result.probabilities[1],
+        product=Product("none", np.zeros((4, 4)), 0.0, 0.5),
     )
     edges = type(result)(result.panel, result.structure, estimate, result.settings).edges()
     assert_allclose(edges["sign_probability"], chance * stats.norm(mean, sd).cdf(0))

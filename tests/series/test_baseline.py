@@ -322,3 +322,15 @@ def test_the_weather_has_a_year_and_the_economy_no_baseline(data_dir):
     assert 365.25 in [term.period for term in cleaned(weather).baseline]
     economy = pd.read_csv(data_dir / "gvar" / "gvar_18x5_levels.csv", index_col=0).to_numpy()
     assert terms(economy) == terms(economy, difference=True) == []
+
+
+def test_a_pymc_model_has_the_baseline_of_its_fit_or_warns_that_it_has_none(rng):
+    y = rng.normal(size=(200, 2)) + 3 * np.sin(np.arange(200)[:, None] * np.pi / 6 + [0, 1])
+    y[50, 0] = 100
+    net = kb.Network(y, lags=1)
+    with pytest.warns(kb.KronBayesWarning, match="This model keeps a season"):
+        net.pymc_model()
+    with pytest.warns(kb.KronBayesWarning, match="season"):
+        kept = kb.Network(y, lags=1, baseline=None).fit(progressbar=False)
+    for fit in (kept, net.fit(progressbar=False)):
+        assert_allclose(net._panel_of(fit).outputs[0], fit.panel.outputs[0])

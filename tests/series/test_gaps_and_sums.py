@@ -84,7 +84,9 @@ def test_an_input_is_not_filled_from_the_series_of_its_own_step(noise):
 
 
 PARTS = unrelated(400, 6)
+SEASONAL = PARTS + 2 * np.sin(np.arange(400)[:, None] * np.pi / 6 + np.arange(6))
 DEPENDENT = {
+    "total of seasonal parts": np.c_[SEASONAL, SEASONAL.sum(axis=1)],
     "total": np.c_[PARTS, PARTS.sum(axis=1)],
     "rounded total": np.c_[PARTS, PARTS.sum(axis=1)].round(1),
     "average reference": PARTS - PARTS.mean(axis=1, keepdims=True),
@@ -111,6 +113,16 @@ def test_any_weighted_sum_is_found_in_any_units(members, seed, missing):
     y[:, members[0]] = 7 + y[:, members[1:]] @ rng.choice([-2, -0.3, 0.5, 1], len(members) - 1)
     y = np.where(rng.random(y.shape) < missing, np.nan, y * 10.0 ** rng.integers(-6, 6, 10))
     assert [sorted(found) for found in dependent_sets(y)] == [sorted(members)]
+
+
+def test_a_sum_is_named_with_a_period_too():
+    with pytest.warns(kb.KronBayesWarning, match="linearly dependent"):
+        prepare(DEPENDENT["total"], period=4)
+
+
+def test_a_table_of_nothing_but_counters_is_refused():
+    with pytest.raises(kb.DataError, match="straight line"), pytest.warns(kb.KronBayesWarning):
+        kb.Network(np.arange(60.0)[:, None] * [1, 2, 3])
 
 
 def test_a_sum_that_involves_an_input_is_named():

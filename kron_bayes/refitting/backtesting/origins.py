@@ -11,6 +11,7 @@ import xarray as xr
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
 from kron_bayes.forecasting.forecast import PARTS, path_with_band
+from kron_bayes.forecasting.screening import Suspects
 from kron_bayes.inference.problem import whole_number
 from kron_bayes.inference.progress import Progress
 from kron_bayes.network import Network
@@ -159,7 +160,7 @@ def _forecasts(
         paths = [
             path_with_band(result, fitted[number], future, prob),
             *(random_walk(panel, trial, steps, prob, drift) for drift in (False, True)),
-            own_past.forecast(fitted[number], steps, prob),
+            own_past.forecast(Suspects.under(result, fitted[number]).starting_rows, steps, prob),
         ]
         yield number, np.stack(paths), truth[:, :count]
 
