@@ -41,6 +41,7 @@ def test_the_readme(run, tmp_path):
     assert plt.imread(tmp_path / "network.png").std() > 0
 
 
+@pytest.mark.slow
 def test_the_tutorial(run, tmp_path):
     found = run(refresh.TUTORIAL)
     fit, early = found["fit"], found["found"]

@@ -157,7 +157,8 @@ class Problem:
         panel, count = self.panel, len(self.panel.columns)
         found = np.zeros(count, dtype=bool)
         for members in dependent_columns(panel.transform.recipe, panel.trials):
-            found[members[members < count][:1]] = True
+            # A copy takes its original along, so that the two get the same equation.
+            found[members[members < count][: 1 + (len(members) == 2)]] = True
         return np.tile(found, panel.period or 1)
 
     @property

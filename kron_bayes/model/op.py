@@ -52,8 +52,10 @@ def _as_ufunc(_: Any, node: Apply) -> list | None:
     return [op(*node.inputs) if len(node.inputs) == arguments else reduce(op, node.inputs)]
 
 
-# As UNCOMPILED, but simplified first: for a graph that is evaluated very often.
-LEAN = Mode(linker="py", optimizer="fast_compile").register((WalkingGraphRewriter(_as_ufunc), 99))
+# As UNCOMPILED, but simplified first: for a graph that is evaluated very often. To reason about the
+# shapes would add a quarter to the time of that, and save nothing.
+LEAN = Mode(linker="py", optimizer="fast_compile").excluding("ShapeOpt")
+LEAN = LEAN.register((WalkingGraphRewriter(_as_ufunc), 99))
 
 
 class LogEvidence(Op):

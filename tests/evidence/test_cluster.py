@@ -97,6 +97,7 @@ def test_a_cluster_gives_the_local_weights_and_factors(client, world, prior):
         assert np.ptp(found.volatility.values, axis=0).any()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_draws(client):
     net, options = (
         network(),
@@ -122,6 +123,7 @@ def test_a_fit_outlives_a_worker(client, monkeypatch):
     assert next(iter(before.values())) not in client.run(os.getpid).values()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "options"), [("fit", {}), ("sample", SHORT | {"chains": 1})])
 def test_an_adaptive_cluster_without_workers_is_waited_for(method, options):
     with local_cluster(0) as client:
@@ -184,6 +186,7 @@ def global_state():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finished", [0, 1])
 def test_ctrl_c_stops_the_chains_and_keeps_the_finished(before_each_draw, monkeypatch, finished):
     draws, held = [], threading.Event()
@@ -216,6 +219,7 @@ def test_ctrl_c_stops_the_chains_and_keeps_the_finished(before_each_draw, monkey
     assert len(draws) == 20 * finished + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_chain_moves_to_a_worker_that_joins_late(before_each_draw, threads):
     homes = {}
@@ -233,6 +237,7 @@ def test_a_chain_moves_to_a_worker_that_joins_late(before_each_draw, threads):
     assert len(set(homes.values())) == 2
 
 
+@pytest.mark.slow
 def test_threaded_workers_leave_the_process_as_it_was():
     net = tiny_network()
     here = net.sample(**SHORT, chains=3, cores=1)  # Also makes the imports, which add filters.

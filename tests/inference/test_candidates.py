@@ -118,6 +118,7 @@ def test_a_loop_that_has_not_settled_says_so(monkeypatch):
         assert not world("kronecker").converged
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
 def test_rounding_a_sign_and_the_order_of_the_levels_change_no_probability(seed):

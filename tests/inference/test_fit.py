@@ -83,6 +83,7 @@ def test_the_papers_sparsity_proposition(share, present):
     assert (omega[:, 1] > 0).tolist() == [present, present]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
 @settings(max_examples=8)
 @given(

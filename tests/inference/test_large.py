@@ -48,6 +48,7 @@ def with_a_shortlist(network, monkeypatch):
     return network.fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "density"), [((8, 6), (2 / 8, 2 / 6)), ((24, 2), (2 / 24, 1)), ((48, 1), (0.05, 1))]
 )

@@ -69,6 +69,7 @@ def test_every_world_is_recovered(name):
     assert right >= 0.8 * true
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["burst", "hidden_driver"])
 def test_the_sampler_keeps_its_false_discovery_rate(name, few_draws):
     truth = kb.simulate.world(name, shape=(3, 2), random_seed=0)

@@ -165,6 +165,7 @@ def test_shared_noise_is_modelled_and_makes_no_edge(prior):
     assert np.argwhere(found.edge_probability.values > 0.97).tolist() == [[2, 0], [3, 1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_a_seed_gives_the_same_draws_in_any_process(method):
     net = kb.Network(chain(), shape=(2, 2))

@@ -22,6 +22,7 @@ pytestmark = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gap", "factors", "shared"), [(False, 0, False), (False, 1, True), (True, 0, False)]
 )
@@ -60,6 +61,7 @@ def test_the_steps_probabilities_are_those_of_the_models_logp(gap, factors, shar
     assert_allclose(np.mean(present, axis=0), exact, atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:divide by zero")
 def test_so_is_the_probability_of_an_edge_whose_cells_come_and_go():
     """At each state of the cells that the chain visits, the model has the rule and the rates."""
@@ -114,6 +116,7 @@ def test_draws_of_the_slabs_keep_their_joint_prior():
     assert stats.spearmanr(before, spread).statistic < 0.5
 
 
+@pytest.mark.slow
 def test_twins_share_their_probability_in_every_chain():
     """Either source explains the target, and neither both nor none is at all likely."""
     rng = np.random.default_rng(0)

@@ -68,6 +68,7 @@ def test_the_chains_agree_with_the_fit_on_the_slope(world):
     assert "90% interval" in post.summary()
 
 
+@pytest.mark.slow
 def test_a_flat_table_has_the_slope_with_a_shortlist_too(world, monkeypatch):
     y, table = world.y[:, :: world.shape[1]], {"distance": world.distance}
     net = kb.Network(y, graph_covariates={"series": table}, lags=1)

@@ -23,6 +23,7 @@ pytestmark = [
 STEP = np.kron([[1, 0], [1, 1]], [[0.4, 0], [0.3, 0.4]])
 SHORT = {"draws": 40, "tune": 20, "chains": 2, "cores": 1, "random_seed": 0, "progressbar": False}
 OWN = SHORT | {"compile_kwargs": {"mode": LEAN}, "compute_convergence_checks": False}
+OWN |= {"nuts": {"max_treedepth": 3, "early_max_treedepth": 3}}  # uncompiled, a long tree is slow
 
 
 def series(rows=400):
@@ -71,6 +72,7 @@ def test_ones_own_draws_become_a_posterior(net, fit, idata, tmp_path):
     assert anew.edge_probability.equals(post.edge_probability)
 
 
+@pytest.mark.slow
 def test_draws_of_something_else_are_refused(net, idata):
     with pytest.raises(kb.DataError, match="of another network"):
         kb.Network(series(300), shape=(2, 2), lags=2).posterior(idata)
@@ -92,12 +94,14 @@ def test_the_models_scales_are_those_that_a_fit_reports(net, fit):
         assert_allclose(np.concatenate(scales, axis=None), expected)
 
 
+@pytest.mark.slow
 def test_a_hyperparameter_that_do_has_fixed_stays_so(net, fit):
     model = pm.do(net.pymc_model(indicators=True, at=fit), {"extra_rate": [0.999, 0.999]})
     drawn = pm.sample(model=model, **OWN)
     assert float(net.posterior(drawn).edge_probability.mean()) > 0.8
 
 
+@pytest.mark.slow
 def test_a_density_that_do_has_fixed_is_heeded(net, fit):
     model = net.pymc_model(indicators=True, at=fit, density=(1, 12))
     drawn = pm.sample(model=pm.do(model, {"module_density": 0.999, "node_density": 0.999}), **OWN)
@@ -111,6 +115,7 @@ def test_a_posteriors_own_draws_give_it_again():
     assert_allclose(net.posterior(post.idata).edge_probability, post.edge_probability)
 
 
+@pytest.mark.slow
 def test_draws_keep_the_pattern_that_ones_own_density_chose():
     net = kb.Network(np.random.default_rng(0).normal(size=(200, 4)), shape=(2, 2), lags=1)
     with pm.Model() as mine:
@@ -216,6 +221,7 @@ def constant(value):
     return lambda name: pm.Deterministic(name, pm.math.constant(np.array(value, float)))
 
 
+@pytest.mark.slow
 def test_ones_own_variables_replace_ours_in_fit_and_sample(net, tmp_path):
     with pm.Model(coords={"end": ["near", "far"]}) as mine:
         share = pm.Beta("share", 2, 2, dims="end")

@@ -165,6 +165,7 @@ def test_correlated_noise_needs_a_fit():
         small_network()[0].pymc_model(correlated=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("marginal", [True, False])
 def test_the_models_work_with_pymc(marginal):

@@ -32,6 +32,7 @@ def saved(simulate, least_squares, tmp_path):
     return least_squares(simulate(300)).save(tmp_path / "fit.nc")
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     names=LABELS,

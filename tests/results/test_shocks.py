@@ -49,7 +49,8 @@ def test_a_cell_sums_standardised_effects(fit, frame, as_posterior):
     released = ["source", "target", "strength", "probability", "probability_error"]
     released += ["strength_lower", "strength_upper"]
     added = ["effect", "effect_lower", "effect_upper", "delay"]
-    assert list(as_posterior(fit).edges("node")) == released + added
+    signs = ["sign_probability", "firm", "confounded"]
+    assert list(as_posterior(fit).edges("node")) == [*released, *added, *signs]
 
 
 def test_orthogonal_responses_match_statsmodels_in_any_order(fit, frame, few_draws):

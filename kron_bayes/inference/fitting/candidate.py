@@ -18,7 +18,7 @@ from kron_bayes.design.patterns import (
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.tables import EdgeEvidence
 from kron_bayes.inference.fitting.beliefs import Beliefs
-from kron_bayes.inference.fitting.faint import faint_share
+from kron_bayes.inference.fitting.faint import MOST_PAIRS, faint_share
 from kron_bayes.inference.fitting.hyperparameters import Climber
 from kron_bayes.inference.fitting.shortlist import needs_shortlist, shortlisted
 from kron_bayes.inference.fitting.sites import Sites
@@ -90,8 +90,8 @@ class Candidate:
 
     @property
     def faint_share(self) -> float:
-        """See `faint`. A large network has no tables of its absent edges, and so none."""
-        return faint_share(*self._last) if self._last else 0.0
+        """See `faint`."""
+        return faint_share(*self._last) if self.listed.size <= MOST_PAIRS else 0.0
 
     def update(self) -> None:
         """One round: noise → tables → beliefs → hyperparameters → sites."""
@@ -111,7 +111,7 @@ class Candidate:
         self.gain = abs(self.objective - before) if self.residual < np.inf else np.inf
 
         self.information = evidence.information[:, -1].copy()
-        self._last = None if self.large else (evidence, self.floor[listed], present)
+        self._last = evidence, self.floor[listed], present
         x, self.residual = self._sites.moved(state.x, listed, self.information, present, variance)
         self._state = replace(noise.stepped(state), x=x, targets=())
         self._shared.tick()

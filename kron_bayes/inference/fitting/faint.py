@@ -7,6 +7,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.evidence.tables import EdgeEvidence
 
 SHARES = np.linspace(0.025, 0.975, 20) ** 2  # of the floor. A priori their root is uniform.
+MOST_PAIRS = 20_000  # Beyond, draws with a response for every pair would take too much memory.
 SURE = 0.999  # Any less probable edge may be one of the faint, and counts towards their size.
 
 
