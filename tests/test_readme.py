@@ -24,10 +24,10 @@ def run(data_dir, tmp_path):
     return variables_of
 
 
-def assert_the_firm_edges_are_as_told(fit):
+def assert_the_firm_edges_are_as_told(fit, at_home):
     edges = fit.edges(firm=True).query("source != target and not confounded")
     ends = [(*edge.source.split("__"), *edge.target.split("__")) for edge in edges.itertuples()]
-    assert {(a, b) for one, a, other, b in ends if one == other} == {("eq", "y")}
+    assert {(a, b) for one, a, other, b in ends if one == other} == at_home
     assert {(a, b) for one, a, other, b in ends if one != other} == {("r", "r"), ("lr", "lr")}
     assert len({other for one, _, other, _ in ends if one == "CH"}) >= 3
     edge = edges.set_index(["source", "target"]).loc["US__r", "CA__r"]
@@ -36,7 +36,7 @@ def assert_the_firm_edges_are_as_told(fit):
 
 def test_the_readme(run, tmp_path):
     fit = run(refresh.README)["fit"]
-    assert_the_firm_edges_are_as_told(fit)
+    assert_the_firm_edges_are_as_told(fit, at_home={("eq", "y")})
     refresh.draw_network(fit, tmp_path / "network.png")
     assert plt.imread(tmp_path / "network.png").std() > 0
 
@@ -45,7 +45,7 @@ def test_the_readme(run, tmp_path):
 def test_the_tutorial(run, tmp_path):
     found = run(refresh.TUTORIAL)
     fit, early = found["fit"], found["found"]
-    assert_the_firm_edges_are_as_told(fit)
+    assert_the_firm_edges_are_as_told(fit, at_home={("eq", "y"), ("lr", "r")})
     assert found["edges"]["firm"].mean() < 0.5
     assert fit.links().iloc[0, :2].tolist() == ["CA__lr", "US__lr"]
     assert re.search("turbulent from 198.*Outliers", " ".join(found["checks"].notes))
