@@ -102,6 +102,8 @@ def test_cells_edges_and_exceptions_match_enumeration(form, mover, monkeypatch, 
     found = enumeration.summaries(on, present, form)
     for name, values in found.items():
         mean, error = batch_means(values)
+        # Ten batches can halve an error by chance, but none is below that of independent draws.
+        error = np.maximum(error, values.std(axis=(0, 1)) / np.sqrt(values.shape[1]))
         assert (error < 0.04).all()
         assert (np.abs(mean - expected[name]) < 4 * error + 0.01).all(), name
 
