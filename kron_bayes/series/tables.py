@@ -1,6 +1,7 @@
 """Arrays, DataFrames and DataArrays as one kind of table, and back."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -24,6 +25,7 @@ class Table:
     index: pd.Index | None  # None where the rows have no labels
     keys: list[tuple[str, ...]]  # each column's label at every level
     named: bool  # False where the keys are made up
+    subject: str | None = None  # whose trial it is, where the data say so
 
     @property
     def names(self) -> list[str]:
@@ -40,9 +42,31 @@ def is_trial_list(data: Any) -> bool:
     return isinstance(first, LABELLED) or np.ndim(first) > 1
 
 
-def read_trials(data: Any, role: str) -> list[Table]:
-    """One table a trial. `role` is the argument's name, such as "y" or "u"."""
-    return [_read(part, role) for part in (data if is_trial_list(data) else [data])]
+def read_trials(data: Any, role: str, by_subject: bool = False) -> list[Table]:
+    """One table a trial. `role` is the argument's name, such as "y" or "u".
+
+    Trials are the items of a list, or lie along a DataArray's `trial` dimension. With
+    `by_subject`, its `subject` dimension or coordinate, or a dict's keys, say whose they are.
+    """
+    if isinstance(data, dict) and not (by_subject and data):
+        raise DataError(
+            f"{role} is a dict. If it holds each subject's tables, pass subjects=True; if it holds "
+            "columns, make it a DataFrame."
+        )
+    return [replace(_read(part, role), subject=who) for who, part in _parts(data, by_subject)]
+
+
+def map_trials(change: Callable[[Any], Any], data: Any, by_subject: bool = False) -> Any:
+    """`data` with every trial changed, in the order of `read_trials`, and put together again."""
+    if isinstance(data, dict):
+        return {subject: map_trials(change, own) for subject, own in data.items()}
+    if is_trial_list(data):
+        return [map_trials(change, part, by_subject) for part in data]
+    if not (outer := _outer_dims(data, by_subject)):
+        return change(data)
+    values = [change(part).to_numpy() for _, part in _parts(data, by_subject)]
+    ordered = data.transpose(*outer, ...)
+    return ordered.copy(data=np.reshape(values, ordered.shape)).transpose(*data.dims)
 
 
 def numbered_keys(shape: tuple[int, ...], role: str) -> list[tuple[str, ...]]:
@@ -64,6 +88,34 @@ def like(original: Any, values: Floats) -> Any:
         ordered = _time_first(original)
         return ordered.copy(data=values.reshape(ordered.shape)).transpose(*original.dims)
     return values.reshape(np.shape(original))
+
+
+def _parts(data: Any, by_subject: bool) -> list[tuple[str | None, Any]]:
+    """Each trial as it was given, after its subject's label."""
+    if isinstance(data, dict):
+        return [(str(who), part) for who, own in data.items() for _, part in _parts(own, False)]
+    if is_trial_list(data):
+        return [part for item in data for part in _parts(item, by_subject)]
+    if not isinstance(data, xr.DataArray):
+        return [(None, data)]
+    outer = _outer_dims(data, by_subject)
+    if "subject" in outer:  # One without labels gets its numbers.
+        data = data.assign_coords(subject=data["subject"])
+    places = np.ndindex(*(data.sizes[dim] for dim in outer))
+    parts = [data.isel(dict(zip(outer, at, strict=True))) for at in places] or [data]
+    labelled = by_subject and "subject" in parts[0].coords and not parts[0]["subject"].ndim
+    return [(str(part["subject"].item()) if labelled else None, part) for part in parts]
+
+
+def _outer_dims(data: Any, by_subject: bool) -> list[str]:
+    """The dimensions along which a DataArray holds separate recordings."""
+    if not isinstance(data, xr.DataArray):
+        return []
+    outer = ["subject"] if by_subject and "subject" in data.dims and data.ndim > 1 else []
+    # In a table of trials by series, with no time, the trials are themselves the steps.
+    if "trial" in data.dims and ("time" in data.dims or data.ndim - len(outer) > 2):
+        outer.append("trial")
+    return outer
 
 
 def _read(data: Any, role: str) -> Table:
