@@ -6,8 +6,8 @@ Such a series follows almost exactly from its own past, and the edges then fit t
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import Finding
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.series.drift import FEWEST_STEPS
 from kron_bayes.series.wording import quoted
 
@@ -21,9 +21,9 @@ ADVICE = (
 )
 
 
-def check(subject: Subject) -> Finding:
+def check(exam: Examination) -> Finding:
     """By Welch's method, with a window whose side lobes are far below the depth that is sought."""
-    stretch = subject.stretch
+    stretch = exam.stretch
     if len(stretch.series) < FEWEST_STEPS:
         return Finding("bandwidth", f"Not tested: that takes {FEWEST_STEPS} rows.", ADVICE)
     length = min(SEGMENT, len(stretch.series))
@@ -33,7 +33,7 @@ def check(subject: Subject) -> Finding:
     power = sliding_window_view(power, BAND, axis=1).mean(axis=2)
     # Not against the peak, which a trend or a season makes as high as it likes.
     limited = power.min(axis=1) < 10 ** (-DEPTH / 10) * np.quantile(power, 0.9, axis=1)
-    if names := quoted(subject.record.panel.columns, limited & stretch.judged):
+    if names := quoted(exam.record.panel.columns, limited & stretch.judged):
         found = f"Band-limited, as after a filter: {names}. Some frequencies have no power."
     else:
         found = f"No series' spectrum has a band {DEPTH} dB below its main one{stretch.scope}."

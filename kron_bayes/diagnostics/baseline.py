@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import NAMED, Finding
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.series.baseline.naming import COURSE, SEASON, STEP, Term, named_terms
 from kron_bayes.series.baseline.removal import baseline_of
 from kron_bayes.series.cleaning import without_spikes
@@ -12,11 +12,11 @@ from kron_bayes.series.wording import capitalised, counted, quoted
 AUTOMATIC = "A fit removes it by itself under the defaults of `baseline`, `detrend` and refine."
 
 
-def check(subject: Subject) -> Iterator[Finding]:
+def check(exam: Examination) -> Iterator[Finding]:
     """On the series themselves: a fit hides these from its own errors."""
-    panel = subject.record.panel
+    panel = exam.record.panel
     terms = panel.baseline
-    if not subject.sought_baseline:
+    if not exam.sought_baseline:
         names = panel.columns + panel.input_columns
         terms = named_terms(baseline_of(without_spikes(panel)), names, panel.trials)
     kinds = {"seasons": SEASON, "level shifts": STEP}
@@ -24,7 +24,7 @@ def check(subject: Subject) -> Iterator[Finding]:
         found = [term for term in terms if term.kind == kind]
         if not found:
             yield Finding(name, f"No {kind} was found.")
-        elif subject.sought_baseline:
+        elif exam.sought_baseline:
             yield Finding(name, f"Removed {_in_words(found)}.")
         else:
             said, advice = _left_in(found, panel.transform.recipe.season)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kron_bayes.design.delays import SCREENED_ROWS
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import NAMED, Finding
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.series.wording import counted, listed
 
 HANDFUL, ONE_IN = 5, 50  # rows; fewer in a short record, where any five are a good part of it
@@ -16,11 +16,11 @@ ADVICE = (
 )
 
 
-def check(subject: Subject) -> Finding:
+def check(exam: Examination) -> Finding:
     """A row's part in an edge's score: what the edge predicts, times what it has to explain."""
-    record, design = subject.record, subject.design
+    record, design = exam.record, exam.design
     count, times = len(record.panel.targets), design.times[:SCREENED_ROWS]
-    errors, root = (a[:SCREENED_ROWS].T for a in (subject.centred_errors, subject.root_weights))
+    errors, root = (a[:SCREENED_ROWS].T for a in (exam.centred_errors, exam.root_weights))
     few = int(np.clip(len(times) // ONE_IN, 1, HANDFUL))
     cross = record.present[:, :count] & ~np.eye(count, dtype=bool)
     carried = np.zeros(cross.shape)
@@ -38,7 +38,7 @@ def check(subject: Subject) -> Finding:
     names, where = record.panel.targets, np.argwhere(carried > 0)
     where = where[np.argsort(-carried[carried > 0])]
     edges = [f"{names[source]!r} → {names[target]!r}" for target, source in where.tolist()]
-    handful = f"{counted(few, 'row')} or fewer{subject.scope}"
+    handful = f"{counted(few, 'row')} or fewer{exam.scope}"
     found = f"No listed edge between series rests on {handful}."
     if edges:
         found = (

@@ -5,8 +5,8 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from kron_bayes.design.delays import SCREENED_ROWS, squared_scores
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import Finding, failing
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.records.record import Record, labelled
 from kron_bayes.series.wording import counted
 
@@ -22,11 +22,11 @@ def tested_lags(record: Record) -> range:
     return range(record.lags + 1, min(last + 1, longest))
 
 
-def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
+def check(exam: Examination) -> tuple[Finding, xr.DataArray]:
     """The largest score of each series' errors against any source at any tested lag."""
-    record, lags = subject.record, tested_lags(subject.record)
+    record, lags = exam.record, tested_lags(exam.record)
     # The scores apply the design's weights, which the errors have half of already.
-    scores = squared_scores(record.design, subject.centred_errors * subject.root_weights, lags)
+    scores = squared_scores(record.design, exam.centred_errors * exam.root_weights, lags)
     scores *= record.structure.allowed
     tail = chdtrc(1, scores.max(axis=(0, 2), initial=0).astype(float))
     tail = np.minimum(tail * max(len(lags), 1) * len(record.sources), 1)
@@ -41,6 +41,6 @@ def check(subject: Subject) -> tuple[Finding, xr.DataArray]:
     if lags:
         found = (
             f"The past beyond {counted(record.lags, 'lag')} (tested: {lags[0]} to {lags[-1]}"
-            f"{subject.scope}) helps to predict {names or 'no series'}."
+            f"{exam.scope}) helps to predict {names or 'no series'}."
         )
     return Finding("lags", found, advice, failed=bool(names)), p_values

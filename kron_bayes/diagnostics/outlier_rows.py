@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import Finding
 from kron_bayes.diagnostics.outliers import WHOLE_ROW, set_aside
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.diagnostics.turbulence import ADVICE
 from kron_bayes.records.record import Record
 from kron_bayes.records.timeline import dated
@@ -13,14 +13,14 @@ from kron_bayes.series.wording import counted, listed, quoted
 CLEAR = 0.5  # the weight below which an outlier is worth naming
 
 
-def check(subject: Subject) -> Finding:
-    record, modelled, sizes = subject.record, subject.sought_roughness, subject.sizes
-    if not modelled and subject.roughness is not None:
-        sizes = subject.roughness.sizes(record.errors)
+def check(exam: Examination) -> Finding:
+    record, modelled, sizes = exam.record, exam.sought_roughness, exam.sizes
+    if not modelled and exam.roughness is not None:
+        sizes = exam.roughness.sizes(record.errors)
     outliers, columns = set_aside(record, sizes, inputs=True), record.panel.columns
     outliers = outliers[outliers["weight"] < CLEAR]
     if not len(outliers):
-        found = f"No row or value stands far out from the noise{'' if modelled else subject.scope}."
+        found = f"No row or value stands far out from the noise{'' if modelled else exam.scope}."
         return Finding("outliers", found, ADVICE)
 
     times, at = np.unique(outliers[["trial", "tick"]], return_inverse=True)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import chdtri
 
+from kron_bayes.diagnostics.examination import Examination, ratio, squared_z
 from kron_bayes.diagnostics.finding import FALSE_ALARM, Finding
-from kron_bayes.diagnostics.subject import Subject, ratio, squared_z
 from kron_bayes.series.wording import quoted
 
 CLEARLY = 1.1  # times the squared error: more than shrinkage costs against least squares
@@ -14,15 +14,15 @@ ADVICE = (
 )
 
 
-def check(subject: Subject) -> Finding:
-    fitted, own = subject.errors**2, subject.own_errors**2
+def check(exam: Examination) -> Finding:
+    fitted, own = exam.errors**2, exam.own_errors**2
     times = ratio(fitted.sum(axis=0), own.sum(axis=0))
     worse = (times > CLEARLY) & (squared_z(fitted - own) > chdtri(1, 2 * FALSE_ALARM / len(times)))
     found = "On the fitted rows, no series is predicted clearly worse than by its own past alone."
     if worse.any():
         order = [at for at in np.argsort(-times) if worse[at]]
         found = (
-            f"The fit predicts {quoted(subject.record.panel.targets[at] for at in order)} worse "
+            f"The fit predicts {quoted(exam.record.panel.targets[at] for at in order)} worse "
             f"than their own past alone would, with up to {times[order[0]]:.3g} times the squared "
             "error."
         )

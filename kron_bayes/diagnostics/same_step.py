@@ -6,8 +6,8 @@ import numpy as np
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.delays import SCREENED_ROWS, chance_level
+from kron_bayes.diagnostics.examination import Examination, ratio
 from kron_bayes.diagnostics.finding import Finding
-from kron_bayes.diagnostics.subject import Subject, ratio
 from kron_bayes.forecasting.prediction import one_step
 from kron_bayes.series.wording import quoted
 
@@ -15,9 +15,9 @@ ORDER = 4  # of the autoregression that leaves an input's innovations
 CLIP = 4.0  # standard deviations, so that no lone error decides
 
 
-def check(subject: Subject) -> Finding:
+def check(exam: Examination) -> Finding:
     """Errors against the inputs' innovations. A holiday may have made a spike, so those count."""
-    record = subject.record
+    record = exam.record
     panel, errors, inputs = record.panel, [], []
     count, share = len(panel.columns), max(SCREENED_ROWS // len(panel.trials), 100)
     for trial in panel.trials:

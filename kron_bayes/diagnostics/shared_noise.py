@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kron_bayes.arrays import Floats
+from kron_bayes.diagnostics.examination import Examination, ratio
 from kron_bayes.diagnostics.finding import Finding
-from kron_bayes.diagnostics.subject import Subject, ratio
 
 NOTABLE = 0.2  # the mean absolute correlation, beyond chance, that is worth a remark
 
@@ -20,13 +20,13 @@ class Correlation:
     chance: float  # what that would be for independent noise
 
     @classmethod
-    def of(cls, subject: Subject) -> "Correlation":
-        products = subject.centred_errors.T @ subject.centred_errors
+    def of(cls, exam: Examination) -> "Correlation":
+        products = exam.centred_errors.T @ exam.centred_errors
         norm = np.sqrt(np.diag(products))
         matrix = ratio(products, norm[:, None] * norm)
         np.fill_diagonal(matrix, 1)
         pairs = np.abs(matrix[~np.eye(len(matrix), dtype=bool)])
-        chance = np.sqrt(2 / np.pi / np.maximum(subject.design.counts, 1).mean())
+        chance = np.sqrt(2 / np.pi / np.maximum(exam.design.counts, 1).mean())
         return cls(matrix, float(pairs.mean()) if pairs.size else 0.0, float(chance))
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from kron_bayes.arrays import Bools
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import NAMED, Finding
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.records.timeline import dated, row_ticks
 from kron_bayes.series.wording import listed, quoted
 
@@ -16,15 +16,13 @@ ADVICE = (
 )
 
 
-def check(subject: Subject) -> Finding:
-    record, roughness, modelled = subject.record, subject.roughness, subject.sought_roughness
+def check(exam: Examination) -> Finding:
+    record, roughness, modelled = exam.record, exam.roughness, exam.sought_roughness
     if roughness is None or not (roughness.shared.reaction.any() or roughness.own.reaction.any()):
-        found = f"No change in the size of the noise was found{'' if modelled else subject.scope}."
+        found = f"No change in the size of the noise was found{'' if modelled else exam.scope}."
         return Finding("volatility", found, ADVICE)
-    names = (
-        "" if roughness.shared.reaction.any() else quoted(record.panel.targets, _changing(subject))
-    )
-    noise, loud = f"The noise of {names}" if names else "The noise", stretches(subject)
+    names = "" if roughness.shared.reaction.any() else quoted(record.panel.targets, _changing(exam))
+    noise, loud = f"The noise of {names}" if names else "The noise", stretches(exam)
     found = f"{noise} changes in size, but no stretch is {LOUD} times as loud as usual overall."
     if loud:
         named = [
@@ -40,22 +38,22 @@ def check(subject: Subject) -> Finding:
     )
 
 
-def _changing(subject: Subject) -> Bools:
+def _changing(exam: Examination) -> Bools:
     """(T,): the series whose noise changes in size."""
-    if (roughness := subject.roughness) is None:
-        return np.zeros_like(subject.varies)
-    return ((roughness.shared.reaction > 0) | (roughness.own.reaction > 0)) & subject.varies
+    if (roughness := exam.roughness) is None:
+        return np.zeros_like(exam.varies)
+    return ((roughness.shared.reaction > 0) | (roughness.own.reaction > 0)) & exam.varies
 
 
-def stretches(subject: Subject) -> list[tuple[int, int, int, float]]:
+def stretches(exam: Examination) -> list[tuple[int, int, int, float]]:
     """Each one's trial, first and last tick, and size against the usual; the weightiest first.
 
     The model's own volatility trails the errors, so would date them late.
     """
-    record, roughness = subject.record, subject.roughness
+    record, roughness = exam.record, exam.roughness
     if roughness is None:
         return []
-    sizes = (np.abs(record.errors - roughness.centre) / roughness.unit)[:, _changing(subject)]
+    sizes = (np.abs(record.errors - roughness.centre) / roughness.unit)[:, _changing(exam)]
     counts = (~np.isnan(sizes)).sum(axis=1)
     rows = np.flatnonzero(counts)
     if not len(rows):

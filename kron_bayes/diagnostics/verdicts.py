@@ -21,8 +21,8 @@ from kron_bayes.diagnostics import (
     turbulence,
     whiteness,
 )
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import Finding, failing
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.inference.estimate import Factors, Hyperposterior
 from kron_bayes.records import dynamics
 from kron_bayes.records.product import dispute_in_words
@@ -109,22 +109,22 @@ def diagnose(record: Record) -> Diagnostics:
     estimate, targets = record.estimate, record.panel.targets
     figures = dict(estimate.convergence) if isinstance(estimate, Hyperposterior) else {}
     with one_blas_thread():
-        subject = Subject(record)
-        correlation = shared_noise.Correlation.of(subject)
-        white, autocorrelated = whiteness.check(subject)
-        enough_lags, delayed = lags.check(subject)
+        exam = Examination(record)
+        correlation = shared_noise.Correlation.of(exam)
+        white, autocorrelated = whiteness.check(exam)
+        enough_lags, delayed = lags.check(exam)
         findings = (
             white,
             shared_noise.check(correlation, modelled=bool(estimate.joint)),
             enough_lags,
-            turbulence.check(subject),
-            outlier_rows.check(subject),
-            *baseline.check(subject),
-            common_driver.check(subject, correlation.matrix),
-            few_rows.check(subject),
-            bandwidth.check(subject),
-            own_past.check(subject),
-            *([same_step.check(subject)] if record.panel.inputs else []),
+            turbulence.check(exam),
+            outlier_rows.check(exam),
+            *baseline.check(exam),
+            common_driver.check(exam, correlation.matrix),
+            few_rows.check(exam),
+            bandwidth.check(exam),
+            own_past.check(exam),
+            *([same_step.check(exam)] if record.panel.inputs else []),
             _convergence(bool(estimate.converged), figures),
         )
     matrix = labelled(correlation.matrix, "correlation", target=targets, source=targets)

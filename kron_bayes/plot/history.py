@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.outliers import WHOLE_ROW, set_aside
-from kron_bayes.diagnostics.subject import Subject
 from kron_bayes.diagnostics.turbulence import stretches
 from kron_bayes.plot.canvas import (
     BLUE,
@@ -40,8 +40,8 @@ def series(result: Result, targets: Sequence[str] | None = None, *, ax: Axes | N
     Each series is scaled to its range. By default up to eight are shown: of more, those with the
     most outliers and others spread over the panel. Trials stand one after another.
     """
-    panel, subject = checked_result(result).panel, Subject(result)
-    outliers = np.sort(set_aside(result, subject.sizes), order="weight")
+    panel, exam = checked_result(result).panel, Examination(result)
+    outliers = np.sort(set_aside(result, exam.sizes), order="weight")
     chosen = (
         _telling(outliers["column"], len(panel.columns))
         if targets is None
@@ -56,7 +56,7 @@ def series(result: Result, targets: Sequence[str] | None = None, *, ax: Axes | N
         line.draw(axes, line.x, height, INK)
 
     marks = {}
-    for trial, first, last, _ in stretches(subject)[:MOST_MARKS]:
+    for trial, first, last, _ in stretches(exam)[:MOST_MARKS]:
         ends = line.x[line.steps(np.array([trial, trial]), np.array([first, last]))]
         marks["turbulent"] = axes.axvspan(*ends, color=PALETTE[4], alpha=0.25, linewidth=0)
     steps = line.steps(outliers["trial"], outliers["tick"])

@@ -9,7 +9,7 @@ from kron_bayes.analysis.edges import selected
 from kron_bayes.analysis.links import pooling
 from kron_bayes.analysis.links.partial import partial_correlations
 from kron_bayes.arrays import Bools, Floats, groups_of
-from kron_bayes.diagnostics.subject import Subject
+from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.records.record import Record
 from kron_bayes.threads import one_blas_thread
 
@@ -27,7 +27,7 @@ class Links:
     def of(cls, record: Record) -> "Links":
         """Between series, from the one-step errors as the fit weighted them."""
         panel, design, count = record.panel, record.design, len(record.panel.targets)
-        errors = Subject(record).centred_errors
+        errors = Examination(record).centred_errors
         estimate, log_factors = np.zeros((count, count)), np.zeros((count, count))
         possible, varying = np.zeros((count, count), dtype=bool), np.flatnonzero(errors.any(axis=0))
         # An earlier phase is among a later one's sources, so links lie within a phase.

@@ -13,7 +13,7 @@ from kron_bayes.noise.roughness import Roughness
 from kron_bayes.records.record import Record
 
 
-class Subject:
+class Examination:
     """A result under examination. (N, T) arrays have the rows of its design."""
 
     def __init__(self, record: Record) -> None:
