@@ -41,6 +41,7 @@ class Design:
     row_weights: Floats  # (N,)
     cell_weights: Floats | Bools  # (N, T), zero where not observed
     factor_weights: Floats  # (K, T): the last K sources are these sums of the series
+    subjects: Ints | None = None  # (N,): the number of each row's subject, if there are any
 
     @classmethod
     def from_trials(
@@ -268,10 +269,13 @@ class Design:
 
     def head(self, rows: int) -> "Design":
         """Only so many rows from the start."""
-        if rows >= len(self.times):
-            return self
-        by_row = "times", "response", "observed", "row_weights", "cell_weights"
-        return replace(self, **{name: getattr(self, name)[:rows] for name in by_row})
+        return self if rows >= len(self.times) else self.of_rows(slice(rows))
+
+    def of_rows(self, rows: Ints | slice) -> "Design":
+        """Only these, in ascending order."""
+        by_row = "times", "response", "observed", "row_weights", "cell_weights", "subjects"
+        held = {name: getattr(self, name) for name in by_row}
+        return replace(self, **{name: a[rows] for name, a in held.items() if a is not None})
 
     def of_changes(self, targets: Sequence[int]) -> "Design":
         """With these targets less their last values: a response of zero is then a random walk."""

@@ -112,14 +112,8 @@ def thinned(design: Design) -> Design:
         return design
     runs = np.random.default_rng(0).random(-(-len(design.times) // RUN)) < share
     rows = np.flatnonzero(runs.repeat(RUN)[: len(design.times)])
-    return replace(
-        design,
-        times=design.times[rows],
-        response=design.response[rows],
-        observed=design.observed[rows],
-        row_weights=design.row_weights[rows] * (len(design.times) / len(rows)),
-        cell_weights=design.cell_weights[rows],
-    )
+    weights = design.row_weights[rows] * (len(design.times) / len(rows))
+    return replace(design.of_rows(rows), row_weights=weights)
 
 
 def _posteriors(

@@ -35,8 +35,7 @@ class Evidence:
 
     def with_bases(self, bases: Bases) -> Self:
         """The same data under other kernels."""
-        same = bases.keys() == self.bases.keys()
-        if same and all(np.array_equal(basis, self.bases[group]) for group, basis in bases.items()):
+        if self._has(bases):
             return self
         other = self._with(bases=bases)
         if "features" in vars(self):
@@ -56,6 +55,10 @@ class Evidence:
         other = self._with(design=design)
         other.features = self.features.with_response(design)
         return other
+
+    def _has(self, bases: Bases) -> bool:
+        same = bases.keys() == self.bases.keys()
+        return same and all(np.array_equal(bases[group], self.bases[group]) for group in bases)
 
     def _with(self, **changes: object) -> Self:
         other = copy.copy(self)

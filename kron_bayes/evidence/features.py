@@ -19,6 +19,8 @@ MAX_SHARED_CROSS = 400_000  # numbers; beyond, each target's AᵀWy is computed 
 class Features:
     """The regressors A, their products AᵀWA, and their products with the targets."""
 
+    by_rows = True  # whether the rows of A and their weights tell all, or only the products do
+
     def __init__(
         self,
         design: Design,
@@ -83,6 +85,14 @@ class Features:
             lagged = design.cross(values, len(design.values))[design.signal[columns], :, targets]
             return np.einsum("el,elr->er", lagged, self.regressors.bases[columns])
         return self.regressors.correlate(targets, columns, values.T)
+
+    def squares(self, target: int) -> float:
+        """yᵀWy."""
+        return self.design.counts[target] * self.design.power[target]
+
+    def log_weight(self, target: int) -> float:
+        """The log determinant of W."""
+        return self.design.log_weights[target]
 
     def target_cross(self, target: int, sources: Ints) -> Floats:
         """(sources × rank,): AᵀWy, with the target's own weights."""

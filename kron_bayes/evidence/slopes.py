@@ -73,7 +73,7 @@ def _first_order(solution: Solution) -> tuple[float, Ints, float, float, Floats,
 
 def screens_exactly(features: Features) -> bool:
     """Whether the products of all sources with one another are affordable."""
-    return len(features.all_columns) * features.rank <= MAX_EXACT_SCREENING
+    return not features.by_rows or len(features.all_columns) * features.rank <= MAX_EXACT_SCREENING
 
 
 def conditionals(

@@ -71,8 +71,7 @@ class WeightSpace(Solution):
         self._noise, self._inverse = noise, features.grams.inverse(target, sources, noise / x)
         projection = features.target_cross(target, sources) @ self._inverse.root
         self.log_determinant = self.rows * math.log(noise) + self._inverse.log_gain
-        total = self.rows * features.design.power[target]
-        self.quadratic_form = (total - projection @ projection) / noise
+        self.quadratic_form = (features.squares(target) - projection @ projection) / noise
         self.mean = self._inverse.root @ projection / self.sd
 
     def explained(self) -> Floats:
@@ -141,9 +140,9 @@ def solve(features: Features, target: int, x: Floats, noise: float) -> Solution:
     rows = int(features.design.counts[target])
     sources = (x > NEGLIGIBLE * noise / max(rows, 1)).nonzero()[0]
     sources = sources if rows else sources[:0]
-    form = WeightSpace if len(sources) * features.rank <= rows else FunctionSpace
+    form = FunctionSpace if features.by_rows and len(sources) * features.rank > rows else WeightSpace
     solution = form(features, target, sources, x[sources], noise)
-    solution.log_determinant -= features.design.log_weights[target]  # the forms see W^½ V W^½
+    solution.log_determinant -= features.log_weight(target)  # the forms see W^½ V W^½
     return solution
 
 

@@ -1,5 +1,6 @@
 """The prepared data."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -20,7 +21,14 @@ from kron_bayes.series.levels import level_draws
 from kron_bayes.series.spacing import time_index
 from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.transform import TRANSFORMS, Transform
-from kron_bayes.series.trials import Trial, is_positional, lay_out, paired, shared_clock
+from kron_bayes.series.trials import (
+    Trial,
+    by_subject,
+    is_positional,
+    lay_out,
+    paired,
+    shared_clock,
+)
 from kron_bayes.series.wording import counted, listed, plural, quoted
 
 MOST_DESCRIBED = 6  # terms of the baseline
@@ -62,6 +70,22 @@ class Panel:
         """ "none", "log", "diff" or "log_diff", for each column of y and of u."""
         names = self.columns + self.input_columns
         return dict(zip(names, self.transform.recipe.transforms, strict=True))
+
+    @cached_property
+    def subjects(self) -> tuple[str, ...]:
+        """In the order in which they first appear; empty if the trials are pooled."""
+        return tuple(dict.fromkeys(t.subject for t in self.trials if t.subject is not None))
+
+    @cached_property
+    def groups(self) -> dict[str, str]:
+        """Each subject's group; empty if there are none."""
+        pairs = ((trial.subject, trial.group) for trial in self.trials)
+        return {name: group for name, group in pairs if name is not None and group is not None}
+
+    @cached_property
+    def subject_numbers(self) -> Ints:
+        """(trials,) positions in `subjects`."""
+        return pd.Index(self.subjects).get_indexer([trial.subject for trial in self.trials])
 
     @cached_property
     def baseline(self) -> list[Term]:
@@ -140,7 +164,14 @@ class Panel:
     def level_draws(self) -> Floats:
         """(trials, T + M): what a fit takes from each trial besides its mean. See `levels`."""
         spread = self.transform.spread * ~self.transform.flat
-        return self.fold(level_draws([self.steps(t) for t in self.trials])[:, None] * spread)
+        steps = [self.steps(trial) for trial in self.trials]
+        if not self.transform.levels:
+            return self.fold(level_draws(steps)[:, None] * spread)
+        # A quiet subject's level is known better than a loud one's.
+        joined = list(by_subject(self.trials, steps).values())
+        sizes = np.array([rows.std(axis=0) for rows in joined])
+        draws = level_draws([rows / (sd + 1e-9) for rows, sd in zip(joined, sizes, strict=True)])
+        return (draws * sizes * spread)[self.subject_numbers]
 
     def steps(self, trial: Trial) -> Floats:
         """(steps, columns of y and u): the transformed series at variance 1, gaps filled."""
@@ -218,6 +249,10 @@ class Panel:
             f"{plural(n)}: {listed(labels, 8)}"
             for n, labels in zip(nouns, self.levels, strict=True)
         ]
+        if self.subjects:
+            lines.append(f"{len(self.subjects):,} subjects: {listed(self.subjects, 8)}")
+        if sizes_of_groups := Counter(self.groups.values()).items():
+            lines.append("groups: " + ", ".join(f"{name} ({n:,})" for name, n in sizes_of_groups))
         if self.input_columns:
             lines.append(f"inputs: {listed(self.input_columns, 8)}")
         if self.same_step:

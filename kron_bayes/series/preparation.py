@@ -20,6 +20,7 @@ from kron_bayes.series.gaps import fit_filler
 from kron_bayes.series.panel import Panel
 from kron_bayes.series.persistence import cointegrated, unit_roots
 from kron_bayes.series.spacing import time_index
+from kron_bayes.series.subjects import with_subjects
 from kron_bayes.series.tables import Table, read_trials
 from kron_bayes.series.transform import Recipe, fit_transform
 from kron_bayes.series.trials import Trial, lay_out, paired, shared_clock
@@ -41,6 +42,8 @@ def prepare(
     transform: Any = None,
     same_step: Any = None,
     level_names: Any = None,
+    subjects: Any = None,
+    groups: Any = None,
 ) -> Panel:
     """Check, regularise and transform series `y` and inputs `u`. The arguments are `Network`'s.
 
@@ -52,7 +55,8 @@ def prepare(
     (('m0__n0', 'm0__n1', 'm1__n0'), (100, 6))
     """
     recipe = checks.checked_recipe(period, standardize, detrend, season, difference)
-    ys, us = read_trials(y, "y"), None if u is None else read_trials(u, "u")
+    ys = read_trials(y, "y", by_subject=subjects is True)
+    us = None if u is None else read_trials(u, "u", by_subject=subjects is True)
     columns = output_columns(ys[0], checks.checked_shape(shape), recipe.period)
     depth = len(columns.levels) + bool(recipe.period)
     nouns = checks.checked_level_names(level_names, max(depth, 2), flat=depth == 1)
@@ -61,6 +65,10 @@ def prepare(
     if shared := sorted(set(columns.names) & set(inputs.names)):
         raise DataError(f"y and u both have {quoted(shared)}. Keep each series in only one.")
     trials, notes = _trials(ys, us, columns, inputs, recipe)
+    trials = with_subjects(trials, [table.subject for table in ys], subjects, groups)
+    recipe = replace(recipe, subjects=trials[0].subject is not None)
+    if recipe.subjects and recipe.period:
+        raise DataError("`period` cannot be combined with `subjects`. Use `season` for a cycle.")
 
     names, missing = columns.names + inputs.names, [np.isnan(trial.values) for trial in trials]
     dummy = np.zeros(len(names), dtype=bool)

@@ -4,13 +4,13 @@ Each (phase, column) is a series of its own. Without a period there is one phase
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kron_bayes.arrays import Bools, Floats, Ints
 from kron_bayes.series.baseline.terms import Baseline
-from kron_bayes.series.trials import Trial
+from kron_bayes.series.trials import Trial, by_subject
 
 SHORT_SEASON = 24  # steps; a whole cycle up to this long is removed whatever its shape
 BLOCK = 8192  # periods handled at a time, which bounds the temporary arrays
@@ -28,6 +28,7 @@ class Recipe:
     transforms: tuple[str, ...] = ()  # each one of `TRANSFORMS`
     chosen: tuple[bool, ...] = ()  # where "auto" made that choice
     tied: tuple[bool, ...] = ()  # where it kept a unit root, for a tie between levels
+    subjects: bool = False  # whether the trials have any
 
     @property
     def logged(self) -> Bools:
@@ -39,7 +40,12 @@ class Recipe:
 
     @property
     def per_trial(self) -> bool:
-        return self.detrend == "per_trial"
+        """Whether a trial has a level of its own, or shares one only with its subject's others."""
+        return self.detrend == "per_trial" or self.per_subject
+
+    @property
+    def per_subject(self) -> bool:
+        return self.subjects and self.detrend in ("constant", "linear")
 
     @property
     def phases(self) -> int:
@@ -62,6 +68,8 @@ class Recipe:
         """What is taken out of the series, in words; empty if nothing is."""
         trends = {"constant": "the mean", "linear": "a linear trend", "per_trial": "trial levels"}
         removed = [trends[self.detrend]] if self.detrend else []
+        if self.per_subject:
+            removed = ["each subject's level", *removed * (self.detrend == "linear")]
         if lengths := ", ".join(f"{length:g}" for length in self.season):
             removed.append(f"{'seasons' if self.season[1:] else 'a season'} of {lengths} steps")
         steps = ["taking logarithms"] if self.logged.all() else []
@@ -133,6 +141,7 @@ class Transform:
     spread: Floats  # its standard deviation after that
     flat: Bools  # series that never vary, and become exact zeros
     baseline: Baseline = field(default_factory=Baseline)  # which is removed before the trend
+    levels: dict[str, Floats] = field(default_factory=dict)  # (columns,) for each subject
 
     @property
     def recipe(self) -> Recipe:
@@ -150,7 +159,11 @@ class Transform:
         """(columns,): what is taken from this trial alone, besides the trend that all share."""
         if not self.recipe.per_trial:
             return np.zeros(trial.values.shape[1])
-        return _means(self._detrended(trial)) if trial.level is None else trial.level
+        if trial.level is not None:
+            return trial.level
+        if trial.subject in self.levels:
+            return self.levels[trial.subject]
+        return _means(self._detrended(trial))
 
     def _detrended(self, trial: Trial) -> Floats:
         framed = _add(self.recipe.framed(trial), self.baseline, trial.start, trial.start, -1)
@@ -180,10 +193,11 @@ def fit_transform(
     first, end = min(trial.start for trial in trials), max(trial.end for trial in trials)
     basis = Basis(recipe, (first + end) // 2, max((end - first) // 2, 1))
     blocks: list[tuple[Floats, Floats]] = []
-    for trial in trials:
-        framed = _add(recipe.framed(trial), baseline, trial.start, trial.start, -1)
+    parts = [_add(recipe.framed(each), baseline, each.start, each.start, -1) for each in trials]
+    levels = _subject_means(trials, parts) if recipe.per_subject else {}
+    for trial, framed in zip(trials, parts, strict=True):
         if recipe.per_trial:
-            framed -= _means(framed)
+            framed -= levels[trial.subject] if trial.subject in levels else _means(framed)
         blocks += basis.blocks(framed, trial.start)
     trend, count = _least_squares(blocks)
     squares = np.zeros(count.shape)
@@ -197,7 +211,16 @@ def fit_transform(
         trend[:, 0] *= flat
     deviation[flat] = 1
     scale = deviation if recipe.standardize else np.ones_like(deviation)
-    return Transform(basis, trend, scale, deviation / scale, flat, baseline)
+    transform = Transform(basis, trend, scale, deviation / scale, flat, baseline)
+    if not levels:
+        return transform
+    return replace(transform, levels=_subject_means(trials, [*map(transform._detrended, trials)]))
+
+
+def _subject_means(trials: Sequence[Trial], framed: Sequence[Floats]) -> dict[str, Floats]:
+    """(columns,) a subject. One who lacks a column gets the mean of the others."""
+    own, usual = by_subject(trials, framed), _means(np.concatenate(framed))
+    return {name: usual + _means(rows - usual) for name, rows in own.items()}
 
 
 def _add(framed: Floats, baseline: Baseline, start: int, trial_start: int, sign: int = 1) -> Floats:

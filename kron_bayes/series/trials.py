@@ -1,5 +1,6 @@
 """Put the rows of y and u on one regular grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ class Trial:
     start: int  # the tick of the first step
     spikes: tuple[tuple[int, int], ...] = ()  # the (step, column) of each value taken as a gap
     level: Floats | None = None  # (columns,) under detrend="per_trial"; by default its own mean
+    subject: str | None = None
+    group: str | None = None  # the subject's
 
     @property
     def end(self) -> int:
@@ -45,6 +48,15 @@ class Trial:
         spiked = np.zeros((len(self.values) + 1, self.values.shape[1]), dtype=bool)
         spiked[*np.transpose(self.spikes)] = True
         return np.where(spiked[:-1] & (spiked[1:] | ~differenced), np.nan, self.values)
+
+
+def by_subject(trials: Sequence[Trial], parts: Sequence[Floats]) -> dict[str, Floats]:
+    """An array for each trial, joined along time for each subject. Empty without subjects."""
+    found: dict[str, list[Floats]] = {}
+    for trial, part in zip(trials, parts, strict=True):
+        if trial.subject is not None:
+            found.setdefault(trial.subject, []).append(part)
+    return {subject: np.concatenate(own) for subject, own in found.items()}
 
 
 def paired(ys: list[Table], us: list[Table] | None) -> list[tuple[Table, Table | None]]:
