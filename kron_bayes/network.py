@@ -96,6 +96,11 @@ class Network:
         "auto" finds seasons, steps and a time course that the trials share, by their evidence.
         A fit removes them, continues them in forecasts and names them in `baseline`. None removes
         only what was asked for, as do `detrend=None` and `fit(refine=False)`.
+    subjects
+        True makes each trial a subject; or give a label for each trial. Every subject has a level,
+        a noise and coefficients of their own, which are shrunk towards the common network.
+    groups
+        A label for each subject, in their order or as a mapping. See `Fit.contrast`.
 
     Examples
     --------
@@ -132,6 +137,8 @@ class Network:
         level_names: Sequence[str] | None = None,
         graph_covariates: Mapping[str, Mapping[str, Any]] | None = None,
         baseline: str | None = "auto",
+        subjects: Any = None,
+        groups: Any = None,
     ) -> None:
         if baseline is not None and not (isinstance(baseline, str) and baseline == "auto"):
             raise DataError(
@@ -146,7 +153,8 @@ class Network:
             "transform": transform,
             "same_step": same_step,
         }
-        self._panel = prepare(y, u, shape=shape, period=period, level_names=level_names, **steps)
+        named = {"level_names": level_names, "subjects": subjects, "groups": groups}
+        self._panel = prepare(y, u, shape=shape, period=period, **named, **steps)
         model = prior, kernel, lags, burn_in, noise, allowed, noise_model, factors, required
         self._choices = *model, graph_covariates
         self._modelled: dict[float, Fit] = {}  # those given to `pymc_model`, by their log evidence
@@ -167,6 +175,7 @@ class Network:
                 "required": _graph_names(required),
                 "graph_covariates": {g: c.sd for g, c in self._problem.covariates.items()} or None,
                 "baseline": baseline,
+                "subjects": len(self._panel.subjects) or None,
             }
         )
 
@@ -270,6 +279,7 @@ class Network:
         _import_pymc()
         from kron_bayes.inference.fitting.search import DefaultFit
         from kron_bayes.inference.strict.optimise import Optimiser
+        from kron_bayes.inference.strict.subjects import fit_with_subjects
         from kron_bayes.model.hyperpriors import LogDensity, resolve
         from kron_bayes.pymc_models.indicators import priors_of
 
@@ -280,7 +290,11 @@ class Network:
         connect = Evidence if client is None else partial(ClusterEvidence, client=client)
         if structure.prior == "auto" and prune and refine:
             priors = priors_of(problem, own)
-            problem, optimum = DefaultFit(log_prior, progress, connect, start, priors)(problem)
+            search = DefaultFit(log_prior, progress, connect, start, priors, client)
+            problem, optimum = search(problem)
+        elif problem.panel.subjects:
+            optimiser = Optimiser(log_prior, prune, refine, progress)
+            problem, optimum = fit_with_subjects(optimiser, problem, client)
         else:
             problem, optimum, _ = Optimiser(log_prior, prune, refine, progress, connect)(problem)
         # The estimated responses depart from the random walks.
@@ -333,6 +347,7 @@ class Network:
         client
             A `dask.distributed.Client`, whose workers each run a chain at a time.
         """
+        self._require_no_subjects("sample()")
         groups = {
             "prior": prior,
             "posterior_predictive": posterior_predictive,
@@ -386,6 +401,7 @@ class Network:
         posterior_predictive, log_likelihood
             Add these groups to `idata`, as `sample` does.
         """
+        self._require_no_subjects("posterior()")
         _import_pymc()
         from kron_bayes.pymc_models.draws import Drawn
 
@@ -463,6 +479,8 @@ class Network:
 
         With `indicators` it is the model of the fit `at`, by default `fit()`, and `posterior` reads
         its draws. Without, no scale is ever zero, and the prior "auto" is the strict product.
+        With subjects there is only the explicit form, in which they depart from `G` and `F` by
+        `G_difference` and `G_departure`.
 
         Parameters
         ----------
@@ -482,7 +500,9 @@ class Network:
         density, sample_noise, sample_kernel
             With `indicators`: as in `sample`.
         """
-        if indicators:
+        if marginal:
+            self._require_no_subjects("The marginal form")
+        if indicators or self._panel.subjects:
             require_open(self._problem, sample_noise, sample_kernel)
             if sample_kernel and not marginal:
                 raise DataError(
@@ -490,10 +510,10 @@ class Network:
                 )
             with on_cores(None), Progress("Fitting", True) as progress:
                 model = self._model_at(
-                    at, progress, hyperpriors, density, sample_noise, sample_kernel
+                    at, progress, hyperpriors, density, sample_noise, sample_kernel, indicators
                 )
             self._modelled[model.fit.log_evidence] = model.at
-            return model.build(marginal)
+            return model.build(marginal, indicators)
         if density is not None or sample_noise or sample_kernel or self._problem.covariates:
             raise DataError(
                 "density, sample_noise, sample_kernel and graph_covariates belong to the model "
@@ -513,6 +533,7 @@ class Network:
         is fitted: the pattern is the plain product, and the kernel is the one given, or else where
         the fit's search starts. Keep `lags` small, as each coefficient is a variable.
         """
+        self._require_no_subjects("add_predictor()")
         _import_pymc()
         from kron_bayes.pymc_models.indicators import add_predictor
 
@@ -539,6 +560,7 @@ class Network:
             The noise variances of the standardised series, (T,) or scalar. By default they are
             fixed, as are the kernels: see `pymc_model`, also for the other arguments.
         """
+        self._require_no_subjects("add_likelihood()")
         _import_pymc()
         from kron_bayes.pymc_models.scales import add_likelihood, fixed_at
 
@@ -555,6 +577,11 @@ class Network:
 
     def _on(self, trials: list[Trial], same_transforms: bool = False) -> "Network":
         """The same network on parts of its trials, knowing nothing of the rest unless asked."""
+        if self._panel.subjects:
+            raise DataError(
+                "compare, backtest and rolling take no subjects. Fit their first rows and call "
+                "predict(y, subject=...) on the rest, or leave out `subjects`."
+            )
         other = Network.__new__(Network)
         other._panel = prepared_anew(self._panel, trials, same_transforms)
         other._choices, other._modelled = self._choices, {}
@@ -594,6 +621,13 @@ class Network:
             return panel
         walking = replace(self._problem, panel=panel).with_random_walks()
         return walking.with_walks(fit.panel.walks).panel
+
+    def _require_no_subjects(self, what: str) -> None:
+        if self._panel.subjects:
+            raise DataError(
+                f"{what} cannot serve a network with subjects. Use fit(), or call pm.sample on the "
+                "explicit model, pymc_model(marginal=False, indicators=True)."
+            )
 
     def _warn_of_baseline(self) -> None:
         """For a model that no fit comes before, and so keeps it."""

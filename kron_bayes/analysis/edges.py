@@ -46,6 +46,9 @@ def edge_table(
     order = np.lexsort([-matrices[key][rows, columns] for key in keys])
     rows, columns = rows[order], columns[order]
     names = {"source": pd.Index(sources)[columns], "target": pd.Index(targets)[rows]}
+    variation = {}
+    if level is None and (subjects := record.estimate.subjects):
+        variation = {"spread": subjects.spread * record.to_data_units, "varies": subjects.varies}
     responses = responses_of(record, level, rows, columns)
     return pd.DataFrame(
         names
@@ -54,6 +57,7 @@ def edge_table(
         | {name: values[rows, columns] for name, values in with_band("effect").items()}
         | {"delay": np.abs(responses).argmax(axis=1)}
         | {name: values[rows, columns] for name, values in firmness(record, level).items()}
+        | {name: values[rows, columns] for name, values in variation.items()}
     )
 
 

@@ -176,9 +176,7 @@ class Pattern:
     @cached_property
     def kind(self) -> Ints:
         """(E,) positions in KINDS."""
-        targets, sources = self.edges
-        from_input = sources >= len(self.structure.allowed)
-        return (targets == sources) * KINDS.index(OWN) + from_input * KINDS.index(INPUTS)
+        return kinds_of(self.listed)
 
     @cached_property
     def rate_kind(self) -> Ints:
@@ -212,6 +210,12 @@ def patterns(
         apart, odds = replace(structure, allowed=allowed & ~cross), EMPTY_ODDS + np.log(len(found))
         found.append(Pattern("empty", apart, from_input & panel, required, odds))
     return found
+
+
+def kinds_of(edges: Bools) -> Ints:
+    """(E,) positions in KINDS, for (T, S) edges in the order of `np.nonzero`."""
+    targets, sources = np.divmod(np.flatnonzero(edges), edges.shape[1])
+    return (targets == sources) * KINDS.index(OWN) + (sources >= len(edges)) * KINDS.index(INPUTS)
 
 
 def graph_of(level: str) -> str:

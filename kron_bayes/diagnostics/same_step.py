@@ -24,7 +24,9 @@ def check(exam: Examination) -> Finding:
         of_inputs = tuple((step, at) for step, at in trial.spikes if step < share and at >= count)
         head = replace(trial, values=trial.values[:share], spikes=of_inputs)
         outputs, regressors = panel.encode(replace(head, level=panel.transform.level(trial)))
-        rows = (outputs - one_step(record, regressors)) / np.sqrt(record.estimate.noise)
+        rows = (outputs - one_step(record, regressors, trial.subject)) / np.sqrt(
+            record.estimate.noise
+        )
         rows[: record.estimate.burn_in] = np.nan
         lead = trial.start % (panel.period or 1)
         errors.append(rows.reshape(-1, count)[lead : lead + len(head.values)])

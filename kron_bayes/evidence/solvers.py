@@ -140,7 +140,9 @@ def solve(features: Features, target: int, x: Floats, noise: float) -> Solution:
     rows = int(features.design.counts[target])
     sources = (x > NEGLIGIBLE * noise / max(rows, 1)).nonzero()[0]
     sources = sources if rows else sources[:0]
-    form = FunctionSpace if features.by_rows and len(sources) * features.rank > rows else WeightSpace
+    form = (
+        FunctionSpace if features.by_rows and len(sources) * features.rank > rows else WeightSpace
+    )
     solution = form(features, target, sources, x[sources], noise)
     solution.log_determinant -= features.log_weight(target)  # the forms see W^½ V W^½
     return solution

@@ -49,8 +49,10 @@ def predict(record: Record, y: Any, u: Any) -> Any:
 def model_residuals(record: Record) -> list[Floats]:
     """(rows, T) a fitted trial, in the model's units; NaN where missing or burnt in."""
     errors: list[Floats] = []
-    for outputs, regressors in zip(record.panel.outputs, record.panel.regressors, strict=True):
-        errors.append(outputs - one_step(record, regressors))
+    for at, (outputs, past) in enumerate(
+        zip(record.panel.outputs, record.panel.regressors, strict=True)
+    ):
+        errors.append(outputs - one_step(record, past, record.panel.trials[at].subject))
         errors[-1][: record.estimate.burn_in] = np.nan
     return errors
 
@@ -96,9 +98,12 @@ def restored(panel: Panel, trial: Trial, rows: Floats, regressors: Floats) -> Fl
     return predicted
 
 
-def one_step(record: Record, regressors: Floats) -> Floats:
+def one_step(record: Record, regressors: Floats, subject: str | None = None) -> Floats:
     """(rows, T) predictions from (rows, S) regressors, in the model's units."""
     estimate, rows = record.estimate, len(regressors)
+    if estimate.subjects and subject is not None:
+        own = estimate.subjects.of(record.panel.subjects.index(subject))
+        return own.applied_to(regressors.T).T
     if record.panel.walks:
         regressors = with_presample(regressors, record.panel, record.lags)
     return estimate.predict(regressors.T).T[-rows:] + record.intercept

@@ -131,7 +131,7 @@ def seeks_outliers(record: Record) -> bool:
     """Whether the estimator looked for spikes, outliers and volatility."""
     settings = record.settings
     robust = settings.get("noise_model") == "auto" and settings.get("noise") != "known"
-    return robust and settings.get("refine", True)
+    return robust and settings.get("refine", True) and not settings.get("subjects")
 
 
 def _as_gaps(panel: Panel, trial: Trial) -> Trial:

@@ -17,6 +17,9 @@ def predicted_sd(record: Record, trials: tuple[Trial, ...] | None = None) -> lis
 
     The trials are the fitted ones, unless others are given.
     """
+    if subjects := record.estimate.subjects:
+        own = np.sqrt(subjects.sites.noise)[record.panel.subject_numbers]
+        return [*map(np.broadcast_to, own, (rows.shape for rows in record.panel.outputs))]
     fitted, sd = record.noise_sizes, np.sqrt(Outlook.of(record).now)
     if trials is not None:
         record = _on(record, trials)

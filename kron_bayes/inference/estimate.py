@@ -14,6 +14,8 @@ from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.groups import OWN, SERIES, Bases
 from kron_bayes.design.lagged import Design, lagged_sum
 from kron_bayes.design.responses import Responses
+from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.subjects import Departures, SubjectEvidence
 from kron_bayes.inference.sizes import require_memory
 from kron_bayes.noise import Noise
 
@@ -60,6 +62,47 @@ class Candidates:
     disputed: Ints  # (n,) the edges on which it and the heaviest differ by more than ½
 
 
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """K subjects in G groups, with C differences between those. An effect sums a response."""
+
+    sites: Departures
+    responses: Responses  # posterior means, with each subject's T targets in turn
+    responses_sd: Responses
+    effect_sd: Floats  # (K, T, S)
+    # Probabilities: that δₖ is not zero, that it is personal, and that the subject's parts do not
+    # cancel if it has any but μ.
+    departs: Floats  # (K, T, S)
+    personal: Floats
+    sizeable: Floats
+    spread: Floats  # (T, S): the root mean square of the effects of the δₖ
+    varies: Floats  # (T, S): the probability of a spread, or of the likeliest personal edge
+    differs: Floats  # (C, T, S) probabilities
+    group_effects: Floats  # (G, T, S), if the groups differ on every edge
+    group_covariance: Floats  # (G, G, T, S) of those
+
+    def of(self, subject: int, sd: bool = False) -> Responses:
+        """One subject's `responses`, or their `sd`."""
+        whole, count = self.responses_sd if sd else self.responses, len(self.varies)
+        own = slice(*np.searchsorted(whole.targets, [subject * count, (subject + 1) * count]))
+        targets = whole.targets[own] - subject * count
+        return Responses(count, whole.width, targets, whole.sources[own], whole.values[own])
+
+    def fitted(self, design: Design) -> Floats:
+        """(N, T): each row by the responses of its subject."""
+        assert design.subjects is not None
+        parts, turns = [], np.flatnonzero(np.diff(design.subjects)) + 1
+        for first, times in zip([0, *turns], np.split(design.times, turns), strict=True):
+            start = times[0] - design.lags
+            values = design.values[: design.shape[1], start : times[-1] + 1]
+            parts.append(self.of(design.subjects[first]).applied_to(values).T[times - start])
+        return np.concatenate(parts)
+
+    def weighted(self, design: Design, noise: Floats) -> Design:
+        """So that every subject's errors have the (T,) `noise` variances at weight 1."""
+        return design.with_weights(design.row_weights, noise / self.sites.noise[design.subjects])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
     """What every method finds."""
@@ -74,6 +117,7 @@ class Estimate:
     responses_sd: Responses
     factors: Factors
     product: Product | None = None  # under the default prior
+    subjects: Subjects | None = None  # `responses` are then those of the mean subject
     hyperparameters: dict[str, Any] | None = None  # a Dataset, as its `to_dict` gives it
     faint_share: float = 0.0  # in the bands: the variance of what is too faint, over the floor
     version_1_joint: bool = False  # `joint`, in the way of that format, whose draws it keeps
@@ -127,6 +171,13 @@ class Estimate:
         fitted = self.predict(design.values).T[design.times]
         weighted = noise.weighted(design, fitted)
         return noise.conditioned(weighted, fitted) if conditioned else weighted
+
+    def evidence_of(self, observed: Design, walks: tuple[int, ...]) -> Evidence:
+        """That of `design_for`, whose responses leave out these targets' random walks."""
+        design = self.design_for(observed).of_changes(walks)
+        if self.subjects:
+            return SubjectEvidence(design, self.subjects.sites, self.noise, self.bases)
+        return Evidence(design, self.bases)
 
     def with_one_kernel(self) -> Self:
         """With the own past among the series, under the mean of their kernels by energy."""

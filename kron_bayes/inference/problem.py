@@ -127,6 +127,9 @@ class Problem:
             structure = build_structure(panel, prior, mask)
         known = None if noise is None else _known_noise(panel, noise)
         rough, count = is_rough(noise_model) and known is None, _factor_count(factors, targets)
+        if panel.subjects:
+            _require_suited_to_subjects(panel, known, count)
+            rough, count = False, 0
         needed = required_edges(panel, structure.graphs, structure.allowed, required)
         if needed and prior != "auto":
             raise DataError(f"prior={prior!r} cannot hold `required` edges. Use prior='auto'.")
@@ -173,7 +176,8 @@ class Problem:
 
     def with_random_walks(self) -> "Problem":
         """With the own past of each persistent series shrunk towards a random walk."""
-        if self.panel.period:  # A phase follows the one before it, and not its own last period.
+        # A phase follows the one before it, and not its own last period. Subjects have levels.
+        if self.panel.period or self.panel.subjects:
             return self
         panel = with_random_walks(self.panel, self.structure.allowed.diagonal())
         if panel is self.panel:
@@ -246,6 +250,22 @@ def _factor_count(factors: object, series: int) -> int | None:
             f"fewer than the {series} series."
         )
     return count
+
+
+def _require_suited_to_subjects(panel: Panel, noise: Floats | None, factors: int | None) -> None:
+    if noise is not None:
+        raise DataError("Each subject has a noise of their own. Leave out `noise` or `subjects`.")
+    if factors:
+        raise DataError("Common factors cannot be combined with `subjects`. Leave out `factors`.")
+    targets, sources = len(panel.targets), len(panel.targets) + len(panel.inputs)
+    what = f"A network of {len(panel.subjects):,} subjects with {sources:,} series and inputs"
+    if sources > sizes.MOST_SUBJECT_SOURCES:
+        raise DataError(
+            f"{what} is too large: the limit is {sizes.MOST_SUBJECT_SOURCES}. Use fewer, or leave "
+            "out `subjects` to pool the trials."
+        )
+    needed = sizes.subject_bytes(len(panel.subjects), len(panel.group_names), targets, sources)
+    sizes.require_memory(needed, what, "Use fewer series, subjects or groups.")
 
 
 def _require_rows(panel: Panel, burn_in: int, lags: int) -> None:

@@ -15,6 +15,7 @@ USUAL_LAGS = 50
 MOST_LAGS = 400
 MAX_COEFFICIENTS = 200_000_000  # for lags left open: a forecast holds lags × targets × sources
 FULL_START = 2e6  # the most Σ sources³ over the targets for a start from the full graph
+MOST_SUBJECT_SOURCES = 150  # Every subject needs an exact table of every edge.
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 CONTAINER_LIMIT_V1 = Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -46,6 +47,11 @@ def fit_bytes(rows: int, targets: int, sources: int, lags: int) -> float:
 def full_graph_bytes(targets: int, sources: int, rank: int) -> float:
     """What a pass needs in which every target has every source."""
     return 8.0 * (4 * (sources * rank) ** 2 + 4 * targets * sources * (sources + rank**2))
+
+
+def subject_bytes(subjects: int, groups: int, targets: int, sources: int) -> float:
+    """Each subject's tables and posteriors, and the pooled moments, at a usual rank."""
+    return 8.0 * targets * sources * (400 * subjects + 300 * sources * (1 + groups) ** 2)
 
 
 def explicit_bytes(design: Design) -> float:

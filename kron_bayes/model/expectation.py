@@ -7,7 +7,7 @@ tailored, one graph serves all networks.
 
 from functools import cache
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pymc as pm
@@ -16,9 +16,10 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.patterns import CELL_GROUPS, KINDS, LOG_GRID, Layers, Pattern
+from kron_bayes.design.patterns import CELL_GROUPS, KINDS, LOG_GRID, Pattern
 from kron_bayes.errors import DataError
 from kron_bayes.model import names
+from kron_bayes.model.departures import DepartureLayers, departure_coords
 from kron_bayes.model.hyperparameters import Hyperparameters, coords
 from kron_bayes.model.op import LEAN, UNCOMPILED
 from kron_bayes.model.priors import Priors
@@ -31,33 +32,50 @@ class Evaluation(NamedTuple):
     density: float  # with the hyperprior
     gradient: Floats
     log_hyperprior: float
-    layers: Layers  # the log prior of every state
+    layers: Any  # the log prior of every state, in the form of the counts
 
 
 class ExpectedDensity:
-    """For one pattern. `start` is a point at which the hyperprior is finite."""
+    """`start` is a point at which the hyperprior is finite. `no_counts` has a zero a state."""
 
-    def __init__(self, pattern: Pattern, priors: Priors) -> None:
-        structure = pattern.structure
-        self._inputs = structure.allowed.shape[1] > len(structure.allowed)
-        self._coords = coords(list(structure.levels), self._inputs or not priors.tailored, priors)
-        if priors.tailored:
-            with priors.new_model(self._coords) as model:
-                phi = Hyperparameters(priors)
-                self._graph = _Graph(phi, phi.cell_rates(structure), phi.edge_rates(pattern))
-            parts = list(self._graph.initial_point(model).values())
-        else:
-            self._graph = _any_network()
-            dims = [self._graph.dims[name] for name in self._graph.free]
-            parts = [np.zeros(len(self._coords[dim])) for (dim,) in dims]
+    def __init__(
+        self,
+        graph: "_Graph",
+        labels: dict[str, list[str]],
+        inputs: bool,
+        no_counts: Any,
+        parts: list[Floats] | None = None,
+    ) -> None:
+        self._graph, self._coords, self._inputs, self.no_counts = graph, labels, inputs, no_counts
+        if parts is None:
+            parts = [np.zeros(len(labels[dim])) for name in graph.free for dim in graph.dims[name]]
         self._shapes = [part.shape for part in parts]
         self._ends = np.cumsum([part.size for part in parts])[:-1]
         self.start: Floats = np.concatenate([np.zeros(0), *parts], axis=None)
 
-    def __call__(self, point: Floats, counts: Layers) -> Evaluation:
+    @classmethod
+    def of_graph(cls, pattern: Pattern, priors: Priors) -> Self:
+        structure = pattern.structure
+        inputs = structure.allowed.shape[1] > len(structure.allowed)
+        labels = coords(list(structure.levels), inputs or not priors.tailored, priors)
+        if not priors.tailored:
+            return cls(_any_network(), labels, inputs, pattern.no_counts())
+        with priors.new_model(labels) as model:
+            phi = Hyperparameters(priors)
+            graph = _Graph(phi, _layers(phi, phi.cell_rates(structure), phi.edge_rates(pattern)))
+        parts = list(graph.initial_point(model).values())
+        return cls(graph, labels, inputs, pattern.no_counts(), parts)
+
+    @classmethod
+    def of_departures(cls, inputs: bool) -> Self:
+        count = len(names.DEPARTURES)
+        zeros = DepartureLayers(np.zeros((count, len(KINDS), 2)), np.zeros((count, len(LOG_GRID))))
+        return cls(_any_departures(), departure_coords(True), inputs, zeros)
+
+    def __call__(self, point: Floats, counts: Any) -> Evaluation:
         with self._graph.turn, np.errstate(all="ignore"):
             density, gradient, prior, *layers = self._graph.density(*self._parts(point), *counts)
-        return Evaluation(point, float(density), gradient, float(prior), Layers(*layers))
+        return Evaluation(point, float(density), gradient, float(prior), type(counts)(*layers))
 
     def values(self, point: Floats) -> xr.Dataset:
         """The hyperparameters by name, on their own scales."""
@@ -68,6 +86,8 @@ class ExpectedDensity:
             found[name] = [dim or f"{name}_dim_{at}" for at, dim in enumerate(dims)], value
         labels = graph.coords | self._coords
         found = found.assign_coords({dim: labels[dim] for dim in found.dims if dim in labels})
+        if names.DEPARTURE in found.dims:
+            return found.sel(departure_coords(self._inputs))
         if graph is _any_network():
             for level, density in zip(
                 labels[names.LEVEL], found[names.DENSITY].values, strict=True
@@ -83,15 +103,9 @@ class ExpectedDensity:
 class _Graph:
     """The functions of the current model, whose value variables they take."""
 
-    def __init__(self, phi: Hyperparameters, cell_rates: Any, edge_rates: Any) -> None:
+    def __init__(self, phi: Hyperparameters, layers: list[Any]) -> None:
         model = pm.modelcontext(None)
         model.check_bounds = False
-        layers = [
-            _indicators(cell_rates),
-            _on_grid(phi[names.SLAB_MEAN], phi[names.SLAB_SD], len(CELL_GROUPS)),
-            _indicators(edge_rates),
-            _on_grid(phi[names.EDGE_SLAB_MEAN], phi[names.EDGE_SLAB_SD], len(KINDS)),
-        ]
         if discrete := [each.name for each in model.discrete_value_vars]:
             raise DataError(
                 f"A fit climbs by gradients, which the discrete {discrete[0]!r} of hyperpriors "
@@ -125,7 +139,26 @@ def _any_network() -> _Graph:
     untraced = pytensor.config.change_flags(traceback__limit=0)  # which saves a third of the time
     with untraced, Priors().new_model(coords(["any"], True, Priors())):
         phi = Hyperparameters(Priors())
-        return _Graph(phi, *phi.kind_rates())
+        return _Graph(phi, _layers(phi, *phi.kind_rates()))
+
+
+@cache
+def _any_departures() -> _Graph:
+    with Priors().new_model(departure_coords(True)):
+        phi = Hyperparameters(Priors())
+        rates = pt.stack([phi[names.rate(name)] for name in names.DEPARTURES])
+        slab = phi[names.DEPARTURE_SLAB_MEAN], phi[names.DEPARTURE_SLAB_SD]
+        return _Graph(phi, [_indicators(rates), _on_grid(*slab, len(names.DEPARTURES))])
+
+
+def _layers(phi: Hyperparameters, cell_rates: Any, edge_rates: Any) -> list[Any]:
+    """The tensors of `Layers`."""
+    return [
+        _indicators(cell_rates),
+        _on_grid(phi[names.SLAB_MEAN], phi[names.SLAB_SD], len(CELL_GROUPS)),
+        _indicators(edge_rates),
+        _on_grid(phi[names.EDGE_SLAB_MEAN], phi[names.EDGE_SLAB_SD], len(KINDS)),
+    ]
 
 
 def _indicators(rates: Any) -> Any:

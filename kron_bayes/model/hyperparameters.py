@@ -22,6 +22,7 @@ from kron_bayes.model.priors import Priors
 DENSITY, NAMED_DENSITY = (1.0, 12.0), (1.0, 1.0)
 MISSING = np.array([(0.5, 6.0)] * 3)  # for each of KINDS
 EXTRA = np.array([(0.25, 80.0), (0.05, 0.5), (0.25, 80.0)])
+DEPARTING = (0.5, 20.0), (0.5, 4.0), (0.5, 50.0)  # for each of `names.DEPARTURES`
 CENTRE = (np.log(MEDIAN_SCALE), LOG_SD)  # the normal prior of a slab's mean
 SPREAD = (np.log(0.6), 0.4)  # the log-normal prior of its sd
 SLOPE = (0.0, 1.5)  # normal, in log odds for one sd of a covariate
@@ -63,6 +64,12 @@ class Hyperparameters:
             names.SLAB_SD: (pm.LogNormal, SPREAD, names.SLAB_GROUP),
             names.EDGE_SLAB_MEAN: (pm.Normal, CENTRE, names.EDGE_KIND),
             names.EDGE_SLAB_SD: (pm.LogNormal, SPREAD, names.EDGE_KIND),
+            names.DEPARTURE_SLAB_MEAN: (pm.Normal, CENTRE, names.DEPARTURE),
+            names.DEPARTURE_SLAB_SD: (pm.LogNormal, SPREAD, names.DEPARTURE),
+            **{
+                names.rate(name): (pm.Beta, prior, names.EDGE_KIND)
+                for name, prior in zip(names.DEPARTURES, DEPARTING, strict=True)
+            },
             **{names.slope(g): (pm.Normal, SLOPE, names.covariate(g)) for g in priors.covariates},
         }
 

@@ -60,19 +60,14 @@ def add_responses(design: Design, bases: Bases, layout: Layout, x: Any, present:
     With (T, S) indicators, each is its indicator times the MvNormal `G_slab`, `F_slab` or `H_slab`.
     """
     pm.modelcontext(None).add_coords(names.series_coords(layout, design))
-    roots = {g: np.linalg.cholesky(b @ b.T + JITTER * np.eye(len(b))) for g, b in bases.items()}
-    responses, zero = [], np.zeros(design.lags)
+    responses, roots = [], kernel_roots(bases)
     for group in (group for group in names.RESPONSES if group in bases):
         (variable, dims), root = names.RESPONSES[group], roots[group]
         sources = np.flatnonzero(design.column_group[: design.shape[1]] == group)
         if group == SERIES and OWN in roots:
             root = np.where(np.eye(len(sources))[..., None, None], roots[OWN], root)
-        chol = pt.sqrt(pt.maximum(x[:, sources], JITTER**2))[:, :, None, None] * root
-        name = variable if present is None else f"{variable}_slab"
-        response = pm.MvNormal(name, zero, chol=chol, dims=dims, transform=_Whiten(root))
-        if present is not None:
-            response = pm.Deterministic(variable, present[:, sources, None] * response, dims=dims)
-        responses.append(response)
+        there = None if present is None else present[:, sources]
+        responses.append(add_gaussian_responses(variable, dims, root, x[:, sources], there))
     stacked = pt.concatenate(responses, axis=1)
 
     # The targets of one phase read the same signals.
@@ -82,6 +77,23 @@ def add_responses(design: Design, bases: Bases, layout: Layout, x: Any, present:
         past = design.windows(design.times, design.columns[start]).swapaxes(0, 1)
         means.append(pt.dot(past.reshape(len(past), -1), stacked[start:end].flatten(2).T))
     return pt.concatenate(means, axis=1)
+
+
+def kernel_roots(bases: Bases) -> Bases:
+    """(L, L) Cholesky factors."""
+    return {g: np.linalg.cholesky(b @ b.T + JITTER * np.eye(len(b))) for g, b in bases.items()}
+
+
+def add_gaussian_responses(
+    name: str, dims: tuple[str, ...], root: Floats, x: Any, present: Any
+) -> Any:
+    """(m, n, L): MvNormal(0, x·P) at (m, n) x, times any indicators. `root` is P's, or one each."""
+    chol = pt.sqrt(pt.maximum(x, JITTER**2))[:, :, None, None] * root
+    slab, zero = name if present is None else f"{name}_slab", np.zeros(root.shape[-1])
+    response = pm.MvNormal(slab, zero, chol=chol, dims=dims, transform=_Whiten(root))
+    if present is None:
+        return response
+    return pm.Deterministic(name, present[:, :, None] * response, dims=dims)
 
 
 def noise_sd(design: Design, noise: Any) -> Any:

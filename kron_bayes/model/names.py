@@ -25,6 +25,9 @@ CELL_PROBABILITY = "cell_probability"  # a statistic of the step, as is EDGE_PRO
 # Constants, which tell what a model and its draws belong to: the fit, the number of the pattern
 # among those of the network, and the probability that there is any edge between series.
 FIT, PATTERN, LINKED = "fit_log_evidence", "fit_pattern", "fit_any_edge"
+DEPARTURES = "difference", "spread", "personal"  # of subjects from the mean
+DEPARTURE_SLAB_MEAN, DEPARTURE_SLAB_SD = "departure_slab_mean", "departure_slab_sd"
+DEPARTURE, DEPARTING_EDGE, SUBJECT, CONTRAST = "departure", "departing_edge", "subject", "contrast"
 NOISE = "noise_variance"
 EVIDENCE = "evidence"
 OBSERVED = "y"
@@ -51,6 +54,10 @@ def scale(level: str) -> str:
 
 def density(level: str) -> str:
     return f"{level}_density"
+
+
+def rate(departure: str) -> str:
+    return f"{departure}_rate"
 
 
 def slope(graph: str) -> str:

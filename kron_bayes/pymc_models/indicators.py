@@ -16,6 +16,7 @@ from kron_bayes.design.patterns import KINDS, MEDIAN_SCALE, Pattern
 from kron_bayes.design.regression import design_of
 from kron_bayes.errors import DataError
 from kron_bayes.evidence.engine import Evidence
+from kron_bayes.evidence.subjects import SubjectEvidence
 from kron_bayes.inference import sizes
 from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.fitting.starts import offered
@@ -36,6 +37,7 @@ from kron_bayes.model.priors import (
     require_all_used,
     resolve_densities,
 )
+from kron_bayes.pymc_models.subjects import add_departures
 from kron_bayes.pymc_models.units import observed_values, unexplained_levels
 from kron_bayes.results import Fit
 
@@ -61,11 +63,11 @@ class FittedModel:
         """The fit's regression: weighted, and conditioned on the others' errors."""
         problem, fit = self.problem, self.fit
         observed = design_of(problem.panel, fit.lags, problem.burn_in)
-        design = fit.design_for(observed).of_changes(problem.panel.walks)
+        evidence = fit.evidence_of(observed, problem.panel.walks)
         x = problem.structure.edge_scale(fit.scales) if fit.edge_scale is None else fit.edge_scale
         fitted = {group: _kernel(fit, group) for group in fit.bases}
         noise = fit.noise_model.own_variance
-        return State(fit.with_factor_scales(x), noise, fitted, Evidence(design, fit.bases)).solved()
+        return State(fit.with_factor_scales(x), noise, fitted, evidence).solved()
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -116,7 +118,7 @@ class FittedModel:
 
     def build(self, marginal: bool = True, indicators: bool = True) -> pm.Model:
         prior, panel, likelihood = self.prior, self.problem.panel, self.likelihood
-        if not likelihood.sampled:
+        if not (likelihood.sampled or self.fit.subjects):
             likelihood = replace(likelihood, evidence=leading_directions(self.state))
         with self.priors.new_model(prior.coords([*panel.targets, *panel.inputs])) as model:
             constants = self.fit.log_evidence, *self.choice
@@ -130,14 +132,13 @@ class FittedModel:
             if marginal:
                 add_evidence(likelihood, prior.placed(x), noise)
             else:
-                self._add_regression(
-                    prior.placed(graph.variance), prior.placed(graph.present), noise
-                )
+                placed = map(prior.placed, (graph.variance, graph.present))
+                self._add_regression(*placed, noise, indicators)
         if marginal and indicators:
             claim(model, Task(prior, likelihood, terms_of(model), *self._start()))
         return model
 
-    def _add_regression(self, x: Any, present: Any, noise: Any) -> None:
+    def _add_regression(self, x: Any, present: Any, noise: Any, indicators: bool) -> None:
         """`y` is in the data's units, so its mean has what was taken from the targets put back."""
         problem, evidence, held = self.problem, self.state.evidence, self.likelihood.factor_scales
         design, unit = evidence.design, problem.panel.scale[: len(held)]
@@ -145,6 +146,10 @@ class FittedModel:
         x = pt.concatenate([pt.where(self.prior.pattern.listed, x, 1.0), held], axis=1)
         present = pt.concatenate([present, np.ones(held.shape)], axis=1)
         mean = add_responses(design, evidence.bases, problem.panel, x, present)
+        if self.fit.subjects and isinstance(evidence, SubjectEvidence):
+            allowed, phi = self._patterns(Priors())[0].listed, self.prior.hyperparameters()
+            mean += add_departures(evidence, problem.panel, allowed, phi, indicators)
+            design = self.fit.subjects.weighted(design, evidence.noise)
         values = np.nan_to_num(observed_values(problem.panel, problem.burn_in))
         mean, sd = (
             values + unit * (mean - design.response),

@@ -94,10 +94,9 @@ class Record:
         from kron_bayes.inference.regression.state import State
         from kron_bayes.inference.strict.probabilities import edge_probabilities
 
-        evidence, noise = Evidence(self._features.design, estimate.bases), estimate.noise_model
-        x = estimate.with_factor_scales(self.prior_variances[0])
+        x, noise = estimate.with_factor_scales(self.prior_variances[0]), estimate.noise_model
         with one_blas_thread():
-            state = State(x, noise.own_variance, {}, evidence)
+            state = State(x, noise.own_variance, {}, self._evidence)
             edges = edge_probabilities(self.panel, self.structure, state)
         return edges, cell_probabilities(self.structure.graphs, edges)
 
@@ -218,6 +217,8 @@ class Record:
 
     def _thinned_features(self) -> Features:
         """Enough for the spread of the responses about a mean that is known."""
+        if self.estimate.subjects:
+            return self._features
         design = thinned(self.weighted_design).with_factors(self.estimate.factors.weights)
         bases = self.estimate.bases
         return Features(design.with_own_past() if OWN in bases else design, bases)
@@ -239,6 +240,8 @@ class Record:
     @cached_property
     def weighted_design(self) -> Design:
         """The same with the weights of the fit."""
+        if subjects := self.estimate.subjects:
+            return subjects.weighted(self.design, self.estimate.noise)
         sizes = self.noise_sizes
         return self.design if sizes is None else self.design.with_weights(*sizes.precisions)
 
@@ -251,6 +254,8 @@ class Record:
     def errors(self) -> Floats:
         """(N, T) one-step errors of the rows of `design`, before the intercept; NaN if missing."""
         design = self.design
+        if subjects := self.estimate.subjects:
+            return design.errors(subjects.fitted(design))
         return design.errors(self.estimate.predict(design.values).T[design.times])
 
     @cached_property
@@ -260,9 +265,12 @@ class Record:
         return None if roughness is None else roughness.sizes(self.errors)
 
     @cached_property
+    def _evidence(self) -> Evidence:
+        return self.estimate.evidence_of(self.design, self.panel.walks)
+
+    @property
     def _features(self) -> Features:
-        design = self.estimate.design_for(self.design).of_changes(self.panel.walks)
-        return Features(design, self.estimate.bases)
+        return self._evidence.features
 
 
 class ByLevel(dict[str, xr.DataArray]):

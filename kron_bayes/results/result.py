@@ -26,9 +26,11 @@ from kron_bayes.forecasting.volatility import predicted_sd
 from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.model import names
 from kron_bayes.records.bands import checked_share
-from kron_bayes.records.record import ByLevel, Record, edge_matrix, graph_matrices, labelled
+from kron_bayes.records.record import ByLevel, edge_matrix, graph_matrices, labelled
+from kron_bayes.records.subjects import for_subject
 from kron_bayes.records.timeline import over_time
 from kron_bayes.results import display
+from kron_bayes.results.subjects import SubjectReadings
 from kron_bayes.series.baseline.naming import term_table
 from kron_bayes.storage.saving import save
 
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-class Result(Record):
+class Result(SubjectReadings):
     """A learned network. Every matrix is (target, source): a column drives the rows."""
 
     @property
@@ -201,6 +203,8 @@ class Result(Record):
         only because their cell is. `confounded` says that a hidden driver of both series would look
         the same. A cell of a graph is as firm as its surest edge.
 
+        With subjects these are the common edges, with their `spread` and `varies`.
+
         Parameters
         ----------
         level
@@ -234,17 +238,26 @@ class Result(Record):
         """
         return self._links.at(self, level).table(fdr, candidates)
 
-    def predict(self, y: Any, u: Any = None) -> Any:
+    def predict(self, y: Any, u: Any = None, subject: Any = None) -> Any:
         """Predict each row of `y` from the rows before it; the result has the form of `y`.
 
         Rows with times continue a fit of one trial. Otherwise the first rows have little past, so
         pass the fitted rows along with any new ones. A bad value among the new rows is set aside
         once later rows prove it. Empty rows at the end get the path of `forecast`.
+
+        A fitted `subject` is predicted by their own coefficients and level. Otherwise the rows are
+        a new subject's, who has the common coefficients and the mean of their rows so far.
         """
-        return prediction.predict(self, y, u)
+        return prediction.predict(for_subject(self, subject), y, u)
 
     def forecast(
-        self, steps: int, u: Any = None, prob: float = 0.9, y: Any = None, given: Any = None
+        self,
+        steps: int,
+        u: Any = None,
+        prob: float = 0.9,
+        y: Any = None,
+        given: Any = None,
+        subject: Any = None,
     ) -> xr.Dataset:
         """`mean`, `lower` and `upper` over (time, target), in the data's own units.
 
@@ -264,9 +277,15 @@ class Result(Record):
         given
             A scenario: a table of future values of some series, NaN where they are free, or a
             dictionary of paths by series. The other cells are conditioned on them.
+        subject
+            Whose last trial, or whose `y`, is continued. Without it `y` is a new subject's, and the
+            bands allow for how subjects vary.
         """
-        path = forecast(self, steps, u, prob, y, given)
-        warn_if_explosive(self, steps)
+        if subject is None and y is None:
+            subject = self.panel.trials[-1].subject
+        record = for_subject(self, subject)
+        path = forecast(record, steps, u, prob, y, given)
+        warn_if_explosive(record, steps)
         return path
 
     def shock_response(

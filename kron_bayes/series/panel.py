@@ -82,6 +82,16 @@ class Panel:
         pairs = ((trial.subject, trial.group) for trial in self.trials)
         return {name: group for name, group in pairs if name is not None and group is not None}
 
+    @property
+    def group_names(self) -> tuple[str, ...]:
+        """In the order in which they first appear."""
+        return tuple(dict.fromkeys(self.groups.values()))
+
+    @property
+    def group_numbers(self) -> Ints:
+        """(subjects,) positions in `group_names`, or zeros."""
+        return pd.factorize(pd.Index([self.groups.get(name, "") for name in self.subjects]))[0]
+
     @cached_property
     def subject_numbers(self) -> Ints:
         """(trials,) positions in `subjects`."""

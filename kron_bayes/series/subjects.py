@@ -67,8 +67,8 @@ def _groups(groups: Any, subjects: list[str]) -> dict[str, str]:
     count = len(set(found.values()))
     if not 2 <= count <= min(MOST_GROUPS, len(subjects) - 1):
         raise DataError(
-            f"`groups` makes {counted(count, 'group')} of {len(subjects):,} subjects. There must be "
-            f"2 to {MOST_GROUPS}, and fewer than the subjects. Cut a score into a few classes."
+            f"`groups` makes {counted(count, 'group')} of {len(subjects):,} subjects. There must "
+            f"be 2 to {MOST_GROUPS}, and fewer than the subjects. Cut a score into a few classes."
         )
     return found
 

@@ -102,8 +102,14 @@ def _built(kind: Any, found: dict[str, Any]) -> Any:
 def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
     header, arrays = _tuples(header), {name: a.values for name, a in dataset.data_vars.items()}
     ends = np.cumsum([trial["steps"] for trial in header["trials"]])
+    later = "spikes", "subject", "group"  # than the first version
     trials = tuple(
-        Trial(values, Clock(**trial["clock"]), trial["start"], trial.get("spikes", ()))
+        Trial(
+            values,
+            Clock(**trial["clock"]),
+            trial["start"],
+            **{n: trial[n] for n in later if n in trial},
+        )
         for trial, values in zip(header["trials"], np.split(arrays["data"], ends[:-1]), strict=True)
     )
     asked = header["baseline"].pop("recipe")
@@ -118,11 +124,13 @@ def _panel(header: dict[str, Any], dataset: xr.Dataset) -> Panel:
     }
     baseline = Baseline(**header.get("found", {}), **found)
     trend, scale, spread, flat = (arrays[name] for name in ("trend", "scale", "spread", "flat"))
+    subjects = dict.fromkeys(str(trial.subject) for trial in trials)
+    levels = dict(zip(subjects, arrays.get("level", ()), strict=False))
     return Panel(
         Columns(**header["y_columns"]),
         Columns(**header["u_columns"]),
         trials,
-        Transform(basis, trend, scale, spread, flat, baseline),
+        Transform(basis, trend, scale, spread, flat, baseline, levels),
         Filler(arrays["fill_centre"], spread * ~flat, arrays["fill_own"], arrays.get("fill_joint")),
         header["messages"],
         *(header.get(name, ()) for name in ("same_step", "walks", "drift")),

@@ -34,6 +34,12 @@ DIMS = {
     "edge_log_bayes_factor": ("target", "source"),
     "edge_probability": ("target", "source"),
     "edge_probability_error": ("target", "source"),
+    "subjects.sites.group": ("subject",),
+    "subjects.sites.noise": ("subject", "target"),
+    "subjects.sites.of_groups": ("contrast", "target", "source"),
+    "subjects.differs": ("contrast", "target", "source"),
+    "subjects.group_effects": ("group", "target", "source"),
+    "subjects.group_covariance": ("group", "other_group", "target", "source"),
 }
 
 
@@ -75,6 +81,10 @@ def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:
         return ("candidate",)
     if field in ("responses", "responses_sd"):
         return (f"{field}_edge", "lag")[: values.ndim]
+    if name.startswith("subjects.responses"):
+        return ("subject_edge", "lag")[: values.ndim]
+    if field == "subjects" and name not in DIMS:
+        return ("subject", "target", "source")[-values.ndim :]
     if name.startswith("noise_model.roughness"):
         return ("shared" if ".shared." in name else "target",)
     if key and name not in DIMS:
@@ -121,6 +131,8 @@ def _panel_arrays(panel: Panel) -> xr.Dataset:
         arrays["season_weights"] = ("wave", "column"), baseline.waves
     if len(baseline.course):
         arrays["course"] = ("course_step", "column"), baseline.course
+    if transform.levels:
+        arrays["level"] = ("subject", "column"), [transform.levels[k] for k in panel.subjects]
     return arrays
 
 
@@ -135,6 +147,8 @@ def _panel_header(panel: Panel) -> dict[str, Any]:
                 "start": trial.start,
                 "clock": asdict(trial.clock),
                 "spikes": trial.spikes,
+                "subject": trial.subject,
+                "group": trial.group,
             }
             for trial in panel.trials
         ],

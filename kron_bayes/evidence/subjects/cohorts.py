@@ -53,7 +53,8 @@ class Own(NamedTuple):
     information: Floats  # (K, T, S, r): with `score`, the cavities of the δₖ
     score: Floats
     departure: Floats  # (K, T, S, r): the mean of δₖ
-    covariance: Floats  # (K, T, S, r, r): of the whole response
+    departure_covariance: Floats  # (K, T, S, r, r)
+    covariance: Floats  # and that of the whole response
     rss: Floats  # the residual sum of squares
     degrees_of_freedom: Floats  # rows less the effective number of coefficients
 
@@ -63,7 +64,9 @@ class Cohort:
 
     def __init__(self, design: Design, bases: Bases, subjects: slice) -> None:
         assert design.subjects is not None
-        rows = np.flatnonzero((subjects.start <= design.subjects) & (design.subjects < subjects.stop))
+        rows = np.flatnonzero(
+            (subjects.start <= design.subjects) & (design.subjects < subjects.stop)
+        )
         self._design, self._bases, self._subjects = design.of_rows(rows), bases, subjects
         whose = design.subjects[rows]
         self._rows = [np.flatnonzero(whose == k) for k in range(subjects.start, subjects.stop)]
@@ -71,7 +74,7 @@ class Cohort:
         self._held: dict[int, Floats] = {}
 
     def summed(self, sites: Departures) -> tuple[Floats, Floats]:
-        """With the δₖ integrated out: each group's (T, G, d + 1, d + 1) moments, and log |V| (T,)."""
+        """Each group's (T, G, d + 1, d + 1) moments and log |V| (T,), over all values of δₖ."""
         members = np.eye(sites.group.max() + 1)[:, sites.group[self._subjects]]
         moments, log_determinant = [], (self._counts * np.log(sites.noise[self._subjects])).sum(0)
         for target in range(len(log_determinant)):
@@ -106,7 +109,8 @@ class Cohort:
         rss = np.einsum("ni,ni->n", whole, (raw @ whole[..., None])[..., 0])
         spent = np.einsum("ns,nsii->n", x, information) + np.einsum("nda,nda->n", root, overlap)
         noise, rows = sites.noise[self._subjects, target], self._counts[:, target]
-        return Own(cavity.information, cavity.score, departure, covariance, rss * noise, rows - spent)
+        alone = variance * (np.eye(rank) - variance * information)
+        return Own(*vars(cavity).values(), departure, alone, covariance, rss * noise, rows - spent)
 
     def _regressions(self, sites: Departures, target: int) -> tuple[Floats, Floats]:
         """The (n, d + 1, d + 1) moments under the noise alone, and the (n, S) variances of δₖ."""
@@ -139,7 +143,13 @@ class Cohorts:
         homes = [workers[at % len(workers) :][:1] if workers else None for at in range(len(parts))]
         self._cohorts = [
             client.submit(
-                Cohort, design, bases, part, pure=False, workers=home, allow_other_workers=bool(home)
+                Cohort,
+                design,
+                bases,
+                part,
+                pure=False,
+                workers=home,
+                allow_other_workers=bool(home),
             )
             for part, home in zip(parts, homes, strict=True)
         ]

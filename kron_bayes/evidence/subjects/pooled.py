@@ -51,7 +51,9 @@ class Pooled:
     def for_the_mean(self) -> tuple[Floats, Floats]:
         """The (T, d + 1, d + 1) moments and log |V| (T,), with the differences integrated out."""
         differences = self.sites.of_groups
-        found = integrated(self.moments, _side_by_side(np.zeros(differences.shape[1:]), differences))
+        found = integrated(
+            self.moments, _side_by_side(np.zeros(differences.shape[1:]), differences)
+        )
         kept = np.append(np.arange(self._size), -1)
         return found.moments[:, kept[:, None], kept], self.log_determinant + found.log_gain
 
@@ -60,7 +62,9 @@ class Pooled:
         variances, rank = _side_by_side(x, differences), self._size // x.shape[1]
         found, shares = integrated(self.moments, variances), _shares(self.sites)
         score = found.moments[:, :-1, -1].reshape(len(x), -1, rank)
-        evidence = without_sites(diagonal_blocks(found.moments[:, :-1, :-1], rank), score, variances)
+        evidence = without_sites(
+            diagonal_blocks(found.moments[:, :-1, :-1], rank), score, variances
+        )
         layers = len(x), shares.shape[1], x.shape[1], rank
         cavities = (a.reshape(layers).swapaxes(0, 1)[1:] for a in vars(evidence).values())
         means = shares @ (variances[..., None] * score).reshape(*layers[:2], -1)

@@ -69,8 +69,9 @@ def optimum_of(
     x, fitted = state.x[:, : favoured.shape[1]], best.hyperparameters.values
     rates = [np.ravel(fitted[name])[0] for name in names.RATES]  # between series
     form = best.pattern.name.replace("empty", "none")
-    # The gain says nothing of a walk or of a period's lag 0, and costs a large network too much.
-    stationary = not (problem.panel.walks or problem.panel.period or best.large)
+    # The gain says nothing of a walk, of a period's lag 0 or of subjects, and costs a large
+    # network too much.
+    stationary = not (problem.panel.walks or problem.panel.period or best.large or best.departures)
     estimate = summarise(problem, state, noise, converged, log_x_sd=JITTER, stationary=stationary)
     product = Product(form, inside, *map(float, rates))
     linked = _best_with_edges(candidates)

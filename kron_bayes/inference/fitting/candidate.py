@@ -18,6 +18,7 @@ from kron_bayes.design.patterns import (
 from kron_bayes.design.structure import Structure
 from kron_bayes.evidence.tables import EdgeEvidence
 from kron_bayes.inference.fitting.beliefs import Beliefs
+from kron_bayes.inference.fitting.departures import DepartureBeliefs
 from kron_bayes.inference.fitting.faint import MOST_PAIRS, faint_share
 from kron_bayes.inference.fitting.hyperparameters import Climber
 from kron_bayes.inference.fitting.shortlist import needs_shortlist, shortlisted
@@ -45,9 +46,17 @@ class Shared:
 class Candidate:
     """A pattern and a number of common factors, with beliefs, sites and hyperparameters."""
 
-    def __init__(self, pattern: Pattern, factors: int, state: State, shared: Shared) -> None:
-        """It starts from those sites of the `state` that it has."""
+    def __init__(
+        self,
+        pattern: Pattern,
+        factors: int,
+        state: State,
+        shared: Shared,
+        departures: DepartureBeliefs | None = None,
+    ) -> None:
+        """It starts from those sites of the `state` that it has. Subjects have `departures`."""
         self.pattern, self.factors, self._shared = pattern, factors, shared
+        self.departures = departures.branch() if departures else None
         design, structure = shared.noise.observed, pattern.structure
         self._driven = np.outer(design.power > 0, np.arange(len(design.factor_weights)) < factors)
         # Then each round is dear, and takes only a shortlist of the edges.
@@ -70,7 +79,7 @@ class Candidate:
 
     def branch(self, pattern: Pattern, factors: int) -> "Candidate":
         """Another candidate, which starts from this one's sites."""
-        return Candidate(pattern, factors, self._state, self._shared)
+        return Candidate(pattern, factors, self._state, self._shared, self.departures)
 
     @property
     def state(self) -> State:
@@ -107,13 +116,22 @@ class Candidate:
         # The regression has counted each site, in whose place its edge's own prior belongs.
         sites = evidence.log_bayes_factors(state.x[listed][:, None]).sum()
         self.log_evidence = noise.log_evidence(state) - sites + log_evidence
+        following, residual = noise.stepped(state), 0.0
+        if self.departures:
+            moved = self.departures.update(state)
+            following = replace(state, evidence=moved.evidence, noise=moved.evidence.noise)
+            self.log_evidence += moved.log_evidence
+            log_prior, residual = log_prior + moved.log_prior, moved.residual
         before, self.objective = self.objective, self.log_evidence + log_prior
         self.gain = abs(self.objective - before) if self.residual < np.inf else np.inf
 
         self.information = evidence.information[:, -1].copy()
         self._last = evidence, self.floor[listed], present
         x, self.residual = self._sites.moved(state.x, listed, self.information, present, variance)
-        self._state = replace(noise.stepped(state), x=x, targets=())
+        self._state, self.residual = (
+            replace(following, x=x, targets=()),
+            max(self.residual, residual),
+        )
         self._shared.tick()
 
     def _believe(self, evidence: EdgeEvidence) -> tuple[Floats, Floats, float, float]:

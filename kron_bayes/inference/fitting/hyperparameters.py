@@ -1,13 +1,14 @@
 """Type-II maximum likelihood: the hyperparameters climb the model's own expected log density."""
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import minimize
 
 from kron_bayes.arrays import Floats
-from kron_bayes.design.patterns import Layers, Pattern
+from kron_bayes.design.patterns import Pattern
 from kron_bayes.model.expectation import Evaluation, ExpectedDensity
 from kron_bayes.model.priors import Priors
 
@@ -18,30 +19,34 @@ _UNTAILORED: dict[tuple[tuple[str, ...], bool], "Climber"] = {}  # by levels, an
 
 
 class Climber:
-    """The hyperparameters of one pattern. They start at the mode of their prior.
+    """The hyperparameters of one pattern, or of the departures.
 
-    A copy climbs on its own.
+    They start at the mode of their prior. A copy climbs on its own.
     """
 
-    def __init__(self, pattern: Pattern, priors: Priors) -> None:
-        self._density = ExpectedDensity(pattern, priors)
-        self._point, self._inverse_hessian = self._density.start, np.eye(len(self._density.start))
-        self.climb(pattern.no_counts(), to_the_top=True)
+    def __init__(self, density: ExpectedDensity) -> None:
+        self._density = density
+        self._point, self._inverse_hessian = density.start, np.eye(len(density.start))
+        self.climb(density.no_counts, to_the_top=True)
         self._mode = self._at.log_hyperprior
 
     @classmethod
     def of(cls, pattern: Pattern, priors: Priors) -> "Climber":
         """The package's own priors need their mode found only once."""
         if priors.tailored:
-            return cls(pattern, priors)
+            return cls(ExpectedDensity.of_graph(pattern, priors))
         targets, sources = pattern.listed.shape
         if (key := (tuple(pattern.structure.levels), sources > targets)) not in _UNTAILORED:
-            _UNTAILORED[key] = cls(pattern, priors)
+            _UNTAILORED[key] = cls(ExpectedDensity.of_graph(pattern, priors))
         return copy(_UNTAILORED[key])
 
+    @classmethod
+    def of_departures(cls, inputs: bool) -> "Climber":
+        return cls(ExpectedDensity.of_departures(inputs))
+
     @property
-    def layers(self) -> Layers:
-        """The log prior of every state of a cell or an edge."""
+    def layers(self) -> Any:
+        """The log prior of every state, as `Layers` or `DepartureLayers`."""
         return self._at.layers
 
     @property
@@ -54,7 +59,7 @@ class Climber:
         """By the model's names."""
         return self._density.values(self._point)
 
-    def climb(self, counts: Layers, to_the_top: bool) -> None:
+    def climb(self, counts: Any, to_the_top: bool) -> None:
         """Given how many cells and edges are expected to be in each state.
 
         It is by BFGS, whose estimate of the inverse Hessian carries over to the next climb.

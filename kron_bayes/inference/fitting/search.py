@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cache, partial
 from math import inf
+from typing import Any
 
 from kron_bayes.arrays import Floats
 from kron_bayes.design.patterns import Pattern
@@ -12,8 +13,10 @@ from kron_bayes.inference.estimate import Optimum
 from kron_bayes.inference.fitting import kernels, starts
 from kron_bayes.inference.fitting.averaging import average_state, optimum_of
 from kron_bayes.inference.fitting.candidate import ROUGH, Candidate, Shared
+from kron_bayes.inference.fitting.departures import DepartureBeliefs, first_evidence
 from kron_bayes.inference.fitting.hyperparameters import Climber
 from kron_bayes.inference.fitting.loop import hope, settle, unsettled
+from kron_bayes.inference.fitting.subjects import with_subjects
 from kron_bayes.inference.fitting.walks import confirmed_walks
 from kron_bayes.inference.problem import Problem
 from kron_bayes.inference.progress import Progress
@@ -40,9 +43,14 @@ class DefaultFit:
     connect: Connect = Evidence
     start: Floats | None = None  # (T, S) prior variances of a fit to similar rows
     priors: Priors = field(default_factory=Priors)
+    client: Any = None  # over which any subjects are spread, in place of `connect`
 
     def __call__(self, problem: Problem) -> tuple[Problem, Optimum]:
         """Also returns the problem that was solved, which may have more lags and fewer walks."""
+        return self.with_departures(problem)[:2]
+
+    def with_departures(self, problem: Problem) -> tuple[Problem, Optimum, DepartureBeliefs | None]:
+        """And the beliefs about those of any subjects."""
         start = self.start
         while True:
             scouts, offered, noise = self._scouts(problem, start)
@@ -65,7 +73,10 @@ class DefaultFit:
         state = noise.condition(average_state(candidates))
         converged = not unsettled(candidates, TOLERANCE)
         method = "map" if self.log_prior else "eb"
-        return problem, optimum_of(problem, candidates, state, noise, converged, method)
+        optimum = optimum_of(problem, candidates, state, noise, converged, method)
+        if departures := candidates[0].departures:
+            optimum = with_subjects(optimum, state, departures)
+        return problem, optimum, departures
 
     def _scouts(
         self, posed: Problem, start: Floats | None
@@ -79,11 +90,15 @@ class DefaultFit:
         slabs = partial(starts.cell_slabs, self.log_prior, posed.structure, noise.observed)
         climbers = cache(partial(Climber.of, priors=self.priors))
         shared = Shared(noise, slabs, climbers, self.progress.tick)
-        state = starts.first_state(offered[0], noise, choices, self.connect, start)
+        connect, departures = self.connect, None
+        if posed.panel.subjects:
+            given = offered[0].structure.allowed, posed.panel.group_numbers
+            departures = DepartureBeliefs(*given)
+            connect = partial(first_evidence, *given, noise.model.variance, self.client)
+        state = starts.first_state(offered[0], noise, choices, connect, start)
         counts = sorted({most, most if posed.factor_count else 0})
-        scouts = settle(
-            [Candidate(offered[0], k, state, shared) for k in counts], ROUGH, FEW_ROUNDS
-        )
+        scouts = [Candidate(offered[0], k, state, shared, departures) for k in counts]
+        scouts = settle(scouts, ROUGH, FEW_ROUNDS)
 
         for done, fit_kernels in ((0.2, kernels.tuned), (0.4, kernels.learned)):
             self.progress.stage("kernel", done)

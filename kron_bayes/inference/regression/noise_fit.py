@@ -52,6 +52,8 @@ class NoiseFit:
         take in whatever a source does to many targets at once.
         """
         design, known = problem.design, problem.noise
+        if problem.panel.subjects:  # Each one's variances are fitted with its departures.
+            return cls(design, Noise.plain(whole_noise(design) if known is None else known))
         noise = cls(
             design,
             Noise.plain(whole_noise(design) if known is None else known),
