@@ -5,7 +5,7 @@ import numpy as np
 from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.diagnostics.finding import Finding
 from kron_bayes.diagnostics.outliers import WHOLE_ROW, set_aside
-from kron_bayes.diagnostics.turbulence import ADVICE
+from kron_bayes.diagnostics.turbulence import advice
 from kron_bayes.records.record import Record
 from kron_bayes.records.timeline import dated
 from kron_bayes.series.wording import counted, listed, quoted
@@ -21,7 +21,7 @@ def check(exam: Examination) -> Finding:
     outliers = outliers[outliers["weight"] < CLEAR]
     if not len(outliers):
         found = f"No row or value stands far out from the noise{'' if modelled else exam.scope}."
-        return Finding("outliers", found, ADVICE)
+        return Finding("outliers", found, advice(exam))
 
     times, at = np.unique(outliers[["trial", "tick"]], return_inverse=True)
     # A row whose cells were taken as spikes has too little left to be weighted down as a row.
@@ -43,7 +43,7 @@ def check(exam: Examination) -> Finding:
     if modelled:
         found += " The model sets them aside; see `outliers`."
     # A lone value in one series is seldom an edge's making, and another check sees when it is.
-    return Finding("outliers", found, ADVICE, len(rows) > 0 and not modelled, modelled)
+    return Finding("outliers", found, advice(exam), len(rows) > 0 and not modelled, modelled)
 
 
 def _dates(record: Record, times: np.ndarray) -> str:

@@ -10,17 +10,20 @@ from kron_bayes.records.timeline import dated, row_ticks
 from kron_bayes.series.wording import listed, quoted
 
 LOUD = 1.5  # times the usual size, at which a row counts more than double
-ADVICE = (
-    "Such rows count too much, which creates false edges. Use noise_model='auto', with the noise "
-    "estimated and the fit refined."
-)
+
+
+def advice(exam: Examination) -> str:
+    remedy = "Use noise_model='auto', with the noise estimated and the fit refined."
+    if exam.record.panel.subjects:
+        remedy = "Each subject's noise is taken as constant, so set any bad values to NaN."
+    return f"Such rows count too much, which creates false edges. {remedy}"
 
 
 def check(exam: Examination) -> Finding:
     record, roughness, modelled = exam.record, exam.roughness, exam.sought_roughness
     if roughness is None or not (roughness.shared.reaction.any() or roughness.own.reaction.any()):
         found = f"No change in the size of the noise was found{'' if modelled else exam.scope}."
-        return Finding("volatility", found, ADVICE)
+        return Finding("volatility", found, advice(exam))
     names = "" if roughness.shared.reaction.any() else quoted(record.panel.targets, _changing(exam))
     noise, loud = f"The noise of {names}" if names else "The noise", stretches(exam)
     found = f"{noise} changes in size, but no stretch is {LOUD} times as loud as usual overall."
@@ -34,7 +37,7 @@ def check(exam: Examination) -> Finding:
     if modelled:
         found += " The model follows this volatility."
     return Finding(
-        "volatility", found, ADVICE, bool(loud) and not modelled, bool(loud) and modelled
+        "volatility", found, advice(exam), bool(loud) and not modelled, bool(loud) and modelled
     )
 
 

@@ -71,7 +71,7 @@ class WeightSpace(Solution):
         self._noise, self._inverse = noise, features.grams.inverse(target, sources, noise / x)
         projection = features.target_cross(target, sources) @ self._inverse.root
         self.log_determinant = self.rows * math.log(noise) + self._inverse.log_gain
-        self.quadratic_form = (features.squares(target) - projection @ projection) / noise
+        self.quadratic_form = float(features.squares(target) - projection @ projection) / noise
         self.mean = self._inverse.root @ projection / self.sd
 
     def explained(self) -> Floats:

@@ -132,8 +132,8 @@ class FittedModel:
             if marginal:
                 add_evidence(likelihood, prior.placed(x), noise)
             else:
-                placed = map(prior.placed, (graph.variance, graph.present))
-                self._add_regression(*placed, noise, indicators)
+                variance, present = prior.placed(graph.variance), prior.placed(graph.present)
+                self._add_regression(variance, present, noise, indicators)
         if marginal and indicators:
             claim(model, Task(prior, likelihood, terms_of(model), *self._start()))
         return model

@@ -23,6 +23,7 @@ from kron_bayes.results.standing import (
     firm_first,
     standing_in_words,
 )
+from kron_bayes.results.variation import subjects_in_words
 from kron_bayes.series.wording import capitalised, counted
 
 SHOWN_EDGES = 6
@@ -56,6 +57,8 @@ def summary(record: Record, checks: Diagnostics) -> Text:
         sections["Pattern"] = "\n".join(pattern)
     if slopes := slopes_in_words(record):
         sections["Covariates"] = "\n".join(slopes)
+    if variation := subjects_in_words(record):
+        sections["Subjects"] = "\n".join(variation)
     sections |= {title: _as_text(table) for title, table in graphs}
     sections |= {"Data": record.panel.describe(), "Model": _model(record)}
     for title, messages in remarks(record, checks).items():
@@ -70,7 +73,9 @@ def summary(record: Record, checks: Diagnostics) -> Text:
 def summary_html(record: Record, checks: Diagnostics) -> str:
     """The same, with tables. All text is escaped, and kept from the notebook's mathematics."""
     found = [*_reading(record), *pattern_in_words(record), *slopes_in_words(record)]
-    facts = "\n".join([*found, "", record.panel.describe(), _model(record)])
+    facts = "\n".join(
+        [*found, *subjects_in_words(record), "", record.panel.describe(), _model(record)]
+    )
     lists = "".join(
         f"<b>{title}</b><ul>{''.join(f'<li>{escape(message)}</li>' for message in messages)}</ul>"
         for title, messages in remarks(record, checks).items()

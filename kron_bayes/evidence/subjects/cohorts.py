@@ -110,7 +110,8 @@ class Cohort:
         spent = np.einsum("ns,nsii->n", x, information) + np.einsum("nda,nda->n", root, overlap)
         noise, rows = sites.noise[self._subjects, target], self._counts[:, target]
         alone = variance * (np.eye(rank) - variance * information)
-        return Own(*vars(cavity).values(), departure, alone, covariance, rss * noise, rows - spent)
+        moments_and_noise = departure, alone, covariance, rss * noise, rows - spent
+        return Own(cavity.information, cavity.score, *moments_and_noise)
 
     def _regressions(self, sites: Departures, target: int) -> tuple[Floats, Floats]:
         """The (n, d + 1, d + 1) moments under the noise alone, and the (n, S) variances of δₖ."""

@@ -38,14 +38,14 @@ class Pooled:
 
     @classmethod
     def of(cls, cohorts: Cohorts, sites: Departures) -> Self:
-        of_groups, log_determinant = map(sum, zip(*cohorts.map(Cohort.summed, sites), strict=True))
+        parts = zip(*cohorts.map(Cohort.summed, sites), strict=True)
+        of_groups, log_determinant = (np.sum(part, axis=0) for part in parts)
         shares, size = _shares(sites), of_groups.shape[-1] - 1
         at = np.append(np.tile(np.arange(size), shares.shape[1]), size)
         weights = np.column_stack([shares.repeat(size, axis=1), np.ones(len(shares))])
-        moments = sum(
-            of_groups[:, group][:, at[:, None], at] * np.outer(weight, weight)
-            for group, weight in enumerate(weights)
-        )
+        moments = np.zeros((len(of_groups), len(at), len(at)))
+        for group, weight in enumerate(weights):
+            moments += of_groups[:, group][:, at[:, None], at] * np.outer(weight, weight)
         return cls(cohorts, sites, moments, log_determinant)
 
     def for_the_mean(self) -> tuple[Floats, Floats]:

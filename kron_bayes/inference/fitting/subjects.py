@@ -48,7 +48,8 @@ def _subjects(state: State, beliefs: DepartureBeliefs) -> Subjects:
     own = pooled.subjects(groups)
     shared = groups.means.swapaxes(0, 1).reshape(-1, *shape)[sites.group]
     acting = np.nonzero((state.x > 0) | sites.of_groups.any(axis=0) | (sites.of_subjects > 0))
-    edges, basis = acting[1:], bases[acting[1:]]
+    edges = acting[1], acting[2]
+    basis = bases[edges]
     mean = np.einsum("elr,er->el", basis, (shared + own.departure)[acting])
     variance = np.maximum(np.einsum("elr,erq,elq->el", basis, own.covariance[acting], basis), 0)
     count, stacked = len(sites.group) * len(allowed), acting[0] * len(allowed) + acting[1]
