@@ -12,7 +12,7 @@ import kron_bayes as kb
 from kron_bayes.cli.analysis import ROLLING_FILES, shock_table, spillover_table, write_rolling
 from kron_bayes.cli.cluster import connected
 from kron_bayes.cli.evaluation import BACKTEST_FILES, PRIORS, variants, write_backtest
-from kron_bayes.cli.export import RESULT_FILES, csv_text, write_csv, write_results
+from kron_bayes.cli.export import RESULT_FILES, csv_text, result_files, write_csv, write_results
 from kron_bayes.cli.messages import in_flags, printable, reported, tell, working
 from kron_bayes.cli.options import (
     EdgeOptions,
@@ -219,7 +219,7 @@ def rolling(
 ) -> None:
     """Fit the network in moving windows, to see since when an edge has been there."""
     options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
-    with staged(out, ROLLING_FILES, [*series.files, *edges.files()]) as scratch, working():
+    with staged(out, ROLLING_FILES, [*series.sources(), *edges.files()]) as scratch, working():
         (network,) = _networks(series, file, [model], edges)
         with connected(scheduler) as client:
             options |= {"method": method.value, "cores": cores, "client": client}
@@ -256,7 +256,7 @@ def backtest(
     ] = None,
 ) -> None:
     """Score forecasts from past origins, beside a random walk and an autoregression."""
-    sources = [*series.files, *edges.files()]
+    sources = [*series.sources(), *edges.files()]
     options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
     with staged(out, BACKTEST_FILES, sources) if out else nullcontext() as scratch, working():
         (network,) = _networks(series, file, [model], edges)
@@ -302,7 +302,7 @@ def compare(
             named = dict(zip(models, networks, strict=True))
             return kb.compare(named, holdout, method=method.value).reset_index()
 
-    _put_table(table, out, [*series.files, *edges.files()])
+    _put_table(table, out, [*series.sources(), *edges.files()])
 
 
 def _saved(result: Path) -> Path:
@@ -325,6 +325,7 @@ def _networks(
     """A network for each model, from files that are read once."""
     from kron_bayes.cli.edge_lists import read_covariates, read_edges
     from kron_bayes.cli.selection import names_in, read_series
+    from kron_bayes.files.subjects import Subjects
 
     settings = [model.keywords() for model in models]
     y, u = read_series(series, file, models[0])
@@ -333,6 +334,8 @@ def _networks(
         for name, path in edges.lists().items()
     }
     known["graph_covariates"] = read_covariates(edges.covariates(), file.encoding)
+    if isinstance(y, Subjects):
+        known |= {"subjects": True, "groups": y.groups}
     networks = [kb.Network(y, u, **keywords, **known) for keywords in settings]
     tell(f"Read {networks[0].summary().splitlines()[0]}")
     return networks
@@ -348,13 +351,14 @@ def _analyse(
     estimate: Callable[["kb.Network", Any], "kb.Fit | kb.Posterior"],
 ) -> None:
     """What `fit` and `sample` share. All that can be refused is checked before the estimate."""
-    with staged(out, RESULT_FILES, [*series.files, *edges.files()]) as scratch, working():
+    files = result_files(series.by_subject, series.group is not None)
+    with staged(out, files, [*series.sources(), *edges.files()]) as scratch, working():
         (network,) = _networks(series, file, [model], edges)
         with connected(scheduler) as client:
             result = estimate(network, client)
         write_results(result, scratch)
     print(printable(in_flags(result.summary())))
-    _point_to(out)
+    _point_to(out, files)
 
 
 def _point_to(out: Path, files: Sequence[str] = RESULT_FILES) -> None:

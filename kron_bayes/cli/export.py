@@ -1,7 +1,8 @@
 """The files that a run leaves in its output folder."""
 
+from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,13 +14,33 @@ RESULT_FILES = (*_EDGE_TABLES, "links.csv", "fit.nc", "report.html")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def result_files(subjects: bool, groups: bool) -> tuple[str, ...]:
+    """The names of what `write_results` writes."""
+    own = ("subject_edges.csv", "subject_links.csv") * subjects
+    return *RESULT_FILES, *own, *("contrasts.csv",) * groups
+
+
 def write_results(result: "Fit | Posterior", folder: Path) -> None:
-    """Write all of `RESULT_FILES`."""
+    """Write all of `result_files`."""
     result.report(folder / "report.html")  # first, as it finds the bands while it draws
     for name, level in _EDGE_TABLES.items():
         write_csv(result.edges(level), folder / name)
     write_csv(result.links(), folder / "links.csv")
+    if result.panel.subjects:
+        _write_subjects(cast("Fit", result), folder)
     result.save(folder / "fit.nc")
+
+
+def _write_subjects(fit: "Fit", folder: Path) -> None:
+    import pandas as pd
+
+    from kron_bayes.files.names import natural_order
+
+    write_csv(fit.subject_edges(), folder / "subject_edges.csv")
+    write_csv(fit.subject_links(), folder / "subject_links.csv")
+    if pairs := list(combinations(sorted(set(fit.groups.values()), key=natural_order), 2)):
+        contrasts = pd.concat({pair: fit.contrast(*pair) for pair in pairs}, names=["a", "b"])
+        write_csv(contrasts.reset_index(["a", "b"]), folder / "contrasts.csv")
 
 
 def csv_text(table: "pd.DataFrame") -> str:

@@ -20,13 +20,19 @@ _OPTIONS = "|".join(
     for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
-_COMMANDS_OWN = "u|y|given|steps|first|window|order|kind"
-_OTHERWISE_NAMED = {"dayfirst": "--dayfirst or --monthfirst", "u": "--inputs"}
+_COMMANDS_OWN = "u|y|given|steps|first|window|order|kind|subjects|groups|subject_column"
+_OTHERWISE_NAMED = {
+    "dayfirst": "--dayfirst or --monthfirst",
+    "u": "--inputs",
+    "subjects": "--subject",
+    "groups": "--group",
+}
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
+    r"|(?<![^\s(])`?(?P<asked>subjects)=True`?"
     r"|^(?P<list>allowed|required)(?= names | has )"
     r"|(?P<tables>(?<![^\s(])`?graph_covariates`?(?![/.\\]\w))"
-    rf"|`(?P<call>(?:{_OPTIONS})=[^`]+)`"
+    rf"|`(?P<call>(?:{_OPTIONS}|subject_column)=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
     rf"|(?<![^\s(])(?P<numbers>(?:{_SETTINGS})=[\[(][\d., ]+[\])])"
     rf"""|(?<![^\s(])(?P<name>{_SETTINGS})=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
@@ -49,7 +55,7 @@ def in_flags(message: str) -> str:
 
 
 def _as_flags(found: re.Match[str]) -> str:
-    if option := found["option"] or found["list"]:
+    if option := found["option"] or found["list"] or found["asked"]:
         return _OTHERWISE_NAMED.get(option) or _flag(option)
     if found["tables"]:
         return "--graph-covariate"

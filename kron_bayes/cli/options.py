@@ -22,7 +22,7 @@ class FileOptions:
     """How to read a file."""
 
     time: Annotated[
-        str | None, _option("A,B", "The time's column, or columns such as date,hour.")
+        str | None, _option("A,B", "The time's column, or columns such as date,hour or day,prompt.")
     ] = None
     module: Annotated[str | None, _option("COL", "Column naming each row's module.")] = None
     node: Annotated[str | None, _option("COL", "Column naming each row's node.")] = None
@@ -54,6 +54,9 @@ class FileOptions:
     resample: Annotated[
         str | None, _option("STEP", "Average over steps such as 15min, 1D or 1M.")
     ] = None
+    across_nights: Annotated[
+        bool, _option(None, "A subject's days run on as one trial.", "--across-nights")
+    ] = False
 
     def keywords(self) -> dict[str, Any]:
         """As arguments of `read_table`."""
@@ -82,14 +85,32 @@ class SeriesOptions:
         str | None, _option("A,B", "Series that drive the others and are not modelled.")
     ] = None
     exclude: Annotated[str | None, _option("A,B", "Series to leave out.")] = None
-    trial: Annotated[str | None, _option("COL", "Column naming each row's trial.")] = None
+    trial: Annotated[
+        str | None, _option("A,B", "The column or columns naming each row's trial.")
+    ] = None
     combine: Annotated[
-        str | None, _option("HOW", "Several files are trials, modules or columns.")
+        str | None, _option("HOW", "Several files are trials, subjects, modules or columns.")
     ] = None
     start: Annotated[str | None, _option("T", "The first time to use.")] = None
     end: Annotated[
         str | None, _option("T", "The last time to use; a date includes its whole day.")
     ] = None
+    subject: Annotated[
+        str | None, _option("COL", "Column naming each row's subject. Each gets its own network.")
+    ] = None
+    group: Annotated[
+        str | None, _option("COL", "Column of the subjects' groups; or FILE, or COL=FILE.")
+    ] = None
+
+    @property
+    def by_subject(self) -> bool:
+        return self.subject is not None or self.combine == "subjects"
+
+    def sources(self) -> list[Path]:
+        """All the files that are read."""
+        from kron_bayes.files.subjects import group_source  # pandas is slow to import.
+
+        return [*self.files, *filter(None, [group_source(self.group)[1]])]
 
 
 @dataclass(frozen=True)
@@ -197,10 +218,16 @@ class ForecastOptions:
     given: Annotated[
         Path | None, _option("FILE", "A scenario: future values of some of the series.")
     ] = None
+    subject: Annotated[
+        str | None, _option("NAME", "In a fit of subjects, the one to forecast, such as 101.")
+    ] = None
+    subject_column: Annotated[
+        str | None, _option("COL", "Column naming each row's subject, if the files have several.")
+    ] = None
 
     def files(self) -> list[Path]:
         """Those that were given."""
-        return [path for path in asdict(self).values() if path is not None]
+        return [path for path in (self.inputs, self.y, self.given) if path is not None]
 
 
 @dataclass(frozen=True)

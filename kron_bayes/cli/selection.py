@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pandas as pd
 
 from kron_bayes.cli.options import FileOptions, ModelOptions, SeriesOptions, split_names
@@ -10,58 +11,77 @@ from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files import read_table
 from kron_bayes.files.names import plain, select
 from kron_bayes.files.reading import listing
+from kron_bayes.files.subjects import Subjects, trials_in
 
 Trials = list[pd.DataFrame]
+Tables = pd.DataFrame | Trials | Subjects
 _ENOUGH_VALUES = 20  # At each phase. A series with fewer must be half as full as the fullest.
 
 
 def read_series(
     series: SeriesOptions, file: FileOptions, model: ModelOptions
-) -> tuple[pd.DataFrame | Trials, pd.DataFrame | Trials | None]:
+) -> tuple[Tables, Tables | None]:
     """`y` and `u` for `Network`, without the series that it could not use."""
     columns, inputs = split_names(series.columns), split_names(series.inputs) or []
+    # Whoever excludes some series has chosen the others, and may have dealt with a diary's keys.
+    everything = ["*"] if series.exclude and not series.by_subject else None
     read = read_table(
         series.files,
-        columns=columns + inputs if columns else None,
-        trial=series.trial,
+        columns=columns + inputs if columns else everything,
+        trial=split_names(series.trial),
         combine=series.combine,
         start=series.start,
         end=series.end,
+        subject=series.subject,
+        group=series.group,
         **file.keywords(),
     )
-    trials = read if isinstance(read, list) else [read]
+    trials = trials_in(read)
     names = list(trials[0].columns)
     excluded = set(select(split_names(series.exclude) or [], names, "exclude"))
     drivers = select(inputs, names, "inputs")
     by_name = {plain(name) for name in (columns or []) + inputs}
-    trials = [table.drop(columns=list(excluded)) for table in trials]
-    excluded |= _unusable(trials, by_name, model)
+    excluded |= _unusable(read, excluded, by_name, model)
     outputs = [name for name in names if name not in excluded and name not in drivers]
     drivers = [name for name in drivers if name not in excluded]
     if not outputs:
         raise DataError("No series is left to model. Check `columns`, `inputs` and `exclude`.")
-    require_even_steps([table[outputs] for table in trials], model.period)
-
-    def take(chosen: list[str]) -> pd.DataFrame | Trials:
-        return [table[chosen] for table in trials] if isinstance(read, list) else read[chosen]
-
-    return take(outputs), take(drivers) if drivers else None
+    y = _take(read, outputs)
+    require_even_steps(trials_in(y), model.period)
+    return y, _take(read, drivers) if drivers else None
 
 
-def names_in(*tables: pd.DataFrame | Trials | None) -> set[str]:
+def _take(read: Tables, names: list[str]) -> Tables:
+    if isinstance(read, Subjects):
+        return read.select(names)
+    return [table[names] for table in read] if isinstance(read, list) else read[names]
+
+
+def names_in(*tables: Tables | None) -> set[str]:
     """The series of `y` and `u`."""
-    firsts = [table[0] if isinstance(table, list) else table for table in tables]
-    return {name for table in firsts if table is not None for name in table.columns}
+    return {name for each in tables if each is not None for name in trials_in(each)[0].columns}
 
 
-def _unusable(trials: Trials, by_name: set[str], model: ModelOptions) -> set[str]:
+def _unusable(read: Tables, excluded: set[str], by_name: set[str], model: ModelOptions) -> set[str]:
     """Warn of and return what is too empty or constant. What was named is left to `Network`."""
-    values, changes = pd.concat(trials), pd.concat([table.diff() for table in trials])
+    trials = trials_in(read)
+    values = pd.concat(trials, ignore_index=True).drop(columns=list(excluded))
+    lengths = [len(table) for table in trials]
+    changes = values.groupby(np.repeat(range(len(trials)), lengths)).diff()
     counts = (changes if model.difference else values).count()
     scarce = counts < min(_ENOUGH_VALUES * (model.period or 1), counts.max() / 2)
     constant = (values.min() == values.max()) & ~scarce
+    trait = pd.Series(False, values.columns)
+    if isinstance(read, Subjects):
+        own = values.groupby(np.repeat(list(read), [sum(map(len, each)) for each in read.values()]))
+        trait = ~(own.max() > own.min()).any() & ~scarce & ~constant
     counter = (changes.min() == changes.max()) & (changes.count() > 2) & ~scarce & ~constant
-    reasons = {"have too few values": scarce, "are constant": constant, "only count up": counter}
+    reasons = {
+        "have too few values": scarce,
+        "are constant": constant,
+        "are constant within each subject, like a `group`": trait,
+        "only count up": counter & ~trait,
+    }
     unusable = set()
     for reason, applies in reasons.items():
         if names := [name for name in values.columns[applies] if plain(name) not in by_name]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from kron_bayes.errors import DataError
 from kron_bayes.files import limits
-from kron_bayes.files.keys import assign_roles, filter_rows, telling_apart
-from kron_bayes.files.names import matching, select_one
+from kron_bayes.files.keys import assign_roles, filter_rows, select_keys, telling_apart
+from kron_bayes.files.names import matching
 from kron_bayes.files.numbers import absent_cells
 from kron_bayes.files.reading import TEXT, Reading, listing, setting
 from kron_bayes.files.times.columns import is_time_axis, time_heading
@@ -61,12 +61,12 @@ def lengthen(
 
 def _with_keys(labels: pd.DataFrame, reading: Reading) -> Reading:
     """Name the rows by the first column that tells them apart, or else by two."""
-    trial = [select_one(reading.trial, list(labels), "trial")] if reading.trial else []
+    trial = [name for names in select_keys(list(labels), reading).values() for name in names]
     spare = labels.drop(columns=trial)
     for name in spare:
         if not labels.duplicated([name, *trial]).any():
             return replace(reading, node=name)
-    groups = pd.factorize(labels[trial[0]])[0] if trial else np.zeros(len(labels), dtype=int)
+    groups = labels.groupby(trial).ngroup().to_numpy() if trial else np.zeros(len(labels), int)
     options = assign_roles(spare, telling_apart(spare, groups), reading, dated=True)
     if options and "where" not in options:
         reading.notes.append(f"The rows were named as by {setting(**options)}.")

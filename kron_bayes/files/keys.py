@@ -47,6 +47,15 @@ def filter_rows(table: pd.DataFrame, where: Where) -> pd.DataFrame:
     return table
 
 
+def select_keys(names: list[str], reading: Reading) -> dict[str, list[str]]:
+    """The columns that label the rows, by their roles, as the table spells them."""
+    keys = reading.keys
+    # The command line cuts `trial` at its commas, but one column's name may have some.
+    if whole := [name for name in names if re.split(", ?", name) == list(reading.trial)]:
+        keys["trial"] = (whole[0],)
+    return {role: [select_one(each, names, role) for each in keys[role]] for role in keys}
+
+
 def telling_apart(spare: pd.DataFrame, groups: Ints) -> list[str]:
     """The fewest of the `spare` columns that give every row of a group labels of its own.
 

@@ -1,4 +1,4 @@
-"""Which trial, module and node each row of a long table belongs to."""
+"""Which subject, trial, module and node each row of a long table belongs to."""
 
 from dataclasses import dataclass, replace
 
@@ -8,6 +8,7 @@ import pandas as pd
 from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.files.names import JOIN, natural_order, plain
+from kron_bayes.files.numbers import absent_cells
 from kron_bayes.files.reading import TEXT, Reading
 
 
@@ -18,6 +19,7 @@ class Labels:
     trials: list[str]
     owners: list[str]
     group: Ints  # of each row: trial × len(owners) + owner
+    subjects: list[str]  # of each trial; "" where no column names any
 
     def __getitem__(self, rows: Bools) -> "Labels":
         return replace(self, group=self.group[rows])
@@ -25,6 +27,20 @@ class Labels:
     @property
     def owner(self) -> Ints:
         return self.group % len(self.owners)
+
+    @property
+    def trial(self) -> Ints:
+        return self.group // len(self.owners)
+
+    def split(self, order: Ints, names: np.ndarray) -> "Labels":
+        """With each trial cut into parts. Each row has the rank and the name of its part."""
+        pairs = self.trial * (np.ptp(order) + 1) + order - order.min()
+        _, firsts, trial = np.unique(pairs, return_index=True, return_inverse=True)
+        wholes = self.trial[firsts].tolist()
+        parts = zip((self.trials[at] for at in wholes), names[firsts], strict=True)
+        trials = [JOIN.join(filter(None, each)) for each in parts]
+        subjects = [self.subjects[at] for at in wholes]
+        return Labels(trials, self.owners, trial * len(self.owners) + self.owner, subjects)
 
     def present(self) -> list[int]:
         """The owners that have rows."""
@@ -38,27 +54,50 @@ class Labels:
 
 def label_rows(
     table: pd.DataFrame,
-    keys: dict[str, str],
+    keys: dict[str, list[str]],
     stamps: pd.Index | None,
     prefix: str | None,
     reading: Reading,
 ) -> tuple[Labels, pd.Index]:
     """The labels in the columns `keys`, and the stamps: without any, each group counts its rows."""
     if not keys and stamps is not None:
-        return Labels([""], [prefix or ""], np.zeros(len(table), dtype=int)), stamps
-    labels = pd.DataFrame({role: _tidied(table[name]) for role, name in keys.items()})
+        return Labels([""], [prefix or ""], np.zeros(len(table), dtype=int), [""]), stamps
+    labels = pd.DataFrame({role: _joined(table[names], role) for role, names in keys.items()})
     if stamps is None:
         stamps = pd.Index(labels.groupby(list(keys), observed=True).cumcount())
     for role in keys:
         labels[role] = _unify_case(labels, role, stamps, reading)
-    trial, trials = _numbered(labels.filter(["trial"]), None)
+    trial, trials = _numbered(labels.filter(["subject", "trial"]), None)
+    subjects = np.full(len(trials), "", dtype=object)
+    subjects[trial] = labels.get("subject", "")
     owner, owners = _numbered(labels.filter(["module", "node"]), prefix)
-    return Labels(trials, owners, trial * len(owners) + owner), stamps
+    return Labels(trials, owners, trial * len(owners) + owner, subjects.tolist()), stamps
 
 
-def _tidied(column: pd.Series) -> pd.Categorical:
+def as_labels(column: pd.Series, reading: Reading) -> list[str]:
+    """Each cell as a subject's or a group's name; "" where it has no value."""
+    texts = _whole(column.astype(TEXT).fillna("")).str.replace(r"\s+", " ", regex=True)
+    # A treatment may well be called "none".
+    absent = absent_cells(column, reading) & (texts.str.lower() != "none").to_numpy(bool)
+    return texts.mask(absent, "").tolist()
+
+
+def _whole(texts: pd.Series) -> pd.Series:
+    """A column with gaps is often saved as floats, which would name a subject "3.0"."""
+    return texts.str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
+
+
+def _joined(columns: pd.DataFrame, role: str) -> pd.Categorical:
+    parts = [_tidied(column, role) for _, column in columns.items()]
+    if len(parts) == 1:
+        return parts[0]
+    return pd.Categorical.from_codes(*_numbered(pd.DataFrame(dict(enumerate(parts))), None))
+
+
+def _tidied(column: pd.Series, role: str) -> pd.Categorical:
     codes, written = pd.factorize(column, use_na_sentinel=False)
     labels = pd.Series(written).astype(TEXT).fillna("").str.replace(r"\s+", " ", regex=True)
+    labels = _whole(labels) if role == "subject" else labels
     if (blank := (labels == "").to_numpy(bool)[codes]).any():
         row = column.index.get_level_values(0)[blank][0]
         raise DataError(f"Row {row} has no {column.name!r}. Fill or delete it.")

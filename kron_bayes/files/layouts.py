@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from kron_bayes.arrays import Ints
+from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.files import keys as key_columns
 from kron_bayes.files.across import VALUE, lengthen, require_few_columns, time_headings
-from kron_bayes.files.labels import Labels, label_rows
+from kron_bayes.files.diaries import diary_options, diary_time, is_diary_time, require_no_diary
+from kron_bayes.files.labels import Labels, as_labels, label_rows
 from kron_bayes.files.limits import require_few_cells, require_few_series
 from kron_bayes.files.names import JOIN, matching, plain, select_one
 from kron_bayes.files.numbers import parse_columns
+from kron_bayes.files.prompts import Prompts, answered, day_columns, with_unanswered
 from kron_bayes.files.reading import TEXT, Reading, first_cell, listing, setting
 from kron_bayes.files.times.columns import find_time_columns, note_other_times, stamp_rows
 from kron_bayes.files.times.dates import kinds_of_time
@@ -29,6 +31,15 @@ class Contents:
     trials: list[pd.DataFrame]
     offered: list[str]
     """Every series that `columns` could have asked for."""
+    subjects: list[str]
+    """Of each trial; "" where no column names any."""
+    groups: list[tuple[str, str]]
+    """Each pair of a subject and a group that some row has."""
+
+    def of(self, subject: str) -> "Contents":
+        """All as one subject's."""
+        groups = [(subject, group) for _, group in self.groups]
+        return replace(self, subjects=[subject] * len(self.trials), groups=groups)
 
 
 def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) -> Contents:
@@ -40,17 +51,26 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     if headings := time_headings(table.columns.tolist(), reading):
         table, reading = lengthen(table, headings, reading)
     table = key_columns.filter_rows(table, reading.where)
-    keys = {
-        role: select_one(name, list(table.columns), role) for role, name in reading.keys.items()
-    }
-    spare = table.drop(columns=list(keys.values()))
-    clock = find_time_columns(spare, reading)
-    times, spare = spare[clock], spare.drop(columns=clock)
-    stamps = _stamps(times, spare, reading) if clock or not keys else None
-    labels, stamps = label_rows(table, keys, stamps, module, reading)
-    keep, stamps = in_window(stamps, reading)
+    keys = key_columns.select_keys(table.columns.tolist(), reading)
+    used = [name for names in keys.values() for name in names]
+    group = [select_one(reading.group, list(table.columns), "group")] if reading.group else []
+    clock = _time_columns(table, used, reading)
+    days = day_columns(table[clock], reading)
+    diary = bool(days or reading.by_subject or len(keys.get("trial", ())) > 1)
+    table = answered(table, clock, reading) if diary else table
+    times, spare = table[clock], table.drop(columns=[*used, *group, *clock])
+    if days:
+        labels, stamps, keep = _by_prompt(table, keys, clock, days, module, reading)
+    else:
+        stamps = _stamps(times, spare, reading) if clock or not keys else None
+        labels, stamps = label_rows(table, keys, stamps, module, reading)
+        keep, stamps = in_window(stamps, reading)
     if not keep.all():
-        spare, times, labels = spare[keep], times[keep], labels[keep]
+        table, spare, times, labels = table[keep], spare[keep], times[keep], labels[keep]
+    whose = np.array(labels.subjects, dtype=object)[labels.trial] if group else []
+    groups = [
+        pair for at in group for pair in zip(whose, as_labels(table[at], reading), strict=True)
+    ]
 
     names = _name_series(spare.iloc[:, -1:] if headings else spare, times, labels, reading)
     offered = list(dict.fromkeys(names.values()))
@@ -59,14 +79,64 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     # What was not asked for is not parsed, so that a fault in it does no harm.
     if 0 < len(owners := {owner for owner, _ in names}) < len(labels.owners):
         keep = np.isin(labels.owner, list(owners))
-        spare, stamps, labels = spare[keep], stamps[keep], labels[keep]
+        table, spare, stamps, labels = table[keep], spare[keep], stamps[keep], labels[keep]
     values = _values(spare[list(dict.fromkeys(column for _, column in names))], reading)
-    note_other_times(values, stamps, reading)
+    note_other_times(values, stamps, reading, is_diary_time if diary or "trial" in keys else None)
 
-    advice = partial(_advice, spare.drop(columns=spare.columns[-1:] if headings else []), reading)
+    spare = spare.drop(columns=spare.columns[-1:] if headings else [])
+    advice = partial(_advice, table, spare, used, reading)
     rows = Rows(stamps, labels.group, values.to_numpy())
     rows = put_in_order(rows, labels.describe, advice, reading)
-    return Contents(_widen(rows, labels, names, list(values.columns)), offered)
+    if not keys:
+        require_no_diary(table, stamps.dtype.kind not in "iuf", reading)
+    trials = _widen(rows, labels, names, list(values.columns))
+    subjects = [labels.subjects[at] for at in np.flatnonzero(np.bincount(labels.trial))]
+    trials = with_unanswered(trials) if diary else trials
+    return Contents(trials, offered, subjects, list(dict.fromkeys(groups)))
+
+
+def _time_columns(table: pd.DataFrame, keys: list[str], reading: Reading) -> list[str]:
+    """With subjects, a day and a prompt counter come before any other time."""
+    spare = table.drop(columns=keys)
+    if not reading.by_subject:
+        return find_time_columns(spare, reading)
+    found = diary_time(spare, _whose(table, keys))
+    has_days = day_columns(table[found], reading)
+    if reading.time is None and has_days:
+        reading.notes.append(f"The days and prompts were read as by {setting(time=found)}.")
+        return found
+    clock = find_time_columns(spare, reading)
+    if has_days and clock == found[-1:] and not reading.across_nights:
+        reading.notes.append(
+            f"{found[-2]!r} seems to be the day. To make each day a trial, use "
+            f"{setting(time=found)}."
+        )
+    return found if reading.time is None and not clock else clock
+
+
+def _whose(table: pd.DataFrame, keys: list[str]) -> Ints:
+    if not keys:
+        return np.zeros(len(table), dtype=int)
+    return table.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
+
+
+def _by_prompt(
+    table: pd.DataFrame,
+    keys: dict[str, list[str]],
+    clock: list[str],
+    days: int,
+    module: str | None,
+    reading: Reading,
+) -> tuple[Labels, pd.Index, Bools]:
+    """The rows' labels, the stamps of those whose day is in the window, and which those are."""
+    if periods := clock[: -days - 1]:  # such as the weeks before a therapy and after it
+        keys = keys | {"trial": keys.get("trial", []) + periods}
+    prompts = Prompts.read(table[clock[-days - 1 :]], reading)
+    labels, _ = label_rows(table, keys, prompts.slots, module, reading)
+    keep, _ = in_window(prompts.days, reading)
+    if reading.by_subject and not reading.across_nights:
+        return prompts.by_day(labels), pd.Index(prompts.counts[keep]), keep
+    return labels, prompts.across_nights(labels)[keep], keep
 
 
 def _stamps(times: pd.DataFrame, spare: pd.DataFrame, reading: Reading) -> pd.Index:
@@ -148,9 +218,23 @@ def _values(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return values
 
 
-def _advice(spare: pd.DataFrame, reading: Reading, groups: Ints, dated: bool) -> str | None:
+def _advice(
+    table: pd.DataFrame,
+    spare: pd.DataFrame,
+    keys: list[str],
+    reading: Reading,
+    groups: Ints,
+    dated: bool,
+) -> str | None:
     """The setting that tells apart the rows of each group, which have one time."""
     names = key_columns.telling_apart(spare, groups)
+    if not keys:
+        options = diary_options(table, dated)
+        if "time" in options or (options and not dated and names == [options["subject"]]):
+            return setting(**options)
+    time = diary_time(table.drop(columns=keys), _whose(table, keys))
+    if len(time) > 1 and day_columns(table[time], reading) and tuple(time) != reading.time:
+        return setting(time=time)
     return setting(**key_columns.assign_roles(spare, names, reading, dated)) if names else None
 
 

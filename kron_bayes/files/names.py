@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
@@ -62,6 +63,50 @@ def select_one(pattern: str, names: Sequence[str], option: str) -> str:
     if len(found) > 1:
         raise DataError(f"`{option}` {pattern!r} could be any of {listing(found)}. Name one.")
     return found[0]
+
+
+def choose_tables(
+    titles: Sequence[str], forms: Sequence[Hashable], reading: Reading, default: int
+) -> list[int]:
+    """As `choose_table`, but several where `combine` makes each a trial or a subject.
+
+    Tables of one form have the same columns.
+    """
+    counts = Counter(forms)
+    usual = max(counts, key=lambda form: (counts[form], form == forms[default]))
+    alike = [at for at, form in enumerate(forms) if form == usual]
+    stacks = reading.combine in ("trials", "subjects")
+    if stacks and reading.table is not None and not str(reading.table).isdecimal():
+        found = matching(str(reading.table), titles) or matching(f"*{reading.table}*", titles)
+        if len(found) > 1:
+            return [titles.index(title) for title in found]
+    several = reading.table is None and reading.alone and len(alike) > 1
+    if stacks and several:
+        if others := [title for at, title in enumerate(titles) if at not in alike]:
+            reading.notes.append(
+                f"{len(alike)} tables were read, and those with other columns were not: "
+                f"{listing(others)}. To choose, give `table` a pattern with *."
+            )
+        return alike
+    chosen = choose_table(titles, reading, default)
+    if several:
+        reading.notes[-1] += (
+            f" {len(alike)} have the same columns. If each is a person's, read them all with "
+            f"{setting(combine='subjects')}."
+        )
+    return [chosen]
+
+
+def own_parts(titles: Sequence[str]) -> list[str]:
+    """What tells the titles of a file's tables apart.
+
+    >>> own_parts(["study$ann$y", "study$bo$y"]), own_parts(["data{1}", "data{2}"])
+    (['ann', 'bo'], ['1', '2'])
+    """
+    parts = [re.split(r"[$.,{}() ]+", title) for title in titles]
+    shared = set(parts[0]).intersection(*parts)
+    names = [".".join(part for part in each if part not in shared) for each in parts]
+    return names if all(names) and len(set(names)) == len(names) else list(titles)
 
 
 def choose_table(titles: Sequence[str], reading: Reading, default: int = 0) -> int:

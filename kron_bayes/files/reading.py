@@ -19,7 +19,7 @@ class Reading:
     columns: tuple[str, ...] | None = None
     module: str | None = None
     node: str | None = None
-    trial: str | None = None
+    trial: tuple[str, ...] = ()
     start: str | None = None
     end: str | None = None
     missing: tuple[str, ...] = ()
@@ -34,22 +34,33 @@ class Reading:
     where: Where = field(default_factory=dict)
     table: int | str | None = None
     resample: str | None = None
+    combine: str | None = None
+    subject: str | None = None
+    group: str | None = None  # The column, unless the groups have a file of their own.
+    across_nights: bool = False
     notes: list[str] = field(default_factory=list)
 
-    # These two are found in the file, and are not options.
+    # These are found in the files, and are not options.
     epoch: str = "1899-12-30"  # Day 0 of a workbook's dates.
     nested: bool = False  # Whether `table` has been spent on choosing a file in an archive.
+    alone: bool = True  # Whether this is the only file.
 
     @property
-    def keys(self) -> dict[str, str]:
+    def by_subject(self) -> bool:
+        return self.subject is not None or self.combine == "subjects"
+
+    @property
+    def keys(self) -> dict[str, tuple[str, ...]]:
         """The columns that label the rows, by their roles."""
-        roles = {"trial": self.trial, "module": self.module, "node": self.node}
-        return {role: name for role, name in roles.items() if name is not None}
+        single = {"subject": self.subject, "module": self.module, "node": self.node}
+        roles = {role: (name,) for role, name in single.items() if name is not None}
+        return roles | ({"trial": self.trial} if self.trial else {})
 
     @property
     def named(self) -> list[str]:
         """The columns whose cells are compared as text."""
-        return [*self.keys.values(), *self.where]
+        keys = [name for names in self.keys.values() for name in names]
+        return [*keys, *filter(None, [self.group, ",".join(self.trial)]), *self.where]
 
 
 def text_columns(table: pd.DataFrame) -> list[str]:

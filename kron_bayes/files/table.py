@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.errors import DataError, KronBayesWarning
-from kron_bayes.files.combining import combine_files, module_names
-from kron_bayes.files.formats.opening import open_table
+from kron_bayes.files.combining import combine_files, file_names
+from kron_bayes.files.formats.opening import open_tables
 from kron_bayes.files.layouts import Contents, to_series
-from kron_bayes.files.names import select
+from kron_bayes.files.names import own_parts, select
 from kron_bayes.files.reading import Reading, listing
+from kron_bayes.files.subjects import Subjects, group_source, groups_in_file, one_group_each
 
 FilePath = str | os.PathLike[str]
 
@@ -32,7 +34,7 @@ def read_table(
     columns: str | Sequence[str] | None = None,
     module: str | None = None,
     node: str | None = None,
-    trial: str | None = None,
+    trial: str | Sequence[str] | None = None,
     combine: str | None = None,
     start: object = None,
     end: object = None,
@@ -48,7 +50,10 @@ def read_table(
     where: Mapping[str, object] | None = None,
     table: int | str | None = None,
     resample: str | float | None = None,
-) -> pd.DataFrame | list[pd.DataFrame]:
+    subject: str | None = None,
+    group: FilePath | None = None,
+    across_nights: bool = False,
+) -> pd.DataFrame | list[pd.DataFrame] | Subjects:
     """Read time series from text, Excel, Parquet, netCDF, NumPy, Stata, MATLAB or R files.
 
     What a file shows is detected. What it leaves open raises a `DataError` that names the
@@ -60,13 +65,16 @@ def read_table(
         A file, or several.
     time
         The column that holds the time, or several, coarsest first: date and hour; year and
-        quarter; year, month, day, hour. `[]` takes the order of the rows.
+        quarter; year, month, day, hour; a diary's day and prompt counter. `[]` takes the order
+        of the rows.
     columns
         The series to keep, in this order: names, modules, nodes, or patterns with `*`.
     module, node, trial
         In a long table, the columns that say which module, node or trial a row belongs to.
+        Several may name a trial together.
     combine
-        What several files are: "trials", "modules" named after the files, or more "columns".
+        What several files are: "trials", more "columns", or "modules" or "subjects" named after
+        the files. The tables of one R or MATLAB file may be "trials" or "subjects" too.
     start, end
         The first and last time to keep. `end="2012-05-14"` includes that whole day.
     missing
@@ -87,11 +95,21 @@ def read_table(
         Which of a file's several tables to read: its number, counted from 1, or its title.
     resample
         A step to average over, such as "15min", "1D" or "1M"; a number if the times are numbers.
+    subject
+        The column that says whose each row is. With a day and a prompt counter as the time, each
+        day is a trial.
+    group
+        The column that has each subject's group; or a file of subjects and groups, as
+        "people.csv" or, with its column, as "therapy=people.csv".
+    across_nights
+        Let a subject's days run on as one trial.
 
     Returns
     -------
     A DataFrame of floats, sorted by its index of dates, periods or integers, or a list of them
-    for trials. Series of a panel are named "module__node". Missing rows are not filled in.
+    for trials. Series of a panel are named "module__node". With subjects, a dictionary of each
+    one's trials, for `Network(y, subjects=True, groups=y.groups)`. Missing rows are not filled in,
+    except for a diary's unanswered prompts.
 
     Examples
     --------
@@ -105,18 +123,19 @@ def read_table(
     paths = [Path(each) for each in _several(path)]
     if not paths:
         raise DataError("No file was given.")
-    _check_choice("combine", combine, ("trials", "modules", "columns"))
+    _check_choice("combine", combine, ("trials", "modules", "columns", "subjects"))
     _check_choice("duplicates", duplicates, ("mean", "first", "last"))
     _check_choice("decimal", decimal, (".", ","))
     _check_timezone(timezone)
     if not isinstance(where, Mapping | None):
         raise DataError(f"`where` must be like {{'FREQUENCY': 'Q'}}, not {where!r}.")
+    group_column, group_file = group_source(group)
     reading = Reading(
         time=None if time is None else _several(time),
         columns=None if columns is None else _several(columns),
         module=module,
         node=node,
-        trial=trial,
+        trial=() if trial is None else _several(trial),
         start=None if start is None else str(start),
         end=None if end is None else str(end),
         missing=_texts(missing),
@@ -131,14 +150,36 @@ def read_table(
         where={str(name): _texts(values) for name, values in (where or {}).items()},
         table=table,
         resample=None if resample is None else str(resample).strip(),
+        combine=combine,
+        subject=subject,
+        group=None if group_file else group_column,
+        across_nights=across_nights,
+        alone=len(paths) == 1,
     )
-    modules = module_names(paths) if combine == "modules" else {}
-    files = [_read_file(each, reading, modules.get(each)) for each in paths]
-    trials = combine_files([file.trials for file in files], paths, combine)
+    if subject is not None and combine == "subjects":
+        raise DataError("`subject` and `combine` both say who the subjects are. Keep one of them.")
+    if not reading.by_subject and (group is not None or across_nights):
+        option = "group" if group is not None else "across_nights"
+        raise DataError(f"`{option}` needs subjects. Name their column with `subject`.")
+    names = file_names(paths, combine) if combine in ("modules", "subjects") else {}
+    read = [part for each in paths for part in _read_file(each, reading, names.get(each))]
+    files = [file for _, file in read]
+    trials, whose = combine_files(files, [source for source, _ in read], combine)
     offered = list(dict.fromkeys(name for file in files for name in file.offered))
     trials = _keep_series(trials, offered, reading)
-    for note in dict.fromkeys(reading.notes):
+    subjects = Subjects()
+    for name, one in zip(whose, trials, strict=True):
+        subjects.setdefault(name, []).append(one)
+    if group_file:
+        subjects.groups = groups_in_file(group_file, group_column, list(subjects), reading)
+    elif group_column:
+        subjects.groups = one_group_each((p for file in files for p in file.groups), list(subjects))
+    for note in (
+        _said_once(reading.notes, paths) if reading.by_subject else dict.fromkeys(reading.notes)
+    ):
         warnings.warn(note, KronBayesWarning, stacklevel=2)
+    if reading.by_subject:
+        return subjects
     return trials if trial is not None or len(trials) > 1 else trials[0]
 
 
@@ -163,15 +204,37 @@ def _check_timezone(name: str | None) -> None:
         raise DataError(f"`timezone` {name!r} is unknown. Write it as Europe/Rome.") from None
 
 
-def _read_file(path: Path, reading: Reading, module: str | None) -> Contents:
-    """Read one file, and put its name before all that is said about it."""
-    own = replace(reading, notes=[])
+def _read_file(path: Path, reading: Reading, name: str | None) -> list[tuple[str, Contents]]:
+    """Each chosen table of a file, after its source. `name` is the file's module or subject.
+
+    The file's name is put before all that is said about it.
+    """
+    own, source, found = replace(reading, notes=[]), str(path), []
     try:
-        contents = to_series(*open_table(path, own), module)
+        tables, rest = open_tables(path, own)
+        for (title, table), part in zip(tables.items(), own_parts(list(tables)), strict=True):
+            source = f"{path}, {title}" if len(tables) > 1 else source
+            contents = to_series(table, rest, name if reading.combine == "modules" else None)
+            if reading.combine == "subjects":
+                who = part if reading.alone else f"{name}.{part}"
+                contents = contents.of(who if len(tables) > 1 else str(name))
+            found.append((source, contents))
     except DataError as error:
-        raise DataError(f"{path}: {error}") from error.__cause__
+        raise DataError(f"{source}: {error}") from error.__cause__
     reading.notes.extend(f"{path.name}: {note}" for note in own.notes)
-    return contents
+    return found
+
+
+def _said_once(notes: list[str], paths: list[Path]) -> list[str]:
+    """What holds for many subjects' files is said of the first."""
+    names, files = {path.name for path in paths}, defaultdict(list)
+    for note in dict.fromkeys(notes):
+        name, _, text = note.partition(": ")
+        files[text if name in names else note].append(note)
+    return [
+        first + (f" So too in {len(rest)} more file(s)." if rest else "")
+        for first, *rest in files.values()
+    ]
 
 
 def _keep_series(

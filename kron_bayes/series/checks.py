@@ -175,9 +175,10 @@ def require_no_line(outputs: Sequence[Floats], names: Sequence[str]) -> None:
 def require_remainder(flat: Bools, names: Sequence[str], recipe: Recipe) -> None:
     """Something must be left of each column after the transform; `flat` is (phases, columns)."""
     if flat.all(axis=0).any():
+        trait = "a trait of the subjects, such as their group, or " * recipe.per_subject
         raise DataError(
             f"Nothing but a constant is left of {quoted(names, flat.all(axis=0))} after "
-            f"{recipe.describe() or 'rounding'}: it is a fixed function of time, such as a "
+            f"{recipe.describe() or 'rounding'}: it is {trait}a fixed function of time, such as a "
             "counter or a calendar column. Drop it, or choose the others with read_table's "
             "`columns`."
         )

@@ -73,7 +73,7 @@ CASES = {
     ),
     "frequency by shape": (timed(YEARS + QUARTERS), "", ["--where 'time=????-Q?'"], (64, 2)),
     "module": (long_table(day=EVENINGS, area=["North", "South"]), "", ["--module area"], (70, 2)),
-    "trial": (long_table(subject=[1, 2], t=range(40)), "", ["--trial subject"], (40, 1)),
+    "trial": (long_table(run=[1, 2], t=range(40)), "", ["--trial run"], (40, 1)),
     "third key": (
         long_table(**KEYS, **{"unit of measure": ["a, b", "c"]}, date=DAYS),
         "--module AREA --node SUBJECT",

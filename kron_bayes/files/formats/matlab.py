@@ -10,27 +10,28 @@ import pandas as pd
 from kron_bayes.errors import DataError
 from kron_bayes.files.formats.arrays import to_columns
 from kron_bayes.files.limits import require_few_cells
-from kron_bayes.files.names import choose_table, plain
+from kron_bayes.files.names import choose_tables, plain
 from kron_bayes.files.reading import Reading
 from kron_bayes.files.times.columns import TIME_NAMES
 from kron_bayes.files.times.dates import looks_like_date
 
+Variables = dict[str, np.ndarray]
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 _DEEPEST = 4  # Structures within structures. HDF5's links can also form a loop.
 
 
-def read_matlab(content: bytes, reading: Reading) -> pd.DataFrame:
-    """One matrix, or all the vectors of one length, with the workspace's times and names."""
+def read_matlab(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
+    """The chosen tables by title: each one matrix, or all the vectors of one length."""
     found = _hdf5_variables(content) if content.startswith(b"MATLAB 7.3") else _variables(content)
     variables = {name: np.squeeze(value) for name, value in found if np.size(value) > 1}
     texts = {name: value for name, value in variables.items() if value.dtype.kind == "U"}
     times = {name: value for name, value in variables.items() if _is_time(name, value)}
-    tables: dict[Any, dict[str, np.ndarray]] = {}
+    tables: dict[Any, Variables] = {}
     for name, value in variables.items():
         if name not in texts and name not in times:
             # Vectors of one length belong together, and so do the series y and the inputs u.
             together = value.ndim == 1 or name in ("y", "u")
-            tables.setdefault(len(value) if together else name, {})[name] = value
+            tables.setdefault((_element(name), len(value)) if together else name, {})[name] = value
     if not tables:
         raise DataError(
             "The workspace holds no array of numbers. MATLAB's tables and timetables cannot be "
@@ -39,12 +40,20 @@ def read_matlab(content: bytes, reading: Reading) -> pd.DataFrame:
     groups = list(tables.values())
     sizes = [("y" in group, sum(value.size for value in group.values())) for group in groups]
     titles = [", ".join(group) for group in groups]
-    chosen = groups[choose_table(titles, reading, sizes.index(max(sizes)))]
-    rows = len(next(iter(chosen.values())))
+    forms = [tuple(value.shape[1:] for value in group.values()) for group in groups]
+    chosen = choose_tables(titles, forms, reading, sizes.index(max(sizes)))
+    return {titles[at]: _table(groups[at], times, texts, len(chosen) > 1) for at in chosen}
+
+
+def _table(chosen: Variables, times: Variables, texts: Variables, several: bool) -> pd.DataFrame:
+    """With the workspace's times and names. Each of `several` names its columns as the others."""
+    title, first = next(iter(chosen.items()))
+    homes = ("", title.rpartition(".")[0])
     blocks = [
         pd.Series(value, name=_time_name(name))
         for name, value in times.items()
-        if len(value) == rows
+        if len(value) == len(first)
+        if name.rpartition(".")[0] in homes or not (several or _element(name))
     ]
     for name, value in chosen.items():
         lists = [
@@ -57,8 +66,14 @@ def read_matlab(content: bytes, reading: Reading) -> pd.DataFrame:
             if lists and len(set(lists[0].flat)) == lists[0].size
             else None
         )
-        blocks.append(to_columns(value, name, labels))
+        stem = name.rpartition(".")[2] if len(chosen) > 1 else "y"
+        blocks.append(to_columns(value, stem if several else name, labels))
     return pd.concat(blocks, axis=1)
+
+
+def _element(name: str) -> str:
+    """Such as "people{2}" for people{2}.mood; empty outside an array of cells or structures."""
+    return name[: name.rfind("}") + 1]
 
 
 def _time_name(name: str) -> str:
@@ -82,6 +97,9 @@ def _variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
         for name, value in fields.items():
             if isinstance(value, dict):
                 yield from walk(value, f"{prefix}{name}.")
+            elif isinstance(value, list) or _holds_arrays(value):
+                cells = value if isinstance(value, list) else value.ravel(order="F")
+                yield from walk({f"{name}{{{at}}}": c for at, c in enumerate(cells, 1)}, prefix)
             elif type(value) is not np.ndarray or name.startswith("__"):
                 continue
             elif value.dtype.kind in "biuf":
@@ -90,6 +108,12 @@ def _variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
                 yield prefix + name, np.char.strip(value.astype(str))
 
     return walk(loadmat(io.BytesIO(content), simplify_cells=True), "")
+
+
+def _holds_arrays(value: Any) -> bool:
+    """Whether a value is a cell array with more than text in it."""
+    is_cells = type(value) is np.ndarray and value.dtype == object
+    return is_cells and not all(isinstance(cell, str) for cell in value.flat)
 
 
 def _hdf5_variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
@@ -101,8 +125,8 @@ def _hdf5_variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
     def text(node: Any) -> str:
         return "".join(map(chr, node[()].ravel())).strip()
 
-    def walk(group: Any, prefix: str) -> Iterator[tuple[str, np.ndarray]]:
-        for name, node in group.items():
+    def walk(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, np.ndarray]]:
+        for name, node in group.items() if depth <= _DEEPEST else ():
             if (
                 name.startswith("#")
                 or "MATLAB_empty" in node.attrs
@@ -110,8 +134,7 @@ def _hdf5_variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
             ):
                 continue
             if isinstance(node, h5py.Group):
-                if prefix.count(".") < _DEEPEST:
-                    yield from walk(node, f"{prefix}{name}.")
+                yield from walk(node, f"{prefix}{name}.", depth + 1)
                 continue
             require_few_cells(node.size)
             stored = np.transpose(node[()])  # MATLAB's first axis is HDF5's last.
@@ -121,6 +144,9 @@ def _hdf5_variables(content: bytes) -> Iterator[tuple[str, np.ndarray]]:
                 yield prefix + name, np.array([text(row) for row in stored])
             elif kind(node) == "cell" and all(kind(file[ref]) == "char" for ref in stored.flat):
                 yield prefix + name, np.array([text(file[ref]) for ref in stored.flat])
+            elif kind(node) == "cell":
+                cells = {f"{name}{{{at}}}": file[ref] for at, ref in enumerate(stored.T.flat, 1)}
+                yield from walk(cells, prefix, depth + 1)
 
     with h5py.File(io.BytesIO(content)) as file:
         yield from walk(file, "")

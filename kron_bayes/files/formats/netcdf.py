@@ -42,7 +42,8 @@ def read_netcdf(content: bytes, reading: Reading) -> pd.DataFrame:
     data = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)
     dims = [str(dim) for dim in data.sizes]
     clock = _time_dimension(data, dims, reading)
-    rows = [select_one(reading.trial, dims, "trial"), clock] if reading.trial else [clock]
+    keys = [(role, name) for role in ("subject", "trial") for name in reading.keys.get(role, ())]
+    rows = [*(select_one(name, dims, role) for role, name in keys), clock]
     first = [select_one(reading.module, dims, "module")] if reading.module else []
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
     variables = {

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -42,8 +43,8 @@ _UNSUPPORTED = {
 }
 
 
-def open_table(path: Path, reading: Reading) -> tuple[pd.DataFrame, Reading]:
-    """The file's table, indexed by row number, and the options that remain to be applied."""
+def open_tables(path: Path, reading: Reading) -> tuple[dict[str, pd.DataFrame], Reading]:
+    """The chosen tables by title, indexed by row number, and the options that remain to apply."""
     try:
         content = path.expanduser().read_bytes()
     except OSError as error:
@@ -64,9 +65,23 @@ def open_table(path: Path, reading: Reading) -> tuple[pd.DataFrame, Reading]:
         ) from error
 
 
-def _open(content: bytes, reading: Reading) -> tuple[pd.DataFrame, Reading]:
-    def begins(signature: bytes) -> bool:
-        return bool(re.match(signature, content[:1024], re.DOTALL))
+def _begins(content: bytes, signature: bytes) -> bool:
+    return bool(re.match(signature, content[:1024], re.DOTALL))
+
+
+def _open(content: bytes, reading: Reading) -> tuple[dict[str, pd.DataFrame], Reading]:
+    if _begins(content, _MATLAB):
+        tables = isolated(matlab.read_matlab, content, reading, "h5py", "scipy.io")
+    elif _begins(content, _R):
+        tables = r.read_r(content, reading)
+    else:
+        table, reading = _open_one(content, reading)
+        return {"": table}, reading
+    return {title: _numbered(table) for title, table in tables.items()}, reading
+
+
+def _open_one(content: bytes, reading: Reading) -> tuple[pd.DataFrame, Reading]:
+    begins = partial(_begins, content)
 
     def only(table: pd.DataFrame) -> pd.DataFrame:
         choose_table([""], reading)
@@ -79,12 +94,6 @@ def _open(content: bytes, reading: Reading) -> tuple[pd.DataFrame, Reading]:
     if begins(_NETCDF):
         table = isolated(netcdf.read_netcdf, content, reading, *netcdf.LIBRARIES)
         return only(table), replace(reading, module=None, node=None)
-    if begins(_MATLAB):
-        return _numbered(
-            isolated(matlab.read_matlab, content, reading, "h5py", "scipy.io")
-        ), reading
-    if begins(_R):
-        return _numbered(r.read_r(content, reading)), reading
     for signature, name in _UNSUPPORTED.items():
         if begins(signature):
             raise DataError(f"This is {name}, which cannot be read. Save the table as CSV.")

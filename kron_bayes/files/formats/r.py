@@ -10,15 +10,15 @@ import pandas as pd
 from kron_bayes.errors import DataError
 from kron_bayes.files.formats.arrays import to_columns
 from kron_bayes.files.formats.frames import with_integers
-from kron_bayes.files.names import JOIN, choose_table
+from kron_bayes.files.names import JOIN, choose_tables
 from kron_bayes.files.reading import Reading
 
 Attributes = Mapping[str, Any]
 _FREQUENCIES = {1: "Y", 4: "Q", 12: "M"}
 
 
-def read_r(content: bytes, reading: Reading) -> pd.DataFrame:
-    """One of the file's objects; by default the largest."""
+def read_r(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
+    """The chosen objects of the file, by name; by default the largest."""
     import rdata  # Slow to import, and most files are text.
 
     classes: Any = {
@@ -39,8 +39,11 @@ def read_r(content: bytes, reading: Reading) -> pd.DataFrame:
     if not tables:
         raise DataError("The file holds no data frame, matrix or time series. Save one of those.")
     sizes = [table.size for table in tables.values()]
-    table = list(tables.values())[choose_table(list(tables), reading, sizes.index(max(sizes)))]
-    return with_integers(table)
+    # Tables that are read together must not name their columns each after itself.
+    titles, alike = list(tables), dict(_tables(objects, "", "y")) if len(tables) > 1 else tables
+    forms = [frozenset(table.columns) for table in alike.values()]
+    chosen = [titles[at] for at in choose_tables(titles, forms, reading, sizes.index(max(sizes)))]
+    return {name: with_integers((alike if chosen[1:] else tables)[name]) for name in chosen}
 
 
 def _forget_functions(node: Any) -> None:
@@ -54,16 +57,16 @@ def _forget_functions(node: Any) -> None:
             pending += node.value
 
 
-def _tables(value: Any, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(value: Any, name: str, stem: str = "") -> Iterator[tuple[str, pd.DataFrame]]:
     """Lists are searched too: their elements are named as in R, "list$element"."""
     if isinstance(value, dict | list):
         items = value.items() if isinstance(value, dict) else enumerate(value, 1)
         for key, element in items:
-            yield from _tables(element, f"{name}${key}".lstrip("$"))
+            yield from _tables(element, f"{name}${key}".lstrip("$"), stem)
     elif isinstance(value, pd.DataFrame):
         yield name, _with_row_names(value.rename(columns=str))
     elif np.ndim(value) and np.size(value) > 1 and np.asarray(value).dtype.kind in "biuf":
-        yield name, _with_row_names(_matrix(value, name.rpartition("$")[2] or "y"))
+        yield name, _with_row_names(_matrix(value, stem or name.rpartition("$")[2] or "y"))
 
 
 def _with_row_names(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Find the columns that hold the time, and combine them into one stamp for each row."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,10 @@ _UNIT_NAMES = {
     "minute": ("minute",),
     "second": ("second", "sec"),
 }
-_UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names}
+UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names}
 _CLOCK_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 59)}  # Seconds; the largest.
 _COUNTERS = ("date", "datetime", "timestamp", "time", "t", "step", "period")
-TIME_NAMES = frozenset({*_COUNTERS, *_UNITS})
+TIME_NAMES = frozenset({*_COUNTERS, *UNITS})
 _YEAR_HEADING = re.compile(rf"(?:x|yr?)?{serials.YEAR}(?: \[yr\d+\])?", re.IGNORECASE)
 _DURATION = r"(?:\d{1,5} days?,? )?\d{1,6}:[0-5]\d:[0-5]\d(?:\.\d+)?"
 _SAMPLE_ROWS = 20
@@ -58,7 +58,7 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     # SDMX's name for the time. Its files have other dates too, such as that of the last update.
     if standard := [name for name in names if bare[name] == "time_period"]:
         return standard[:1]
-    units = {_UNITS[plain(name)]: name for name in names if plain(name) in _UNITS}
+    units = {UNITS[plain(name)]: name for name in names if plain(name) in UNITS}
     clock = [units[unit] for unit in _CLOCK_UNITS if unit in units and "hour" in units]
     worded = [name for name, dtype in zip(names, table.dtypes, strict=True) if dtype.kind in "OM"]
     if dated := next((name for name in worded if _holds_dates(table[name])), None):
@@ -88,7 +88,9 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     )
 
 
-def note_other_times(values: pd.DataFrame, stamps: pd.Index, reading: Reading) -> None:
+def note_other_times(
+    values: pd.DataFrame, stamps: pd.Index, reading: Reading, also: Callable[[str], bool] | None
+) -> None:
     """Warn of series that look like time, by their values or, if there are no dates, their name."""
     suspects = [
         name
@@ -98,6 +100,7 @@ def note_other_times(values: pd.DataFrame, stamps: pd.Index, reading: Reading) -
     if stamps.dtype.kind in "if":
         timely = (TIME_NAMES | {"week"}) - {"t"}
         suspects += [name for name in values.columns.tolist() if plain(name) in timely]
+    suspects += filter(also, values.columns) if also else []
     if suspects := [
         name for name in dict.fromkeys(suspects) if name not in (reading.columns or ())
     ]:
@@ -235,7 +238,7 @@ def _within(column: pd.Series, low: int, high: int, unit: str) -> pd.Series:
     if len(bad):
         raise DataError(
             f"{first_cell(bad)} is not a valid {unit} ({low} to {high}). List in `time` a date "
-            "and a time of day, or year, month, day, hour."
+            "and a time of day; year, month, day, hour; or a day and a prompt counter."
         )
     return numbers
 
@@ -256,7 +259,7 @@ def _from_calendar(columns: list[pd.Series]) -> pd.Index:
     """Year and quarter; or year, month, and then perhaps day and time of day."""
     years = _within(columns[0], 1000, 2999, "year").astype(int).to_numpy()
     second = columns[1]
-    if _UNITS.get(plain(str(second.name))) == "quarter" or str(second.iloc[0])[0] in "qQ":
+    if UNITS.get(plain(str(second.name))) == "quarter" or str(second.iloc[0])[0] in "qQ":
         quarters = _within(second, 1, 4, "quarter").astype(int).to_numpy()
         return pd.PeriodIndex.from_fields(year=years, quarter=quarters, freq="Q")
     months = _within(second, 1, 12, "month").astype(int).to_numpy()

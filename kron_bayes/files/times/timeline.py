@@ -180,7 +180,10 @@ def _require_agreement(
     else:
         remedy = "Name the column that tells them apart with `trial`, `module`, `node` or `time`"
         if advice := advise(pd.factorize(slots)[0], dated):
-            remedy = f"Tell them apart with `module`, `node`, `trial` or `where`: here, {advice}"
+            remedy = (
+                "Tell them apart with `module`, `node`, `subject`, `trial`, `time` or `where`: "
+                f"here, {advice}"
+            )
     raise DataError(
         f"{what}, with other values. {remedy}; otherwise set `duplicates` to mean, first or last."
     )

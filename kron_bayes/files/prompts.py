@@ -1,0 +1,130 @@
+"""A diary's time: a day, and a counter of the prompts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from kron_bayes.arrays import Ints
+from kron_bayes.errors import DataError
+from kron_bayes.files.labels import Labels
+from kron_bayes.files.names import plain
+from kron_bayes.files.numbers import absent_cells, is_number, parse_columns
+from kron_bayes.files.reading import TEXT, Reading, first_cell
+from kron_bayes.files.times.columns import UNITS, stamp_rows
+from kron_bayes.files.times.dates import looks_like_date
+
+_CLOCK_NAMES = ("h", "hours", "min", "minutes", "time", "clock")
+
+
+@dataclass(frozen=True)
+class Prompts:
+    """Each row's day and prompt."""
+
+    days: pd.Index  # dates, numbers, or names such as "Mon"
+    counts: Ints
+
+    @classmethod
+    def read(cls, times: pd.DataFrame, reading: Reading) -> "Prompts":
+        """From the columns of the day, and then the counter's."""
+        counts = _numbers(times.iloc[:, -1], reading)
+        if len(bad := times.iloc[:, -1][~((counts % 1 == 0) & (np.abs(counts) < 2**31))]):
+            raise DataError(f"{first_cell(bad)} is not a prompt's number. Correct it.")
+        first = str(times.iloc[0, 0])
+        if times.dtypes.iloc[0] == TEXT and not (is_number(first) or looks_like_date(first)):
+            days = pd.Index(times.iloc[:, 0].astype(object))
+        else:
+            days = stamp_rows(times.iloc[:, :-1], reading)
+        if isinstance(days, pd.DatetimeIndex):
+            days = days.tz_localize(None).normalize()
+        return cls(days, counts.astype(int))
+
+    @property
+    def slots(self) -> pd.Index:
+        """A number for each pair of a day and a prompt."""
+        return pd.Index(pd.factorize(self.days)[0] * (np.ptp(self.counts) + 1) + self.counts)
+
+    def by_day(self, labels: Labels) -> Labels:
+        """With a trial for each day of each trial, in the order of time."""
+        day, names = pd.factorize(self.days, sort=self.days.dtype != object)
+        order = day
+        if self._runs_on(labels):  # A day of the month would put the 1st before the 28th.
+            order = pd.Series(self.counts).groupby([labels.trial, day]).transform("min").to_numpy()
+        names = [name.removesuffix(".0") for name in names.astype(str)]
+        return labels.split(order, np.array(names, dtype=object)[day])
+
+    def across_nights(self, labels: Labels) -> pd.Index:
+        """Steps in which the first prompt of a day follows the last of the day before."""
+        if self._runs_on(labels):
+            return pd.Index(self.counts)
+        if isinstance(self.days, pd.DatetimeIndex):
+            elapsed = (self.days - self.days.min()).days
+        elif self.days.dtype.kind in "if" and not (self.days % 1).to_numpy().any():
+            elapsed = self.days - self.days.min()
+        else:
+            raise DataError(
+                f"Days such as {str(self.days[0])!r} do not tell which one follows which. Give "
+                "their numbers or dates in `time`, or make each a trial, with `trial`."
+            )
+        return pd.Index(elapsed.to_numpy(int) * (np.ptp(self.counts) + 1) + self.counts)
+
+    def _runs_on(self, labels: Labels) -> bool:
+        """Whether the counter goes on from day to day, and does not start again."""
+        rows = pd.DataFrame({"trial": labels.trial, "count": self.counts, "day": self.days})
+        return not rows.drop_duplicates().duplicated(["trial", "count"]).any()
+
+
+def day_columns(times: pd.DataFrame, reading: Reading) -> int:
+    """How many of the time's columns, before a last one that counts prompts, give the day.
+
+    0 if the time is that of a calendar or a clock. Without subjects, a date is followed by an hour.
+    """
+    if times.shape[1] < 2:
+        return 0
+    units = [UNITS.get(name, "hour" * (name in _CLOCK_NAMES)) for name in map(plain, times)]
+    if units[-1] not in ("", "day"):
+        return 0
+    head = times[~absent_cells(times.iloc[:, -1], reading)].head(20)
+    head = head[~absent_cells(head.iloc[:, 0], reading)]
+    if head.empty or not all(is_number(str(cell)) for cell in head.iloc[:, -1]):
+        return 0
+    first = _numbers(head.iloc[:, 0], reading)
+    if ((first >= 1000) & (first < 3000)).all():  # year, month, day
+        return 3 * (reading.by_subject and len(units) == 4)
+    if (first >= 3000).all() or looks_like_date(str(head.iloc[0, 0])):
+        return int(reading.by_subject and len(units) == 2)
+    return int(set(units) <= {"", "day"})
+
+
+def answered(table: pd.DataFrame, clock: list[str], reading: Reading) -> pd.DataFrame:
+    """Without the rows that have no time, as a diary's unanswered prompts often have none."""
+    for name in clock:
+        absent = absent_cells(table[name], reading)
+        if absent.all():
+            raise DataError(f"The column {name!r} is empty. Check `time`.")
+        if absent.any():
+            reading.notes.append(
+                f"{absent.sum()} row(s) with no {name!r} were left out, first row "
+                f"{table.index.get_level_values(0)[absent][0]}."
+            )
+            table = table[~absent]
+    return table
+
+
+def with_unanswered(trials: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """With an empty row for each count that a trial skips, since a few rows show no step."""
+    if trials[0].index.dtype.kind != "i":
+        return trials
+    step = np.gcd.reduce(np.concatenate([np.diff(table.index) for table in trials])) or 1
+
+    def filled(table: pd.DataFrame) -> pd.DataFrame:
+        steps = pd.RangeIndex(table.index[0], table.index[-1] + 1, step, name="time")
+        return table.reindex(steps) if len(table) < len(steps) <= 20 * len(table) else table
+
+    return list(map(filled, trials))
+
+
+def _numbers(column: pd.Series, reading: Reading) -> np.ndarray:
+    """All NaN for a column of text."""
+    parsed = parse_columns(column.to_frame(), replace(reading, notes=[]))
+    return np.full(len(column), np.nan) if parsed.empty else parsed.to_numpy()[:, 0]
