@@ -14,7 +14,7 @@ from kron_bayes.files.times.dates import looks_like_date
 _NUMBERED = r"[ _.]?(?:id|no|nr|num|number|code|index|var)?\.?"
 _PERSON = re.compile(rf"(?:subject|subj|participant|person|patient|respondent|pp){_NUMBERED}")
 _ANYONE = re.compile(rf"(?:id|pid|sub|user|individual){_NUMBERED}")
-_DAY = re.compile(rf"(?:day|date|period|wave|phase|burst|session){_NUMBERED}")
+_DAY = re.compile(rf"(?:day|date|week|month|period|wave|phase|burst|session){_NUMBERED}")
 _PROMPT = re.compile(rf"(?:beep|prompt|ping|occasion|notification){_NUMBERED}")
 _COUNTER = re.compile(rf"(?:step|t|time|signal|obs){_NUMBERED}")
 _WIDEST = 100  # columns that are looked at
@@ -33,8 +33,10 @@ def diary_options(table: pd.DataFrame, dated: bool) -> dict:
             continue
         time = diary_time(table.drop(columns=name), who)
         known = _PERSON.fullmatch(plain(name)) or _ANYONE.fullmatch(plain(name))
-        if time and (len(time) > 1 or not dated) and (known or _in_runs(who)):
-            return {"subject": name, "time": time if len(time) > 1 else time[0]}
+        if len(time) > 1 and (known or (_in_runs(who) and table.duplicated(time).any())):
+            return {"subject": name, "time": time}
+        if time and known and not dated:
+            return {"subject": name, "time": time[0]}
         if known and _in_runs(who) and not (dated and table[name].dtype == TEXT):
             return {"subject": name}
     return {}
