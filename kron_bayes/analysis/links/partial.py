@@ -13,11 +13,14 @@ BLOCK = 256  # rows of a (T, T) matrix that are worked on at a time
 MEMORY = 3  # lags of the errors' autocorrelation that a standard error allows for
 
 
-def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, Floats]:
+def partial_correlations(
+    errors: Floats, seen: Bools, in_time: bool = True
+) -> tuple[Floats, Floats, Floats]:
     """Of (N, T) centred errors, zero where not `seen`. Each of the three results is (T, T).
 
     They are the estimates; the Fisher transforms that test them; and the variances that those
-    would have without a link, which are infinite where a pair cannot be judged.
+    would have without a link, which are infinite where a pair cannot be judged. Rows that are not
+    `in_time` have no order.
     """
     errors, seen = errors[seen.any(axis=1)], seen[seen.any(axis=1)]
     rows, count = errors.shape
@@ -40,7 +43,7 @@ def partial_correlations(errors: Floats, seen: Bools) -> tuple[Floats, Floats, F
     own = (errors - errors @ (slopes * chosen).T) * seen
     del correlation, slopes, tested  # For thousands of series, each is large.
     together = seen.T.astype(np.float32) @ seen
-    variance = _inflation(own, together, estimate * chosen, size)
+    variance = _inflation(own, together, estimate * chosen, size, in_time)
     given = np.maximum.outer(chosen.sum(axis=1), chosen.sum(axis=1)) - (chosen & chosen.T)
     dof = together * (rows - given) / len(seen) - 3
     np.divide(variance, dof, out=variance, where=dof > 0)
@@ -136,7 +139,9 @@ def _given_neighbours(correlation: Floats, target: int, rows: int) -> tuple[Floa
     return slopes, np.sqrt(squares), chosen
 
 
-def _inflation(own: Floats, together: Floats, removed: Floats, size: Floats) -> Floats:
+def _inflation(
+    own: Floats, together: Floats, removed: Floats, size: Floats, in_time: bool
+) -> Floats:
     """(T, T): how far a correlation's variance exceeds that of independent Gaussian rows.
 
     Errors that are large at the same times, or that persist, correlate more by chance. `own`
@@ -157,10 +162,11 @@ def _inflation(own: Floats, together: Floats, removed: Floats, size: Floats) -> 
         kurtosis[at] = moment / (first * second * (1 + 2 * size[at] ** 2))  # less a link's own
     # A pair's few loud rows can be missed by chance, but not those that all the series share.
     least = (kurtosis.sum() - kurtosis.trace()) / max(size.size - len(size), 1)
-    lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
-    memory = lagged / together.diagonal()
     np.maximum(kurtosis, max(least, 1), out=kurtosis)
-    kurtosis *= np.maximum(1 + 2 * memory.T @ memory, 1)
+    if in_time:
+        lagged = np.array([(own[lag:] * own[:-lag]).sum(axis=0) for lag in range(1, MEMORY + 1)])
+        memory = lagged / together.diagonal()
+        kurtosis *= np.maximum(1 + 2 * memory.T @ memory, 1)
     return kurtosis
 
 

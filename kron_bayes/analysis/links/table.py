@@ -8,7 +8,7 @@ import pandas as pd
 from kron_bayes.analysis.edges import selected
 from kron_bayes.analysis.links import pooling
 from kron_bayes.analysis.links.partial import partial_correlations
-from kron_bayes.arrays import Bools, Floats, groups_of
+from kron_bayes.arrays import Bools, Floats, Ints, groups_of
 from kron_bayes.diagnostics.examination import Examination
 from kron_bayes.records.record import Record
 from kron_bayes.threads import one_blas_thread
@@ -26,25 +26,39 @@ class Links:
     @classmethod
     def of(cls, record: Record) -> "Links":
         """Between series, from the one-step errors as the fit weighted them."""
-        panel, design, count = record.panel, record.design, len(record.panel.targets)
+        panel, design = record.panel, record.design
         errors = Examination(record).centred_errors
+        return cls.among(panel.targets, errors, design.observed, panel.codes, design.phase)
+
+    @classmethod
+    def among(
+        cls,
+        names: tuple[str, ...],
+        errors: Floats,
+        seen: Bools,
+        codes: Ints,
+        phase: Ints,
+        in_time: bool = True,
+    ) -> "Links":
+        """From (N, T) centred errors, zero where not `seen`, with a panel's `codes` and phases."""
+        count = len(names)
         estimate, log_factors = np.zeros((count, count)), np.zeros((count, count))
         possible, varying = np.zeros((count, count), dtype=bool), np.flatnonzero(errors.any(axis=0))
         # An earlier phase is among a later one's sources, so links lie within a phase.
         with one_blas_thread():
-            for _, at in groups_of(design.phase[varying]):
+            for _, at in groups_of(phase[varying]):
                 series = varying[at]
                 block = np.ix_(series, series)
                 estimate[block], log_factors[block], possible[block] = _tested(
-                    errors[:, series], design.observed[:, series]
+                    errors[:, series], seen[:, series], in_time
                 )
 
-        pairs, codes = np.triu(possible, 1), panel.codes.astype(np.int32)
+        pairs, codes = np.triu(possible, 1), codes.astype(np.int32)
         ends = [codes[at] for at in np.nonzero(pairs)]
         found = pooling.probabilities(log_factors[pairs], *ends)
         probability = np.zeros((count, count))
         probability[pairs] = probability.T[pairs] = found
-        return cls(panel.targets, pairs | pairs.T, estimate, probability)
+        return cls(names, pairs | pairs.T, estimate, probability)
 
     def at(self, record: Record, level: str | None) -> "Links":
         """Two labels are as probably linked as any two of their series, and as the closest are."""
@@ -83,8 +97,8 @@ class Links:
         return pd.DataFrame({name: values[order] for name, values in columns.items()})
 
 
-def _tested(errors: Floats, seen: Bools) -> tuple[Floats, Floats, Bools]:
+def _tested(errors: Floats, seen: Bools, in_time: bool) -> tuple[Floats, Floats, Bools]:
     """(T, T) partial correlations, log Bayes factors for a link, and the pairs that were judged."""
-    estimate, fisher, variance = partial_correlations(errors, seen)
+    estimate, fisher, variance = partial_correlations(errors, seen, in_time)
     factors = pooling.log_bayes_factors(fisher.ravel(), variance.ravel())
     return estimate, factors.reshape(variance.shape), np.isfinite(variance)
