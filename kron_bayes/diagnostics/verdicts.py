@@ -18,6 +18,7 @@ from kron_bayes.diagnostics import (
     same_step,
     shared_noise,
     stability,
+    trials,
     turbulence,
     whiteness,
 )
@@ -124,6 +125,7 @@ def diagnose(record: Record) -> Diagnostics:
             few_rows.check(exam),
             bandwidth.check(exam),
             own_past.check(exam),
+            *trials.check(exam),
             *([same_step.check(exam)] if record.panel.inputs else []),
             _convergence(bool(estimate.converged), figures),
         )

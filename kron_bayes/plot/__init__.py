@@ -13,11 +13,13 @@ from kron_bayes.plot.heatmaps import factors, matrix
 from kron_bayes.plot.history import common_factors, series
 from kron_bayes.plot.intervals import effects
 from kron_bayes.plot.sharing import links, spillover, variance_shares
+from kron_bayes.plot.subjects import contrast, spread
 from kron_bayes.plot.windows import rolling
 
 __all__ = [
     "backtest",
     "common_factors",
+    "contrast",
     "effects",
     "energy",
     "factors",
@@ -34,6 +36,7 @@ __all__ = [
     "series",
     "shock_response",
     "spillover",
+    "spread",
     "trace",
     "variance_shares",
 ]

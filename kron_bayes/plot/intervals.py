@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -39,10 +40,7 @@ def effects(
     edges = edges.head(checked_count(most, "most"))
     values = edges[["effect", "effect_lower", "effect_upper"]].to_numpy().T
     if level is None:
-        sd = dict(zip(result.sources, result.panel.scale * result.panel.spread, strict=True))
-        values = values * np.array(
-            [sd[edge.source] / sd[edge.target] for edge in edges.itertuples()]
-        )
+        values = in_deviations(result, edges, "effect")
     (axes,) = panels(ax, 1, (6.4, 1.4 + 0.22 * max(len(edges), 4)))
     names = [
         f"{'* ' * edge.confounded}{literal(edge.source)} → {literal(edge.target)}, lag {edge.delay}"
@@ -57,6 +55,13 @@ def effects(
     key += f"\n* {CONFOUNDED}" * bool(edges["confounded"].any())
     frame(axes, f"Effects, by {literal(noun_of(result, level))}", key)
     return axes
+
+
+def in_deviations(result: Result, edges: pd.DataFrame, column: str) -> Floats:
+    """(3, E): a column of effects and the ends of its band, between standardised series."""
+    sd = dict(zip(result.sources, result.panel.scale * result.panel.spread, strict=True))
+    values = edges[[column, f"{column}_lower", f"{column}_upper"]].to_numpy().T
+    return values * np.array([sd[edge.source] / sd[edge.target] for edge in edges.itertuples()])
 
 
 def draw_intervals(

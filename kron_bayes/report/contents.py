@@ -9,6 +9,7 @@ import xarray as xr
 from kron_bayes.analysis.edges import edge_table
 from kron_bayes.analysis.spillover import Decomposition
 from kron_bayes.plot.cells import telling_levels
+from kron_bayes.report.subjects import Variation
 from kron_bayes.results.result import Result
 from kron_bayes.results.standing import Standing, firm_first
 
@@ -26,6 +27,7 @@ class Contents:
     spillover: xr.Dataset | None
     spillover_level: str | None
     left_out: str  # why there is no spillover
+    variation: Variation | None  # if there are subjects
 
     @classmethod
     def of(cls, result: Result) -> "Contents":
@@ -52,7 +54,8 @@ class Contents:
         else:
             steps = 1 if panel.period else HORIZON
             spillover = Decomposition(result, steps, level=level, most_draws=DRAWS).spillover(PROB)
-        return cls(result, edges, result.links(), spillover, level, left_out)
+        variation = Variation.of(result, PROB) if panel.subjects else None
+        return cls(result, edges, result.links(), spillover, level, left_out, variation)
 
     @cached_property
     def findings(self) -> pd.DataFrame:

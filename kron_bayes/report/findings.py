@@ -53,6 +53,8 @@ def how_to_read(result: Result) -> list[str]:
 def leading_edges(contents: Contents) -> list[str]:
     """A sentence for each of the strongest findings between series, then from inputs."""
     result, table = contents.result, contents.findings
+    if result.panel.subjects and not counts_by_standing(result).any():
+        return ["No edge between series is common to the subjects."]
     if all(each.empty for each in contents.edges.values()):
         return [
             "No edge was found: in these data no series is better predicted from the past, its own "
@@ -80,6 +82,8 @@ def overview(contents: Contents) -> Iterator[str]:
     result = contents.result
     if not all(table.empty for table in contents.edges.values()):
         yield from graphs_in_words(contents)
+    if contents.variation:
+        yield from contents.variation.in_words()
     yield from pattern_in_words(result)
     yield from slopes_in_words(result)
     if len(result.panel.columns) > 1:

@@ -13,6 +13,7 @@ from kron_bayes.records.parts import PARTS, part_in_words
 from kron_bayes.report import findings, graphs, pictures
 from kron_bayes.report.contents import Contents
 from kron_bayes.report.leader import leader_in_words
+from kron_bayes.report.sentences import figure
 from kron_bayes.report.settings import settings_used
 from kron_bayes.report.tables import table_data
 from kron_bayes.results import display
@@ -22,7 +23,7 @@ from kron_bayes.series.wording import capitalised
 from kron_bayes.storage.atomic import replacing
 from kron_bayes.threads import on_cores
 
-SHOWN_LINKS = 10
+SHOWN_ROWS = 10  # of a table that cannot be paged through
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
@@ -68,8 +69,12 @@ def _variables(result: Result) -> dict[str, Any]:
         "notes": checks.notes,
         "pictures": drawn | pictures.of_contents(contents),
         "tables": [table_data(result, *each, support) for each in contents.edges.items()],
-        "links": contents.links.head(SHOWN_LINKS).to_dict("records"),
-        "link_count": len(contents.links),
+        "links": contents.links,
+        "variation": contents.variation,
+        "subjects": result.panel.subjects,
+        "groups": result.panel.group_names,
+        "shown_rows": SHOWN_ROWS,
+        "figure": figure,
         "left_out": contents.left_out,
         "leader": leader_in_words(contents),
         "checks": list(checks.checks()),

@@ -10,6 +10,7 @@ from io import StringIO
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import style
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
@@ -20,9 +21,11 @@ from kron_bayes.plot.canvas import layout
 from kron_bayes.plot.cells import cells_of, telling_levels, title_of
 from kron_bayes.plot.history import SERIES, draw_factor, draw_weights
 from kron_bayes.plot.sharing import draw_net, draw_shares
+from kron_bayes.plot.subjects import height_of_spread
 from kron_bayes.records.nouns import noun_of
 from kron_bayes.records.parts import View, part_in_words, views
 from kron_bayes.report.contents import Contents
+from kron_bayes.report.subjects import Variation
 from kron_bayes.results.result import Result
 
 # Text stays text, which is smaller and quicker than outlines, and lets the browser find a font
@@ -31,7 +34,7 @@ from kron_bayes.results.result import Result
 STYLE = {"svg.fonttype": "none", "svg.hashsalt": "kron-bayes", "axes.titley": 1.0}
 HALF, FULL = 5.4, 11.0  # widths in inches
 RIM = np.array([12, 6])  # points. A colour bar widens with its Axes.
-MOST_FACTORS = 3
+MOST_FACTORS, MOST_SPREADS, MOST_CONTRASTS = 3, 4, 2
 MOST_NAMED = 24  # series, along the side of a matrix of half the width
 
 
@@ -58,7 +61,8 @@ def of_result(result: Result) -> dict[str, list[Picture]]:
 def of_contents(contents: Contents) -> dict[str, list[Picture]]:
     """Those of the other sections."""
     with _own_style():
-        return {"links": _links(contents), "spillover": _spillover(contents)}
+        pictures = {"links": _links(contents), "spillover": _spillover(contents)}
+        return pictures | (_subjects(contents.variation) if contents.variation else {})
 
 
 @contextmanager
@@ -113,6 +117,30 @@ def _links(contents: Contents) -> list[Picture]:
         _draw(f"Links by {noun_of(result, level)}", partial(plot.links, result, level), HALF, 4.8)
         for level in (levels if len(contents.links) else [])
     ]
+
+
+def _subjects(variation: Variation) -> dict[str, list[Picture]]:
+    """The edges that vary most; the groups that differ most surely, each with an edge."""
+    result, differences = variation.result, variation.differences
+
+    def spreads(edges: pd.DataFrame) -> list[Picture]:
+        size = HALF, height_of_spread(len(result.subjects))
+        return [
+            _draw(
+                f"{source} → {target}, by subject",
+                partial(plot.spread, result, source, target),
+                *size,
+            )
+            for source, target in zip(edges["source"], edges["target"], strict=True)
+        ]
+
+    contrasts, pairs = [], differences[["a", "b"]].drop_duplicates().head(MOST_CONTRASTS)
+    for at, (a, b) in pairs.iterrows():
+        contrasts.append(
+            _draw(f"Group {b} less {a}", partial(plot.contrast, result, a, b), HALF, 4.0)
+        )
+        contrasts += spreads(differences.loc[[at]])
+    return {"spreads": spreads(variation.varying.head(MOST_SPREADS)), "contrasts": contrasts}
 
 
 def _factors(result: Result) -> list[Picture]:
