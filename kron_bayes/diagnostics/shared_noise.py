@@ -30,7 +30,8 @@ class Correlation:
         return cls(matrix, float(pairs.mean()) if pairs.size else 0.0, float(chance))
 
 
-def check(correlation: Correlation, modelled: bool) -> Finding:
+def check(correlation: Correlation, modelled: bool, subjects: bool) -> Finding:
+    """With `subjects` it is expected, and is the field's contemporaneous network."""
     found = (
         f"The mean absolute residual correlation is {correlation.mean:.2f} "
         f"({correlation.chance:.2f} by chance)."
@@ -39,4 +40,7 @@ def check(correlation: Correlation, modelled: bool) -> Finding:
     shared = correlation.mean - correlation.chance >= NOTABLE
     if shared and modelled:
         found += " The model allows for this shared noise, which no edge shows."
-    return Finding("shared noise", found, advice, shared and not modelled, shared and modelled)
+    elif shared and subjects:
+        found += " No edge shows this shared noise, but links() does."
+    known = modelled or subjects
+    return Finding("shared noise", found, advice, shared and not known, shared and known)

@@ -116,7 +116,7 @@ def diagnose(record: Record) -> Diagnostics:
         enough_lags, delayed = lags.check(exam)
         findings = (
             white,
-            shared_noise.check(correlation, modelled=bool(estimate.joint)),
+            shared_noise.check(correlation, bool(estimate.joint), bool(record.panel.subjects)),
             enough_lags,
             turbulence.check(exam),
             outlier_rows.check(exam),

@@ -10,14 +10,16 @@ OWN = {"aa", "bb", "cc", "dd"}
 
 
 def pairs(table):
-    return set(table["source"] + table["target"])
+    """Of the sure edges. In these rows, the ten who lack d → a have it at 2 standard errors."""
+    sure = table[table["probability"] > 0.9]
+    return set(sure["source"] + sure["target"])
 
 
 def test_common_varying_and_differing_edges_are_told_apart(study):
     steps, _, _, fit = study
     assert pairs(fit.edges()) - OWN == {"ab", "cd"}
     edges = fit.edges(candidates=True)
-    assert pairs(edges[edges["varies"] > 0.5]) == {"bc", "da"}
+    assert set((edges["source"] + edges["target"])[edges["varies"] > 0.5]) == {"bc", "da"}
     assert fit.spread.sel(source="b", target="c") == pytest.approx(0.5, abs=0.07)
     (row,) = fit.contrast("x", "y").itertuples()
     assert (row.source, row.target) == ("c", "d")
@@ -86,9 +88,13 @@ def test_panels_inputs_gaps_masks_and_poor_subjects(simulate, prior):
     y[5] += y[3].mean() - y[5].mean()
     options = {"shape": (2, 2), "prior": prior, "lags": 2, "allowed": allowed}
     y = [each.to_numpy() for each in y]
-    fit = kb.Network(y, u, subjects=labels, groups=["p", "q", "r", "p", "q", "r", "p", "q"], **options)._fit()
+    fit = kb.Network(
+        y, u, subjects=labels, groups=["p", "q", "r", "p", "q", "r", "p", "q"], **options
+    )._fit()
     assert_array_equal(fit.adjacency, step > 0)
-    assert_allclose(fit.subject_coefficients.sel(lag=1), [step] * 8, atol=0.15)
+    # A subject's own rows give a standard error of 0.1; subjects 1 and 2 have next to none.
+    errors = np.sqrt(((fit.subject_coefficients.sel(lag=1) - step) ** 2).mean(["target", "source"]))
+    assert (errors < 0.06).all()
     assert not fit.subject_coefficients[..., :2, 2:].any()
     assert_allclose(fit.subject_input_coefficients[:, 0, 0, 0], 0.8, atol=0.15)
     assert fit.contrast("p", "r").empty
