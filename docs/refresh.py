@@ -1,6 +1,6 @@
-"""Run the code of the README and the tutorial, and bring their outputs and pictures up to date.
+"""Run the code of the README and the worked pages, and bring their outputs and pictures up to date.
 
-    python docs/refresh.py
+    python docs/refresh.py [README tutorial subjects]
 
 The data are read from the folder $KRON_BAYES_DATA. The sentences are not rewritten: read them.
 """
@@ -8,6 +8,7 @@ The data are read from the folder $KRON_BAYES_DATA. The sentences are not rewrit
 import os
 import re
 import shutil
+import sys
 import warnings
 from contextlib import chdir, redirect_stdout
 from io import StringIO
@@ -21,7 +22,8 @@ import kron_bayes as kb
 
 DOCS = Path(__file__).resolve().parent
 README, TUTORIAL = DOCS.parent / "README.md", DOCS / "tutorial.md"
-PANEL = Path("gvar", "gvar_18x5_levels.csv")
+PAGES = {page.stem: page for page in (README, TUTORIAL, DOCS / "subjects.md")}
+FILES = "gvar/gvar_18x5_levels.csv", "subjects/koval2013.csv"
 BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 
 
@@ -35,7 +37,8 @@ def run(page: Path, data: Path, folder: Path) -> tuple[str, dict[str, Any]]:
         lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
         return block[1] + f"\n```text\n{lines}```\n" * bool(lines)
 
-    shutil.copyfile(data / PANEL, folder / PANEL.name)
+    for name in FILES:
+        shutil.copyfile(data / name, folder / Path(name).name)
     with chdir(folder), warnings.catch_warnings(action="ignore", category=kb.KronBayesWarning):
         text = BLOCK.sub(with_output, page.read_text("utf-8"))
     plt.close("all")
@@ -62,7 +65,7 @@ def main() -> None:
     data = Path(os.environ["KRON_BAYES_DATA"]).resolve()
     plt.switch_backend("agg")
     with TemporaryDirectory() as folder:
-        for page in (README, TUTORIAL):
+        for page in map(PAGES.__getitem__, sys.argv[1:] or PAGES):
             text, variables = run(page, data, Path(folder))
             page.write_text(text, "utf-8")
             if page is README:

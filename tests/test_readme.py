@@ -57,6 +57,18 @@ def test_the_tutorial(run, tmp_path):
         assert (tmp_path / name).is_file()
 
 
+@pytest.mark.slow
+def test_the_page_on_subjects(run):
+    found = run(refresh.PAGES["subjects"])
+    fit, effects = found["fit"], found["edges"].set_index(["source", "target"])["effect"]
+    for a, b in [("Sad", "Depressed"), ("Happy", "Relaxed")]:
+        assert effects[a, b] > 0 < effects[b, a]
+    assert effects["Relaxed", "Stressed"] < 0
+    assert fit.varies.sel(source="Stressed", target="Stressed") > 0.9
+    (row,) = fit.contrast(found["a"], found["b"]).itertuples()
+    assert (row.source, row.target, row.difference > 0) == ("Depressed", "Depressed", True)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

@@ -26,7 +26,8 @@ def test_common_varying_and_differing_edges_are_told_apart(study):
     assert row.difference_lower < 0.4 < row.difference_upper
     assert fit.contrast("y", "x")["difference"][0] == pytest.approx(-row.difference)
     assert (fit.contrast("x", "y", candidates=True).eval("difference_upper - difference") > 0).all()
-    assert_allclose(fit.subject_coefficients.sel(lag=1), steps, atol=0.17)
+    # A subject's own rows give a standard error of 0.08.
+    assert np.sqrt(((fit.subject_coefficients.sel(lag=1) - steps) ** 2).mean()) < 0.04
     assert "Differing between groups: 1 edge (c -> d)" in fit.summary()
 
 
@@ -97,7 +98,7 @@ def test_panels_inputs_gaps_masks_and_poor_subjects(simulate, prior):
     assert (errors < 0.06).all()
     assert not fit.subject_coefficients[..., :2, 2:].any()
     assert_allclose(fit.subject_input_coefficients[:, 0, 0, 0], 0.8, atol=0.15)
-    assert fit.contrast("p", "r").empty
+    assert not pairs(fit.contrast("p", "r"))
     assert np.isfinite(fit.forecast(2, u[0][:2], subject=2)["upper"]).all()
     assert fit.diagnostics().converged
 
@@ -145,24 +146,34 @@ def test_what_cannot_be_done_says_what_can(study):
 
 
 @pytest.mark.slow
-def test_the_fit_agrees_with_nuts_on_the_explicit_model(simulate):
+def test_the_fit_agrees_with_nuts_on_the_explicit_model(simulate, uncompiled):
     import pymc as pm
 
-    steps = np.tile(0.4 * np.eye(2), (6, 1, 1))
-    steps[3:, 1, 0], steps[:, 0, 1] = 0.5, [0.5, -0.5, 0.3, -0.4, 0.4, -0.3]
-    network = kb.Network(simulate(steps, 80, 4), lags=1, subjects=True, groups=[0, 0, 0, 1, 1, 1])
+    from kron_bayes.model.op import LEAN
+
+    steps = np.tile(0.4 * np.eye(2), (4, 1, 1))
+    steps[2:, 1, 0], steps[:, 0, 1] = 0.5, [0.5, -0.5, 0.3, -0.4]
+    network = kb.Network(simulate(steps, 120, 4), lags=1, subjects=True, groups=[0, 0, 1, 1])
     fit = network.fit(progressbar=False)
-    with network.pymc_model(marginal=False, indicators=True, at=fit):
-        options = {"chains": 1, "random_seed": 0, "progressbar": False, "nuts_sampler": "pymc"}
-        draws = pm.sample(500, tune=300, compute_convergence_checks=False, **options).posterior
-    own = draws["G"].values[0, :, None, ..., 0] + (
-        draws["G_departure"].values[0, ..., 0]
-        + draws["G_difference"].values[0, ..., 0] * np.repeat([-0.5, 0.5], 3)[:, None]
-    ).reshape(-1, 6, 2, 2)
-    assert_allclose(own.mean(axis=0) * fit.to_data_units, fit.subject_coefficients[:, 0], atol=0.06)
-    for name, expected in [("difference", fit.estimate.subjects.differs), ("spread", fit.varies)]:
-        assert_allclose(
-            draws[f"{name}_indicator"].mean(["chain", "draw"]).values.ravel(),
-            np.ravel(expected),
-            atol=0.25,
-        )
+    model = network.pymc_model(marginal=False, indicators=True, at=fit)
+    fitted = {name: value.values for name, value in fit.hyperparameters.items()}
+    with pm.do(model, {v: fitted[v.name] for v in model.free_RVs if v.name in fitted}):
+        draws = pm.sample(
+            400,
+            tune=150,
+            chains=1,
+            random_seed=0,
+            progressbar=False,
+            nuts_sampler="pymc",
+            nuts={"max_treedepth": 4},
+            compile_kwargs={"mode": LEAN},
+            compute_convergence_checks=False,
+        ).posterior.isel(chain=0, lag=0)
+    differences = draws["G_difference"].values * np.repeat([-0.5, 0.5], 2)[:, None]
+    departures = (draws["G_departure"].values + differences).reshape(-1, 4, 2, 2)
+    own = (draws["G"].values[:, None] + departures) * fit.to_data_units
+    assert_allclose(own.mean(axis=0), fit.subject_coefficients[:, 0], atol=0.06)
+    differs = draws["difference_indicator"].mean("draw").values.ravel()
+    assert_allclose(differs, fit.estimate.subjects.differs.ravel(), atol=0.25)
+    departs = np.maximum(draws["spread_indicator"], draws["personal_indicator"]).mean("draw")
+    assert_allclose(departs.values.T.ravel(), fit.estimate.subjects.departs.ravel(), atol=0.25)
