@@ -141,6 +141,7 @@ def sample(
     scheduler: Scheduler = None,
 ) -> None:
     """Give every edge a probability by MCMC. Slower than fit."""
+    series.require_no_subjects("sample")
 
     def estimate(network: "kb.Network", client: Any) -> "kb.Posterior":
         return network.sample(
@@ -218,6 +219,7 @@ def rolling(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit the network in moving windows, to see since when an edge has been there."""
+    series.require_no_subjects("rolling")
     options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
     with staged(out, ROLLING_FILES, [*series.sources(), *edges.files()]) as scratch, working():
         (network,) = _networks(series, file, [model], edges)
@@ -256,6 +258,7 @@ def backtest(
     ] = None,
 ) -> None:
     """Score forecasts from past origins, beside a random walk and an autoregression."""
+    series.require_no_subjects("backtest")
     sources = [*series.sources(), *edges.files()]
     options: dict[str, Any] = {"random_seed": seed} if method is Estimator.SAMPLE else {}
     with staged(out, BACKTEST_FILES, sources) if out else nullcontext() as scratch, working():
@@ -294,6 +297,7 @@ def compare(
     out: TableFile = None,
 ) -> None:
     """Rank several models by how well they predict the last rows."""
+    series.require_no_subjects("compare")
     models = variants(model, vary or [])
 
     def table() -> "pd.DataFrame":

@@ -14,6 +14,7 @@ from kron_bayes.cli.messages import working
 from kron_bayes.cli.options import FileOptions, ForecastOptions
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files import read_table
+from kron_bayes.files.diaries import IF_ONE_RECORDING
 from kron_bayes.files.reading import listing
 from kron_bayes.files.subjects import Subjects, trials_in
 from kron_bayes.files.table import EmptySeries
@@ -67,9 +68,12 @@ def _last_trial(
     subject: str | None, keywords: dict[str, Any], path: Path, columns: list[str] | None = None
 ) -> pd.DataFrame:
     try:
-        read = read_table(path, columns=columns, **keywords)
-    except DataError as error:  # Here `subject` is a subject's name.
-        raise type(error)(re.sub("`subject(?=[`=])", "`subject_column", str(error))) from error
+        with warnings.catch_warnings(record=True) as notes:
+            read = read_table(path, columns=columns, **keywords)
+    except DataError as error:
+        raise type(error)(_reworded(error)) from error
+    for note in notes:
+        warnings.warn(_reworded(note.message), note.category, stacklevel=2)
     if isinstance(read, Subjects) and "subject" in keywords and (subject or len(read) > 1):
         if subject not in read:
             raise DataError(f"{path} has the subjects {listing(read)}. Name one with `subject`.")
@@ -77,14 +81,20 @@ def _last_trial(
     return trials_in(read)[-1]
 
 
+def _reworded(message: object) -> str:
+    """Here `subject` is a subject's name, and there is no `columns`."""
+    text = str(message).removesuffix(IF_ONE_RECORDING)
+    return re.sub("`subject(?=[`=])", "`subject_column", text)
+
+
 def _new_rows(
     path: Path, columns: list[str], inputs: list[str], read: Callable[..., pd.DataFrame]
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The series up to their last value, and the inputs if the file has them too."""
-    with suppress(EmptySeries):  # Only an absent series is an error. An empty one is nowcast.
-        read(path, columns=columns)
     with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
         table = read(path)
+    with suppress(EmptySeries):  # Only an absent series is an error. An empty one is nowcast.
+        read(path, columns=columns)
     y = table.reindex(columns=columns)
     has_inputs = table.columns.isin(inputs).any()
     return y.loc[: y.last_valid_index()], table.reindex(columns=inputs) if has_inputs else None

@@ -29,7 +29,6 @@ _OTHERWISE_NAMED = {
 }
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
-    r"|(?<![^\s(])`?(?P<asked>subjects)=True`?"
     r"|^(?P<list>allowed|required)(?= names | has )"
     r"|(?P<tables>(?<![^\s(])`?graph_covariates`?(?![/.\\]\w))"
     rf"|`(?P<call>(?:{_OPTIONS}|subject_column)=[^`]+)`"
@@ -55,7 +54,7 @@ def in_flags(message: str) -> str:
 
 
 def _as_flags(found: re.Match[str]) -> str:
-    if option := found["option"] or found["list"] or found["asked"]:
+    if option := found["option"] or found["list"]:
         return _OTHERWISE_NAMED.get(option) or _flag(option)
     if found["tables"]:
         return "--graph-covariate"

@@ -106,6 +106,14 @@ class SeriesOptions:
     def by_subject(self) -> bool:
         return self.subject is not None or self.combine == "subjects"
 
+    def require_no_subjects(self, command: str) -> None:
+        """Before any file is read, and with a remedy in flags."""
+        if self.by_subject:
+            pooled = "`trial`" if self.subject is not None else "`combine='trials'`"
+            raise DataError(
+                f"Only the command fit takes subjects. For {command}, pool them with {pooled}."
+            )
+
     def sources(self) -> list[Path]:
         """All the files that are read."""
         from kron_bayes.files.subjects import group_source  # pandas is slow to import.

@@ -36,6 +36,11 @@ def read_series(
         group=series.group,
         **file.keywords(),
     )
+    if isinstance(read, Subjects) and len(read) < 2:
+        raise DataError(
+            "Only one subject was read. Give a file, a matrix or a label in the column `subject` "
+            f"to each of several, or leave out `{'subject' if series.subject else 'combine'}`."
+        )
     trials = trials_in(read)
     names = list(trials[0].columns)
     excluded = set(select(split_names(series.exclude) or [], names, "exclude"))
@@ -71,15 +76,16 @@ def _unusable(read: Tables, excluded: set[str], by_name: set[str], model: ModelO
     counts = (changes if model.difference else values).count()
     scarce = counts < min(_ENOUGH_VALUES * (model.period or 1), counts.max() / 2)
     constant = (values.min() == values.max()) & ~scarce
-    trait = pd.Series(False, values.columns)
+    unit = "trial"
     if isinstance(read, Subjects):
-        own = values.groupby(np.repeat(list(read), [sum(map(len, each)) for each in read.values()]))
-        trait = ~(own.max() > own.min()).any() & ~scarce & ~constant
+        unit, lengths = "subject, like a `group`", [sum(map(len, own)) for own in read.values()]
+    within = values.groupby(np.repeat(range(len(lengths)), lengths))
+    trait = ~(within.max() > within.min()).any() & ~scarce & ~constant
     counter = (changes.min() == changes.max()) & (changes.count() > 2) & ~scarce & ~constant
     reasons = {
         "have too few values": scarce,
         "are constant": constant,
-        "are constant within each subject, like a `group`": trait,
+        f"are constant within each {unit}": trait,
         "only count up": counter & ~trait,
     }
     unusable = set()

@@ -15,7 +15,7 @@ from kron_bayes.threads import runs
 BLOCK = 256  # targets at a time, which bounds the memory
 ADVICE = (
     "One network for all of them can miss such an edge, or give it to trials that lack it. If they "
-    "are of different subjects, pass subjects=True, or subjects= with a label for each trial."
+    "are of different subjects, say whose they are with `subjects`."
 )
 
 

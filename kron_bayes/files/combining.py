@@ -42,7 +42,10 @@ def combine_files(
             f"More than one file has {listing(shared)}. Set `combine` to modules or trials."
         )
     if len({len(file) for file in files}) > 1:
-        raise DataError("The files have different numbers of trials, so they cannot be joined.")
+        remedy = " Give a file of the subjects' groups as `group`." * any(subjects)
+        raise DataError(
+            f"The files have different numbers of trials, so they cannot be joined.{remedy}"
+        )
     if any(file.subjects != contents[0].subjects for file in contents):
         raise DataError("The files have different subjects, so they cannot be joined.")
     joined = [pd.concat(parts, axis=1, sort=True) for parts in zip(*files, strict=True)]

@@ -19,6 +19,7 @@ _PROMPT = re.compile(rf"(?:beep|prompt|ping|occasion|notification){_NUMBERED}")
 _COUNTER = re.compile(rf"(?:step|t|time|signal|obs){_NUMBERED}")
 _WIDEST = 100  # columns that are looked at
 _REPEATS = 0.02  # the share of the rows that may repeat a time by mistake
+IF_ONE_RECORDING = " If they are one, choose the series with `columns`."
 
 
 def diary_options(table: pd.DataFrame, dated: bool) -> dict:
@@ -71,6 +72,13 @@ def is_diary_time(name: str) -> bool:
     return bool(_DAY.fullmatch(plain(name)) or _PROMPT.fullmatch(plain(name)))
 
 
+def require_prompt_last(clock: list[str]) -> None:
+    """The other way round, each prompt would be a trial, and the days its steps."""
+    if (early := _named(_PROMPT, clock[:-1])) and _DAY.fullmatch(plain(clock[-1])):
+        time = [name for name in clock if name not in early] + early
+        raise DataError(f"In `time` the prompt comes last. Use {setting(time=time)}.")
+
+
 def require_no_diary(table: pd.DataFrame, dated: bool, reading: Reading) -> None:
     """Refuse to run one person's rows on into the next's; only warn if series were chosen."""
     if not (options := diary_options(table, dated)):
@@ -80,7 +88,7 @@ def require_no_diary(table: pd.DataFrame, dated: bool, reading: Reading) -> None
         f"one recording. Read them apart with {setting(**options)}."
     )
     if reading.columns is None and reading.time != ():
-        raise DataError(f"{message} If they are one, choose the series with `columns`.")
+        raise DataError(message + IF_ONE_RECORDING)
     reading.notes.append(message)
 
 

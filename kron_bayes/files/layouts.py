@@ -10,7 +10,13 @@ from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.files import keys as key_columns
 from kron_bayes.files.across import VALUE, lengthen, require_few_columns, time_headings
-from kron_bayes.files.diaries import diary_options, diary_time, is_diary_time, require_no_diary
+from kron_bayes.files.diaries import (
+    diary_options,
+    diary_time,
+    is_diary_time,
+    require_no_diary,
+    require_prompt_last,
+)
 from kron_bayes.files.labels import Labels, as_labels, label_rows
 from kron_bayes.files.limits import require_few_cells, require_few_series
 from kron_bayes.files.names import JOIN, matching, plain, select_one
@@ -53,8 +59,9 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     table = key_columns.filter_rows(table, reading.where)
     keys = key_columns.select_keys(table.columns.tolist(), reading)
     used = [name for names in keys.values() for name in names]
-    group = [select_one(reading.group, list(table.columns), "group")] if reading.group else []
+    group = _group_column(table, reading)
     clock = _time_columns(table, used, reading)
+    require_prompt_last(clock)
     days = day_columns(table[clock], reading)
     diary = bool(days or reading.by_subject or len(keys.get("trial", ())) > 1)
     table = answered(table, clock, reading) if diary else table
@@ -93,6 +100,15 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     subjects = [labels.subjects[at] for at in np.flatnonzero(np.bincount(labels.trial))]
     trials = with_unanswered(trials) if diary else trials
     return Contents(trials, offered, subjects, list(dict.fromkeys(groups)))
+
+
+def _group_column(table: pd.DataFrame, reading: Reading) -> list[str]:
+    """Empty if none was asked for."""
+    try:
+        return [select_one(reading.group, list(table.columns), "group")] if reading.group else []
+    except DataError as error:
+        elsewhere = setting(group=f"{reading.group}=people.csv")
+        raise DataError(f"{error} For a column of another file, use {elsewhere}.") from None
 
 
 def _time_columns(table: pd.DataFrame, keys: list[str], reading: Reading) -> list[str]:

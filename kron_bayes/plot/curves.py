@@ -23,9 +23,11 @@ from kron_bayes.plot.cells import cells_of, checked_result
 from kron_bayes.plot.labels import arrow, literal, position, positions
 from kron_bayes.plot.times import mark_times, on_axis
 from kron_bayes.records.bands import half_width
+from kron_bayes.records.subjects import for_subject
 from kron_bayes.results.result import Result
 from kron_bayes.results.standing import LABELS
 from kron_bayes.series.checks import checked_count
+from kron_bayes.series.subjects import label_of
 
 PANELS = 6
 PANEL_SIZE = (3.5, 2.5)
@@ -127,16 +129,20 @@ def forecast(
     ax: Any = None,
     y: Any = None,
     given: Any = None,
+    subject: Any = None,
 ) -> np.ndarray:
-    """The end of the data and `result.forecast(steps, u, prob, y, given)`, one target a panel.
+    """The end of the data and `result.forecast(steps, u, prob, y, given, subject)`, by target.
 
     By default the targets are the first six, and the `history` is three times `steps` rows.
     """
     names = checked_result(result).panel.columns
     first = range(min(panel_count(ax, PANELS), len(names)))
     chosen = first if targets is None else positions(targets, names)
-    found = result.forecast(steps, u, prob, y, given)
-    trial, _ = starting_point(result.panel, y, u, steps)
+    if subject is None and y is None:
+        subject = result.panel.trials[-1].subject
+    found = result.forecast(steps, u, prob, y, given, subject)
+    trial, _ = starting_point(for_subject(result, subject).panel, y, u, steps)
+    whose = "" if subject is None else f", subject {literal(label_of(subject), 18)}"
     rows = max(3 * steps, 20) if history is None else checked_count(history, "history")
     ticks = np.arange(max(trial.start, trial.end - rows), trial.end)
     ticks = ticks[trial.clock.occurs(ticks)]
@@ -145,7 +151,7 @@ def forecast(
     for each, column in zip(axes, chosen, strict=True):
         each.plot(past, trial.values[ticks - trial.start, column], color=INK, linewidth=1)
         _curve(each, future, *_band_of(found, column))
-        frame(each, literal(names[column]), y=f"data; forecast, {100 * prob:g}% band")
+        frame(each, literal(names[column]) + whose, y=f"data; forecast, {100 * prob:g}% band")
         mark_times(each, found.indexes["time"])
     return axes
 

@@ -53,11 +53,15 @@ def spread(
         size = np.clip(pitch, 2, 4) ** 2
         axes.scatter(effect[own], own, s=size, color=colour, marker=marker, zorder=3)
         if panel.groups:
-            key[Line2D([], [], color=colour, marker=marker, markersize=4)] = literal(group)
+            line = Line2D([], [], color=colour, marker=marker, markersize=4)
+            key[line] = f"group {literal(group, 18)}"
     common = result.estimate.responses.at(*at).sum() * units
     axes.axvline(0, color=GREY, linewidth=0.7, zorder=0)
     key[axes.axvline(common, color=INK, linewidth=1, linestyle="--")] = "common effect"
-    axes.legend(key, key.values(), fontsize=SMALL, loc="best", edgecolor="none")
+    # Beside the plot, since the bands can fill any corner of it.
+    axes.legend(
+        key, key.values(), fontsize=SMALL, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
     named = pitch >= 0.9 * SMALL
     axes.set_yticks(range(count * named), [literal(name) for name in names if named])
     axes.set_ylim(count - 0.5 + 0.01 * count, -0.5 - 0.01 * count)
@@ -94,7 +98,7 @@ def contrast(
     key += "\nin brackets: the probability that they do"
     key += "\nhollow: probably no difference" * bool(unlisted.any())
     first, second = (literal(label_of(group), 18) for group in (a, b))
-    frame(axes, f"Effects in group {second} less {first}", key)
+    frame(axes, f"Group {second} less group {first}", key)
     return axes
 
 

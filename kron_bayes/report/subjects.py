@@ -18,7 +18,7 @@ class Variation:
     """Each table holds what has a probability above ½."""
 
     result: Result
-    varying: pd.DataFrame  # source, target, effect, spread and probability; the widest first
+    varying: pd.DataFrame  # source, target, effect, spread and probability
     differences: pd.DataFrame  # the contrasts of every two groups `a` and `b`, the surest first
     links: pd.DataFrame
 
@@ -55,11 +55,14 @@ class Variation:
 
 
 def _varying(result: Result) -> pd.DataFrame:
-    """From the matrices, since an edge whose effects cancel is not among the common ones."""
+    """The widest first, but self-loops last, since they would crowd out the rest.
+
+    From the matrices, since an edge whose effects cancel is not among the common ones.
+    """
     subjects, names = subjects_of(result), pd.Index(result.sources)
     rows, columns = np.nonzero(subjects.varies > 0.5)
     sd = result.panel.spread
-    order = np.argsort(-subjects.spread[rows, columns] * sd[columns] / sd[rows], kind="stable")
+    order = np.lexsort([-subjects.spread[rows, columns] * sd[columns] / sd[rows], rows == columns])
     at = rows[order], columns[order]
     return pd.DataFrame(
         {

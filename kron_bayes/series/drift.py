@@ -95,7 +95,8 @@ def level_shifts(trials: Sequence[Floats], names: Sequence[str]) -> Iterator[str
     if shifted.any():
         yield (
             f"The trials sit at different levels in {quoted(names, shifted)}, but one mean is "
-            "removed from all, which creates false edges. Use detrend='per_trial'."
+            "removed from all, which creates false edges. Use detrend='per_trial', or if they are "
+            "of different subjects, say whose they are with `subjects`."
         )
 
 

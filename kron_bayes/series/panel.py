@@ -243,7 +243,7 @@ class Panel:
         """What was read: rows, step, modules, nodes, inputs, trials and gaps."""
         first, last = self.trials[0], self.trials[-1]
         steps = sum(len(trial.values) for trial in self.trials)
-        extent = f"in {len(self.trials)} trials"
+        extent = f"in {len(self.trials):,} trials"
         if len(self.trials) == 1:
             ends = first.clock.labels(np.array([first.start, last.end - 1])).astype(str)
             extent = f"from {ends[0]} to {ends[1]}"
