@@ -1,6 +1,7 @@
 """From the command's files and flags to the series `y` and the inputs `u`."""
 
 import warnings
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from kron_bayes.files.reading import listing
 from kron_bayes.files.subjects import Subjects, trials_in
 
 Trials = list[pd.DataFrame]
-Tables = pd.DataFrame | Trials | Subjects
+Tables: TypeAlias = pd.DataFrame | Trials | Subjects
 _ENOUGH_VALUES = 20  # At each phase. A series with fewer must be half as full as the fullest.
 
 

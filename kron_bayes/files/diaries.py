@@ -49,7 +49,8 @@ def diary_time(table: pd.DataFrame, who: Ints) -> list[str]:
     for counter in _named(_PROMPT, names) + _named(_COUNTER, names):
         if pd.to_numeric(table[counter].head(20), errors="coerce").isna().all():
             continue
-        days, parts = [], who
+        days: list[str] = []
+        parts = who
         for name in names:
             column = table[name]
             dated = column.dtype.kind == "M" or looks_like_date(str(column.iloc[0]))

@@ -74,7 +74,7 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
         keep, stamps = in_window(stamps, reading)
     if not keep.all():
         table, spare, times, labels = table[keep], spare[keep], times[keep], labels[keep]
-    whose = np.array(labels.subjects, dtype=object)[labels.trial] if group else []
+    whose = [labels.subjects[trial] for trial in labels.trial.tolist()] if group else []
     groups = [
         pair for at in group for pair in zip(whose, as_labels(table[at], reading), strict=True)
     ]

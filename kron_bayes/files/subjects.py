@@ -47,7 +47,7 @@ def group_source(group: str | os.PathLike[str] | None) -> tuple[str | None, Path
     (('arm', None), ['arm', 'people.csv'])
     """
     if not isinstance(group, str):
-        return None, group and Path(group)
+        return None, None if group is None else Path(group)
     if not re.search(r"(?i)\.(csv|tsv|txt|xlsx?|parquet|dta|sav|rds|rdata|gz|zip)$", group):
         return group, None
     column, equals, file = group.partition("=")
