@@ -249,7 +249,9 @@ def _advice(
         if "time" in options or (options and not dated and names == [options["subject"]]):
             return setting(**options)
     time = diary_time(table.drop(columns=keys), _whose(table, keys))
-    if len(time) > 1 and day_columns(table[time], reading) and tuple(time) != reading.time:
+    # Without subjects or prompts, what comes before a step is a trial, and not a day.
+    diary = len(time) > 1 and (reading.by_subject or is_diary_time(time[-1]))
+    if diary and day_columns(table[time], reading) and tuple(time) != reading.time:
         return setting(time=time)
     return setting(**key_columns.assign_roles(spare, names, reading, dated)) if names else None
 

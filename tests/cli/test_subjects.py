@@ -49,7 +49,7 @@ def test_from_the_suggested_flags_to_a_forecast(run, diary, monkeypatch):
     assert contrasts["difference"][0] == pytest.approx(b - a, abs=0.15)  # its standard error
     own = pd.read_csv("out/subject_edges.csv").query("source == 'stress' and target == 'worry'")
     assert {104, 105, 106} <= set(own["subject"])
-    assert "source" in pd.read_csv("out/subject_links.csv")
+    assert "partial_correlation" in pd.read_csv("out/subject_links.csv")
 
     forecast = "forecast", "out", "--steps", 2
     assert "--subject takes one of '101'" in run(*forecast).err
