@@ -65,4 +65,7 @@ def dated(record: Record, trial: int, *ticks: int) -> str:
     """One time, or the two ends of a stretch, in words."""
     trials = record.panel.trials
     times = " to ".join(trials[trial].clock.labels(np.array(ticks)).astype(str))
+    if (subject := trials[trial].subject) is not None:
+        number = sum(each.subject == subject for each in trials[:trial])
+        return f"{times} of trial {number} of subject {subject}"
     return f"{times} of trial {trial}" if len(trials) > 1 else times
