@@ -15,7 +15,7 @@ import pandas as pd
 
 import kron_bayes as kb
 from benchmarks import problems
-from kron_bayes.analysis.shocks import impacts, paths
+from kron_bayes.analysis.shocks import identification, paths
 from kron_bayes.analysis.spillover import flows, shares_of
 from kron_bayes.arrays import Floats
 
@@ -40,7 +40,9 @@ def least_squares_shares(name: str) -> tuple[Floats, Floats]:
 def true_shares(coefficients: Floats, covariance: Floats, kind: str = "generalized") -> Floats:
     """Of a VAR with these (lags, T, T) coefficients."""
     response = np.concatenate([0 * coefficients[:1], coefficients])
-    return shares_of(paths(response, impacts(covariance, kind, np.arange(len(covariance))), STEPS))
+    if kind == "generalized":
+        return shares_of(paths(response, identification.generalized(covariance), STEPS))
+    return shares_of(paths(response, np.linalg.cholesky(covariance), STEPS))
 
 
 def onset(run: int) -> tuple[Floats, tuple[int, int]]:

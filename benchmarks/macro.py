@@ -15,7 +15,7 @@ import xarray as xr
 import kron_bayes as kb
 from benchmarks.minnesota import minnesota
 from benchmarks.problems import data_folder
-from kron_bayes.forecasting.forecast import PARTS
+from kron_bayes.records.readings import PARTS
 from kron_bayes.refitting.backtesting.scores import DRIFT
 
 WINDOW, EVERY, STEPS, PROB = 120, 7, 12, 0.9

@@ -7,6 +7,7 @@ from kron_bayes.errors import DataError, KronBayesWarning
 
 if TYPE_CHECKING:
     from kron_bayes import datasets, kernels, metrics, plot, simulate
+    from kron_bayes.analysis.shocks import Instrument, Signs
     from kron_bayes.files import read_table
     from kron_bayes.network import Network
     from kron_bayes.refitting.backtesting import Backtest, backtest
@@ -19,9 +20,11 @@ __all__ = [
     "Backtest",
     "DataError",
     "Fit",
+    "Instrument",
     "KronBayesWarning",
     "Network",
     "Posterior",
+    "Signs",
     "backtest",
     "compare",
     "datasets",
@@ -38,8 +41,10 @@ __all__ = [
 _HOMES = {
     "Backtest": "refitting.backtesting",
     "Fit": "results",
+    "Instrument": "analysis.shocks",
     "Network": "network",
     "Posterior": "results",
+    "Signs": "analysis.shocks",
     "backtest": "refitting.backtesting",
     "compare": "refitting.comparison",
     "load": "results",

@@ -1,19 +1,16 @@
-"""How the network answers a shock, and how an edge answers a sinusoid."""
+"""How the network answers a shock, or a pulse of an input."""
 
-from itertools import starmap
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from kron_bayes.analysis.shocks import Shocks, impacts
+from kron_bayes.analysis.shocks import Shocks, System
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
-from kron_bayes.records.bands import band, checked_share
-from kron_bayes.records.record import Record, labelled
-from kron_bayes.series.checks import is_count
-from kron_bayes.series.wording import quoted
-
-FREQUENCIES = np.linspace(0, 0.5, 129)
+from kron_bayes.records.dynamics import Loop
+from kron_bayes.records.readings import banded, units_of
+from kron_bayes.series.checks import checked_steps
 
 
 def shock_response(shocks: Shocks, steps: int, prob: float, level: str | None) -> xr.Dataset:
@@ -22,58 +19,53 @@ def shock_response(shocks: Shocks, steps: int, prob: float, level: str | None) -
     Series have the data's units. The labels of a level have the mean over their series, each in
     its own standard deviations.
     """
-    if not is_count(steps, 0):
-        raise DataError(f"steps must be a whole number, 0 or more, not {steps!r}.")
-    record, prob = shocks.record, checked_share(prob, "prob")
+    record, rows = shocks.record, checked_steps(steps, least=0) + 1
     names, members = record.members_of(level)
     scale, spread = (each[: members.shape[1]] for each in (record.panel.scale, record.panel.spread))
-    sizes = members.sum(axis=1)
+    sizes, together = members.sum(axis=1), level is not None and shocks.of_each_series
 
-    def first_row(covariance: Floats) -> Floats:
+    def first_row(system: System) -> Floats:
+        if not together:
+            return system.impact
         if shocks.kind == "unit":
-            return np.diag(1 / scale) if level is None else (members * spread).T
-        each = impacts(covariance, shocks.kind, shocks.order)
-        if level is None:
-            return each
+            return (members * spread).T
         # One standard deviation of the sum of the members' shocks, which need not be independent.
-        sd, summed = np.sqrt(covariance.diagonal()), each @ members.T
+        sd, summed = np.sqrt(system.covariance.diagonal()), system.impact @ members.T
         generalized = shocks.kind == "generalized"
         return summed / np.sqrt(((members / sd) @ summed).diagonal() if generalized else sizes)
 
-    def respond(response: Floats, covariance: Floats) -> Floats:
-        moved = shocks.follow(response, first_row(covariance), steps + 1)
+    def respond(system: System) -> Floats:
+        moved = shocks.follow(system.response, first_row(system), rows)
         return moved if level is None else members / np.outer(sizes, scale * spread) @ moved
 
-    mean = respond(*shocks.mean())
-    lower, upper = band(mean, starmap(respond, shocks.draws(steps)), record.draw_count, prob)
-    dims = "step", "target", "source"
-    return xr.Dataset(
-        {"mean": (dims, mean), "lower": (dims, lower), "upper": (dims, upper)},
-        {"step": np.arange(steps + 1), "target": list(names), "source": list(names)},
-        {"prob": prob, "kind": shocks.kind},
-    )
+    units = "standard deviations" if level else units_of(record, shocks.in_levels)
+    labels = {"target": list(names), "source": list(names if together else shocks.names)}
+    parts = shocks.read(respond, prob, steps, shocks.affordable(rows))
+    return _by_step(parts, labels, prob=prob, units=units, **shocks.attrs)
 
 
-def frequency_response(record: Record, source: str, target: str, prob: float) -> xr.Dataset:
-    """One entry of G or F on the unit circle, in the data's units."""
-    row, column = (
-        _find(target, record.panel.targets, "target"),
-        _find(source, record.sources, "source"),
-    )
-    waves = np.exp(-2j * np.pi * FREQUENCIES[:, None] * np.arange(record.lags + 1))
-    waves *= record.units(row, column)
-    response = waves @ record.estimate.responses.at(row, column)
-    gain = np.abs(response)
-    gains = (np.abs(waves @ draw[:, row, column]) for draw in record.draws())
-    lower, upper = band(gain, gains, record.draw_count, prob)
-    values = {"gain": gain, "lower": lower, "upper": upper, "phase": np.unwrap(np.angle(response))}
-    return xr.Dataset(
-        {name: labelled(value, name, frequency=FREQUENCIES) for name, value in values.items()},
-        attrs={"source": str(source), "target": str(target), "prob": prob},
-    )
+def input_response(shocks: Shocks, steps: int, prob: float) -> xr.Dataset:
+    """(I − G)⁻¹F, for one unit of each input in one step."""
+    record, panel, rows = shocks.record, shocks.record.panel, checked_steps(steps, least=0) + 1
+    if not panel.inputs:
+        raise DataError("The network was fitted without inputs. Pass them to Network as `u`.")
+    count = len(panel.targets)
+
+    def respond(system: System) -> Floats:
+        loop = Loop(system.response[: max(rows, 2)])
+        state = loop.blank(rows, len(panel.inputs))
+        state[loop.lags, count:] = np.diag(1 / panel.scale[count:])
+        return shocks.in_units(loop.run(state, from_rest=True))
+
+    parts = shocks.read(respond, prob, steps, shocks.affordable(rows))
+    units = {
+        "units": units_of(record, shocks.in_levels),
+        "input_units": units_of(record, inputs=True),
+    }
+    labels = {"target": list(panel.targets), "input": list(panel.inputs)}
+    return _by_step(parts, labels, prob=prob, **units)
 
 
-def _find(name: str, names: tuple[str, ...], role: str) -> int:
-    if str(name) not in names:
-        raise DataError(f"{role}={name!r} is unknown. Choose one of: {quoted(names)}.")
-    return names.index(str(name))
+def _by_step(parts: tuple[Floats, ...], labels: dict[str, Any], **attrs: Any) -> xr.Dataset:
+    coords = {"step": np.arange(len(parts[0]))} | labels
+    return banded(parts, tuple(coords), coords, **attrs)

@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kron_bayes.analysis.shocks import KINDS, Shocks, impacts
+from kron_bayes.analysis.frequencies.bands import FrequencyBands
+from kron_bayes.analysis.shocks import KINDS, Instrument, Signs, System, identified
 from kron_bayes.arrays import Floats
-from kron_bayes.records.bands import band, checked_share
+from kron_bayes.errors import DataError
+from kron_bayes.records.readings import banded
 from kron_bayes.records.record import Record
-from kron_bayes.series.checks import checked_count
-from kron_bayes.threads import one_blas_thread
+from kron_bayes.series.checks import checked_steps
+
+# The variables of a spillover, with their dims and their bounds.
+FLOWS = {
+    "table": (("target", "source"), 0, 100),
+    "to": (("name",), 0, None),
+    "from": (("name",), 0, 100),
+    "net": (("name",), -100, None),
+    "total": ((), 0, 100),
+}
 
 
 def shares_of(moved: Floats) -> Floats:
@@ -24,15 +34,25 @@ def shares_of(moved: Floats) -> Floats:
     return energy / energy.sum(axis=1, keepdims=True)
 
 
+def shares_by_band(moved: Floats, bands: Floats) -> Floats:
+    """(B, T, T) that sum to `shares_of`, as Baruník and Křehlík (2018) split them.
+
+    `bands` (B, steps) is 1 at the frequencies of the discrete Fourier transform that a band has.
+    """
+    power = np.abs(np.fft.fft(moved, axis=0)) ** 2
+    power += ~power.any(axis=0)
+    return shares_of(moved) * np.tensordot(bands, power / power.sum(axis=0), 1)
+
+
 def flows(shares: Floats) -> dict[str, Floats]:
     """In percent: what each name gives to the others and takes from them, and the mean of either.
 
     >>> flows(np.array([[1.0, 0.0], [0.5, 0.5]]))["net"]
     array([ 50., -50.])
     """
-    across = 100 * (shares - np.diag(shares.diagonal()))
-    given, taken = across.sum(axis=0), across.sum(axis=1)
-    return {"to": given, "from": taken, "net": given - taken, "total": taken.mean()}
+    across = 100 * shares * (1 - np.eye(shares.shape[-1]))
+    given, taken = across.sum(axis=-2), across.sum(axis=-1)
+    return {"to": given, "from": taken, "net": given - taken, "total": taken.mean(axis=-1)}
 
 
 class Decomposition:
@@ -42,66 +62,73 @@ class Decomposition:
         self,
         record: Record,
         steps: int,
-        kind: str = "generalized",
+        kind: Any = "generalized",
         order: Any = None,
         level: str | None = None,
         in_levels: bool = False,
         most_draws: int | None = None,
     ) -> None:
-        self.steps = checked_count(steps, "`steps`")
-        self.shocks = Shocks.of(record, kind, order, in_levels, KINDS[1:])
+        self.steps = checked_steps(steps)
         self.names, self._members = record.members_of(level)
+        self.shocks = identified(record, kind, order, in_levels, KINDS[1:])
         self._grouped, self._most_draws = level is not None, most_draws
 
     def mean(self) -> Floats:
         """(names, names) shares, at the estimate."""
-        with one_blas_thread():
-            return self._shares(*self.shocks.mean())
+        return self.shocks.at_estimate(self._shares)
 
     def variance_shares(self, prob: float) -> xr.Dataset:
-        mean, lower, upper = self._with_band(lambda shares: shares, prob)
-        parts = {"mean": mean, "lower": lower.clip(0, 1), "upper": upper.clip(0, 1)}
-        return self._labelled({k: (("target", "source"), v) for k, v in parts.items()}, prob)
+        parts = [part.clip(0, 1) for part in self._read(self._shares, prob)]
+        sources = self.names if self.shocks.of_each_series else self.shocks.names
+        coords = {"target": list(self.names), "source": list(sources)}
+        return banded(parts, tuple(coords), coords, **self._attrs(prob), units="shares from 0 to 1")
 
-    def spillover(self, prob: float) -> xr.Dataset:
-        count = len(self.names)
+    def spillover(self, prob: float, bands: Any = None) -> xr.Dataset:
+        split = None if bands is None else FrequencyBands.of(bands, self.steps)
+        leading, count = {"band": split.labels} if split else {}, len(self.names)
+        shapes = [(count,) * len(dims) for dims, *_ in FLOWS.values()]
 
-        def measured(shares: Floats) -> Floats:
-            return np.concatenate([*flows(shares).values(), 100 * shares], axis=None)
+        def measured(system: System) -> Floats:
+            shares = self._shares(system, split).reshape(-1, count, count)
+            found = flows(shares) | {"table": 100 * shares}
+            return np.hstack([found[name].reshape(len(shares), -1) for name in FLOWS])
 
-        variables: dict[str, Any] = {}
+        variables, ends = {}, np.cumsum([int(np.prod(shape)) for shape in shapes])[:-1]
         for suffix, values in zip(
-            ("", "_lower", "_upper"), self._with_band(measured, prob), strict=True
+            ("", "_lower", "_upper"), self._read(measured, prob), strict=True
         ):
-            given, taken, net, total, table = np.split(
-                values, [count, 2 * count, 3 * count, 3 * count + 1]
-            )
-            variables |= {
-                f"table{suffix}": (("target", "source"), table.reshape(count, count).clip(0, 100)),
-                f"to{suffix}": ("name", given.clip(0)),
-                f"from{suffix}": ("name", taken.clip(0, 100)),
-                f"net{suffix}": ("name", net),
-                f"total{suffix}": ((), total[0].clip(0, 100)),
-            }
-        found = self._labelled(variables, prob).assign_coords(name=list(self.names))
-        return found.assign_attrs(units="percent")
+            for name, shape, part in zip(FLOWS, shapes, np.hsplit(values, ends), strict=True):
+                (dims, *bounds), shape = FLOWS[name], (-1,) * len(leading) + shape
+                variables[name + suffix] = (*leading, *dims), part.clip(*bounds).reshape(shape)
+        coords = {dim: list(self.names) for dim in ("target", "source", "name")} | leading
+        return xr.Dataset(variables, coords, self._attrs(prob) | {"units": "percent"})
 
-    def _shares(self, response: Floats, covariance: Floats) -> Floats:
-        shocks, members = self.shocks, self._members
-        first = impacts(covariance, shocks.kind, shocks.order)
-        shares = shares_of(shocks.follow(response, first, self.steps))
+    def _shares(self, system: System, split: FrequencyBands | None = None) -> Floats:
+        """(names, sources), or for each band."""
+        shocks, members, (response, covariance, impact) = self.shocks, self._members, system
+        moved = shocks.follow(response, impact, self.steps)
+        if not shocks.of_each_series:
+            whole = shocks.follow(response, np.linalg.cholesky(covariance), self.steps)
+            shares = (moved**2).sum(axis=0) / ((whole**2).sum(axis=(0, 2))[:, None] + 1e-300)
+            return members @ shares / members.sum(axis=1)[:, None]
+        shares = shares_by_band(moved, split.members) if split else shares_of(moved)
         return (
             members @ shares @ members.T / members.sum(axis=1)[:, None] if self._grouped else shares
         )
 
-    def _with_band(self, measure: Callable[[Floats], Floats], prob: float) -> tuple[Floats, ...]:
+    def _read(self, measure: Callable[[System], Floats], prob: float) -> tuple[Floats, ...]:
         """A draw's errors add a little to every share, so the draws give only the band's width."""
-        prob, centre = checked_share(prob, "prob"), measure(self.mean())
-        drawn = self.shocks.draws(self.steps - 1, self._most_draws)
-        draws = (measure(self._shares(*draw)) for draw in drawn)
-        return centre, *band(centre, draws, self.shocks.record.draw_count, prob, centred=True)
+        count = self.shocks.affordable(self.steps, every_series=True)
+        count = min(count, self._most_draws or count)
+        return self.shocks.read(measure, prob, self.steps - 1, count, centred=True)
 
-    def _labelled(self, variables: dict[str, Any], prob: float) -> xr.Dataset:
-        attrs = {"steps": self.steps, "kind": self.shocks.kind, "prob": prob}
-        names = list(self.names)
-        return xr.Dataset(variables, {"target": names, "source": names}, attrs)
+    def _attrs(self, prob: float) -> dict[str, Any]:
+        return {"steps": self.steps, "prob": prob} | self.shocks.attrs
+
+
+def require_every_shock(kind: Any) -> None:
+    if isinstance(kind, Signs | Instrument):
+        raise DataError(
+            "A spillover needs a shock for every series. For the shares of the shocks that signs "
+            "or an instrument identify, call variance_shares."
+        )

@@ -1,41 +1,64 @@
-"""Forecasts of whole paths, with bands."""
+"""Forecasts of whole paths, with bands or as draws."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.forecasting.horizon import Horizon
+from kron_bayes.forecasting.outlook import Outlook
 from kron_bayes.forecasting.premises import (
     future_rows,
     horizon_after,
     starting_point,
     warn_of_guessed_inputs,
 )
-from kron_bayes.records.bands import band, checked_share, half_width
+from kron_bayes.inference.sizes import require_memory
+from kron_bayes.records.bands import band, checked_shares, half_width
 from kron_bayes.records.dynamics import Loop
+from kron_bayes.records.readings import DATA_UNITS, fan
 from kron_bayes.records.record import Record
-from kron_bayes.series.checks import checked_count
+from kron_bayes.series.checks import checked_count, checked_steps
 from kron_bayes.series.trials import Trial
 
-PARTS = ("mean", "lower", "upper")
 
-
-def forecast(record: Record, steps: int, u: Any, prob: float, y: Any, given: Any) -> xr.Dataset:
+def forecast(record: Record, steps: int, u: Any, prob: Any, y: Any, given: Any) -> xr.Dataset:
     """Continue the last trial, or the new rows `y`."""
-    steps, prob = checked_count(steps, "steps"), checked_share(prob, "prob")
-    panel = record.panel
+    prob = checked_shares(prob)
+    trial, future, ticks = _premises(record, steps, u, y, given)
+    paths = path_with_bands(record, trial, future, np.ravel(prob))[:, :, ticks - trial.end]
+    return fan(paths, prob, trial.clock.labels(ticks), record.panel.columns)
+
+
+def forecast_paths(
+    record: Record, steps: int, draws: int, u: Any, y: Any, given: Any, random_seed: Any
+) -> xr.DataArray:
+    """Each has a posterior draw of the responses, and a noise of its own."""
+    draws, rng = checked_count(draws, "`draws`"), np.random.default_rng(random_seed)
+    trial, future, ticks = _premises(record, steps, u, y, given)
+    columns, what = record.panel.columns, f"{draws:,} paths of {steps:,} steps"
+    require_memory(32.0 * draws * future.size, what, "Take fewer `draws` or `steps`.")
+    horizon, paths = horizon_after(record, trial, future), []
+    shifts, responses = _intercept_errors(record, trial, horizon), record.draws(True, most=draws)
+    each = -(-draws // record.drawn(draws))
+    for loop, shift in zip(map(Loop, responses), shifts, strict=False):
+        paths.append(horizon.path(loop, shift) + horizon.departures(loop, each, rng))
+    values = record.panel.transform.recipe.without_logs(np.concatenate(paths))
+    coords = {"draw": np.arange(draws), "time": trial.clock.labels(ticks), "target": list(columns)}
+    values = values[rng.permutation(len(values))[:draws]][:, ticks - trial.end]
+    return xr.DataArray(values, coords, tuple(coords), "paths", {"units": DATA_UNITS})
+
+
+def _premises(record: Record, steps: int, u: Any, y: Any, given: Any) -> tuple[Trial, Floats, Ints]:
+    """The trial to continue, what is known of the steps after it, and the forecast's ticks."""
+    steps, panel = checked_steps(steps), record.panel
     trial, inputs = starting_point(panel, y, u, steps)
     ticks = trial.clock.following(trial.end, steps)
     future = future_rows(panel, trial, ticks, inputs, given)
     warn_of_guessed_inputs(record, future[ticks - trial.end])
-    paths = path_with_band(record, trial, future, prob)[:, ticks - trial.end]
-    return xr.Dataset(
-        {name: (("time", "target"), path) for name, path in zip(PARTS, paths, strict=True)},
-        {"time": trial.clock.labels(ticks), "target": list(panel.columns)},
-        {"prob": prob},
-    )
+    return trial, future, ticks
 
 
 def mean_path(record: Record, trial: Trial, future: Floats) -> Floats:
@@ -44,8 +67,8 @@ def mean_path(record: Record, trial: Trial, future: Floats) -> Floats:
     return record.panel.transform.recipe.without_logs(horizon.path(horizon.loop))
 
 
-def path_with_band(record: Record, trial: Trial, future: Floats, prob: float) -> Floats:
-    """(`PARTS`, steps, columns). The noise's share of the band is exact; the rest is drawn."""
+def path_with_bands(record: Record, trial: Trial, future: Floats, probs: Iterable[float]) -> Floats:
+    """(bands, `PARTS`, steps, columns). The noise's share of a band is exact; the rest is drawn."""
     horizon = horizon_after(record, trial, future)
     mean = horizon.path(horizon.loop)
     draws = zip(record.draws(total=True), _intercept_errors(record, trial, horizon), strict=False)
@@ -54,13 +77,32 @@ def path_with_band(record: Record, trial: Trial, future: Floats, prob: float) ->
     lower, upper = band(mean, paths, record.draw_count, 0.9)
     variance, newest = horizon.noise_variance()
     variance = variance + ((upper - lower) / (2 * half_width(0.9))) ** 2
-    # The tails are those of one error. As errors add up, only the doubt about their size is left.
-    far = horizon.outlook.far_factor(prob)
-    tails = horizon.outlook.tail_factor(prob).reshape(-1, mean.shape[1])
-    tails = tails[(trial.end + np.arange(len(future))) % len(tails)]
     share = np.divide(newest, variance, out=np.ones(variance.shape), where=variance > 0)
-    reach = half_width(prob) * np.sqrt(variance) * (far + (tails - far) * np.minimum(share, 1))
-    return record.panel.transform.recipe.without_logs(np.stack([mean, mean - reach, mean + reach]))
+    spread = np.sqrt(variance), np.minimum(share, 1), trial.end
+    return with_bands(record, horizon.outlook, mean, *spread, probs)
+
+
+def with_bands(
+    record: Record,
+    outlook: Outlook,
+    mean: Floats,
+    sd: Floats,
+    newest: Floats | float,
+    start: int,
+    probs: Iterable[float],
+) -> Floats:
+    """(bands, `PARTS`, steps, columns), with the logarithms undone, from the tick `start`.
+
+    The share `newest` of the variance is one error's, and has its tails. As errors add up, only
+    the doubt about their size is left.
+    """
+    bands = []
+    for prob in probs:
+        far, tails = outlook.far_factor(prob), outlook.tail_factor(prob).reshape(-1, mean.shape[1])
+        tails = tails[(start + np.arange(len(mean))) % len(tails)]
+        reach = half_width(prob) * sd * (far + (tails - far) * newest)
+        bands.append([mean, mean - reach, mean + reach])
+    return record.panel.transform.recipe.without_logs(np.array(bands))
 
 
 def _intercept_errors(record: Record, trial: Trial, horizon: Horizon) -> Floats:

@@ -7,6 +7,7 @@ the same conditioning. All values here are after any logarithm, and before any d
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -76,6 +77,23 @@ class Horizon:
         path[:, self.no_level] = np.nan
         return np.where(np.isnan(self.values[self.future]), path, self.values[self.future])
 
+    def departures(self, loop: Loop, count: int, rng: np.random.Generator) -> Floats:
+        """(count, steps, C): draws of what the noise adds to `path`, given what is known.
+
+        Each is a free draw, less what its own known cells would predict of it (Matheron's rule).
+        """
+        state, sd = loop.blank(self.rows, count), np.sqrt(self.anchor_variance)
+        if (past := self._past_shocks) is None:
+            shocks = rng.standard_normal((self.rows, count, loop.count))
+        else:
+            shocks = rng.choice(past, (self.rows, count))
+        state[loop.lags :, : loop.count] = self._roots @ shocks.mT
+        effect = self._in_steps(loop.run(state, from_rest=True))
+        effect += sd[:, None] * rng.standard_normal((len(sd), count))
+        known = solve_triangular(self.factor, effect[self.known], trans="T", check_finite=False)
+        effect = np.moveaxis(effect[self.future] - self.gain @ known, -1, 0)
+        return effect * np.isnan(self.values[self.future])
+
     def noise_variance(self) -> tuple[Floats, Floats]:
         """(steps, C) each: what the noise adds up to, given what is known, and its newest part."""
         outlook, variance = self.outlook, np.zeros(self.unit.shape) + self.anchor_variance
@@ -110,6 +128,25 @@ class Horizon:
             for variance in (outlook.usual, outlook.now)
         )
         self.first = self.now * (self.settled == self.settled[:, None])
+
+    def _roots_of(self, rows: int) -> Floats:
+        """(rows, T, T) of the noise's covariance in the first rows."""
+        later = self.usual + self.left[1:rows, None, None] * (self.now - self.usual)
+        return np.linalg.cholesky(np.concatenate([self.first[None], later]))
+
+    @cached_property
+    def _roots(self) -> Floats:
+        return self._roots_of(self.rows)
+
+    @cached_property
+    def _past_shocks(self) -> Floats | None:
+        """(N, T) uncorrelated at variance 1: the fitted errors, unless the noise is normal."""
+        if (errors := self.outlook.standardised) is None:
+            return None
+        root = np.linalg.cholesky(self.record.estimate.correlation)
+        normal = np.random.default_rng(0).standard_normal(errors.shape) @ root.T
+        errors = np.where(np.isnan(errors), normal, errors)
+        return solve_triangular(root, (errors - errors.mean(axis=0)).T, lower=True).T
 
     def _anchor(self, past: Floats, skipped: int, regressors: Floats) -> None:
         """Each differenced column's level just before the window, and the variance of that."""
@@ -146,8 +183,7 @@ class Horizon:
         state[back.lags :] = weights.reshape(rows, count, size)[::-1, ::-1]
         by_noise = back.run(state)[::-1, ::-1]
 
-        later = self.usual + self.left[1:rows, None, None] * (self.now - self.usual)
-        roots = np.linalg.cholesky(np.concatenate([self.first[None], later]))
+        roots = self._roots_of(rows)
         anchors = np.diag(np.sqrt(self.anchor_variance))
         loadings = np.vstack([(roots.mT @ by_noise).reshape(-1, size), anchors[:, columns]])
         directions, self.factor = np.linalg.qr(loadings)

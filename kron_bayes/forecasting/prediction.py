@@ -11,10 +11,14 @@ import numpy as np
 from kron_bayes.arrays import Floats
 from kron_bayes.design.regression import with_presample
 from kron_bayes.errors import DataError, KronBayesWarning
-from kron_bayes.forecasting.forecast import mean_path
+from kron_bayes.forecasting.forecast import mean_path, path_with_bands, with_bands
 from kron_bayes.forecasting.horizon import last_observed
+from kron_bayes.forecasting.intervals import one_step_sd
+from kron_bayes.forecasting.outlook import Outlook
 from kron_bayes.forecasting.premises import after_fitted_rows
 from kron_bayes.forecasting.screening import Suspects
+from kron_bayes.records.bands import checked_shares
+from kron_bayes.records.readings import fan
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
 from kron_bayes.series.tables import is_trial_list, like
@@ -23,27 +27,49 @@ from kron_bayes.series.trials import Trial
 FILLER_MEMORY = 100  # steps, after which a filled gap no longer depends on what came before
 
 
-def predict(record: Record, y: Any, u: Any) -> Any:
-    """Each row of `y` from the rows before it, in the form in which `y` was given."""
+def predict(record: Record, y: Any, u: Any, prob: Any = None) -> Any:
+    """Each row of `y` from the rows before it: in the form of `y`, or with `prob` as a forecast."""
     several, panel = is_trial_list(y), record.panel
-    predictions = []
+    prob, predictions = None if prob is None else checked_shares(prob), []
     for given, (trial, steps, columns) in zip(y if several else [y], panel.read(y, u), strict=True):
-        whole = trial
-        with suppress(DataError):  # Rows between the fitted times have only their own past.
-            whole = after_fitted_rows(panel, trial)
-        suspects = Suspects.under(record, whole)
-        suspects.warn_of_new(stacklevel=3)
-        predicted = panel.transform.recipe.without_logs(_screened(record, suspects))
-        seen = np.flatnonzero(~np.isnan(whole.values[:, : len(panel.columns)]).all(axis=1))
-        if 0 < (end := seen.max(initial=-1) + 1) < len(predicted):  # Empty last rows are forecast.
-            past = replace(whole, values=whole.values[:end])
-            with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
-                predicted[end:] = mean_path(record, past, whole.values[end:])
-        if suspects.new.any() or end < len(predicted):
-            suspects.warn_of_last(stacklevel=3)
+        whole = with_fitted_past(panel, trial)
         rows = steps + trial.start - whole.start
-        predictions.append(like(given, predicted[rows][:, np.argsort(columns)]))
+        paths = _paths(record, whole, rows.min(), None if prob is None else np.ravel(prob))
+        if prob is None:
+            predictions.append(like(given, paths[rows][:, np.argsort(columns)]))
+        else:
+            times = whole.clock.labels(whole.start + rows)
+            predictions.append(fan(paths[:, :, rows], prob, times, panel.columns))
     return predictions if several else predictions[0]
+
+
+def with_fitted_past(panel: Panel, trial: Trial) -> Trial:
+    """Rows between the fitted times have only their own past."""
+    with suppress(DataError):
+        return after_fitted_rows(panel, trial)
+    return trial
+
+
+def _paths(record: Record, trial: Trial, first: int, probs: Floats | None) -> Floats:
+    """(steps, columns) in the data's units, or as `with_bands`, which hold from step `first` on."""
+    panel, suspects = record.panel, Suspects.under(record, trial)
+    suspects.warn_of_new(stacklevel=4)
+    mean = _screened(record, suspects)
+    if probs is None:
+        paths = panel.transform.recipe.without_logs(mean)
+    else:
+        sd = one_step_sd(record, suspects.suspected, first)
+        paths = with_bands(record, Outlook.of(record), mean, sd, 1.0, trial.start, probs)
+    seen = np.flatnonzero(~np.isnan(trial.values[:, : len(panel.columns)]).all(axis=1))
+    if 0 < (end := seen.max(initial=-1) + 1) < len(mean):  # Empty last rows are forecast.
+        ahead = record, replace(trial, values=trial.values[:end]), trial.values[end:]
+        with warnings.catch_warnings(action="ignore", category=KronBayesWarning):
+            paths[..., end:, :] = (
+                mean_path(*ahead) if probs is None else path_with_bands(*ahead, probs)
+            )
+    if suspects.new.any() or end < len(mean):
+        suspects.warn_of_last(stacklevel=4)
+    return paths
 
 
 def model_residuals(record: Record) -> list[Floats]:
@@ -73,11 +99,12 @@ def _screened(record: Record, suspects: Suspects) -> Floats:
         first = 0 if whole else max(int(levels.min(initial=begin)) - memory, 0)
         spikes = tuple((step - first, at) for step, at in trial.spikes if first <= step < end)
         recent = Trial(trial.values[first:end], trial.clock, trial.start + first, spikes)
-        parts.append(_from_own_rows(record, recent)[begin - first :])
+        parts.append(from_own_rows(record, recent)[begin - first :])
     return np.concatenate(parts)
 
 
-def _from_own_rows(record: Record, trial: Trial) -> Floats:
+def from_own_rows(record: Record, trial: Trial) -> Floats:
+    """As `predict_trial`, but every value counts that the trial does not mark as a spike."""
     panel, recipe = record.panel, record.panel.transform.recipe
     if recipe.per_trial:
         trial = replace(trial, level=_first_level(panel, trial))

@@ -29,6 +29,15 @@ def checked_share(value: Any, name: str) -> float:
     return float(value)
 
 
+def checked_shares(prob: Any) -> float | list[float]:
+    """What a band holds, or a list of those for a fan."""
+    if isinstance(prob, str) or not np.iterable(prob):
+        return checked_share(prob, "prob")
+    if not (shares := [checked_share(each, "prob") for each in prob]):
+        raise DataError("`prob` is empty. Give a probability, or a list such as [0.5, 0.9].")
+    return list(dict.fromkeys(shares))
+
+
 def band(
     centre: Floats, draws: Iterable[Floats], count: int, prob: float, centred: bool = False
 ) -> tuple[Floats, Floats]:

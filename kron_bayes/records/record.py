@@ -28,6 +28,7 @@ from kron_bayes.threads import one_blas_thread
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 400
 DRAWN_NUMBERS = 100_000_000  # Large networks get fewer draws, down to the fewest.
+OPERATIONS = 4e10  # over all the draws of one reading: a second or two
 HELD_COEFFICIENTS = 25_000_000  # Held by edge they are small, so the effects' bands may get more.
 # Each graph of a `Posterior` costs a factorisation a target, so many targets get fewer graphs.
 FACTORISATIONS, FEWEST_GRAPHS = 8_000, 50
@@ -155,6 +156,15 @@ class Record:
     @property
     def draw_count(self) -> int:
         return int(np.clip(DRAWN_NUMBERS // self.estimate.responses.size, FEWEST_DRAWS, MOST_DRAWS))
+
+    def affordable_draws(self, operations: float) -> int:
+        """`draw_count`, or fewer for a reading that takes so many operations on each."""
+        return int(np.clip(OPERATIONS // operations, FEWEST_DRAWS, self.draw_count))
+
+    def drawn(self, most: int | None = None) -> int:
+        """How many `draws` there are, as each of a `Posterior`'s graphs gets equally many."""
+        wanted = min(most or self.draw_count, self.draw_count)
+        return wanted - wanted % min(len(self.posterior_draws), wanted)
 
     def draws(
         self, total: bool = False, lags: int | None = None, most: int | None = None

@@ -53,11 +53,14 @@ class Subject(Record):
             )
         super().__init__(panel, whole.structure, estimate, whole.settings)
 
+    def drawn(self, most: int | None = None) -> int:
+        return min(most or self.draw_count, self.draw_count)
+
     def draws(
         self, total: bool = False, lags: int | None = None, most: int | None = None
     ) -> Iterator[Floats]:
         """About a subject's means. An edge's lags move together, which errs on the wide side."""
-        rng, count = np.random.default_rng(0), min(most or self.draw_count, self.draw_count)
+        rng, count = np.random.default_rng(0), self.drawn(most)
         for number in np.resize(rng.permutation(self._among), count).tolist():
             mean, sd = self._subjects.of(number), self._subjects.of(number, sd=True).values
             draw = replace(mean, values=mean.values + sd * rng.standard_normal((len(sd), 1)))

@@ -1,7 +1,6 @@
 """What a Fit and a Posterior have in common."""
 
 import os
-from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,26 +9,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kron_bayes.analysis import edges, responses
+from kron_bayes.analysis import edges
+from kron_bayes.analysis.blocks import block_probability
 from kron_bayes.analysis.effects import Bands, edge_bands
 from kron_bayes.analysis.factors import common_factors
 from kron_bayes.analysis.links import Links
-from kron_bayes.analysis.shocks import Shocks
-from kron_bayes.analysis.spillover import Decomposition
+from kron_bayes.analysis.shocks import usual_covariance
 from kron_bayes.arrays import Floats
-from kron_bayes.diagnostics import Diagnostics, diagnose, warn_if_explosive
+from kron_bayes.diagnostics import Diagnostics, diagnose
 from kron_bayes.diagnostics.outliers import outlier_table
 from kron_bayes.forecasting import prediction
-from kron_bayes.forecasting.forecast import forecast
 from kron_bayes.forecasting.outlook import Outlook
 from kron_bayes.forecasting.volatility import predicted_sd
 from kron_bayes.inference.estimate import Hyperposterior
 from kron_bayes.model import names
 from kron_bayes.records.bands import checked_share
+from kron_bayes.records.readings import units_of
 from kron_bayes.records.record import ByLevel, edge_matrix, graph_matrices, labelled
-from kron_bayes.records.subjects import for_subject
 from kron_bayes.records.timeline import over_time
 from kron_bayes.results import display
+from kron_bayes.results.dynamics import Dynamics
+from kron_bayes.results.predictions import Predictions
 from kron_bayes.results.subjects import SubjectReadings
 from kron_bayes.series.baseline.naming import term_table
 from kron_bayes.storage.saving import save
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-class Result(SubjectReadings):
+class Result(Predictions, Dynamics, SubjectReadings):
     """A learned network. Every matrix is (target, source): a column drives the rows."""
 
     @property
@@ -90,6 +90,13 @@ class Result(SubjectReadings):
         """(target,) in the data's own units, squared: the mean over calm and turbulent rows."""
         variance = Outlook.of(self).usual * self.output_unit**2
         return labelled(variance, "noise_variance", target=self.panel.targets)
+
+    @property
+    def noise_covariance(self) -> xr.DataArray:
+        """(target, source) in the data's own units, with `noise_variance` on its diagonal."""
+        covariance = usual_covariance(self) * np.outer(self.output_unit, self.output_unit)
+        found = edge_matrix(self, covariance, "noise_covariance")
+        return found.assign_attrs(units=f"products of {units_of(self)}")
 
     @property
     def residuals(self) -> xr.DataArray:
@@ -227,6 +234,15 @@ class Result(SubjectReadings):
         table = edges.edge_table(self, level, chosen, self._edge_bands[prob][level], candidates)
         return table[table["firm"]].reset_index(drop=True) if firm else table
 
+    def block_probability(self, sources: Any, targets: Any) -> float:
+        """That any edge leads from one set to another, given all the other series.
+
+        Each is a name or a list of names: of series, modules or nodes, and for `sources` of inputs.
+        A series' own past does not count. A `Fit` takes the edges as independent, which runs high
+        where many of them hang on one doubtful cell.
+        """
+        return block_probability(self, sources, targets)
+
     def links(
         self, level: str | None = None, fdr: float | None = None, *, candidates: bool = False
     ) -> pd.DataFrame:
@@ -237,138 +253,6 @@ class Result(SubjectReadings):
         figures of its most probable and of its closest series. For the rest, see `edges`.
         """
         return self._links.at(self, level).table(fdr, candidates)
-
-    def predict(self, y: Any, u: Any = None, subject: Any = None) -> Any:
-        """Predict each row of `y` from the rows before it; the result has the form of `y`.
-
-        Rows with times continue a fit of one trial. Otherwise the first rows have little past, so
-        pass the fitted rows along with any new ones. A bad value among the new rows is set aside
-        once later rows prove it. Empty rows at the end get the path of `forecast`.
-
-        A fitted `subject` is predicted by their own coefficients and level. Otherwise the rows are
-        a new subject's, who has the common coefficients and the mean of their rows so far.
-        """
-        return prediction.predict(for_subject(self, subject), y, u)
-
-    def forecast(
-        self,
-        steps: int,
-        u: Any = None,
-        prob: float = 0.9,
-        y: Any = None,
-        given: Any = None,
-        subject: Any = None,
-    ) -> xr.Dataset:
-        """`mean`, `lower` and `upper` over (time, target), in the data's own units.
-
-        Cells that are missing at the end of the data are nowcast from the rest. After a
-        logarithm, `mean` is the median.
-
-        Parameters
-        ----------
-        steps
-            Counts the data's own time steps, also with a period.
-        u
-            The inputs at those times; with `y`, at its times too.
-        prob
-            What the bands hold. They carry correlated noise and coefficient uncertainty.
-        y
-            New rows to continue from, without a refit. By default the last trial is continued.
-        given
-            A scenario: a table of future values of some series, NaN where they are free, or a
-            dictionary of paths by series. The other cells are conditioned on them.
-        subject
-            Whose last trial, or whose `y`, is continued. Without it `y` is a new subject's, and the
-            bands allow for how subjects vary.
-        """
-        if subject is None and y is None:
-            subject = self.panel.trials[-1].subject
-        record = for_subject(self, subject)
-        path = forecast(record, steps, u, prob, y, given)
-        warn_if_explosive(record, steps)
-        return path
-
-    def shock_response(
-        self,
-        steps: int,
-        prob: float = 0.9,
-        kind: str = "unit",
-        order: Sequence[str] | None = None,
-        *,
-        level: str | None = None,
-        in_levels: bool = False,
-    ) -> xr.Dataset:
-        """`mean`, `lower` and `upper` over (step, target, source), for the steps 0 to `steps`.
-
-        A shock spreads through the whole network and its factors. With a period, a step is a
-        whole period.
-
-        Parameters
-        ----------
-        kind
-            "unit" is one unit of the source alone. "generalized" is one standard deviation of its
-            noise, with what the other noises then tend to be. "orthogonal" is one standard
-            deviation of the part of its noise that the series before it do not explain.
-        order
-            For "orthogonal": series, modules or nodes, the first to move first. The rest follow
-            as `target` lists them.
-        level
-            "module" or "node" shocks all the series of each together. The response is then the
-            mean over the target's series, each in its own standard deviations.
-        in_levels
-            Add up the responses of differenced series. Logarithms stay logarithms.
-        """
-        shocks = Shocks.of(self, kind, order, in_levels)
-        response = responses.shock_response(shocks, steps, prob, level)
-        warn_if_explosive(self, steps)
-        return response
-
-    def variance_shares(
-        self,
-        steps: int,
-        kind: str = "generalized",
-        order: Sequence[str] | None = None,
-        prob: float = 0.9,
-        *,
-        level: str | None = None,
-        in_levels: bool = False,
-    ) -> xr.Dataset:
-        """`mean`, `lower` and `upper` over (target, source); each row of `mean` sums to 1.
-
-        It is the share of the variance of the target's error, `steps` ahead, that the source's
-        shocks make. `kind` is "generalized" or "orthogonal". For a `level`, shares are summed
-        over the source's series and averaged over the target's. See also `shock_response`.
-        """
-        shares = Decomposition(self, steps, kind, order, level, in_levels).variance_shares(prob)
-        warn_if_explosive(self, steps)
-        return shares
-
-    def spillover(
-        self,
-        steps: int,
-        level: str | None = None,
-        kind: str = "generalized",
-        order: Sequence[str] | None = None,
-        prob: float = 0.9,
-        *,
-        in_levels: bool = False,
-    ) -> xr.Dataset:
-        """Diebold and Yilmaz's `table` (target, source): `variance_shares` in percent.
-
-        Over `name`, `to` is what each gives to the others, `from` what it takes from them, and
-        `net` the difference. `total` is the mean of `from`. Each has a band, such as `net_lower`
-        and `net_upper`.
-        """
-        table = Decomposition(self, steps, kind, order, level, in_levels).spillover(prob)
-        warn_if_explosive(self, steps)
-        return table
-
-    def frequency_response(self, source: str, target: str, prob: float = 0.9) -> xr.Dataset:
-        """An edge's `gain`, with `lower` and `upper`, and its `phase` in radians.
-
-        `frequency` runs from 0 to ½ cycles a lag. The source may be an input.
-        """
-        return responses.frequency_response(self, source, target, prob)
 
     def diagnostics(self) -> Diagnostics:
         """Checks of the model's assumptions, which name the cause where one fails."""

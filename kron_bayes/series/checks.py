@@ -15,6 +15,7 @@ from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import counted, quoted
 
 FEWEST_ROWS = 8  # of each series, and one more for every term of its trend and season
+MOST_STEPS = 1_000_000  # of a forecast or a response
 STRAIGHT = 1e-6  # changes that differ by a smaller share of their size are the same
 
 KEYS = r"(input_)?(module|node|level\d+)|node_(within|between)"  # of a result's graphs
@@ -30,6 +31,16 @@ def checked_count(value: Any, name: str) -> int:
     if not is_count(value, 1):
         raise DataError(f"{name} must be a positive whole number, not {value!r}.")
     return int(value)
+
+
+def checked_steps(steps: Any, least: int = 1) -> int:
+    """How far ahead the user wants to look."""
+    if not is_count(steps, least):
+        kind = "a positive whole number" if least else "a whole number, 0 or more"
+        raise DataError(f"`steps` must be {kind}, not {steps!r}.")
+    if steps > MOST_STEPS:
+        raise DataError(f"`steps` is {steps:,}, and the limit is {MOST_STEPS:,}. Take fewer.")
+    return int(steps)
 
 
 def checked_shape(shape: Any) -> Shape | None:

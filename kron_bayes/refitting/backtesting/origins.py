@@ -10,12 +10,13 @@ import xarray as xr
 
 from kron_bayes.arrays import Floats
 from kron_bayes.errors import DataError
-from kron_bayes.forecasting.forecast import PARTS, path_with_band
+from kron_bayes.forecasting.forecast import path_with_bands
 from kron_bayes.forecasting.screening import Suspects
 from kron_bayes.inference.problem import whole_number
 from kron_bayes.inference.progress import Progress
 from kron_bayes.network import Network
 from kron_bayes.records.bands import checked_share
+from kron_bayes.records.readings import PARTS
 from kron_bayes.refitting.backtesting.baselines import Autoregressions, random_walk
 from kron_bayes.refitting.backtesting.scores import MODELS, Backtest
 from kron_bayes.refitting.parts import all_times, part_of, require_method, unseen_result
@@ -158,7 +159,7 @@ def _forecasts(
             future[:, count:] = truth[:, count:]
             panel.require_positive([Trial(future, trial.clock, trial.end)])
         paths = [
-            path_with_band(result, fitted[number], future, prob),
+            path_with_bands(result, fitted[number], future, [prob])[0],
             *(random_walk(panel, trial, steps, prob, drift) for drift in (False, True)),
             own_past.forecast(Suspects.under(result, fitted[number]).starting_rows, steps, prob),
         ]

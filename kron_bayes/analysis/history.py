@@ -1,0 +1,59 @@
+"""The historical decomposition: what each shock has added to each series, row by row."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from kron_bayes.analysis.shocks import Shocks, System
+from kron_bayes.analysis.shocks.identification import shocks_in
+from kron_bayes.arrays import Floats
+from kron_bayes.design.lagged import lagged_sum
+from kron_bayes.design.regression import with_presample
+from kron_bayes.forecasting.prediction import one_step
+from kron_bayes.records.dynamics import Loop
+from kron_bayes.records.readings import banded, units_of
+from kron_bayes.records.record import Record
+from kron_bayes.records.timeline import as_dim, row_ticks, time_coords
+
+
+def contributions(response: Floats, impact: Floats, shocks: Floats) -> Floats:
+    """(rows, T, K) from (L + 1, T, S) responses, (T, K) impacts and the (rows, K) shocks."""
+    loop = Loop(response[..., : len(impact)])
+    state = loop.blank(*shocks.shape)
+    np.multiply(impact, shocks[:, None], out=state[loop.lags :])
+    return loop.run(state, from_rest=True)
+
+
+def decomposition(shocks: Shocks, prob: float) -> xr.Dataset:
+    """A gap counts as the value that the fit filled in, and the burn-in has no shocks."""
+    record, panel, count = shocks.record, shocks.record.panel, len(shocks.order)
+    data, estimate = _data(record, shocks.in_levels), record.estimate
+    errors = [past[:, :count] - one_step(record, past) for past in panel.regressors]
+    pasts = [with_presample(past, panel, record.lags).T for past in panel.regressors]
+
+    def added(system: System) -> Floats:
+        response, covariance, impact = system
+        change, parts = response - estimate.total[: len(response)], []
+        for error, past in zip(errors, pasts, strict=True):
+            own = error - lagged_sum(change, past).T[record.lags :]
+            own[: estimate.burn_in] = 0
+            moved = contributions(response, impact, shocks_in(own, covariance, impact))
+            parts.append(shocks.in_units(moved))
+        return np.concatenate(parts)
+
+    parts = shocks.read(added, prob, record.lags, shocks.affordable(len(data)))
+    coords = as_dim(time_coords(record, *row_ticks(record, 0)))
+    coords |= {"target": list(panel.targets), "source": list(shocks.names)}
+    dims, units = ("time", "target", "source"), units_of(record, shocks.in_levels)
+    found = banded(parts, dims, coords, prob=prob, units=units, **shocks.attrs)
+    return found.assign(rest=(dims[:2], data - parts[0].sum(axis=2)))
+
+
+def _data(record: Record, in_levels: bool) -> Floats:
+    """(rows, T) of all the trials, bad values included, after the logarithms and differences."""
+    panel, recipe = record.panel, record.panel.transform.recipe
+    if in_levels:
+        recipe = replace(recipe, transforms=tuple(np.where(recipe.logged, "log", "none")))
+    framed = np.concatenate([recipe.framed(replace(trial, spikes=())) for trial in panel.trials])
+    return framed[..., : len(panel.columns)].reshape(len(framed), -1)
