@@ -1,0 +1,1 @@
+"""Identified shocks, spectra and surprises, on simulations and on public data."""
