@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALLER ?= $(BIN)/python -m pip install --quiet --no-compile
+
+# Without bytecode, every worker, subprocess and notebook would compile all the libraries anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-lowest lint bench-setup
 
@@ -10,9 +14,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto --dist loadfile -m 'not (slow or examples)' $(PYTEST_ARGS)
 
-# The long statistical checks, the notebooks and the worked models.
+# The tests that take seconds each, the notebooks and the worked models.
 test-slow: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto -m 'slow or examples' $(PYTEST_ARGS)
+	$(BIN)/pytest -n auto --dist worksteal -m 'slow or examples' $(PYTEST_ARGS)
 
 # The same tests, with every dependency at the floor that pyproject.toml declares.
 test-lowest: .venv-lowest/floors.txt
@@ -38,5 +42,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile $(PIP_ARGS) --editable '.[$*]'
+	$(INSTALLER) $(PIP_ARGS) --editable '.[$*]'
 	touch $@

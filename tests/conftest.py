@@ -14,8 +14,10 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     # PyTensor would note the whole of pytest's stack with each variable that it makes.
     os.environ["PYTENSOR_FLAGS"] = f"traceback__limit=0,{os.environ.get('PYTENSOR_FLAGS', '')}"
-    # Workers that are the first of the day to import ArviZ 0.23 would race to write one file.
     if not hasattr(config, "workerinput") and config.getoption("numprocesses", None):
+        # The workers fill the cores, so further BLAS threads would only spin.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+        # Workers that are the first of the day to import ArviZ 0.23 would race to write one file.
         with warnings.catch_warnings(action="ignore"):
             import_module("arviz")
 

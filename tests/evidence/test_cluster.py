@@ -266,10 +266,11 @@ def test_overlapping_tasks_restore_the_blas_threads():
 
     entered, overlapping = threading.Event(), threading.Event()
     earlier = threading.Thread(target=first)
-    if (before := threads()) == {1}:
-        pytest.skip("BLAS has one thread already")
-    earlier.start()
-    assert entered.wait(60)
-    with cluster.WORKER_BLAS_LIMIT:
-        assert second() == {1}
-    assert threads() == before
+    with threadpool_limits(2):
+        if (before := threads()) == {1}:
+            pytest.skip("this BLAS has no threads")
+        earlier.start()
+        assert entered.wait(60)
+        with cluster.WORKER_BLAS_LIMIT:
+            assert second() == {1}
+        assert threads() == before
