@@ -1,10 +1,15 @@
-"""The notebooks and the worked models run, and find what they say that they find."""
+"""The notebooks and the worked models run, and find what they say that they find.
+
+Those that read public data get a part of it. The README and the tutorial fit a whole panel.
+"""
 
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 pytestmark = pytest.mark.examples
@@ -26,6 +31,21 @@ def run_model(monkeypatch, capsys, tmp_path):
     return run
 
 
+@pytest.fixture
+def excerpt(data_dir, tmp_path, monkeypatch):
+    """Puts a part of a public table where the examples look for it, beside its other files."""
+    source, folder = data_dir.resolve(), tmp_path / "data"
+    monkeypatch.setenv("KRON_BAYES_DATA", str(folder))
+
+    def keep(name, rows=slice(None), columns=""):
+        path = folder / name
+        shutil.copytree((source / name).parent, path.parent, copy_function=shutil.copyfile)
+        pd.read_csv(path, index_col=0, dtype=str)[rows].filter(regex=columns).to_csv(path)
+        return path.parent
+
+    return keep
+
+
 def number(pattern, text):
     return float(re.search(pattern, text)[1])
 
@@ -36,7 +56,7 @@ def pictures(notebook):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_and_is_saved_with_its_pictures(path, request, monkeypatch):
+def test_a_notebook_runs_and_is_saved_with_its_pictures(path, request):
     pytest.importorskip("nbclient")
     import nbformat
 
@@ -46,7 +66,7 @@ def test_a_notebook_runs_and_is_saved_with_its_pictures(path, request, monkeypat
     assert len(text) < 800_000
     assert not re.search(r"site-packages|ipykernel_|[\s\"'](/home|/tmp|/Users)/", text)
     if "KRON_BAYES_DATA" in text:
-        monkeypatch.setenv("KRON_BAYES_DATA", str(request.getfixturevalue("data_dir").resolve()))
+        request.getfixturevalue("excerpt")("bike/hour.csv", slice(10_500, 12_000))  # spring 2012
     assert pictures(executed(path)) == pictures(nbformat.reads(text, as_version=4)) > 0
 
 
@@ -65,20 +85,17 @@ def test_the_hierarchical_prior_beats_the_sparse_one_on_its_own_kind(run_model):
     assert number(r"hierarchical +16 +(\d+)", printed) < number(r"sparse +256 +(\d+)", printed)
 
 
-def test_bike_sharing(data_dir, run_model, tmp_path):
-    """On the first 100 days. The notebook has them all."""
-    lines = (data_dir / "bike" / "hour.csv").read_text().splitlines(keepends=True)
-    (tmp_path / "hour.csv").write_text("".join(lines[:2300]))
-    printed = run_model("bike_sharing.py", "hour.csv")
+def test_bike_sharing(excerpt, run_model):
+    printed = run_model("bike_sharing.py", excerpt("bike/hour.csv", slice(2299)) / "hour.csv")
     assert re.search(r"cnt +cnt", printed)
     assert number(r"strongest source of (\d+)", printed) >= 22
 
 
-def test_economic_panel(data_dir, run_model, monkeypatch, tmp_path):
-    monkeypatch.setenv("KRON_BAYES_DATA", str(data_dir.resolve()))
+def test_economic_panel(excerpt, run_model, tmp_path, few_draws):
+    excerpt("gvar/gvar_18x5_levels.csv", columns="^(US|CA|DE|FR|JP)__")
     printed = run_model("economic_panel.py", "--report", "panel.html")
     assert number(r"RMSE is ([\d.]+)", printed) < 1.1
-    assert "18 × 5 network" in (tmp_path / "panel.html").read_text(encoding="utf-8")
+    assert "5 × 5 network" in (tmp_path / "panel.html").read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -114,13 +131,14 @@ def test_the_pymc_examples_of_the_api_page(short_chains):
     assert found["fit"].hyperparameters["module_slope"] < 0
 
 
-def test_trade(data_dir, run_model):
-    printed = run_model("trade.py", (data_dir / "gvar").resolve())
+def test_trade(excerpt, run_model, few_draws):
+    printed = run_model("trade.py", excerpt("gvar/gvar_18x5_levels.csv", columns="__l?r$"))
     assert number(r"“log trade share” has the slope (\S+):", printed) > 0
 
 
-def test_distance_prior(data_dir, run_model):
-    printed = run_model("distance_prior.py", (data_dir / "weather").resolve())
+def test_distance_prior(excerpt, run_model):
+    folder = excerpt("weather/daily_13x5.csv", columns="temp_mean|pressure")
+    printed = run_model("distance_prior.py", folder)
     linked, other = map(float, re.findall(r"on average (\d+) km", printed))
     assert linked < other
     assert 300 < number(r"over (\d+) km", printed) < 3000

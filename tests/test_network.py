@@ -73,7 +73,7 @@ def test_pymc_is_loaded_by_a_fit_and_not_by_its_network():
     program = """
 import sys, kron_bayes as kb
 assert "numpy" not in sys.modules
-net = kb.Network(kb.simulate.paper_example(rows=100, random_seed=0).y)
+net = kb.Network(kb.simulate.paper_example(rows=100, random_seed=0).y[:, :2])
 assert "pytensor" not in sys.modules
 net.fit()
 assert "pymc" in sys.modules and "dask.distributed" not in sys.modules

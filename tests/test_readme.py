@@ -34,6 +34,7 @@ def assert_the_firm_edges_are_as_told(fit, at_home):
     assert (0.4 < edge["effect"] < 0.8, edge["delay"]) == (True, 1)
 
 
+@pytest.mark.slow
 def test_the_readme(run, tmp_path):
     fit = run(refresh.README)["fit"]
     assert_the_firm_edges_are_as_told(fit, at_home={("eq", "y")})

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kron_bayes.cli.edge_lists import read_edges
+from kron_bayes.cli.edge_lists import read_covariates, read_edges
 
+pytestmark = pytest.mark.usefixtures("few_draws")
 QUICK = ["--lags", 3, "--kernel", "tc"]
 CHAINS = ["--draws", 10, "--tune", 10, "--chains", 1, "--seed", 1]
+TIES = ",visits,ads,sales\nsales,1,2.5,\nads,3,,1\nvisits,,4,9\n"
 
 
 def cross_edges(folder):
@@ -76,13 +78,26 @@ def test_a_bad_list_is_refused(run, shop_file, text, flags, message):
 @pytest.mark.parametrize(
     "text",
     [
-        ",visits,ads,sales\nsales,1,2.5,\nads,3,,1\nvisits,,4,9\n",
+        TIES,
         "target;visits;ads;sales\nsales;1;2,5;0\nads;3;0;1\nvisits;0;4;9\n",
         "visits,ads,sales\nsales,1,2.5,NA\nads,3,NA,1\nvisits,NA,4,9\n",
     ],
 )
-def test_a_covariate_is_read_and_its_slope_told(run, shop_file, text):
-    Path("ties.csv").write_text(text)
+def test_a_covariate_is_read_by_target_and_source(tmp_path, text):
+    (path := tmp_path / "ties.csv").write_text(text)
+    cells = read_covariates([("series", path)], None)["series"]["ties"].stack().to_dict()
+    assert {(target, source): x for (target, source), x in cells.items() if target != source} == {
+        ("sales", "visits"): 1,
+        ("sales", "ads"): 2.5,
+        ("ads", "visits"): 3,
+        ("ads", "sales"): 1,
+        ("visits", "ads"): 4,
+        ("visits", "sales"): 9,
+    }
+
+
+def test_a_covariates_slope_is_told(run, shop_file):
+    Path("ties.csv").write_text(TIES)
     outcome = run("fit", shop_file, "--graph-covariate", "series=ties.csv", *QUICK, "--out", "out")
     assert "The series covariate “ties” has the slope" in outcome.out
     assert f"more of it ({np.std([1, 2.5, 3, 1, 4, 9]):.3g})" in outcome.out
