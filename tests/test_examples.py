@@ -37,7 +37,7 @@ def excerpt(data_dir, tmp_path, monkeypatch):
     source, folder = data_dir.resolve(), tmp_path / "data"
     monkeypatch.setenv("KRON_BAYES_DATA", str(folder))
 
-    def keep(name, rows=slice(None), columns=""):
+    def keep(name, rows=slice(None), columns="."):
         path = folder / name
         shutil.copytree((source / name).parent, path.parent, copy_function=shutil.copyfile)
         pd.read_csv(path, index_col=0, dtype=str)[rows].filter(regex=columns).to_csv(path)
