@@ -137,6 +137,7 @@ def test_the_drifts_band_includes_the_error_of_the_drift():
     assert_allclose(upper - mean, 1.645 * np.sqrt(variance), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_posterior_is_backtested(frame, uncompiled):
     chains = {"draws": 10, "tune": 10, "chains": 1, "random_seed": 0}
     y, options = frame[["counts"]], {"first": "2009-10"}

@@ -33,6 +33,7 @@ def run(folder, code, **environment):
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_passed_over(tmp_path, suffix):
     run(tmp_path, LOOP)
     (file,) = tmp_path.rglob(f"*.{suffix}")

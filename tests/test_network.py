@@ -69,6 +69,7 @@ def test_a_container_without_a_limit_has_the_memory_of_the_machine(limits, versi
         kb.Network(Y).sample(draws=10**10)
 
 
+@pytest.mark.slow
 def test_pymc_is_loaded_by_a_fit_and_not_by_its_network():
     program = """
 import sys, kron_bayes as kb

@@ -53,6 +53,7 @@ def test_a_window_is_the_fit_of_its_rows(frame, found, few_draws):
         assert float(found["spillover"][at]) == pytest.approx(total, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_processes_and_a_cluster_give_the_same(frame, found):
     xr.testing.assert_allclose(rolled(kb.Network(frame, **QUICK), cores=2), found)
     distributed = pytest.importorskip("distributed")

@@ -53,6 +53,7 @@ def tiny(*shapes):
     return rows.Row("Tiny", cases, figures.FALSE_ALARMS)
 
 
+@pytest.mark.slow
 def test_another_checkout_is_scored_cached_and_refitted_once_edited(
     impostor, tmp_path, monkeypatch, capfd
 ):

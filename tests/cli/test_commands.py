@@ -77,6 +77,7 @@ def test_a_scheduler_is_used(run, shop_file, tmp_path, monkeypatch):
     assert ("visits", "sales") in edges_in(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_a_process_of_its_own_fits(shop_file, tmp_path):
     script = "from kron_bayes.cli import main; main()"
     command = [sys.executable, "-c", script, "fit", shop_file, *map(str, QUICK)]

@@ -96,6 +96,7 @@ def test_a_covariate_is_read_by_target_and_source(tmp_path, text):
     }
 
 
+@pytest.mark.slow
 def test_a_covariates_slope_is_told(run, shop_file):
     Path("ties.csv").write_text(TIES)
     outcome = run("fit", shop_file, "--graph-covariate", "series=ties.csv", *QUICK, "--out", "out")

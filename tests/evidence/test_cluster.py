@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -70,6 +71,7 @@ def assert_same(found, expected):
 
 
 @pytest.mark.parametrize(("correlation", "refine"), [(0.0, True), (0.0, False), (0.8, True)])
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_fit_and_gets_the_data_once(
     client, correlation, refine, monkeypatch
 ):
@@ -85,6 +87,7 @@ def test_a_cluster_gives_the_local_fit_and_gets_the_data_once(
 
 @pytest.mark.parametrize("prior", ["auto", "kronecker"])
 @pytest.mark.parametrize("world", ["module_volatility", "hidden_driver"])
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_weights_and_factors(client, world, prior):
     truth = kb.simulate.world(world, rows=300, shape=(3, 2), random_seed=0)
     net = kb.Network(truth.y, shape=truth.shape, prior=prior, lags=4)
@@ -108,6 +111,7 @@ def test_a_cluster_gives_the_local_draws(client):
     assert_allclose(there.edge_probability, here.edge_probability, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_a_worker(client, monkeypatch):
     before = client.run(os.getpid)
     calls, original = itertools.count(), cluster.ClusterEvidence.map
@@ -248,6 +252,15 @@ def test_threaded_workers_leave_the_process_as_it_was():
     assert_allclose(there.idata.posterior["slab"], here.idata.posterior["slab"], rtol=1e-6)
 
 
+@contextmanager
+def two_blas_threads():
+    """Set by a thread that then ends: threadpoolctl 3.8 heeds no other while that one lives."""
+    with ThreadPoolExecutor(1) as pool:
+        limit = pool.submit(threadpool_limits, 2).result()
+    with limit:
+        yield
+
+
 def test_overlapping_tasks_restore_the_blas_threads():
     _thread_pools.cache_clear()  # Other tests may have loaded more libraries since.
 
@@ -266,7 +279,7 @@ def test_overlapping_tasks_restore_the_blas_threads():
 
     entered, overlapping = threading.Event(), threading.Event()
     earlier = threading.Thread(target=first)
-    with threadpool_limits(2):
+    with two_blas_threads():
         if (before := threads()) == {1}:
             pytest.skip("this BLAS has no threads")
         earlier.start()

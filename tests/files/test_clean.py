@@ -45,6 +45,7 @@ def cells_of(time, style):
     return [[time, "id", "a", "b"], *([t, "007", style % a, style % b] for t, (a, b) in rows)]
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(
     st.sampled_from(list(TIMES)),

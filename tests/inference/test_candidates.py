@@ -37,6 +37,7 @@ def moves(problem, changes, **options):
 
 
 @pytest.mark.parametrize(("count", "rows"), [(4, 1000), (6, 300), (6, 4000)])
+@pytest.mark.slow
 def test_pairs_that_are_all_alike_keep_their_edges_and_get_no_factor(count, rows):
     step = np.kron(np.eye(count // 2), [[0.5, 0], [0.4, 0.5]])
     for seed in range(4):
@@ -140,6 +141,7 @@ def test_subsets_of_the_real_panels_are_steady(panel, change, data_dir):
         assert_allclose(after, before, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_copied_source_is_no_candidate_and_the_sampler_knows(few_draws):
     y = kb.simulate.series([[[0.5, 0], [0.5, 0.4]]], rows=200, random_seed=0).y
     network = kb.Network(np.c_[y, 3 * y[:, 0]], lags=2)
@@ -149,6 +151,7 @@ def test_a_copied_source_is_no_candidate_and_the_sampler_knows(few_draws):
         assert result.edge_probability.values[1, 2] == 0
 
 
+@pytest.mark.slow
 def test_white_noise_seldom_gets_an_own_past():
     tables = (np.random.default_rng(seed).normal(size=(300, 2 + seed % 5)) for seed in range(20))
     assert sum(kb.Network(y).fit().adjacency.values.any() for y in tables) <= 3

@@ -271,6 +271,7 @@ def test_hyperpriors_move_the_scales_of_a_map_fit():
     assert large > 4 * small > 0
 
 
+@pytest.mark.slow
 def test_the_sampler_takes_hyperpriors_and_densities():
     post = kb.Network(table(), lags=2).sample(
         **QUICK, hyperpriors={"node": pm.Uniform.dist(0.5, 2)}, density={"module": (900, 100)}
@@ -283,6 +284,7 @@ def test_the_sampler_takes_hyperpriors_and_densities():
     assert_allclose(post.edge_probability.values[STEP != 0], 1, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_draws_have_the_rates_and_every_edges_inclusion():
     draws = kb.Network(table(), sun(), lags=2).sample(**QUICK).idata.posterior
     for name in ("missing_rate", "extra_rate"):

@@ -36,6 +36,7 @@ def log_binomial(rate, hits, misses):
 
 
 @pytest.mark.parametrize("form", ["product", "split", "none"])
+@pytest.mark.slow
 def test_the_fit_matches_the_exact_sum_at_its_hyperparameters(form, monkeypatch):
     enumeration.offer_only(form, monkeypatch)
     doubtful = 0

@@ -107,6 +107,7 @@ def test_units_and_order_change_no_edge(seed, modules, nodes, powers, paper):
 
 @pytest.mark.parametrize("memory", [0.0, 0.95])
 @pytest.mark.filterwarnings("ignore::kron_bayes.KronBayesWarning")
+@pytest.mark.slow
 def test_independent_series_get_no_edges_between_them(memory):
     false = 0
     for seed in range(10):
@@ -268,6 +269,7 @@ def test_long_work_shows_progress_on_standard_error(shown, monkeypatch, capsys):
     assert not printed.out
 
 
+@pytest.mark.slow
 def test_the_papers_estimator_reaches_the_reference_on_the_stored_simulations(data_dir):
     scores = []
     for path in sorted(data_dir.glob("simulated/study5_*.npz")):

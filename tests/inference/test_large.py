@@ -78,6 +78,7 @@ def test_a_shortlist_holds_the_required_edges_and_no_forbidden_one(monkeypatch):
     assert fit.graphs["module"].values[cell].all()
 
 
+@pytest.mark.slow
 def test_tables_and_files_need_no_array_of_all_pairs_and_lags(tmp_path):
     y = np.random.default_rng(0).normal(size=(240, 200))
     y[1:, 1] += y[:-1, 0]

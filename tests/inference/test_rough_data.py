@@ -100,6 +100,7 @@ def test_the_additions_switch_themselves_off_on_the_papers_example():
 @pytest.mark.parametrize(
     ("load", "runs"), [(problems.shuffled_returns, 3), (problems.shuffled_gvar, 1)]
 )
+@pytest.mark.slow
 def test_real_data_with_shuffled_signs_have_no_edge(data_dir, load, runs):
     for problem in map(load, range(runs)):
         assert not cross(fitted(problem.y, shape=problem.shape).adjacency).any()
@@ -182,6 +183,7 @@ def test_smooth_series_are_predicted_far_better_than_by_their_mean(case_file):
 
 
 @pytest.mark.parametrize(("band", "kind"), [([1, 40], "band"), (100, "low")])
+@pytest.mark.slow
 def test_filtered_series_give_the_true_edges_or_a_warning(band, kind):
     truth = np.kron([[1, 0, 0], [1, 1, 0], [0, 0, 1]], [[1, 0, 0], [0, 1, 0], [0, 1, 1]])
     y = kb.simulate.series(0.25 * (truth + np.eye(9))[None], rows=1000, random_seed=0).y

@@ -96,6 +96,7 @@ def post():
     )
 
 
+@pytest.mark.slow
 def test_the_posterior_finds_the_edges_and_their_responses(post):
     assert np.argwhere(post.edge_probability.values > 0.95).tolist() == [[2, 0], [3, 1]]
     assert abs(post.coefficients[0, 2, 0] - 0.7) < 3 * post.coefficients_sd[0, 2, 0] < 0.4
@@ -103,6 +104,7 @@ def test_the_posterior_finds_the_edges_and_their_responses(post):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_arviz_works_on_the_draws(post):
     idata, names = post.idata, ["module_scale"]
     assert len(az.summary(idata, var_names=names)) == 4
@@ -120,6 +122,7 @@ def test_arviz_works_on_the_draws(post):
 
 
 @pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.slow
 def test_every_prior_samples_with_inputs_periods_trials_and_gaps(prior):
     rng = np.random.default_rng(0)
     y, u = rng.normal(size=(2, 160, 2)), rng.normal(size=(2, 160, 1))
@@ -132,6 +135,7 @@ def test_every_prior_samples_with_inputs_periods_trials_and_gaps(prior):
     assert np.isfinite(found.idata.log_likelihood["y"]).all()
 
 
+@pytest.mark.slow
 def test_without_indicators_every_allowed_edge_is_present():
     net = kb.Network(chain(), shape=(2, 2), allowed={"node": np.eye(2)})
     found = net.sample(**QUICK, indicators=False, hyperpriors={"node": pm.Uniform.dist(0.5, 2)})
@@ -154,6 +158,7 @@ def test_the_full_hyperposterior_has_noise_and_kernel_parameters():
 
 
 @pytest.mark.parametrize("prior", ["auto", "kronecker"])
+@pytest.mark.slow
 def test_shared_noise_is_modelled_and_makes_no_edge(prior):
     y = np.random.default_rng(0).normal(size=(300, 4))
     y += 2 * np.random.default_rng(1).normal(size=(300, 1))
@@ -166,12 +171,12 @@ def test_shared_noise_is_modelled_and_makes_no_edge(prior):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["fork", "spawn"])
-def test_a_seed_gives_the_same_draws_in_any_process(method):
+def test_a_seed_gives_the_same_draws_in_any_process():
     net = kb.Network(chain(), shape=(2, 2))
     here = net.sample(**QUICK).idata.posterior["slab"]
-    there = net.sample(**QUICK | {"cores": 2}, mp_ctx=method).idata.posterior["slab"]
-    assert_array_equal(here, there)
+    for method in ("fork", "spawn"):
+        there = net.sample(**QUICK | {"cores": 2}, mp_ctx=method).idata.posterior["slab"]
+        assert_array_equal(here, there, err_msg=method)
     assert not np.allclose(here[0], here[1])
 
 
@@ -187,6 +192,7 @@ def interrupt_at(sweep, monkeypatch):
 
 
 @pytest.mark.parametrize("prior", ["auto", "kronecker"])
+@pytest.mark.slow
 def test_an_interruption_keeps_the_draws_so_far(monkeypatch, prior):
     interrupt_at(50, monkeypatch)
     with pytest.warns(kb.KronBayesWarning, match="interrupted, and 1 × (19|20) draws were kept"):
@@ -194,6 +200,7 @@ def test_an_interruption_keeps_the_draws_so_far(monkeypatch, prior):
     assert found.edge_probability[2, 0] > 0.9
 
 
+@pytest.mark.slow
 def test_an_interruption_before_any_draw_stays_an_interruption(monkeypatch):
     interrupt_at(10, monkeypatch)
     with pytest.raises(KeyboardInterrupt):

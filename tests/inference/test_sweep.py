@@ -130,6 +130,7 @@ def test_twins_share_their_probability_in_every_chain():
     assert (abs(present.diff("draw")).mean("draw") > 0.2).all()
 
 
+@pytest.mark.slow
 def test_series_with_almost_no_noise_keep_their_edges():
     rng = np.random.default_rng(0)
     y = rng.normal(size=(400, 4))

@@ -31,6 +31,7 @@ def slope(result, graph="module"):
     return result.hyperparameters[f"{graph}_slope"].sel({f"{graph}_covariate": "distance"})
 
 
+@pytest.mark.slow
 def test_the_slope_is_found_and_told(world, tmp_path):
     known = {"region": {"distance": world.distance, "useless": world.useless}}
     net = kb.Network(

@@ -45,7 +45,7 @@ def test_the_expected_density_has_the_whole_models_gradient(form, tailored, unco
     graph = {"indicator": 1 * on, "slab_log__": LOG_GRID[cell_at]}
     graph["edge_excess"] = present * np.exp(LOG_GRID[edge_at])
 
-    density, logp = ExpectedDensity(pattern, priors), model.compile_logp(mode=LEAN)
+    density, logp = ExpectedDensity.of_graph(pattern, priors), model.compile_logp(mode=LEAN)
     free = [each for each in model.free_RVs if model.rvs_to_values[each].name not in graph]
     marked = density.values(np.arange(len(density.start)) / 100)
     is_mean = np.round(100 * np.r_[marked["slab_mean"], marked["edge_slab_mean"]]).astype(int)

@@ -31,6 +31,7 @@ def mean_density(y, **options):
     [{}, {"standardize": False}, {"lags": 6}, {"transform": "log"}, {"period": 3}],
     ids=str,
 )
+@pytest.mark.slow
 def test_every_setting_scores_the_same_cells_in_the_datas_units(options):
     y = series()
     found, observed = mean_density(y, **options)
@@ -51,6 +52,7 @@ def test_differences_are_scored_as_levels_across_gaps_too():
     assert float(found.mean()) == pytest.approx(np.nanmean(true), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_spike_stays_in_the_data_and_costs_what_a_heavy_tail_asks():
     y = series()
     y[200, 0] += 60

@@ -127,6 +127,7 @@ def test_a_posterior_lists_probabilities(show):
     assert listed == pytest.approx(firm_first(posterior.edges())["probability"].tolist(), abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_thousand_series_make_a_small_page(show, tmp_path):
     fit = examples.thousand_series()
     page, edges = show(fit), firm_first(edge_table(fit, None))

@@ -132,6 +132,7 @@ def test_a_failure_leaves_the_earlier_report(tmp_path, monkeypatch):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 
 
+@pytest.mark.slow
 def test_a_report_needs_no_pymc_or_pyplot_and_ignores_the_users_style(tmp_path):
     script = """
 import sys, matplotlib, kron_bayes as kb

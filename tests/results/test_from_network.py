@@ -40,6 +40,7 @@ def test_long_data_and_a_dense_prior_match_statsmodels(simulate):
     assert_allclose(forecast, peer.forecast_interval(y[-2:], 8, alpha=0.1), atol=0.01)
 
 
+@pytest.mark.slow
 def test_bands_cover_ninety_percent_at_one_and_ten_steps(simulate, continuations, few_draws):
     covered = []
     for seed in range(8):
@@ -52,6 +53,7 @@ def test_bands_cover_ninety_percent_at_one_and_ten_steps(simulate, continuations
     assert_allclose(np.mean(covered, axis=(0, 1, 3))[[0, 9]], 0.9, atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_few_missing_cells_cost_few_edges():
     rises = []
     for seed in range(4):

@@ -50,6 +50,7 @@ def test_saved_draws_open_in_the_installed_arviz():
 
 
 @pytest.mark.filterwarnings("ignore:The probabilities may be unreliable")
+@pytest.mark.slow
 def test_a_new_posterior_survives_saving(tmp_path, few_draws):
     post = network_in_the_files().sample(
         40, 40, chains=2, random_seed=0, progressbar=False, cores=1
