@@ -27,11 +27,25 @@ def one_step_sd(record: Record, trial: Trial, first: int = 0) -> Floats:
     variance[row:] += _of_coefficients(record, past[row:].T)
     variance = with_gaps(variance, record.estimate.total, panel.fold(missing), panel.spread**2)
     steps = (variance * record.output_unit**2).reshape(-1, count)[trial.start % recipe.phases :]
-    # After a gap, the level that a change adds to is itself a sum of predicted changes.
-    unanchored = np.isnan(trial.measured(recipe.differenced)) & recipe.differenced
-    for step in np.flatnonzero(unanchored[:-1, :count].any(axis=1)):
-        steps[step + 1] += steps[step] * unanchored[step, :count]
-    return np.sqrt(steps[: len(trial.values)])
+    steps = steps[: len(trial.values)]
+    unanchored = (np.isnan(trial.measured(recipe.differenced)) & recipe.differenced)[:, :count]
+    return np.sqrt(_summed(steps, unanchored, _persistence(record)) if unanchored.any() else steps)
+
+
+def _summed(variance: Floats, unanchored: Bools, persistence: Floats) -> Floats:
+    """(steps, C) of levels. After a gap, a change adds to a level that is itself predicted."""
+    total, covariance = variance.copy(), np.zeros(variance.shape)  # of a change with that level
+    for step in np.flatnonzero(unanchored[:-1].any(axis=1)):
+        covariance[step + 1] = persistence * (variance[step] + covariance[step]) * unanchored[step]
+        total[step + 1] += total[step] * unanchored[step] + 2 * covariance[step + 1]
+    return np.maximum(total, variance)
+
+
+def _persistence(record: Record) -> Floats:
+    """(C,): the fitted series' autocorrelation at one step."""
+    steps = np.nan_to_num(np.concatenate(record.panel.outputs))
+    steps = steps.reshape(-1, len(record.panel.columns))
+    return (steps[1:] * steps[:-1]).sum(axis=0) / ((steps**2).sum(axis=0) + 1e-300)
 
 
 def with_gaps(variance: Floats, response: Floats, missing: Bools, usual: Floats) -> Floats:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.stats import ks_2samp, ortho_group
+from scipy.stats import ortho_group, wasserstein_distance
 from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.api import VAR
 
@@ -91,7 +91,7 @@ def test_rotations_are_uniform_among_those_that_meet_signs_and_zeros():
         assert_allclose(found.mT @ found, np.tile(np.eye(2), (len(found), 1, 1)), atol=1e-9)
         found = rng.choice(found[..., order], 3000, p=weights / weights.sum())
         for ours, theirs in zip(found.reshape(-1, 6).T[1:], free.reshape(-1, 6).T[1:], strict=True):
-            assert ks_2samp(np.abs(ours), np.abs(theirs)).statistic < 0.07
+            assert wasserstein_distance(np.abs(ours), np.abs(theirs)) < 0.02
 
 
 def test_signs_and_zeros_hold_in_the_whole_band(fit, as_posterior):
@@ -206,7 +206,7 @@ def test_a_block_is_as_probable_as_any_of_its_edges(fit, as_posterior):
         (lambda fit: fit.decomposition(kb.Signs({"s": {"c": 1}})), "asks for 'c'"),
         (lambda fit: fit.decomposition(kb.Signs({k: {"a": 1} for k in "pqrst"})), "cannot have"),
         (
-            lambda fit: fit.decomposition(kb.Signs({"s": {"*": 0, "a__x": 1, "a__y": -1}}, 9)),
+            lambda fit: fit.decomposition(kb.Signs({"s": {"*": 0, "a__x": 1}}, 9)),
             "None of .* draws meets",
         ),
         (lambda fit: fit.decomposition("generalized"), "one of: orthogonal, long_run"),

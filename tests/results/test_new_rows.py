@@ -96,7 +96,8 @@ def test_a_score_given_the_rest_is_that_of_a_regression():
 def test_tails_reach_beyond_the_record(law):
     tails = Tails.fit(law.rvs((1000, 8), random_state=0))
     limits = tails.limits(1e-3)
-    assert 0.4e-3 < (law.cdf(limits[0]) + law.sf(limits[1])).mean() < 2e-3
+    assert 0.4 < law.sf(limits[1]).mean() / 0.5e-3 < 2
+    assert law.cdf(limits[0]).mean() / 0.5e-3 < 2  # The gamma has no lower tail.
     assert_allclose(tails.chance(limits), 1e-3)
 
 

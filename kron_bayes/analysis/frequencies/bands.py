@@ -21,8 +21,10 @@ class FrequencyBands:
         """From the frequencies at which to cut, or from (low, high) pairs, which may have names."""
         ends = _ends(bands)
         labels = [f"{low:.4g} to {high:.4g}" for low, high in ends]
-        frequency, (low, high) = np.abs(np.fft.fftfreq(steps)) + 1e-12, ends.T[..., None]
-        members = (frequency >= low) & ((frequency < high) | (high == 0.5))
+        # A cut moves to the nearest frequency of the transform, which begins the higher band.
+        low, high = np.where(ends < 0.5, np.floor(ends * steps + 0.5), steps).T[..., None]
+        cycles = np.minimum(np.arange(steps), steps - np.arange(steps))
+        members = (cycles >= low) & (cycles < high)
         if len(empty := np.flatnonzero(~members.any(axis=1))):
             needed = np.ceil(1 / np.ptp(ends[empty], axis=1).min())
             raise DataError(

@@ -13,9 +13,9 @@ from scipy.special import softmax, stdtr
 
 from kron_bayes.arrays import Floats
 
-# In root mean squares. Below 1 a score counts only as that, so the middle's shape does not matter.
+# In root mean squares. Only scores beyond 1 shape a tail, so the middle may be of any shape.
 SIZES = np.geomspace(1, 1e4, 190)
-SCALES = np.geomspace(0.03, 3, 120)
+SCALES = np.geomspace(0.1, 5, 100)
 DEGREES_OF_FREEDOM = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 30, 100])
 ROUNDS = 10  # in which the columns learn their prior from each other
 
@@ -38,13 +38,15 @@ class Tails:
             for side in (-1, 1)
             for column, rows, size in zip(scores.T, seen.T, unit, strict=True)
         ]
-        bins = -np.diff(_beyond(), prepend=1, append=0)
-        likelihood = np.array(counts) @ np.log(bins + 1e-300).T
+        beyond = np.array(counts)[:, 1:]
+        likelihood = beyond @ np.log(-np.diff(_survival(), append=0) + 1e-300).T
         weights = softmax(likelihood, axis=1)
         for _ in range(ROUNDS):
             others = np.maximum(weights.sum(axis=0) - weights, 0) + 1 / weights.shape[1]
             weights = softmax(likelihood + np.log(others), axis=1)
-        chances = np.log(np.minimum(2 * weights @ _beyond(), 1) + 1e-300).reshape(2, len(unit), -1)
+        share = (beyond.sum(axis=1) + 0.5) / (np.sum(counts, axis=1) + 1)
+        chances = np.minimum(2 * share[:, None] * (weights @ _survival()), 1)
+        chances = np.log(chances + 1e-300).reshape(2, len(unit), -1)
         return cls(np.outer(unit, [0, *SIZES]), np.pad(chances, [(0, 0), (0, 0), (1, 0)]))
 
     def chance(self, scores: Floats) -> Floats:
@@ -70,8 +72,7 @@ class Tails:
 
 
 @cache
-def _beyond() -> Floats:
-    """(scales × degrees of freedom, sizes): the chance of lying above."""
-    return stdtr(DEGREES_OF_FREEDOM[:, None, None], -SIZES / SCALES[:, None]).reshape(
-        -1, len(SIZES)
-    )
+def _survival() -> Floats:
+    """(scales × degrees of freedom, sizes): the chance of lying above, if above the first."""
+    above = stdtr(DEGREES_OF_FREEDOM[:, None, None], -SIZES / SCALES[:, None])
+    return (above / above[..., :1]).reshape(-1, len(SIZES))
