@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Sequence
 
 import kron_bayes as kb
-from benchmarks.structural import coverage, faults, timing
+from benchmarks.structural import coverage, faults, monetary, timing
 
-STUDIES = {"coverage": coverage, "faults": faults, "timing": timing}
+STUDIES = {"coverage": coverage, "faults": faults, "monetary": monetary, "timing": timing}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

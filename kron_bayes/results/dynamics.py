@@ -38,6 +38,7 @@ class Dynamics(Record):
             deviation of the part of its noise that the series before it do not explain.
             "long_run" is the shock that has no lasting effect on the sums of the series before it.
             With `Signs` or an `Instrument`, the sources are only the shocks that those identify.
+            Under `Signs`, `mean` is the median of the draws that meet them.
         order
             For "orthogonal" and "long_run": series, modules or nodes, the first to move first.
             The rest follow as `target` lists them.

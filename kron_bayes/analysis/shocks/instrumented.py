@@ -9,7 +9,7 @@ import numpy as np
 
 from kron_bayes.analysis.shocks.identification import FirstStage, first_stage, instrumented
 from kron_bayes.analysis.shocks.restrictions import Instrument
-from kron_bayes.analysis.shocks.systems import Shocks, System
+from kron_bayes.analysis.shocks.systems import Measure, Shocks, System
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files.names import select_one
@@ -66,6 +66,12 @@ class InstrumentedShocks(Shocks):
     def attrs(self) -> dict[str, Any]:
         figures = {f"first_stage_{name}": value for name, value in self.strength._asdict().items()}
         return super().attrs | figures | {"instrument_rows": len(self.rows)}
+
+    def read(
+        self, measure: Measure, prob: float, lags: int, count: int, centred: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """Errors shrink a draw once it is scaled to one sd, so the draws give only the width."""
+        return super().read(measure, prob, lags, count, centred=True)
 
     def draws(self, lags: int, count: int) -> Iterator[System]:
         """The errors follow the drawn responses, and a Bayesian bootstrap weighs the rows."""

@@ -82,11 +82,11 @@ class SignedShocks(Shocks):
     def read(
         self, measure: Measure, prob: float, lags: int, count: int, centred: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        """About the mean of the draws, which are therefore held."""
+        """About the median of the draws, since a few that explode would swamp their mean."""
         prob, (first,) = checked_share(prob, "prob"), map(measure, self.draws(lags, 1))
         count = min(count, max(HELD_NUMBERS // first.size, FEWEST_DRAWS))
         held = list(map(measure, self.draws(lags, count)))
-        centre = np.mean(held, axis=0)
+        centre = np.median(held, axis=0)
         return centre, *band(centre, held, count, prob)
 
     def draws(self, lags: int, count: int) -> Iterator[System]:
