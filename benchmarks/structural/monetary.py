@@ -1,6 +1,7 @@
 """Monetary shocks in Gertler and Karadi's data and in Uhlig's, and which model predicts better."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,13 @@ LAGS, AHEAD, REFITS = 12, (1, 12), 4  # The refits share the last half of the ro
 FITS: dict[str, dict[str, Any]] = {
     "default": {},
     "constant noise": {"noise_model": "constant"},
-    "every edge": {"noise_model": "constant", "required": {"module": True}},
+    "every edge": {"noise_model": "constant", "required": True},
 }
+
+
+def fitted(y: pd.DataFrame, name: str) -> kb.Fit:
+    pairs = {"required": list(product(y, y))} if "required" in FITS[name] else {}
+    return kb.Network(y, **FITS[name] | pairs).fit(progressbar=False)
 
 
 def study(seeds: Sequence[int]) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -34,8 +40,8 @@ def study(seeds: Sequence[int]) -> Iterator[tuple[str, pd.DataFrame]]:
         ),
     }
     for name, (y, kind) in studies.items():
-        for label, options in FITS.items():
-            found = kb.Network(y, **options).fit(progressbar=False).shock_response(60, 0.68, kind)
+        for label in FITS:
+            found = fitted(y, label).shock_response(60, 0.68, kind)
             shown = found.isel(source=0, step=[0, 12, 24, 60]).to_dataframe()
             yield f"{name}, {label}: {found.attrs}", shown.drop(columns="source").unstack("step")
         yield f"{name}: held-out RMSE over that of least squares", held_out(y)
@@ -47,7 +53,7 @@ def held_out(y: pd.DataFrame) -> pd.DataFrame:
     for origins in np.array_split(np.arange(len(y) // 2, len(y) - max(AHEAD) + 1), REFITS):
         past = y[: origins[0]]
         peer = published.least_squares(past, LAGS)[0]
-        fits = {name: kb.Network(past, **FITS[name]).fit(progressbar=False) for name in FITS}
+        fits = {name: fitted(past, name) for name in FITS}
         for origin in origins:
             rows = y[: origin + max(AHEAD)]
             blind = rows.mask(np.arange(len(rows))[:, None] + 0 * rows >= origin)

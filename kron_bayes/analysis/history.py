@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from scipy.fft import irfft, next_fast_len, rfft
 
 from kron_bayes.analysis.shocks import Shocks, System
 from kron_bayes.analysis.shocks.identification import shocks_in
@@ -11,18 +12,25 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import lagged_sum
 from kron_bayes.design.regression import with_presample
 from kron_bayes.forecasting.prediction import one_step
-from kron_bayes.records.dynamics import Loop
 from kron_bayes.records.readings import banded, units_of
 from kron_bayes.records.record import Record
 from kron_bayes.records.timeline import as_dim, row_ticks, time_coords
 
+WRAPPED = 1e-10  # the share of a path that wraps around; a smaller one would magnify rounding
+
 
 def contributions(response: Floats, impact: Floats, shocks: Floats) -> Floats:
-    """(rows, T, K) from (L + 1, T, S) responses, (T, K) impacts and the (rows, K) shocks."""
-    loop = Loop(response[..., : len(impact)])
-    state = loop.blank(*shocks.shape)
-    np.multiply(impact, shocks[:, None], out=state[loop.lags :])
-    return loop.run(state, from_rest=True)
+    """(rows, T, K) from (L + 1, T, S) responses, (T, K) impacts and the (rows, K) shocks.
+
+    By frequency the loop is one solve, whatever the lags. All is damped beforehand, so that nothing
+    wraps around even in a random walk.
+    """
+    rows, count = len(shocks), len(impact)
+    size, response = next_fast_len(rows * 3 // 2 + 1, real=True), response[:rows, :, :count]
+    damping = WRAPPED ** (np.arange(rows) / size)[:, None, None]
+    loop = np.eye(count) - rfft(response * damping[: len(response)], size, axis=0)
+    moved = np.linalg.solve(loop, impact[None]) * rfft(shocks[:, None] * damping, size, axis=0)
+    return irfft(moved, size, axis=0)[:rows] / damping
 
 
 def decomposition(shocks: Shocks, prob: float) -> xr.Dataset:

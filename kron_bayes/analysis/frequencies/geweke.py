@@ -1,10 +1,11 @@
-"""Geweke's (1984) conditional Granger causality by frequency, exactly from one VAR.
+"""Geweke's (1984) conditional Granger causality by frequency, from the one VAR.
 
-Without a source, the other series follow a state-space model whose state is the source's lags
-(Barnett and Seth, 2015). With C their coefficients, P the steady covariance of the state's error
-and F the filter's closed loop, the others' innovations have the covariance V = Σ + CPCᵀ, and with
-the full model's noise the cross-spectrum X(z) = Σ − Σₕ z⁻ʰ CFʰPCᵀ, for h from 1. Of these, a target
-takes its own diagonal block. The measure is log |V| less log |XΣ⁻¹X*|, what its own noise explains.
+Without a source, its past must be inferred from the other series. The VAR's equations are linear in
+that past, with a matrix M, so its error is d = J⁻¹MᵀΣ⁻¹e for J = MᵀΣ⁻¹M. With C the source's
+coefficients, the innovations become e + Cd. They have the covariance V = Σ + CJ⁻¹Cᵀ, and the
+covariances CJ⁻¹Mᵀ with the earlier noises, which follow Σ in a cross-spectrum X. The measure is
+log |V| less log |XΣ⁻¹X*| in a target's block, which is what its own noise explains. No second model
+is fitted, which Barnett and Seth (2015) show to bias it.
 """
 
 from itertools import product
@@ -14,77 +15,72 @@ import numpy as np
 from kron_bayes.analysis.frequencies.measures import CIRCLE, FREQUENCIES
 from kron_bayes.arrays import Floats, Ints, groups_of
 
-SETTLED, MOST_DOUBLINGS = 1e-9, 60
-FAINT = 1e-12  # what is seen of every source, so that one which wanders unseen has a finite P
+# The inferred past doubles in length until its far end no longer counts, or J would have more
+# numbers than this for all the sources.
+FIRST_MARGIN, MOST_NUMBERS = 16, 30_000_000
+FAINT = 1e-10  # what is known of any value, so that a source which grows unseen has a finite error
 
 
-def granger(coefficients: Floats, covariance: Floats, blocks: Ints) -> Floats:
+def granger(
+    coefficients: Floats, covariance: Floats, blocks: Ints, tolerance: float = 1e-8
+) -> Floats:
     """(frequency, target, source) in nats, between blocks of series and given all the others.
 
     The coefficients are (L, T, T) from lag 1, and `blocks` (T,) numbers each series' block from 0.
     """
     sd = np.sqrt(covariance.diagonal())
-    coefficients, covariance = coefficients * sd / sd[:, None], covariance / np.outer(sd, sd)
-    members = [at for _, at in groups_of(blocks)]
-    alike = [at for _, at in groups_of(np.bincount(blocks))]  # equal sizes go together
+    equations = np.concatenate([np.eye(len(sd))[None], -coefficients * sd / sd[:, None]])
+    covariance, members = covariance / np.outer(sd, sd), [at for _, at in groups_of(blocks)]
+    # Blocks of one size go together.
+    alike = [(at, np.array([members[b] for b in at])) for _, at in groups_of(np.bincount(blocks))]
     found = np.zeros((len(FREQUENCIES), len(members), len(members)))
-    for targets, sources in product(alike, alike):
-        into, out_of = (np.array([members[at] for at in each]) for each in (targets, sources))
-        found[:, targets[:, None], sources] = _between(coefficients, covariance, into, out_of).mT
+    for (columns, sources), (rows, targets) in product(alike, alike):
+        terms = equations[:, :, sources].transpose(2, 0, 3, 1)
+        found[:, rows[:, None], columns] = _between(terms, covariance, sources, targets, tolerance)
     return np.where(np.eye(len(members), dtype=bool), 0, np.maximum(found, 0))
 
 
-def _between(coefficients: Floats, covariance: Floats, targets: Ints, sources: Ints) -> Floats:
-    """(frequency, B, n) from (B, j) series of the sources to (n, k) series of the targets."""
-    seen, closed, error = _filters(coefficients, covariance, sources)
-    seen, noise = seen[:, targets], covariance[targets[..., None], targets[:, None]]
-    state = seen.reshape(len(seen), targets.size, -1) @ error
+def _between(
+    terms: Floats, covariance: Floats, sources: Ints, targets: Ints, tolerance: float
+) -> Floats:
+    """(frequency, n, B) to the (n, k) series of the targets, from the (B, j) of the sources.
 
-    def own(state: Floats) -> Floats:
-        return np.einsum("bnim,bnjm->bnij", seen, state.reshape(seen.shape))
-
-    innovations, lagged = noise + own(state), np.zeros((CIRCLE, len(seen), *noise.shape))
-    # Lags a whole circle apart have the same phase at every frequency, so they are summed first.
-    around = np.eye(closed.shape[-1]) - np.linalg.matrix_power(closed, CIRCLE)
-    state, least = state @ np.linalg.inv(around).mT, SETTLED * np.abs(state).max()
-    for lag in range(1, CIRCLE + 1):
-        state = state @ closed.mT
-        lagged[lag % CIRCLE] = own(state)
-        if np.abs(state).max() <= least:
-            break
-    cross = noise - np.fft.rfft(lagged, axis=0)
-    return _log_size(innovations) + _log_size(noise) - 2 * _log_size(cross)
-
-
-def _filters(
-    coefficients: Floats, covariance: Floats, sources: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """For each of B hidden sources with m lagged values: C (B, T, m), then F and P (B, m, m)."""
-    count, size = sources.shape
-    seen = coefficients[:, :, sources].transpose(2, 1, 0, 3).reshape(count, len(covariance), -1)
-    precision, states = np.linalg.inv(covariance), seen.shape[-1]
-    weighted = precision @ seen
-    own = np.take_along_axis(weighted, sources[..., None], axis=1)
-    # The source's noise and its recursion, less what the others' noise reveals.
-    noise, step = np.zeros((count, states, states)), np.tile(np.eye(states, k=-size), (count, 1, 1))
-    noise[:, :size, :size] = np.linalg.inv(precision[sources[..., None], sources[:, None]])
-    step[:, :size] = noise[:, :size, :size] @ own
-    information = seen.mT @ weighted - own.mT @ step[:, :size] + FAINT * np.eye(states)
-    error = _riccati(step, information, noise)
-    return seen, step @ np.linalg.inv(np.eye(states) + error @ information), error
+    `terms` (B, L + 1, j, T) are the sources' columns of I − A, which make up M.
+    """
+    weights = _weights(terms, np.linalg.inv(covariance), sources, tolerance)
+    lags, window = terms.shape[1] - 1, weights.shape[1]
+    weights, terms = (each[..., targets].transpose(3, 0, 4, 2, 1) for each in (weights, terms))
+    noise = covariance[targets[..., None], targets[:, None]][:, None]
+    added = -np.einsum("nbijl,nbkjl->nbik", weights[..., :lags], terms[..., 1:])
+    earlier, own = (np.fft.rfft(each, window + lags) for each in (weights, terms))
+    lagged = np.fft.irfft(np.einsum("nbijf,nbkjf->nbikf", earlier, own.conj()), window + lags)
+    # Lags that are a whole circle apart have the same phase at every frequency.
+    lagged = np.pad(lagged[..., :window], [(0, 0)] * 4 + [(1, -(window + 1) % CIRCLE)])
+    lagged = lagged.reshape(*added.shape, -1, CIRCLE).sum(axis=-2)
+    lagged[..., 0] += noise
+    cross = np.moveaxis(np.fft.rfft(lagged), -1, 0)
+    return _log_size(noise + added) + _log_size(noise) - 2 * _log_size(cross)
 
 
-def _riccati(step: Floats, information: Floats, error: Floats) -> Floats:
-    """P = F(P⁻¹ + G)⁻¹Fᵀ + Q, for stacks of F, G and Q, by doubling. SciPy takes no stacks."""
-    for _ in range(MOST_DOUBLINGS):
-        shrink = np.linalg.inv(np.eye(step.shape[-1]) + error @ information)
-        closed = step @ shrink
-        gained = closed @ error @ step.mT
-        information = information + step.mT @ information @ shrink @ step
-        step, error = closed @ step, error + gained
-        if (np.abs(gained).max(axis=(1, 2)) <= SETTLED * error.max(axis=(1, 2))).all():
-            break
-    return error
+def _weights(terms: Floats, precision: Floats, sources: Ints, tolerance: float) -> Floats:
+    """(B, H, j, T): J⁻¹Cᵀ, over the lags 1 to H of each source."""
+    count, lags, size, series = terms.shape
+    flat = terms.reshape(count, -1, series)
+    products, margin = flat @ precision @ flat.mT, FIRST_MARGIN
+    wanted = -flat[:, size:].copy()
+    np.put_along_axis(wanted, sources[:, None], 0, axis=2)  # A source is not its own target.
+    while True:
+        width = (lags + margin) * size
+        information = np.pad(products, [(0, 0), (0, margin * size), (0, margin * size)])
+        for row in range(size, width, size):  # Each lag is in one equation more than the last.
+            information[:, row : row + size, size:] += information[:, row - size : row, :-size]
+        information[:, range(width), range(width)] += FAINT
+        given = np.pad(wanted, [(0, 0), (0, (margin + 1) * size), (0, 0)])
+        weights = np.linalg.solve(information, given).reshape(count, -1, size, series)
+        margin += weights.shape[1]
+        left = np.abs(weights[:, -FIRST_MARGIN // 2 :]).max()
+        if left < tolerance or 4 * information.size > MOST_NUMBERS:
+            return weights
 
 
 def _log_size(matrices: np.ndarray) -> Floats:

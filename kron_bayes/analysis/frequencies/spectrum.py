@@ -23,6 +23,7 @@ UNITS = {
     "dtf": "a magnitude from 0 to 1",
     "coherence": "a squared magnitude from 0 to 1",
 }
+TOLERANCE = 1e-3  # of the Granger measure's recursion, in nats, about
 MOST_SERIES, MOST_STATES = 300, 1_000  # the latter are the lags of one source's series
 
 
@@ -45,7 +46,7 @@ def spectrum(record: Record, kind: Any, rate: Any, level: str | None, prob: floa
     def measure(system: System) -> Floats:
         var = _reduced_form(system.response[: lags + 1, :, :count], system.covariance)
         if kind == "granger":
-            return granger(*var, members.argmax(axis=0))
+            return granger(*var, members.argmax(axis=0), TOLERANCE)
         if kind == "coherence":
             return means.T @ measures.coherence(*var) @ means if level else measures.coherence(*var)
         of = measures.partial_directed_coherence if kind == "pdc" else measures.directed_transfer
@@ -55,7 +56,7 @@ def spectrum(record: Record, kind: Any, rate: Any, level: str | None, prob: floa
 
     cost = len(FREQUENCIES) * count**2 * (1_500 + 20 * count * (kind in ("dtf", "coherence")))
     if kind == "granger":
-        cost += (states**2 * (300 * states + 200 * count)).sum()
+        cost += (states**2 * (10 * states + 20 * count)).sum()
     parts = systems.read(measure, prob, lags, record.affordable_draws(cost))
     parts = [part.clip(0, None if kind == "granger" else 1) for part in parts]
     frequency = FREQUENCIES * float(rate) / (record.panel.period or 1)
