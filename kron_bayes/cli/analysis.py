@@ -1,4 +1,4 @@
-"""What the commands `shocks`, `spillover` and `rolling` write."""
+"""The readings of a result as tidy tables, and what the command `rolling` writes."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,9 +12,24 @@ if TYPE_CHECKING:
 ROLLING_FILES = ("rolling_edges.csv", "rolling_spillover.csv", "rolling.png")
 
 
-def shock_table(response: "xr.Dataset") -> "pd.DataFrame":
-    """One row for each source, target and step."""
-    return response.to_dataframe(["source", "target", "step"]).reset_index()
+def tidy(found: "xr.Dataset | xr.DataArray", *dims: str) -> "pd.DataFrame":
+    """A row for each combination of the `dims` that it has, and the same `attrs`."""
+    table = found.to_dataframe(dim_order=[dim for dim in dims if dim in found.dims]).reset_index()
+    table.attrs = dict(found.attrs)
+    return table
+
+
+def decomposition_table(found: "xr.Dataset") -> "pd.DataFrame":
+    """At each time, a target has a row for each source's `shock` and then one for the `rest`."""
+    import pandas as pd
+
+    figures, rest = ["mean", "lower", "upper"], found["rest"].rename("mean")
+    shocks = tidy(found[figures], "time", "target", "source").assign(measure="shock")
+    shocks.index //= found.sizes["source"]
+    table = pd.concat([shocks, tidy(rest, "time", "target").assign(measure="rest")])
+    columns = ["trial"] * ("trial" in table) + ["time", "measure", "source", "target", *figures]
+    table.attrs = dict(found.attrs)
+    return table.sort_index(kind="stable")[columns]
 
 
 def spillover_table(found: "xr.Dataset") -> "pd.DataFrame":
@@ -29,7 +44,9 @@ def spillover_table(found: "xr.Dataset") -> "pd.DataFrame":
         )
         figures = figures.rename(columns={"name": "target" if name == "from" else "source"})
         parts.append(figures.assign(measure="share" if name == "table" else name))
-    return pd.concat(parts)[["measure", "source", "target", "mean", "lower", "upper"]]
+    table, band = pd.concat(parts), ["band"] * ("band" in found.dims)
+    table.attrs = dict(found.attrs)
+    return table[[*band, "measure", "source", "target", "mean", "lower", "upper"]]
 
 
 def write_rolling(found: "xr.Dataset", folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The commands: demo, fit, sample, forecast, shocks, spillover, rolling, backtest and compare."""
+"""The program, and its commands that fit: demo, fit, sample, rolling, backtest and compare."""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -9,18 +9,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import kron_bayes as kb
-from kron_bayes.cli.analysis import ROLLING_FILES, shock_table, spillover_table, write_rolling
+from kron_bayes.cli import readings
+from kron_bayes.cli.analysis import ROLLING_FILES, write_rolling
 from kron_bayes.cli.cluster import connected
 from kron_bayes.cli.evaluation import BACKTEST_FILES, PRIORS, variants, write_backtest
-from kron_bayes.cli.export import RESULT_FILES, csv_text, result_files, write_csv, write_results
+from kron_bayes.cli.export import RESULT_FILES, put_table, result_files, write_results
 from kron_bayes.cli.messages import in_flags, printable, reported, tell, working
 from kron_bayes.cli.options import (
     EdgeOptions,
     FileOptions,
-    ForecastOptions,
     ModelOptions,
+    Prob,
+    Seed,
     SeriesOptions,
-    ShockOptions,
+    Steps,
+    TableFile,
     with_option_groups,
 )
 from kron_bayes.cli.process import tune_process
@@ -44,13 +47,6 @@ Folder = Annotated[
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Share the work over a Dask cluster.")
-]
-Saved = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")]
-Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
-Steps = Annotated[int, typer.Option(min=1, help="Time steps to forecast.")]
-Prob = Annotated[float, typer.Option(help="Probability within the band.")]
-TableFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="CSV file. Default: standard output.")
 ]
 
 
@@ -151,53 +147,8 @@ def sample(
     _analyse(series, file, model, edges, out, scheduler, estimate)
 
 
-@app.command()
-@with_option_groups
-def forecast(
-    result: Saved,
-    steps: Steps,
-    known: ForecastOptions,
-    file: FileOptions,
-    prob: Prob = 0.9,
-    out: TableFile = None,
-) -> None:
-    """Continue the series of a saved fit, with bands."""
-    from kron_bayes.cli.forecasting import forecast_table
-
-    saved = _saved(result)
-    _put_table(
-        lambda: forecast_table(saved, steps, prob, known, file), out, [saved, *known.files()]
-    )
-
-
-@app.command()
-@with_option_groups
-def shocks(
-    result: Saved,
-    steps: Annotated[int, typer.Option(min=0, help="Steps after the shock.")],
-    shock: ShockOptions,
-    kind: Annotated[str, typer.Option(help="unit, generalized or orthogonal.")] = "unit",
-    prob: Prob = 0.9,
-    out: TableFile = None,
-) -> None:
-    """Follow a shock to each series through a saved fit, with bands."""
-    saved, options = _saved(result), shock.keywords(kind, prob)
-    _put_table(lambda: shock_table(kb.load(saved).shock_response(steps, **options)), out, [saved])
-
-
-@app.command()
-@with_option_groups
-def spillover(
-    result: Saved,
-    steps: Steps,
-    shock: ShockOptions,
-    kind: Annotated[str, typer.Option(help="generalized or orthogonal.")] = "generalized",
-    prob: Prob = 0.9,
-    out: TableFile = None,
-) -> None:
-    """Say whose shocks make up each series' forecast error, in percent."""
-    saved, options = _saved(result), shock.keywords(kind, prob)
-    _put_table(lambda: spillover_table(kb.load(saved).spillover(steps, **options)), out, [saved])
+for _command in readings.COMMANDS:
+    app.command()(with_option_groups(_command))
 
 
 @app.command()
@@ -306,21 +257,7 @@ def compare(
             named = dict(zip(models, networks, strict=True))
             return kb.compare(named, holdout, method=method.value).reset_index()
 
-    _put_table(table, out, [*series.sources(), *edges.files()])
-
-
-def _saved(result: Path) -> Path:
-    return result / "fit.nc" if result.is_dir() else result
-
-
-def _put_table(make: Callable[[], "pd.DataFrame"], out: Path | None, sources: list[Path]) -> None:
-    """Write a table as CSV, to a file or to standard output."""
-    if out is None:
-        print(printable(csv_text(make())), end="")
-        return
-    with staged(out.parent, [out.name], sources) as scratch:
-        write_csv(make(), scratch / out.name)
-    tell(f"Wrote {out}")
+    put_table(table, out, [*series.sources(), *edges.files()])
 
 
 def _networks(

@@ -24,10 +24,17 @@ def read_edges(
     path: Path, flag: str, series: Collection[str], encoding: str | None
 ) -> pd.DataFrame:
     """The pairs in a file. Names stay text, so that "007" and "NA" are still those of `series`."""
-    with _naming(flag, path):
-        pairs = _pairs(_grid(path, encoding, _FORM))
+    pairs = read_columns(path, flag, _ENDS, encoding, _FORM)
     names = [[name if name in series else unguarded(name) for name in pair] for pair in pairs]
     return pd.DataFrame(names, columns=_ENDS)
+
+
+def read_columns(
+    path: Path, flag: str, columns: list[str], encoding: str | None, form: str
+) -> list[list[str]]:
+    """Each row's text in those columns, none of it empty. `form` describes such a file."""
+    with _naming(flag, path):
+        return _cells(_grid(path, encoding, form), columns, form)
 
 
 def read_covariates(
@@ -86,15 +93,15 @@ def _decoded(content: bytes, encoding: str | None, path: Path, form: str) -> str
     return text
 
 
-def _pairs(grid: Grid) -> list[list[str]]:
+def _cells(grid: Grid, columns: list[str], form: str) -> list[list[str]]:
     header, *rows = grid.rows()
     names = [name.casefold() for name in header]
-    if any(names.count(end) != 1 for end in _ENDS):
-        raise DataError(f"Its columns are {listing(header)}. {_FORM}")
-    pairs = [[row[names.index(end)] for end in _ENDS] for row in rows]
-    for number, pair in zip(grid.numbers[1:], pairs, strict=True):
-        if "" in pair:
+    if any(names.count(column) != 1 for column in columns):
+        raise DataError(f"Its columns are {listing(header)}. {form}")
+    found = [[row[names.index(column)] for column in columns] for row in rows]
+    for number, cells in zip(grid.numbers[1:], found, strict=True):
+        if "" in cells:
             raise DataError(
-                f"Row {number} has no {_ENDS[pair.index('')]}. Fill it in or delete it."
+                f"Row {number} has no {columns[cells.index('')]}. Fill it in or delete it."
             )
-    return pairs
+    return found

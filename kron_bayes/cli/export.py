@@ -1,8 +1,12 @@
 """The files that a run leaves in its output folder."""
 
+from collections.abc import Callable
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
+
+from kron_bayes.cli.messages import printable, tell
+from kron_bayes.cli.staging import staged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +45,16 @@ def _write_subjects(fit: "Fit", folder: Path) -> None:
     if pairs := list(combinations(sorted(set(fit.groups.values()), key=natural_order), 2)):
         contrasts = pd.concat({pair: fit.contrast(*pair) for pair in pairs}, names=["a", "b"])
         write_csv(contrasts.reset_index(["a", "b"]), folder / "contrasts.csv")
+
+
+def put_table(make: Callable[[], "pd.DataFrame"], out: Path | None, sources: list[Path]) -> None:
+    """Write a table as CSV, to a file that is none of the `sources` or to standard output."""
+    if out is None:
+        print(printable(csv_text(make())), end="")
+        return
+    with staged(out.parent, [out.name], sources) as scratch:
+        write_csv(make(), scratch / out.name)
+    tell(f"Wrote {out}")
 
 
 def csv_text(table: "pd.DataFrame") -> str:

@@ -20,7 +20,18 @@ _OPTIONS = "|".join(
     for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
-_COMMANDS_OWN = "u|y|given|steps|first|window|order|kind|subjects|groups|subject_column"
+_COMMANDS_OWN = (
+    "u|y|given|steps|first|window|order|kind|subjects|groups|subject_column"
+    "|prob|draws|level|bands|rate|threshold|sources|targets"
+)
+# Remedies that a flag's name alone does not translate.
+_PHRASES = {
+    "pass a kb.Signs or a kb.Instrument": "use --signs or --instrument",
+    "hold for fewer `steps`": "hold for fewer --sign-steps",
+    "Lower their `steps`": "Lower --sign-steps",
+    "Pass them to Network as `u`": "Name them with --inputs of the command fit",
+    "Name others, or read `edge_probability`": "Name others, or see edges.csv",
+}
 _OTHERWISE_NAMED = {
     "dayfirst": "--dayfirst or --monthfirst",
     "u": "--inputs",
@@ -34,7 +45,7 @@ _ARGUMENT = re.compile(
     rf"|`(?P<call>(?:{_OPTIONS}|subject_column)=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
     rf"|(?<![^\s(])(?P<numbers>(?:{_SETTINGS})=[\[(][\d., ]+[\])])"
-    rf"""|(?<![^\s(])(?P<name>{_SETTINGS})=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
+    rf"""|(?<![^\s(])(?P<name>{_SETTINGS}|kind|level)=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
 )
 
 
@@ -50,6 +61,8 @@ def in_flags(message: str) -> str:
     >>> in_flags("Cannot open runs/season=2/a.csv")
     'Cannot open runs/season=2/a.csv'
     """
+    for phrase, in_commands in _PHRASES.items():
+        message = message.replace(phrase, in_commands)
     return _ARGUMENT.sub(_as_flags, message)
 
 

@@ -1,8 +1,10 @@
 """The options that several commands share, each declared once."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -12,9 +14,24 @@ import typer
 
 from kron_bayes.errors import DataError
 
+Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
+Steps = Annotated[int, typer.Option(min=1, help="Time steps to forecast.")]
+Prob = Annotated[float, typer.Option(help="Probability within the band.")]
+TableFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="CSV file. Default: standard output.")
+]
+
 
 def _option(metavar: str | None, text: str, *flags: str) -> Any:
     return typer.Option(*flags, help=text, metavar=metavar, show_default=False)
+
+
+Trial = Annotated[str | None, _option("A,B", "The column or columns naming each row's trial.")]
+Start = Annotated[str | None, _option("T", "The first time to use.")]
+End = Annotated[str | None, _option("T", "The last time to use; a date includes its whole day.")]
+SubjectColumn = Annotated[
+    str | None, _option("COL", "Column naming each row's subject, if the files have several.")
+]
 
 
 @dataclass(frozen=True)
@@ -85,16 +102,12 @@ class SeriesOptions:
         str | None, _option("A,B", "Series that drive the others and are not modelled.")
     ] = None
     exclude: Annotated[str | None, _option("A,B", "Series to leave out.")] = None
-    trial: Annotated[
-        str | None, _option("A,B", "The column or columns naming each row's trial.")
-    ] = None
+    trial: Trial = None
     combine: Annotated[
         str | None, _option("HOW", "Several files are trials, subjects, modules or columns.")
     ] = None
-    start: Annotated[str | None, _option("T", "The first time to use.")] = None
-    end: Annotated[
-        str | None, _option("T", "The last time to use; a date includes its whole day.")
-    ] = None
+    start: Start = None
+    end: End = None
     subject: Annotated[
         str | None, _option("COL", "Column naming each row's subject. Each gets its own network.")
     ] = None
@@ -229,9 +242,7 @@ class ForecastOptions:
     subject: Annotated[
         str | None, _option("NAME", "In a fit of subjects, the one to forecast, such as 101.")
     ] = None
-    subject_column: Annotated[
-        str | None, _option("COL", "Column naming each row's subject, if the files have several.")
-    ] = None
+    subject_column: SubjectColumn = None
 
     def files(self) -> list[Path]:
         """Those that were given."""
@@ -239,20 +250,77 @@ class ForecastOptions:
 
 
 @dataclass(frozen=True)
-class ShockOptions:
-    """How shocks are followed."""
+class NewRowOptions:
+    """Which new rows to judge, and whose they are."""
 
-    order: Annotated[
-        str | None, _option("A,B", "For orthogonal shocks: who moves first. Default: as listed.")
+    rows: Annotated[
+        Path, typer.Argument(metavar="FILE", help="New rows of the series, and of any inputs.")
+    ]
+    start: Start = None
+    end: End = None
+    trial: Trial = None
+    subject: Annotated[
+        str | None, _option("NAME", "In a fit of subjects, whose rows they are, such as 101.")
     ] = None
-    level: Annotated[str | None, _option("NAME", "module or node. Default: the series.")] = None
-    in_levels: Annotated[
-        bool, _option(None, "Add up the responses of differenced series.", "--in-levels")
-    ] = False
+    subject_column: SubjectColumn = None
 
-    def keywords(self, kind: str, prob: float) -> dict[str, Any]:
-        """As arguments of `shock_response` and `spillover`."""
-        return asdict(self) | {"order": split_names(self.order), "kind": kind, "prob": prob}
+
+@dataclass(frozen=True)
+class IdentificationOptions:
+    """What tells one shock from another, in place of a `kind`."""
+
+    signs: Annotated[
+        list[str] | None,
+        _option("FILE", "A table of shock, series and sign; or 'policy:ff=+,pi=-'. Repeatable."),
+    ] = None
+    sign_steps: Annotated[
+        int | None, typer.Option(min=1, help="Steps for which the signs hold. Default: 1.")
+    ] = None
+    instrument: Annotated[
+        Path | None, _option("FILE", "A series that moves with one shock and with no other.")
+    ] = None
+    instrument_column: Annotated[
+        str | None, _option("COL", "Its column. Default: the only one that was not fitted.")
+    ] = None
+    instrument_series: Annotated[
+        str | None, _option("NAME", "The fitted series that the instrument's shock raises.")
+    ] = None
+    trial: Trial = None
+
+    def files(self) -> list[Path]:
+        """All that may be read."""
+        tables = [Path(text) for text in self.signs or [] if is_file(text)]
+        return [*tables, *filter(None, [self.instrument])]
+
+
+def is_file(text: str) -> bool:
+    """Whether a value of --signs names a file. Signs themselves have a "=", as few paths do."""
+    return "=" not in text or os.path.isfile(text)
+
+
+def probabilities(texts: list[str] | None) -> float | list[float]:
+    """The argument `prob`, which is a list only for a fan."""
+    found = [p for text in texts or ["0.9"] for p in _numbers(text, float, "prob", "0.5,0.9") or ()]
+    return found if len(found) > 1 else found[0]
+
+
+def frequencies(text: str | None) -> list[float] | None:
+    """The argument `bands`.
+
+    >>> frequencies("1/20, 0.2")
+    [0.05, 0.2]
+    """
+    if text is None:
+        return None
+    with suppress(ValueError, ZeroDivisionError):
+        parts = (part.partition("/") for part in text.split(","))
+        cuts = [float(cycles) / float(steps if slash else 1) for cycles, slash, steps in parts]
+        if all(0 <= cut <= 0.5 for cut in cuts):
+            return cuts
+    raise DataError(
+        "`bands` must list frequencies from 0 to 0.5 cycles a step at which to cut, such as "
+        f"1/20,1/5, not {text!r}. A cycle of 20 steps is 1/20."
+    )
 
 
 def split_names(text: str | None) -> list[str] | None:
