@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from kron_bayes.cli.analysis import tidy
+from kron_bayes.cli.messages import reworded
 from kron_bayes.cli.options import FileOptions, ForecastOptions, NewRowOptions, split_names
 from kron_bayes.cli.selection import Tables
 from kron_bayes.errors import DataError, KronBayesWarning
@@ -106,7 +107,10 @@ def _fitted(name: str | None, subjects: tuple[str, ...]) -> str | None:
 
 def _read(keywords: dict[str, Any], path: Path, columns: list[str] | None = None) -> Tables:
     try:
-        with warnings.catch_warnings(record=True) as notes:
+        with (
+            reworded("`columns` asks", f"In {path}, the fit asks"),
+            warnings.catch_warnings(record=True) as notes,
+        ):
             read = read_table(path, columns=columns, **keywords)
     except DataError as error:
         raise type(error)(_reworded(error)) from error

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from kron_bayes.analysis.shocks import Instrument, Signs
 from kron_bayes.cli.edge_lists import read_columns
-from kron_bayes.cli.messages import tell
+from kron_bayes.cli.messages import reworded, tell
 from kron_bayes.cli.options import FileOptions, IdentificationOptions, is_file, split_names
 from kron_bayes.errors import DataError
 from kron_bayes.files import read_table
@@ -84,7 +84,8 @@ def _instrument(
             f"{listing(panel.targets)}."
         )
     column, trial = known.instrument_column, split_names(known.trial)
-    trials = trials_in(read_table(path, columns=column, trial=trial, **file.keywords()))
+    with reworded("`columns`", "--instrument-column"):
+        trials = trials_in(read_table(path, columns=column, trial=trial, **file.keywords()))
     names = list(trials[0].columns)
     free = [name for name in names if column or name not in panel.columns + panel.input_columns]
     if len(free) != 1:

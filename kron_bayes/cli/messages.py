@@ -27,6 +27,9 @@ _COMMANDS_OWN = (
 # Remedies that a flag's name alone does not translate.
 _PHRASES = {
     "pass a kb.Signs or a kb.Instrument": "use --signs or --instrument",
+    "`Signs` asks": "--signs asks",
+    "`series` asks": "--instrument-series asks",
+    "Choose None or one of": "Leave it out, or choose one of",
     "hold for fewer `steps`": "hold for fewer --sign-steps",
     "Lower their `steps`": "Lower --sign-steps",
     "Pass them to Network as `u`": "Name them with --inputs of the command fit",
@@ -40,7 +43,7 @@ _OTHERWISE_NAMED = {
 }
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
-    r"|^(?P<list>allowed|required)(?= names | has )"
+    r"|^(?P<list>allowed|required|prob)(?= names | has | must )"
     r"|(?P<tables>(?<![^\s(])`?graph_covariates`?(?![/.\\]\w))"
     rf"|`(?P<call>(?:{_OPTIONS}|subject_column)=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
@@ -112,6 +115,15 @@ def printable(text: str) -> str:
 def tell(message: str) -> None:
     """Write a line to standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reworded(words: str, instead: str) -> Iterator[None]:
+    """For an error whose `words` would name a flag that this command does not have."""
+    try:
+        yield
+    except DataError as error:
+        raise type(error)(str(error).replace(words, instead)) from error
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import typer
 import kron_bayes as kb
 from kron_bayes.cli.analysis import decomposition_table, spillover_table, tidy
 from kron_bayes.cli.export import put_table
-from kron_bayes.cli.messages import tell, working
+from kron_bayes.cli.messages import reworded, tell, working
 from kron_bayes.cli.options import (
     FileOptions,
     ForecastOptions,
@@ -210,9 +210,9 @@ def spillover(
     options: dict[str, Any] = {"in_levels": in_levels, "bands": frequencies(bands)}
 
     def table(fit: "Result") -> "pd.DataFrame":
-        return spillover_table(
-            fit.spillover(steps, level, kind, split_names(order), prob, **options)
-        )
+        with reworded("; or pass a kb.Signs or a kb.Instrument", ""):
+            found = fit.spillover(steps, level, kind, split_names(order), prob, **options)
+        return spillover_table(found)
 
     _answer(result, table, out)
 
