@@ -20,7 +20,21 @@ _OPTIONS = "|".join(
     for field in fields(group)
 )
 _SETTINGS = "|".join(field.name for field in fields(ModelOptions))
-_COMMANDS_OWN = "u|y|given|steps|first|window|order|kind|subjects|groups|subject_column"
+_COMMANDS_OWN = (
+    "u|y|given|steps|first|window|order|kind|subjects|groups|subject_column"
+    "|prob|draws|level|bands|rate|threshold|sources|targets"
+)
+# Remedies that a flag's name alone does not translate.
+_PHRASES = {
+    "pass a kb.Signs or a kb.Instrument": "use --signs or --instrument",
+    "`Signs` asks": "--signs asks",
+    "`series` asks": "--instrument-series asks",
+    "Choose None or one of": "Leave it out, or choose one of",
+    "hold for fewer `steps`": "hold for fewer --sign-steps",
+    "Lower their `steps`": "Lower --sign-steps",
+    "Pass them to Network as `u`": "Name them with --inputs of the command fit",
+    "Name others, or read `edge_probability`": "Name others, or see edges.csv",
+}
 _OTHERWISE_NAMED = {
     "dayfirst": "--dayfirst or --monthfirst",
     "u": "--inputs",
@@ -29,12 +43,12 @@ _OTHERWISE_NAMED = {
 }
 _ARGUMENT = re.compile(
     rf"(?:read_table's )?`(?P<option>{_OPTIONS}|{_COMMANDS_OWN})`"
-    r"|^(?P<list>allowed|required)(?= names | has )"
+    r"|^(?P<list>allowed|required|prob)(?= names | has | must )"
     r"|(?P<tables>(?<![^\s(])`?graph_covariates`?(?![/.\\]\w))"
     rf"|`(?P<call>(?:{_OPTIONS}|subject_column)=[^`]+)`"
     # Without backticks only a model's settings, as words of their own: paths have "=" too.
     rf"|(?<![^\s(])(?P<numbers>(?:{_SETTINGS})=[\[(][\d., ]+[\])])"
-    rf"""|(?<![^\s(])(?P<name>{_SETTINGS})=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
+    rf"""|(?<![^\s(])(?P<name>{_SETTINGS}|kind|level)=['"]?(?P<value>\w+(?:\.\d+)?)['"]?"""
 )
 
 
@@ -50,6 +64,8 @@ def in_flags(message: str) -> str:
     >>> in_flags("Cannot open runs/season=2/a.csv")
     'Cannot open runs/season=2/a.csv'
     """
+    for phrase, in_commands in _PHRASES.items():
+        message = message.replace(phrase, in_commands)
     return _ARGUMENT.sub(_as_flags, message)
 
 
@@ -99,6 +115,15 @@ def printable(text: str) -> str:
 def tell(message: str) -> None:
     """Write a line to standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reworded(words: str, instead: str) -> Iterator[None]:
+    """For an error whose `words` would name a flag that this command does not have."""
+    try:
+        yield
+    except DataError as error:
+        raise type(error)(str(error).replace(words, instead)) from error
 
 
 @contextmanager
