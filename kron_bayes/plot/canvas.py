@@ -1,6 +1,6 @@
 """Axes to draw on, and the colours that all the pictures share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import ceil
 from typing import Any
 
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import FigureBase
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import ScaledTranslation
 
 from kron_bayes.errors import DataError
 from kron_bayes.series.wording import counted
@@ -32,6 +33,7 @@ SHADES = {
     "share, %": colormaps["Blues"],
 }
 SMALL, TITLE = 8.5, 10.5  # font sizes
+PANELS = 6  # by default, of a plot that has one for each series or edge
 
 
 def panels(
@@ -85,6 +87,18 @@ def frame(ax: Axes, title: str, x: str = "", y: str = "") -> None:
     ax.set_ylabel(y, fontsize=SMALL)
     ax.tick_params(labelsize=SMALL)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def key_below(ax: Axes, entries: Iterable[tuple[str, Any]], title: str | None = None) -> None:
+    """A legend of (label, artist) pairs under the x axis, where it hides nothing."""
+    labels, artists = zip(*entries, strict=True)
+    assert ax.figure is not None
+    below = ax.transAxes + ScaledTranslation(0, -0.36, ax.figure.dpi_scale_trans)  # inches
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    sizes: dict[str, Any] = {"fontsize": SMALL, "title_fontsize": SMALL}
+    ax.legend(
+        artists, labels, loc="upper center", ncols=4, frameon=False, title=title, **place, **sizes
+    )
 
 
 def say(ax: Axes, message: str) -> None:

@@ -1,36 +1,25 @@
-"""Impulse responses, shock responses and forecasts, each with its band."""
+"""Impulse responses, and those of the network to a shock or an input, each with its band."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+import xarray as xr
 
-from kron_bayes.arrays import Floats
+from kron_bayes.analysis.shocks import Instrument, Signs
 from kron_bayes.errors import DataError
-from kron_bayes.forecasting.premises import starting_point
-from kron_bayes.plot.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    frame,
-    panel_count,
-    panels,
-    say,
-)
+from kron_bayes.plot.bands import draw_response, held_by, parts_of
+from kron_bayes.plot.canvas import PANELS, frame, panel_count, panels, say
+from kron_bayes.plot.captions import evidence_of, shock_in_words, unit_of
 from kron_bayes.plot.cells import cells_of, checked_result
-from kron_bayes.plot.labels import arrow, literal, position, positions
-from kron_bayes.plot.times import mark_times, on_axis
+from kron_bayes.plot.labels import arrow, pair_positions, position, positions
 from kron_bayes.records.bands import half_width
-from kron_bayes.records.subjects import for_subject
+from kron_bayes.records.readings import UNITS
 from kron_bayes.results.result import Result
 from kron_bayes.results.standing import LABELS
-from kron_bayes.series.checks import checked_count
-from kron_bayes.series.subjects import label_of
+from kron_bayes.series.wording import quoted
 
-PANELS = 6
-PANEL_SIZE = (3.5, 2.5)
+PANEL_SIZE = (3.5, 2.6)
 
 
 def responses(
@@ -52,12 +41,7 @@ def responses(
         count = panel_count(ax, min(PANELS, len(rows)) or 1)
         chosen = list(zip(rows[:count], columns[:count], strict=True))
     else:
-        if not len(edges) or any(np.shape(edge) != (2,) for edge in edges):
-            raise DataError("edges must list (source, target) pairs, such as [('a', 'b')].")
-        chosen = [
-            (position(target, targets, "target"), position(source, result.sources, "source"))
-            for source, target in edges
-        ]
+        chosen = pair_positions(edges, targets, result.sources, "edges")
         count = len(chosen)
     axes = panels(ax, count, PANEL_SIZE)
     for spare in axes[len(chosen) :]:
@@ -72,7 +56,7 @@ def responses(
         # Lag 0 exists only from an earlier phase of a period, or an input of the same step.
         last = max(np.flatnonzero(size > 0.02 * size.max()).max(initial=0) + 1, 5)
         lags = np.arange(0 if size[0] else 1, min(last, result.lags) + 1)
-        _response(each, lags, mean[lags], (mean - reach)[lags], (mean + reach)[lags])
+        draw_response(each, lags, mean[lags], (mean - reach)[lags], (mean + reach)[lags])
         title = arrow(result.sources[column], targets[row])
         if standing := cells.standing[row, column]:
             title += f"\n({LABELS[standing]})"
@@ -82,13 +66,13 @@ def responses(
 
 def shock_response(
     result: Result,
-    source: str,
+    source: str | None = None,
     steps: int = 20,
     *,
     targets: Sequence[str] | None = None,
     prob: float = 0.9,
     ax: Any = None,
-    kind: str = "unit",
+    kind: str | Signs | Instrument = "unit",
     order: Sequence[str] | None = None,
     level: str | None = None,
     in_levels: bool = False,
@@ -96,83 +80,72 @@ def shock_response(
     """How a shock to one series, module or node spreads through the network, one target a panel.
 
     By default the targets are the six that move most, for their size. For the last four arguments,
-    see `Fit.shock_response`.
+    see `Fit.shock_response`. With `Signs` the source is a shock's name. It can be left out where
+    there is only one, as with an `Instrument`.
     """
     names, _ = checked_result(result).members_of(level)
-    column = position(source, names, "source")
     chosen = None if targets is None else positions(targets, names)
+    if isinstance(kind, str):  # The sources are known, so a wrong one is refused before the draws.
+        _source_among(source, names)
     found = result.shock_response(steps, prob, kind, order, level=level, in_levels=in_levels)
-    found = found.isel(source=column)
+    found = found.isel(source=_source_among(source, found["source"].values.tolist()))
+    x = _in_periods(f"steps after the {shock_in_words(found)}", result) + evidence_of(found)
+    first = 0 if result.panel.period or kind != "unit" else 1  # A unit's own jump does not count.
+    return _by_target(result, found, chosen, x, ax, in_levels, level, first)
+
+
+def input_response(
+    result: Result,
+    source: str | None = None,
+    steps: int = 20,
+    *,
+    targets: Sequence[str] | None = None,
+    prob: float = 0.9,
+    ax: Any = None,
+    in_levels: bool = False,
+) -> np.ndarray:
+    """As `shock_response`, for one unit of an input in one step. A lone input needs no name."""
+    panel = checked_result(result).panel
+    chosen = None if targets is None else positions(targets, panel.targets)
+    column = _source_among(source, panel.inputs) if panel.inputs else 0
+    found = result.input_response(steps, prob, in_levels=in_levels)
+    found = found.isel(input=column).rename(input="source")
+    unit = UNITS[panel.transforms[panel.input_columns[column % len(panel.input_columns)]]]
+    x = _in_periods("steps after a pulse of 1", result) + f"\nin {unit}"
+    return _by_target(result, found, chosen, x, ax, in_levels)
+
+
+def _source_among(source: str | None, names: Sequence[str]) -> int:
+    if source is None and len(names) > 1:
+        raise DataError(f"Name the source, as one of: {quoted(names)}.")
+    return 0 if source is None else position(source, names, "source")
+
+
+def _by_target(
+    result: Result,
+    found: xr.Dataset,
+    chosen: list[int] | None,
+    x: str,
+    ax: Any,
+    in_levels: bool,
+    level: str | None = None,
+    first: int = 0,
+) -> np.ndarray:
+    """One source's responses: of the chosen targets, or those that move most from step `first`."""
+    names = found["target"].values.tolist()
     if chosen is None:
         spread = 1 if level else (result.panel.scale * result.panel.spread)[: len(names)]
-        first = 0 if result.panel.period or kind != "unit" else 1
         moved = np.abs(found["mean"].values[first:]).sum(axis=0) / spread
         count = min(panel_count(ax, min(PANELS, int(np.count_nonzero(moved)) or 1)), len(names))
         chosen = np.argsort(-moved, kind="stable")[:count].tolist()
     axes = panels(ax, len(chosen), PANEL_SIZE)
     for each, row in zip(axes, chosen, strict=True):
-        _response(each, found["step"].values, *_band_of(found, row))
-        x = _in_periods(f"steps after the {'' if kind == 'unit' else kind + ' '}shock", result)
-        y = f"{'level' if in_levels else 'response'}{' in sd' * bool(level)}, {100 * prob:g}% band"
-        frame(each, arrow(names[column], names[row]), x, y)
+        draw_response(each, found["step"].values, *parts_of(found, target=row))
+        unit = found.attrs["units"] if level else unit_of(result, row, in_levels)
+        y = f"{'level' if in_levels else 'response'}, {held_by(found)}\nin {unit}"
+        frame(each, arrow(found["source"].item(), names[row]), x, y)
     return axes
-
-
-def forecast(
-    result: Result,
-    steps: int,
-    u: Any = None,
-    *,
-    targets: Sequence[str] | None = None,
-    history: int | None = None,
-    prob: float = 0.9,
-    ax: Any = None,
-    y: Any = None,
-    given: Any = None,
-    subject: Any = None,
-) -> np.ndarray:
-    """The end of the data and `result.forecast(steps, u, prob, y, given, subject)`, by target.
-
-    By default the targets are the first six, and the `history` is three times `steps` rows.
-    """
-    names = checked_result(result).panel.columns
-    first = range(min(panel_count(ax, PANELS), len(names)))
-    chosen = first if targets is None else positions(targets, names)
-    if subject is None and y is None:
-        subject = result.panel.trials[-1].subject
-    found = result.forecast(steps, u, prob, y, given, subject)
-    trial, _ = starting_point(for_subject(result, subject).panel, y, u, steps)
-    whose = "" if subject is None else f", subject {literal(label_of(subject), 18)}"
-    rows = max(3 * steps, 20) if history is None else checked_count(history, "history")
-    ticks = np.arange(max(trial.start, trial.end - rows), trial.end)
-    ticks = ticks[trial.clock.occurs(ticks)]
-    past, future = on_axis(trial.clock.labels(ticks)), on_axis(found.indexes["time"])
-    axes = panels(ax, len(chosen), (5.0, 2.4), columns=2)
-    for each, column in zip(axes, chosen, strict=True):
-        each.plot(past, trial.values[ticks - trial.start, column], color=INK, linewidth=1)
-        _curve(each, future, *_band_of(found, column))
-        frame(each, literal(names[column]) + whose, y=f"data; forecast, {100 * prob:g}% band")
-        mark_times(each, found.indexes["time"])
-    return axes
-
-
-def _band_of(found: Any, target: int) -> list[Floats]:
-    return [found[name].values[:, target] for name in ("mean", "lower", "upper")]
 
 
 def _in_periods(name: str, result: Result) -> str:
     return f"{name}, in periods" if result.panel.period else name
-
-
-def _curve(ax: Axes, x: np.ndarray, mean: Floats, lower: Floats, upper: Floats) -> None:
-    ax.fill_between(x, lower, upper, color=BLUE, alpha=0.22, linewidth=0)
-    if len(x) == 1:  # A band over one point has no width.
-        ax.vlines(x, lower, upper, color=BLUE, alpha=0.22, linewidth=8)
-    ax.plot(x, mean, color=BLUE, linewidth=1.5, marker="o" if len(x) <= 12 else "", markersize=3)
-
-
-def _response(ax: Axes, x: np.ndarray, mean: Floats, lower: Floats, upper: Floats) -> None:
-    _curve(ax, x, mean, lower, upper)
-    ax.axhline(0, color=GREY, linewidth=0.7, zorder=0)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Bools, Floats
 from kron_bayes.errors import DataError
 from kron_bayes.plot.canvas import (
     GREY,
@@ -34,7 +34,7 @@ MOST_CELLS = 250  # along a side; smaller cells would fall between the pixels
 MOST_BORDERS = 60
 SMALLEST_MARKED = 2.5  # points: the side of a cell that has room for a dot
 OFF_SCALE = "#b4b4b4"
-MOST_NUMBERS = 8  # along a side, for probabilities to be written in their cells
+MOST_NUMBERS = 8  # along a side, for numbers to be written in their cells
 
 
 def matrix(
@@ -71,7 +71,7 @@ def matrix(
         cells = _between(result, cells, nodes)
     values, value = _values(result, cells, value)
     whole = level is None and nodes is None
-    (axes,) = panels(ax, 1, (7.5, 6.6) if max(values.shape) > 16 else (5.2, 4.4))
+    (axes,) = panels(ax, 1, size_for(values))
     if value == "probability":
         heat(axes, values, value, 0, 1)
     else:
@@ -82,11 +82,9 @@ def matrix(
         mark_series(axes, result, inputs=True)
     else:
         mark_cells(axes, cells.targets, cells.sources)
-    if value == "probability" and max(values.shape) <= min(
-        MOST_NUMBERS, room_for_ticks(axes) / 2.5
-    ):
-        _write_numbers(axes, values)
-    elif np.isnan(values).all():
+    if value == "probability":
+        write_numbers(axes, values, values > 0.6)
+    if np.isnan(values).all():
         say(axes, "no edges")
     key = _mark_firm(axes, cells, None if firm else doubt_of(result, level))
     axes.set_title(cells.title, fontsize=TITLE)
@@ -112,6 +110,11 @@ def factors(result: Result, *, value: str | None = None, ax: Any = None) -> np.n
     for each, level in zip(axes, shown, strict=True):
         matrix(result, level, value=value, ax=each)
     return axes
+
+
+def size_for(values: Floats) -> tuple[float, float]:
+    """Of a new figure for one heat map, in inches."""
+    return (7.5, 6.6) if max(values.shape) > 16 else (5.2, 4.4)
 
 
 def heat(ax: Axes, values: Floats, name: str, low: float, high: float) -> None:
@@ -279,13 +282,16 @@ def _pooled(values: Floats) -> tuple[Floats, int]:
     return np.where(-low > high, low, high), step
 
 
-def _write_numbers(ax: Axes, values: Floats) -> None:
-    for (row, column), share in np.ndenumerate(values):
-        colour = "white" if share > 0.6 else INK
+def write_numbers(ax: Axes, values: Floats, dark: Bools, form: str = ".2f") -> None:
+    """In their cells, if there is room. They are white where a cell is `dark`."""
+    if max(values.shape) > min(MOST_NUMBERS, room_for_ticks(ax) / 2.5):
+        return
+    for row, column in np.argwhere(~np.isnan(values)):
+        colour = "white" if dark[row, column] else INK
         ax.text(
             column,
             row,
-            f"{share:.2f}",
+            format(values[row, column], form),
             color=colour,
             fontsize=SMALL,
             ha="center",

@@ -29,10 +29,10 @@ def literal(name: object, longest: int = LONGEST) -> str:
     return text.replace("$", r"\$")
 
 
-def arrow(source: str, target: str) -> str:
+def arrow(source: str, target: str, sign: str = "→") -> str:
     """An edge as a panel's title, on two lines if one would be too long."""
     gap = "\n" if len(source) + len(target) > LONGEST else " "
-    return f"{literal(source)}{gap}→ {literal(target)}"
+    return f"{literal(source)}{gap}{sign} {literal(target)}"
 
 
 def position(name: object, names: Sequence[str], role: str) -> int:
@@ -48,6 +48,18 @@ def positions(targets: Sequence[str], names: Sequence[str]) -> list[int]:
     if not wanted:
         raise DataError("targets is empty. Name at least one series, or leave it out.")
     return [position(target, names, "target") for target in wanted]
+
+
+def pair_positions(
+    pairs: Sequence[tuple[str, str]], targets: Sequence[str], sources: Sequence[str], option: str
+) -> list[tuple[int, int]]:
+    """The row and the column of each (source, target) that the user gave."""
+    if not len(pairs) or any(np.shape(pair) != (2,) for pair in pairs):
+        raise DataError(f"{option} must list (source, target) pairs, such as [('a', 'b')].")
+    return [
+        (position(target, targets, "target"), position(source, sources, "source"))
+        for source, target in pairs
+    ]
 
 
 def room_for_ticks(ax: Axes) -> int:
