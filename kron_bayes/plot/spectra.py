@@ -63,7 +63,8 @@ def spectrum(
         title = arrow(names[column], names[row], "→" if directed else "and")
         frame(each, title, x, f"{MEASURES[kind]}\n{held_by(found)}")
         each.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        top = max(top, upper.max())
+        # Near a random walk, the band at frequency 0 would flatten all the rest.
+        top = max(top, mean.max(), upper[1:].max())
     for each in axes:
         each.set(xlim=(0, frequency[-1]), ylim=(-0.02 * top, 1.05 * top or 1))
     return axes
