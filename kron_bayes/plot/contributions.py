@@ -60,8 +60,14 @@ def decomposition(
     if len(names) == 1:
         draw_curve(bottom, x, added[:, 0], lower[:, 0], upper[:, 0])
         title = f"What the {shock_in_words(found)} of {literal(names[0])} added, {held_by(found)}"
+        # Draws that explode over a long record would flatten the curve.
+        room = np.nanmax(rest + added[:, 0]) - np.nanmin(rest + added[:, 0])
+        low, high = added.min() - room, added.max() + room
+        if lower.min() < low or upper.max() > high:
+            bottom.set_ylim(max(lower.min(), low), min(upper.max(), high))
+            title += " (cut off)"
     else:
-        _stack(bottom, x, *((added @ members.T, labels) if level else (added, names)), most)
+        _stack(bottom, x, added @ members.T if level else added, labels if level else names, most)
         title = f"What the {shock_in_words(found)}s added"
     bottom.axhline(0, color=GREY, linewidth=0.7, zorder=0)
     frame(bottom, title + evidence_of(found), y=unit)

@@ -112,6 +112,15 @@ def test_a_level_sums_shocks_and_a_lone_shock_has_its_band(fit, instrument):
     np.testing.assert_allclose(ends(ax.collections[0]), [found["lower"], found["upper"]])
 
 
+def test_a_band_that_explodes_is_cut_off(fit, instrument, monkeypatch):
+    found = fit.decomposition(instrument)
+    found["upper"][-1] = 1e6
+    monkeypatch.setattr(kb.Fit, "decomposition", lambda *_, **__: found)
+    _, ax = kb.plot.decomposition(fit, C, instrument, ax=Figure())
+    assert ax.get_ylim()[1] == pytest.approx(ax.lines[0].get_ydata().max() + np.ptp(OLD[C]))
+    assert "(cut off)" in ax.get_title()
+
+
 @pytest.mark.parametrize("kind", ["granger", "pdc", "dtf", "coherence"])
 def test_a_spectrum_is_drawn_from_source_to_target(fit, kind):
     axes = kb.plot.spectrum(fit, kind, 10, "node", ax=Figure())
