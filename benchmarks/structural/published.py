@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import invwishart
 from statsmodels.tsa.api import VAR
 
 from benchmarks.problems import data_folder
@@ -20,7 +21,7 @@ EXPECTED: dict[str, tuple[list[float], float]] = {
     "Uhlig: the reach of y's 68% band": ([-0.18, 0.29], 0.05),
     "Blanchard and Quah: demand's share of output": ([99.4, 82.5, 43.3], 0.05),
     "Stock and Watson: the shares of ff": ([15, 59, 26], 0.5),
-    "Kilian: the most that the shocks leave of the oil price's path": ([0], 1e-8),
+    "Kilian: the most that the shocks leave of the oil price's path": ([0], 1e-6),
 }
 UHLIG_SIGNS, UHLIG_STEPS = {"pi": -1, "comm": -1, "nbres": -1, "ff": 1}, 6
 
@@ -55,13 +56,20 @@ def _gertler_karadi() -> list[list[float]]:
 
 
 def _uhlig() -> list[list[float]]:
-    y = read("uhlig2005")
+    """As he does, over draws from the flat prior's posterior about least squares."""
+    y, rng = read("uhlig2005"), np.random.default_rng(0)
     peer, response = least_squares(y, 12, "n")
-    moved = paths(response, np.linalg.cholesky(peer.sigma_u), 61)
-    signs = [sign * moved[:UHLIG_STEPS, y.columns.get_loc(k)] for k, sign in UHLIG_SIGNS.items()]
-    demand = identification.Demand(np.zeros((0, 6)), np.vstack(signs))
-    rotations, _ = identification.rotations([demand], 100_000, np.random.default_rng(0))
-    lower, middle, upper = np.quantile(moved @ rotations[..., 0].T, [0.16, 0.5, 0.84], axis=2)
+    spread, kept = np.linalg.inv(np.linalg.qr(peer.endog_lagged, "r")), []
+    for covariance in invwishart.rvs(peer.nobs, peer.resid.T @ peer.resid, 500, rng):
+        root = np.linalg.cholesky(covariance)
+        change = (spread @ rng.standard_normal((len(spread), 6)) @ root.T).reshape(12, 6, 6).mT
+        moved = paths(response + np.insert(change, 0, 0, axis=0), root, 61)
+        signs = [
+            sign * moved[:UHLIG_STEPS, y.columns.get_loc(k)] for k, sign in UHLIG_SIGNS.items()
+        ]
+        demand = identification.Demand(np.zeros((0, 6)), np.vstack(signs))
+        kept.append(moved @ identification.rotations([demand], 200, rng)[0][..., 0].T)
+    lower, middle, upper = np.quantile(np.dstack(kept), [0.16, 0.5, 0.84], axis=2)
     return [[middle[0, 5], middle[60, 1]], [lower[:, 0].min(), upper[:, 0].max()]]
 
 

@@ -8,6 +8,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from kron_bayes.analysis.shocks import Shocks, System
 from kron_bayes.analysis.shocks.identification import shocks_in
+from kron_bayes.analysis.shocks.systems import ROW_COST
 from kron_bayes.arrays import Floats
 from kron_bayes.design.lagged import lagged_sum
 from kron_bayes.design.regression import with_presample
@@ -33,15 +34,28 @@ def contributions(response: Floats, impact: Floats, shocks: Floats) -> Floats:
     return irfft(moved, size, axis=0)[:rows] / damping
 
 
+def growth(response: Floats, rows: int) -> float:
+    """By how much a row a shock grows, from the first half of so many rows to the second."""
+    impact = np.random.default_rng(0).standard_normal((response.shape[1], 1))
+    sizes = np.abs(contributions(response, impact, np.eye(rows, 1))).max(axis=(1, 2))
+    return float((sizes[rows // 2 :].max() / sizes[: rows // 2 + 1].max()) ** (2 / rows))
+
+
 def decomposition(shocks: Shocks, prob: float) -> xr.Dataset:
     """A gap counts as the value that the fit filled in, and the burn-in has no shocks."""
     record, panel, count = shocks.record, shocks.record.panel, len(shocks.order)
     data, estimate = _data(record, shocks.in_levels), record.estimate
     errors = [past[:, :count] - one_step(record, past) for past in panel.regressors]
     pasts = [with_presample(past, panel, record.lags).T for past in panel.regressors]
+    longest = max(map(len, errors))
+    most = max(growth(estimate.total, longest), 1)
 
     def added(system: System) -> Floats:
         response, covariance, impact = system
+        # Under a draw that explodes, huge contributions would cancel a huge rest. So its roots are
+        # moved in, which keeps the signs of all its responses.
+        if (excess := growth(response, longest) / most) > 1:
+            response = response / excess ** np.arange(len(response))[:, None, None]
         change, parts = response - estimate.total[: len(response)], []
         for error, past in zip(errors, pasts, strict=True):
             own = error - lagged_sum(change, past).T[record.lags :]
@@ -50,7 +64,9 @@ def decomposition(shocks: Shocks, prob: float) -> xr.Dataset:
             parts.append(shocks.in_units(moved))
         return np.concatenate(parts)
 
-    parts = shocks.read(added, prob, record.lags, shocks.affordable(len(data)))
+    cost = data.size * count * (8 * count + 1_000) + len(errors) * 30 * ROW_COST
+    draws = min(shocks.affordable(len(data)), record.affordable_draws(cost))
+    parts = shocks.read(added, prob, record.lags, draws)
     coords = as_dim(time_coords(record, *row_ticks(record, 0)))
     coords |= {"target": list(panel.targets), "source": list(shocks.names)}
     dims, units = ("time", "target", "source"), units_of(record, shocks.in_levels)

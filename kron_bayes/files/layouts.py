@@ -278,5 +278,6 @@ def _widen(rows: Rows, labels: Labels, names: Names, columns: list[str]) -> list
             for cells, targets in zip(values.T, places.T, strict=True):
                 wide[at, targets[owners]] = cells
             values = wide[:, :-1]
+        values = np.require(values, requirements="W")  # pandas lends its arrays read-only
         tables.append(pd.DataFrame(values, times.rename("time"), header, copy=False))
     return tables

@@ -1,12 +1,14 @@
 """Forecasts of whole paths, with bands or as draws."""
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from kron_bayes.arrays import Floats, Ints
+from kron_bayes.errors import DataError
 from kron_bayes.forecasting.horizon import Horizon
 from kron_bayes.forecasting.outlook import Outlook
 from kron_bayes.forecasting.premises import (
@@ -20,7 +22,7 @@ from kron_bayes.records.bands import band, checked_shares, half_width
 from kron_bayes.records.dynamics import Loop
 from kron_bayes.records.readings import DATA_UNITS, fan
 from kron_bayes.records.record import Record
-from kron_bayes.series.checks import checked_count, checked_steps
+from kron_bayes.series.checks import checked_count, checked_steps, is_count
 from kron_bayes.series.trials import Trial
 
 
@@ -36,6 +38,8 @@ def forecast_paths(
     record: Record, steps: int, draws: int, u: Any, y: Any, given: Any, random_seed: Any
 ) -> xr.DataArray:
     """Each has a posterior draw of the responses, and a noise of its own."""
+    if isinstance(random_seed, Real) and not is_count(random_seed, 0):
+        raise DataError(f"`random_seed` must be a whole number, 0 or more, not {random_seed!r}.")
     draws, rng = checked_count(draws, "`draws`"), np.random.default_rng(random_seed)
     trial, future, ticks = _premises(record, steps, u, y, given)
     columns, what = record.panel.columns, f"{draws:,} paths of {steps:,} steps"

@@ -7,8 +7,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from kron_bayes.arrays import Floats
+from kron_bayes.arrays import Floats, Ints
 from kron_bayes.design.regression import with_presample
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.forecasting.forecast import mean_path, path_with_bands, with_bands
@@ -21,7 +22,7 @@ from kron_bayes.records.bands import checked_shares
 from kron_bayes.records.readings import fan
 from kron_bayes.records.record import Record
 from kron_bayes.series import Panel
-from kron_bayes.series.tables import is_trial_list, like
+from kron_bayes.series.tables import Table, has_trials, like, map_trials, read_trials
 from kron_bayes.series.trials import Trial
 
 FILLER_MEMORY = 100  # steps, after which a filled gap no longer depends on what came before
@@ -29,18 +30,26 @@ FILLER_MEMORY = 100  # steps, after which a filled gap no longer depends on what
 
 def predict(record: Record, y: Any, u: Any, prob: Any = None) -> Any:
     """Each row of `y` from the rows before it: in the form of `y`, or with `prob` as a forecast."""
-    several, panel = is_trial_list(y), record.panel
-    prob, predictions = None if prob is None else checked_shares(prob), []
-    for given, (trial, steps, columns) in zip(y if several else [y], panel.read(y, u), strict=True):
+    panel, prob, found = record.panel, None if prob is None else checked_shares(prob), list[Any]()
+    for table, (trial, steps, columns) in zip(read_trials(y, "y"), panel.read(y, u), strict=True):
         whole = with_fitted_past(panel, trial)
         rows = steps + trial.start - whole.start
         paths = _paths(record, whole, rows.min(), None if prob is None else np.ravel(prob))
         if prob is None:
-            predictions.append(like(given, paths[rows][:, np.argsort(columns)]))
+            found.append(paths[rows][:, np.argsort(columns)])
         else:
-            times = whole.clock.labels(whole.start + rows)
-            predictions.append(fan(paths[:, :, rows], prob, times, panel.columns))
-    return predictions if several else predictions[0]
+            times = times_of(panel, table, trial, steps)
+            found.append(fan(paths[:, :, rows], prob, times, panel.columns))
+    if prob is None:
+        return map_trials(lambda given: like(given, found.pop(0)), y)
+    return found if has_trials(y) else found[0]
+
+
+def times_of(panel: Panel, table: Table, trial: Trial, steps: Ints) -> pd.Index:
+    """Of a table's rows: on the fitted clock, unless their own labels are of another kind."""
+    if table.index is not None and trial.clock.kind != panel.trials[0].clock.kind:
+        return table.index
+    return trial.clock.labels(trial.start + steps)
 
 
 def with_fitted_past(panel: Panel, trial: Trial) -> Trial:

@@ -46,7 +46,8 @@ class Dynamics(Record):
             "module" or "node" shocks all the series of each together. The response is then the
             mean over the target's series, each in its own standard deviations.
         in_levels
-            Add up the responses of differenced series. Logarithms stay logarithms.
+            Add up the responses of differenced series. Logarithms stay logarithms. `Signs` are
+            then those of the sums, and so identify another shock.
         """
         shocks = identified(self, kind, order, in_levels)
         response = responses.shock_response(shocks, steps, prob, level)
@@ -146,6 +147,7 @@ class Dynamics(Record):
             squared magnitude.
         rate
             The steps in a unit of time, such as samples a second. Frequencies are cycles in that.
+            With a period, they end at half a cycle in a period.
         level
             "module" or "node". "granger" is then from all the series of one to all of the other.
             The other kinds are pooled over the pairs of series.

@@ -238,8 +238,8 @@ class Result(Predictions, Dynamics, SubjectReadings):
         """That any edge leads from one set to another, given all the other series.
 
         Each is a name or a list of names: of series, modules or nodes, and for `sources` of inputs.
-        A series' own past does not count. A `Fit` takes the edges as independent, which runs high
-        where many of them hang on one doubtful cell.
+        A series' own past does not count. A `Fit`'s is approximate: it takes the edges of one cell
+        as coming and going together, and all others as independent.
         """
         return block_probability(self, sources, targets)
 

@@ -56,6 +56,11 @@ def read_trials(data: Any, role: str, by_subject: bool = False) -> list[Table]:
     return [replace(_read(part, role), subject=who) for who, part in _parts(data, by_subject)]
 
 
+def has_trials(data: Any) -> bool:
+    """Whether data are given as several trials, of which there may be just one."""
+    return is_trial_list(data) or bool(_outer_dims(data, False))
+
+
 def map_trials(change: Callable[[Any], Any], data: Any, by_subject: bool = False) -> Any:
     """`data` with every trial changed, in the order of `read_trials`, and put together again."""
     if isinstance(data, dict):

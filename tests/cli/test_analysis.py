@@ -32,7 +32,9 @@ def test_a_named_panel_is_fitted_and_questioned(run, shop, few_draws):
     for measure, name in ("total", "total"), ("from", "from"), ("share", "table"):
         rows = table[table["measure"] == measure]
         np.testing.assert_allclose(rows["lower"], expected[f"{name}_lower"].values.ravel())
-    assert "Set --kind to orthogonal" in run("spillover", "out", "--steps", 3, "--order", "ads").err
+    assert (
+        "Set --kind to one of those" in run("spillover", "out", "--steps", 3, "--order", "ads").err
+    )
 
 
 def test_rolling_writes_its_tables(run, shop_file, tmp_path):

@@ -154,3 +154,10 @@ def test_kovals_diaries(data_dir):
     assert [day.index[0] for day in y["2"]] == [1, 6, 15, 25, 35, 44, 54]
     panel = prepare(y, subjects=True, groups=y.groups)
     assert (len(panel.subjects), len(panel.trials), panel.messages) == (95, 668, ())
+
+
+def test_a_table_that_was_read_can_be_changed(tmp_path):
+    (tmp_path / "y.csv").write_text("t,a,b\n1,1.5,2\n2,3.5,4\n3,2.5,1\n")
+    y = kb.read_table(tmp_path / "y.csv")
+    y.iloc[0, 0] = 7
+    assert y["a"].tolist() == [7, 3.5, 2.5]

@@ -16,6 +16,7 @@ import kron_bayes as kb
 from benchmarks.structural import published
 from kron_bayes.analysis.shocks import identification
 from kron_bayes.analysis.shocks.identification import Demand, rotations
+from kron_bayes.inference.estimate import Product
 
 NAMES = ["a__x", "a__y", "b__x", "b__y"]
 POLICY = kb.Signs({"policy": {"a__x": 1, "b__x": -1, "b__y": 0}}, steps=2)
@@ -171,6 +172,12 @@ def test_history_sums_to_the_data(frame, least_squares, proxy, period, few_draws
     )
 
 
+def test_draws_that_explode_do_not_blow_up_the_history(least_squares, few_draws):
+    y = np.random.default_rng(0).normal(size=(300, 3)).cumsum(axis=0).cumsum(axis=0)
+    found = least_squares(y, lags=4).decomposition(prob=0.99)
+    assert (found["upper"] - found["lower"]).max() < 10 * np.ptp(y)
+
+
 def test_an_input_s_response_is_the_change_of_a_forecast(frame, least_squares, few_draws):
     u = np.random.default_rng(0).normal(size=(400, 2)) * [1, 30]
     y = frame.to_numpy() + np.roll(u, 1, axis=0) @ [[1, 50, 0, 0], [0, 1, 0, 0.1]]
@@ -191,6 +198,8 @@ def test_a_block_is_as_probable_as_any_of_its_edges(fit, as_posterior):
     assert fit.block_probability("a", ["a__x", "a__y"]) == pytest.approx(0.28)
     assert fit.block_probability("b", "x") == 0
     # Here the two edges come and go together.
+    tied = replace(fit.estimate, product=Product("product", chances, 0, 0))
+    assert kb.Fit(fit.panel, fit.structure, tied, fit.settings).block_probability("a", "b") == 0.5
     draws = np.array([chances > 0.4, chances > 0.6]) * 1.0
     together = replace(sampled.estimate, edge_probability=chances, edge_scale_draws=draws)
     sampled = kb.Posterior(fit.panel, fit.structure, together, fit.settings)

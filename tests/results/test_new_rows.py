@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -42,6 +43,25 @@ def test_one_step_bands_hold_what_they_state_also_after_gaps(frame, least_square
         assert inside(found.isel(time=slice(after, None, 3)), new[after::3]) == pytest.approx(
             0.9, abs=0.035
         )
+
+
+def test_after_a_long_gap_a_band_is_that_of_a_forecast_across_it(least_squares, simulate):
+    smooth = np.array([[[1.5, 0], [0.1, 0.5]], [[-0.55, 0], [0, 0]]])
+    y = simulate(1000, coefficients=smooth)
+    fit = least_squares(y)
+    found = fit.predict(np.vstack([y, np.full((29, 2), np.nan), y[-1]]), prob=0.9)
+    widths = [(each["upper"] - each["lower"])[-1] for each in (found, fit.forecast(30))]
+    assert_allclose(*widths, rtol=0.1)
+
+
+def test_rows_keep_their_own_labels_and_their_trials(fit, frame):
+    new = frame[FITTED : FITTED + 20].reset_index(drop=True)
+    new.iloc[7, 0] += 30
+    assert fit.predict(new, prob=0.9).indexes["time"].equals(new.index)
+    assert fit.surprises(new).query("series == 'a'")[["time", "since"]].iloc[0].tolist() == [7, 7]
+    stacked = xr.DataArray([new, new], {"series": list(new)}, ("trial", "time", "series"))
+    assert_allclose(fit.predict(stacked), [fit.predict(new.to_numpy())] * 2)
+    assert set(fit.surprises(stacked)["trial"]) == {0, 1}
 
 
 def test_a_prediction_s_band_is_a_forecast_s(fit, frame):

@@ -17,7 +17,7 @@ from kron_bayes.arrays import Floats, Ints, groups_of
 
 # The inferred past doubles in length until its far end no longer counts, or J would have more
 # numbers than this for all the sources.
-FIRST_MARGIN, MOST_NUMBERS = 16, 30_000_000
+FIRST_MARGIN, MOST_NUMBERS = 16, 16_000_000
 FAINT = 1e-10  # what is known of any value, so that a source which grows unseen has a finite error
 
 

@@ -23,7 +23,7 @@ UNITS = {
     "dtf": "a magnitude from 0 to 1",
     "coherence": "a squared magnitude from 0 to 1",
 }
-TOLERANCE = 1e-3  # of the Granger measure's recursion, in nats, about
+TOLERANCE = 1e-4  # leaves the Granger measure within a few thousandths of a nat
 MOST_SERIES, MOST_STATES = 300, 1_000  # the latter are the lags of one source's series
 
 
@@ -57,8 +57,8 @@ def spectrum(record: Record, kind: Any, rate: Any, level: str | None, prob: floa
     cost = len(FREQUENCIES) * count**2 * (1_500 + 20 * count * (kind in ("dtf", "coherence")))
     if kind == "granger":
         cost += (states**2 * (10 * states + 20 * count)).sum()
-    parts = systems.read(measure, prob, lags, record.affordable_draws(cost))
-    parts = [part.clip(0, None if kind == "granger" else 1) for part in parts]
+    found = systems.read(measure, prob, lags, record.affordable_draws(cost))
+    parts = [part.clip(0, None if kind == "granger" else 1) for part in found]
     frequency = FREQUENCIES * float(rate) / (record.panel.period or 1)
     coords = {"frequency": frequency, "target": list(names), "source": list(names)}
     return banded(parts, tuple(coords), coords, prob=prob, kind=kind, rate=rate, units=UNITS[kind])

@@ -79,8 +79,17 @@ class Shocks:
         return centre, *band(centre, map(measure, self.draws(lags, count)), count, prob, centred)
 
     def draws(self, lags: int, count: int) -> Iterator[System]:
-        for drawn in self._reduced_forms(self.reach if self.kind == "long_run" else lags, count):
-            yield System(*drawn, self._impact(*drawn))
+        if self.kind != "long_run":
+            yield from (
+                System(*one, self._impact(*one)) for one in self._reduced_forms(lags, count)
+            )
+            return
+        # Near a unit root a draw's long run may have either sign, so each shock points as the
+        # estimate's does (Waggoner and Zha, 2003).
+        inverse = np.linalg.inv(self.at_estimate(lambda system: system.impact))
+        for drawn in self._reduced_forms(self.reach, count):
+            impact = self._impact(*drawn)
+            yield System(*drawn, impact * np.sign(np.einsum("kt,tk->k", inverse, impact)))
 
     def affordable(self, rows: int, every_series: bool = False) -> int:
         """The draws that there is time for, if each follows the shocks for so many rows."""
@@ -127,9 +136,13 @@ class Shocks:
         record, covariance = self.record, usual_covariance(self.record)
         size, root, phase = len(covariance), np.linalg.cholesky(covariance), record.design.phase
         dof, rng = max(float(np.median(record.design.counts)), size + 1), np.random.default_rng(2)
+        # Rows with heavy tails or turbulence tell each noise's size less well than normal ones.
+        doubt = np.sqrt(max(1 / Outlook.of(record).degrees_of_freedom - 1 / dof, 0) / 2)
         for response in record.draws(True, min(max(lags, 1), self.reach), count):
             if self.kind != "unit":
                 factor = np.tril(rng.standard_normal((size, size)), -1)
                 factor = root @ (factor + np.diag(rng.chisquare(dof - np.arange(size)) ** 0.5))
+                if doubt:
+                    factor *= rng.lognormal(0, doubt, (size, 1))
                 covariance = factor @ factor.T / dof * (phase[:, None] == phase)
             yield response, covariance

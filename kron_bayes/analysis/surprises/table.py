@@ -12,11 +12,16 @@ from kron_bayes.analysis.surprises.scores import Yardstick
 from kron_bayes.arrays import Floats, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.forecasting.intervals import one_step_sd
-from kron_bayes.forecasting.prediction import from_own_rows, model_residuals, with_fitted_past
+from kron_bayes.forecasting.prediction import (
+    from_own_rows,
+    model_residuals,
+    times_of,
+    with_fitted_past,
+)
 from kron_bayes.forecasting.volatility import predicted_sd
 from kron_bayes.records.readings import units_of
 from kron_bayes.records.record import Record
-from kron_bayes.series.tables import is_trial_list
+from kron_bayes.series.tables import has_trials, read_trials
 from kron_bayes.series.trials import Trial
 from kron_bayes.threads import one_blas_thread
 
@@ -25,7 +30,7 @@ TRACED = 0.1  # a tail probability; above it a value is listed only for its scor
 
 def surprises(whole: Record, record: Record, y: Any, u: Any, threshold: Any) -> pd.DataFrame:
     """The `whole` result gives the standard, and `record` is its view for the rows' subject."""
-    if not isinstance(threshold, Real) or not 0 < float(threshold) <= 1:
+    if not isinstance(threshold, Real) or threshold is True or not 0 < float(threshold) <= 1:
         raise DataError(
             f"`threshold` is the share of ordinary rows to flag, above 0 and up to 1, not "
             f"{threshold!r}."
@@ -35,11 +40,15 @@ def surprises(whole: Record, record: Record, y: Any, u: Any, threshold: Any) -> 
     with one_blas_thread():
         yardstick = Yardstick.of(np.concatenate(list(fitted)), panel.period or 1)
         tables = []
-        for trial, steps, _ in trials:
+        for given, (trial, steps, _) in zip(read_trials(y, "y"), trials, strict=True):
             longer = replace(with_fitted_past(panel, trial), spikes=())
-            steps = steps + trial.start - longer.start
-            tables.append(_of_trial(record, longer, steps, yardstick, float(threshold)))
-    if is_trial_list(y):
+            rows = steps + trial.start - longer.start
+            table = _of_trial(record, longer, rows, yardstick, float(threshold))
+            if (times := times_of(panel, given, trial, steps)) is given.index:
+                own = pd.Series(times, trial.clock.labels(trial.start + steps))
+                table = table.assign(time=table["time"].map(own), since=table["since"].map(own))
+            tables.append(table)
+    if has_trials(y):
         for number, table in enumerate(tables):
             table.insert(1, "trial", number)
     found = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
@@ -66,7 +75,7 @@ def _of_trial(
     precisions = np.einsum("pipj->pij", yardstick.precision.reshape(2 * (phases, count)))
     response = (record.estimate.total * record.to_data_units)[..., : phases * count]
     sensors = Sensors(response, panel.transform.recipe.differenced[:count])
-    listed, (began, source) = chance <= threshold, np.full((2, *errors.shape), -1)
+    listed, began, source = chance <= threshold, np.full(sd.shape, -1), np.full(sd.shape, -1)
     for step, found in causes(errors, sd, precisions, limits, sensors, (chance <= traced).any(1)):
         began[step], source[step] = np.transpose([(each.step, each.series) for each in found])
         # A sound sensor seems odd beside a faulty one, but only until that is left out.
