@@ -17,9 +17,9 @@ from kron_bayes.series.checks import checked_steps
 # The variables of a spillover, with their dims and their bounds.
 FLOWS = {
     "table": (("target", "source"), 0, 100),
-    "to": (("name",), 0, None),
+    "to": (("name",), 0, np.inf),
     "from": (("name",), 0, 100),
-    "net": (("name",), -100, None),
+    "net": (("name",), -100, np.inf),
     "total": ((), 0, 100),
 }
 
@@ -98,8 +98,8 @@ class Decomposition:
             ("", "_lower", "_upper"), self._read(measured, prob), strict=True
         ):
             for name, shape, part in zip(FLOWS, shapes, np.hsplit(values, ends), strict=True):
-                (dims, *bounds), shape = FLOWS[name], (-1,) * len(leading) + shape
-                variables[name + suffix] = (*leading, *dims), part.clip(*bounds).reshape(shape)
+                (dims, low, high), shape = FLOWS[name], (-1,) * len(leading) + shape
+                variables[name + suffix] = (*leading, *dims), part.clip(low, high).reshape(shape)
         coords = {dim: list(self.names) for dim in ("target", "source", "name")} | leading
         return xr.Dataset(variables, coords, self._attrs(prob) | {"units": "percent"})
 

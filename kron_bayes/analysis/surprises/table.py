@@ -76,7 +76,8 @@ def _of_trial(
     response = (record.estimate.total * record.to_data_units)[..., : phases * count]
     sensors = Sensors(response, panel.transform.recipe.differenced[:count])
     listed, began, source = chance <= threshold, np.full(sd.shape, -1), np.full(sd.shape, -1)
-    for step, found in causes(errors, sd, precisions, limits, sensors, (chance <= traced).any(1)):
+    loud = np.fmin.reduce(chance, axis=1) <= traced
+    for step, found in causes(errors, sd, precisions, limits, sensors, loud):
         began[step], source[step] = np.transpose([(each.step, each.series) for each in found])
         # A sound sensor seems odd beside a faulty one, but only until that is left out.
         odd = [
