@@ -23,6 +23,7 @@ def study(seeds: Sequence[int], fit: kb.Fit | None = None) -> Iterator[tuple[str
         found = pd.concat(planted(fit, new, fault, np.random.default_rng(seed)) for seed in seeds)
         table = found.groupby(found.index.str.partition("__").get_level_values(2)).mean()
         table.loc["all"] = found.mean()
+        table.loc["all but rainfall"] = found[~found.index.str.endswith("precipitation")].mean()
         yield f"{len(found)} faults of {SIZE} sd, each a {fault}", table
 
 

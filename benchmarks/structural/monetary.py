@@ -13,6 +13,7 @@ from benchmarks.structural import published
 from kron_bayes.arrays import Floats
 
 LAGS, AHEAD, REFITS = 12, (1, 12), 4  # The refits share the last half of the rows.
+SHOWN = [0, 12, 24, 60]  # months after the shock
 FITS: dict[str, dict[str, Any]] = {
     "default": {},
     "constant noise": {"noise_model": "constant"},
@@ -31,7 +32,7 @@ def study(seeds: Sequence[int]) -> Iterator[tuple[str, pd.DataFrame]]:
     )
     studies = {
         "Gertler and Karadi": (
-            table[["gs1", "logcpi", "logip", "ebp"]] * [1, 100, 100, 1],
+            table[list(published.GERTLER_KARADI)] * list(published.GERTLER_KARADI.values()),
             kb.Instrument(table["ff4_tc"]["1991":], "gs1"),
         ),
         "Uhlig": (
@@ -39,10 +40,13 @@ def study(seeds: Sequence[int]) -> Iterator[tuple[str, pd.DataFrame]]:
             kb.Signs({"policy": published.UHLIG_SIGNS}, published.UHLIG_STEPS),
         ),
     }
+    moved = pd.DataFrame(published.instrumented_responses()[1], columns=[*published.GERTLER_KARADI])
+    yield "Gertler and Karadi, least squares", moved.loc[SHOWN].T
+    yield "Published studies, by least squares", pd.Series(published.by_least_squares()).to_frame()
     for name, (y, kind) in studies.items():
         for label in FITS:
             found = fitted(y, label).shock_response(60, 0.68, kind)
-            shown = found.isel(source=0, step=[0, 12, 24, 60]).to_dataframe()
+            shown = found.isel(source=0, step=SHOWN).to_dataframe()
             yield f"{name}, {label}: {found.attrs}", shown.drop(columns="source").unstack("step")
         yield f"{name}: held-out RMSE over that of least squares", held_out(y)
 

@@ -23,6 +23,7 @@ EXPECTED: dict[str, tuple[list[float], float]] = {
     "Stock and Watson: the shares of ff": ([15, 59, 26], 0.5),
     "Kilian: the most that the shocks leave of the oil price's path": ([0], 1e-6),
 }
+GERTLER_KARADI = {"gs1": 1, "logcpi": 100, "logip": 100, "ebp": 1}  # to percent
 UHLIG_SIGNS, UHLIG_STEPS = {"pi": -1, "comm": -1, "nbres": -1, "ff": 1}, 6
 
 
@@ -44,15 +45,19 @@ def by_least_squares() -> dict[str, list[float]]:
 
 
 def _gertler_karadi() -> list[list[float]]:
-    """They size the shock by the covariance of the months that have the instrument."""
+    strength, moved = instrumented_responses()
+    return [[strength.f, 100 * strength.r_squared], moved[0, [0, 3]].tolist()]
+
+
+def instrumented_responses() -> tuple[identification.FirstStage, Floats]:
+    """(61, 4). Gertler and Karadi size the shock by the months that have the instrument."""
     table = read("gk2015")
-    peer, _ = least_squares(table[["gs1", "logcpi", "logip", "ebp"]], 12)
+    peer, response = least_squares(table[list(GERTLER_KARADI)] * list(GERTLER_KARADI.values()), 12)
     z = table["ff4_tc"].where(table.index >= "1991-01").to_numpy()[12:]
     errors, z = peer.resid[~np.isnan(z)], z[~np.isnan(z)]
     covariance = np.cov(errors.T, ddof=peer.df_model)
     impact = identification.instrumented(covariance, (z - z.mean()) @ errors, 0)
-    strength = identification.first_stage(errors[:, 0], z)
-    return [[strength.f, 100 * strength.r_squared], impact[[0, 3], 0].tolist()]
+    return identification.first_stage(errors[:, 0], z), paths(response, impact, 61)[..., 0]
 
 
 def _uhlig() -> list[list[float]]:
