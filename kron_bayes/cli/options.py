@@ -298,9 +298,9 @@ def is_file(text: str) -> bool:
     return "=" not in text or os.path.isfile(text)
 
 
-def probabilities(texts: list[str] | None) -> float | list[float]:
+def probabilities(text: str | None) -> float | list[float]:
     """The argument `prob`, which is a list only for a fan."""
-    found = [p for text in texts or ["0.9"] for p in _numbers(text, float, "prob", "0.5,0.9") or ()]
+    found = _numbers(text, float, "prob", "0.5,0.9") or [0.9]
     return found if len(found) > 1 else found[0]
 
 

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 Saved = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.nc, or its folder.")]
 StepsAfter = Annotated[int, typer.Option(min=0, help="Steps after the shock.")]
 Probs = Annotated[
-    list[str] | None,
+    str | None,
     typer.Option(metavar="P,Q", help="What the band holds; several for a fan. Default: 0.9."),
 ]
 Order = Annotated[

@@ -98,7 +98,7 @@ def test_the_other_readings(ask, fit):
 
 
 def test_a_fan_and_drawn_paths(ask, fit, rows):
-    table, _ = ask("forecast --steps 2 --inputs rows.csv --prob 0.5,0.8 --prob 0.95")
+    table, _ = ask("forecast --steps 2 --inputs rows.csv --prob 0.5,0.8,0.95")
     assert list(table) == ["time", "series", "prob", "mean", "lower", "upper"]
     expected = fit.forecast(2, rows[["ads"]], prob=0.8)
     assert_allclose(table.query("prob == 0.8")["upper"], expected["upper"].values.ravel())
