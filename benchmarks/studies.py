@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from benchmarks import problems
 from benchmarks.runner import Case, Table, parse, repeated, run
 
-RUNS = 100
-PEM_RUNS = 20  # Its 15 orders take several times as long as any other fit.
+RUNS = 20
+PEM_RUNS = 10  # Its 15 orders take several times as long as any other fit.
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "studies.png"
 EXTRA_ESTIMATORS = {1: ["PEM", "PEM+OR"], 5: ["H"]}
 
