@@ -37,12 +37,17 @@ def run(page: Path, data: Path, folder: Path) -> tuple[str, dict[str, Any]]:
         lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
         return block[1] + f"\n```text\n{lines}```\n" * bool(lines)
 
-    for name in FILES:
+    for name in FILES * (page is not README):  # whose example needs no file
         shutil.copyfile(data / name, folder / Path(name).name)
     with chdir(folder), warnings.catch_warnings(action="ignore", category=kb.KronBayesWarning):
         text = BLOCK.sub(with_output, page.read_text("utf-8"))
     plt.close("all")
     return text, variables
+
+
+def pictured_fit(data: Path) -> kb.Fit:
+    with warnings.catch_warnings(action="ignore", category=kb.KronBayesWarning):
+        return kb.Network(kb.read_table(data / FILES[0]), transform="diff", lags=8).fit()
 
 
 def draw_network(fit: kb.Fit, path: Path) -> None:
@@ -66,10 +71,9 @@ def main() -> None:
     plt.switch_backend("agg")
     with TemporaryDirectory() as folder:
         for page in map(PAGES.__getitem__, sys.argv[1:] or PAGES):
-            text, variables = run(page, data, Path(folder))
-            page.write_text(text, "utf-8")
+            page.write_text(run(page, data, Path(folder))[0], "utf-8")
             if page is README:
-                draw_network(variables["fit"], Path(folder, "network.png"))
+                draw_network(pictured_fit(data), Path(folder, "network.png"))
         for picture in Path(folder).glob("*.png"):
             shutil.copyfile(picture, DOCS / "images" / picture.name)
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from kron_bayes.refitting.windows import rolling
     from kron_bayes.results import Fit, Posterior, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Backtest",
     "DataError",

@@ -35,8 +35,16 @@ def assert_the_firm_edges_are_as_told(fit, at_home):
 
 
 @pytest.mark.slow
-def test_the_readme(run, tmp_path):
-    fit = run(refresh.README)["fit"]
+def test_the_readme_runs_without_any_file(tmp_path):
+    text, found = refresh.run(refresh.README, tmp_path, tmp_path)
+    assert text.count("```text") == refresh.README.read_text("utf-8").count("```text") > 0
+    for result in (found["fit"], found["post"]):
+        assert (result.graphs["module"] == found["towns"]).all()
+
+
+@pytest.mark.slow
+def test_the_picture_of_the_readme(data_dir, tmp_path):
+    fit = refresh.pictured_fit(data_dir)
     assert_the_firm_edges_are_as_told(fit, at_home={("eq", "y")})
     refresh.draw_network(fit, tmp_path / "network.png")
     assert plt.imread(tmp_path / "network.png").std() > 0

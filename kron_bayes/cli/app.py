@@ -26,7 +26,7 @@ from kron_bayes.cli.options import (
     TableFile,
     with_option_groups,
 )
-from kron_bayes.cli.process import tune_process
+from kron_bayes.cli.process import exit_on_signals, tune_process
 from kron_bayes.cli.staging import staged
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit. `arguments` default to the process's own."""
     if arguments is None:
         tune_process()
+        exit_on_signals()
     with reported():
         app(arguments, prog_name="kron-bayes")
 

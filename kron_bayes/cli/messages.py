@@ -143,7 +143,7 @@ def reported() -> Iterator[None]:
             tell(f"Error: {in_flags(str(error))}")
             sys.exit(2)
         except MemoryError:
-            tell("Error: Out of memory. Use fewer --columns or --lags, or a later --start.")
+            tell("Error: Out of memory. Use fewer series, rows, lags or steps.")
             sys.exit(2)
 
 

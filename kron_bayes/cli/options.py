@@ -300,7 +300,7 @@ def is_file(text: str) -> bool:
 
 def probabilities(text: str | None) -> float | list[float]:
     """The argument `prob`, which is a list only for a fan."""
-    found = _numbers(text, float, "prob", "0.5,0.9") or [0.9]
+    found = list(_numbers(text, float, "prob", "0.5,0.9") or [0.9])
     return found if len(found) > 1 else found[0]
 
 

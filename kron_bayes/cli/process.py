@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import signal
 import sys
 
 
@@ -12,3 +13,11 @@ def tune_process() -> None:
     atexit.register(gc.freeze)
     # Beside a thread that draws, one that computes would wait 5 ms after every call of NumPy.
     sys.setswitchinterval(1e-4)
+
+
+def exit_on_signals() -> None:
+    """Being told to stop then unwinds as Ctrl-C does, and so leaves no scratch folder behind."""
+    for name in ("SIGTERM", "SIGHUP"):
+        # Windows has no SIGHUP, and nohup ignores it.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))

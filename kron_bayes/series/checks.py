@@ -15,7 +15,7 @@ from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import counted, quoted
 
 FEWEST_ROWS = 8  # of each series, and one more for every term of its trend and season
-MOST_STEPS = 1_000_000  # of a forecast or a response
+MOST_STEPS = 100_000  # of a forecast or a response
 STRAIGHT = 1e-6  # changes that differ by a smaller share of their size are the same
 
 KEYS = r"(input_)?(module|node|level\d+)|node_(within|between)"  # of a result's graphs

@@ -26,5 +26,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if final.exists():
             shutil.copymode(final, temporary)
         temporary.replace(final)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(final)) from None  # and not the temporary
     finally:
         temporary.unlink(missing_ok=True)

@@ -70,7 +70,8 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
     }
     tree = {"/": xr.Dataset(attrs=attrs)} | {name: encode(group) for name, group in groups.items()}
     with replacing(path) as temporary:
-        xr.DataTree.from_dict(tree).to_netcdf(temporary, engine="h5netcdf")
+        # HDF5 cannot recover from a write that fails, so it gets memory and Python the disk.
+        temporary.write_bytes(xr.DataTree.from_dict(tree).to_netcdf(engine="h5netcdf"))
 
 
 def _dims(name: str, values: np.ndarray) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from benchmarks import studies
 
 def test_box_plots_show_the_estimators_that_have_records(tmp_path):
     table = studies.study_table(2)
-    for name, runs in [("SS", 100), ("K", 3)]:
+    for name, runs in [("SS", studies.RUNS), ("K", 3)]:
         for case in table.cases[:runs]:
             path = case.path(tmp_path, name)
             path.parent.mkdir(parents=True, exist_ok=True)

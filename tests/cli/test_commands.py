@@ -1,5 +1,6 @@
 import io
 import re
+import signal
 import subprocess
 import sys
 
@@ -84,6 +85,17 @@ def test_a_process_of_its_own_fits(shop_file, tmp_path):
     printed = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True, check=True)
     assert "FutureWarning" not in printed.stderr
     assert ("visits", "sales") in edges_in(tmp_path / "out")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
+def test_a_command_that_is_told_to_stop_leaves_nothing(shop_file, tmp_path):
+    code = (
+        "import os, signal, kron_bayes.cli as cli, kron_bayes.cli.selection as selection;"
+        "selection.read_series = lambda *_: os.kill(os.getpid(), signal.SIGTERM); cli.main()"
+    )
+    command = [sys.executable, "-c", code, "fit", shop_file, "--out", tmp_path / "out"]
+    assert subprocess.run(command, check=False).returncode == 128 + signal.SIGTERM
+    assert list(tmp_path.iterdir()) == [shop_file]
 
 
 def test_demo_shows_true_and_found_graphs(run, tmp_path):

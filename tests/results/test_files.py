@@ -137,15 +137,18 @@ def test_a_newer_file_asks_for_an_upgrade(saved):
         kb.load(saved)
 
 
-def test_a_failed_save_leaves_the_earlier_file_whole(saved, monkeypatch):
-    def fail(self, path, **options):
-        path.write_bytes(b"half")
-        raise OSError("No space left on device")
-
+def test_a_failed_save_is_one_error_and_leaves_the_earlier_file_whole(saved):
+    """A limit on the size of files stands in for a full disk. Python ignores its signal."""
+    resource = pytest.importorskip("resource")
     fit, before = kb.load(saved), saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(OSError, match="No space"):
-        fit.save(saved)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"File too large: .*fit\.nc"):
+            fit.save(saved)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert fit.forecast(1).equals(kb.load(saved).forecast(1))
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
     with pytest.raises(FileNotFoundError, match="No such folder"):

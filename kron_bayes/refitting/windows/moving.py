@@ -15,7 +15,7 @@ from kron_bayes.network import Network
 from kron_bayes.refitting.parts import all_times, part_of, require_method
 from kron_bayes.refitting.windows.scheduling import executor_for, in_chains
 from kron_bayes.refitting.windows.window import Job, Outcome, job
-from kron_bayes.series.checks import checked_count
+from kron_bayes.series.checks import checked_steps
 from kron_bayes.series.trials import Trial
 from kron_bayes.series.wording import counted
 
@@ -75,7 +75,7 @@ def rolling(
         raise DataError("rolling takes a Network, which it fits itself in every window.")
     require_method(method)
     steps, cores = (
-        checked_count(steps, "`steps`"),
+        checked_steps(steps),
         cores if cores is None else whole_number("cores", cores, 1),
     )
     times = all_times(network._panel)
