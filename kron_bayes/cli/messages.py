@@ -93,7 +93,8 @@ def _words(name: str, value: Any) -> list[str]:
     elif name == "missing" and isinstance(value, list):
         texts = value
     else:
-        texts = [_joined(value) if isinstance(value, list | tuple) else value]
+        listed = isinstance(value, list | tuple) or name in ("time", "trial", "columns")
+        texts = [_joined(value) if listed else value]
     return [word for text in texts for word in (_flag(name), str(text))]
 
 

@@ -92,7 +92,8 @@ class SeriesOptions:
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Text, Excel, Parquet, netCDF, NumPy, Stata, MATLAB or R files."
+            metavar="FILE...",
+            help="Text, Excel, Parquet, netCDF, NumPy, SPSS, Stata, MATLAB or R files.",
         ),
     ]
     columns: Annotated[

@@ -1,6 +1,9 @@
 """From the command's files and flags to the series `y` and the inputs `u`."""
 
+import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +22,19 @@ Tables: TypeAlias = pd.DataFrame | Trials | Subjects
 _ENOUGH_VALUES = 20  # At each phase. A series with fewer must be half as full as the fullest.
 
 
+@contextmanager
+def _pooling_offered() -> Iterator[None]:
+    """A hint of --subject suits only the command fit, so add the one that suits the others."""
+    try:
+        yield
+    except DataError as error:
+        if not (hint := re.search("`subject=([^`]+)`", str(error))):
+            raise
+        pooled = f"To pool the subjects, as commands other than fit must, use `trial={hint[1]}`."
+        raise DataError(f"{error} {pooled}") from error
+
+
+@_pooling_offered()
 def read_series(
     series: SeriesOptions, file: FileOptions, model: ModelOptions
 ) -> tuple[Tables, Tables | None]:

@@ -33,7 +33,7 @@ def diary_options(table: pd.DataFrame, dated: bool) -> dict:
         if not 1 <= who.max() < len(who) / 3:
             continue
         time = diary_time(table.drop(columns=name), who)
-        known = _PERSON.fullmatch(plain(name)) or _ANYONE.fullmatch(plain(name))
+        known = is_person(name)
         if len(time) > 1 and (known or (_in_runs(who) and table.duplicated(time).any())):
             return {"subject": name, "time": time}
         if time and known and not dated:
@@ -57,7 +57,7 @@ def diary_time(table: pd.DataFrame, who: Ints) -> list[str]:
             named = dated or _DAY.fullmatch(plain(name))
             if name == counter or not (named or names.index(name) < names.index(counter)):
                 continue
-            if dated and _PROMPT.fullmatch(plain(counter)):  # Beside a mere step, it is the time.
+            if dated and is_prompt(counter):  # Beside a mere step, it is the time.
                 column = column.astype(str).str.replace(r"[ T]\d+:.*", "", regex=True)
             finer = _crossed(parts, column)
             splits = 1.5 * (parts.max() + 1) <= finer.max() + 1 <= len(finer) / 2
@@ -70,7 +70,17 @@ def diary_time(table: pd.DataFrame, who: Ints) -> list[str]:
 
 def is_diary_time(name: str) -> bool:
     """Whether a column's name is that of a day or a prompt."""
-    return bool(_DAY.fullmatch(plain(name)) or _PROMPT.fullmatch(plain(name)))
+    return bool(_DAY.fullmatch(plain(name))) or is_prompt(name)
+
+
+def is_prompt(name: str) -> bool:
+    """Whether a column's name is that of a prompt counter, and of nothing else."""
+    return bool(_PROMPT.fullmatch(plain(name)))
+
+
+def is_person(name: str) -> bool:
+    """Whether a column's name is one that subjects go by."""
+    return bool(_PERSON.fullmatch(plain(name)) or _ANYONE.fullmatch(plain(name)))
 
 
 def require_prompt_last(clock: list[str]) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from kron_bayes.errors import DataError
 from kron_bayes.files.across import require_few_columns
 from kron_bayes.files.grid import Grid, Row
-from kron_bayes.files.names import JOIN, plain
+from kron_bayes.files.names import JOIN, plain, told_apart
 from kron_bayes.files.numbers import is_missing, is_number
 from kron_bayes.files.reading import Reading, first_cell, listing
 from kron_bayes.files.times.columns import TIME_NAMES, is_time_axis
@@ -234,11 +234,7 @@ def _tidy(body: Grid, names: Row, reading: Reading) -> pd.DataFrame:
     """Check that names and cells line up."""
     if not len(body):
         raise DataError("There is a header but no rows of data.")
-    if repeated := _repeated(names):
-        raise DataError(
-            f"More than one column is named {listing(repeated)}. Rename them, or set `header` to "
-            "the rows that hold the names."
-        )
+    names = told_apart(names, reading)
     table = {}
     for position, name in enumerate(names):
         cells = body.column(position)

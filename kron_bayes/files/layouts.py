@@ -14,9 +14,12 @@ from kron_bayes.files.diaries import (
     diary_options,
     diary_time,
     is_diary_time,
+    is_person,
+    is_prompt,
     require_no_diary,
     require_prompt_last,
 )
+from kron_bayes.files.header import is_value
 from kron_bayes.files.labels import Labels, as_labels, label_rows
 from kron_bayes.files.limits import require_few_cells, require_few_series
 from kron_bayes.files.names import JOIN, matching, plain, select_one
@@ -26,6 +29,7 @@ from kron_bayes.files.reading import TEXT, Reading, first_cell, listing, setting
 from kron_bayes.files.times.columns import find_time_columns, note_other_times, stamp_rows
 from kron_bayes.files.times.dates import kinds_of_time
 from kron_bayes.files.times.timeline import Rows, in_window, put_in_order
+from kron_bayes.files.times.yearless import lacks_year
 
 Names = dict[tuple[int, str], str]  # A series' name, from its owner's number and its column.
 
@@ -66,6 +70,7 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     diary = bool(days or reading.by_subject or len(keys.get("trial", ())) > 1)
     table = answered(table, clock, reading) if diary else table
     times, spare = table[clock], table.drop(columns=[*used, *group, *clock])
+    spare = _without_row_numbers(spare, reading)
     if days:
         labels, stamps, keep = _by_prompt(table, keys, clock, days, module, reading)
     else:
@@ -91,7 +96,7 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     note_other_times(values, stamps, reading, is_diary_time if diary or "trial" in keys else None)
 
     spare = spare.drop(columns=spare.columns[-1:] if headings else [])
-    advice = partial(_advice, table, spare, used, reading)
+    advice = partial(_advice, table, spare, used, clock, reading)
     rows = Rows(stamps, labels.group, values.to_numpy())
     rows = put_in_order(rows, labels.describe, advice, reading)
     if not keys:
@@ -112,11 +117,18 @@ def _group_column(table: pd.DataFrame, reading: Reading) -> list[str]:
 
 
 def _time_columns(table: pd.DataFrame, keys: list[str], reading: Reading) -> list[str]:
-    """With subjects, a day and a prompt counter come before any other time."""
+    """In a diary, a day and a prompt counter come before any other time."""
     spare = table.drop(columns=keys)
-    if not reading.by_subject:
+    if not reading.by_subject and (reading.time is not None or not any(map(is_prompt, spare))):
         return find_time_columns(spare, reading)
     found = diary_time(spare, _whose(table, keys))
+    # People whom no option names must not pass for days.
+    if not reading.by_subject and (
+        not any(map(is_prompt, found))
+        or any(map(is_person, found))
+        or (not keys and diary_options(table, dated=False))
+    ):
+        return find_time_columns(spare, reading)
     has_days = day_columns(table[found], reading)
     if reading.time is None and has_days:
         reading.notes.append(f"The days and prompts were read as by {setting(time=found)}.")
@@ -128,6 +140,16 @@ def _time_columns(table: pd.DataFrame, keys: list[str], reading: Reading) -> lis
             f"{setting(time=found)}."
         )
     return found if reading.time is None and not clock else clock
+
+
+def _without_row_numbers(spare: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """R and pandas write them first, under no name. They skip the rows that were taken out."""
+    names = spare.columns[:2].tolist()
+    if names[:1] != ["column1"] or names[1:] in ([], ["column2"]) or len(spare) < 3:
+        return spare
+    numbers = pd.to_numeric(spare["column1"], errors="coerce").astype(float)
+    rising = (numbers % 1 == 0).all() and numbers.is_monotonic_increasing and numbers.is_unique
+    return spare.iloc[:, 1:] if rising and "column1" not in (reading.columns or ()) else spare
 
 
 def _whose(table: pd.DataFrame, keys: list[str]) -> Ints:
@@ -158,10 +180,15 @@ def _by_prompt(
 def _stamps(times: pd.DataFrame, spare: pd.DataFrame, reading: Reading) -> pd.Index:
     try:
         return stamp_rows(times, reading)
-    except DataError:
+    except DataError as error:
         cells = times.iloc[:, 0]
-        if cells.dtype != TEXT or (kinds := kinds_of_time(cells)) is None:
+        if cells.dtype != TEXT:
             raise
+        if (kinds := kinds_of_time(cells)) is None:
+            if any(map(is_value, cells.head(20))) or lacks_year(cells):
+                raise
+            in_order = setting(time=[])
+            raise DataError(f"{error} Or take the rows in their order with {in_order}.") from None
     examples = [f"{kind}s ({first_cell(cells[kinds == kind])})" for kind in kinds.unique()]
     remedy = key_columns.frequency_filter(cells, kinds, spare, reading)
     raise DataError(
@@ -238,6 +265,7 @@ def _advice(
     table: pd.DataFrame,
     spare: pd.DataFrame,
     keys: list[str],
+    clock: list[str],
     reading: Reading,
     groups: Ints,
     dated: bool,
@@ -253,7 +281,10 @@ def _advice(
     diary = len(time) > 1 and (reading.by_subject or is_diary_time(time[-1]))
     if diary and day_columns(table[time], reading) and tuple(time) != reading.time:
         return setting(time=time)
-    return setting(**key_columns.assign_roles(spare, names, reading, dated)) if names else None
+    # A time that was put together from several columns is shown, so that it can be checked.
+    found = {"time": clock} if reading.time is None and len(clock) > 1 else {}
+    roles = key_columns.assign_roles(spare, names, reading, dated)
+    return setting(**roles, **found) if names else None
 
 
 def _widen(rows: Rows, labels: Labels, names: Names, columns: list[str]) -> list[pd.DataFrame]:

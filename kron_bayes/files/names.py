@@ -65,6 +65,43 @@ def select_one(pattern: str, names: Sequence[str], option: str) -> str:
     return found[0]
 
 
+def label_columns(names: Sequence[str], reading: Reading) -> set[str]:
+    """The columns whose cells the options compare as text."""
+    return {name for pattern in reading.named for name in matching(pattern, names)}
+
+
+def told_apart(names: Sequence[str], reading: Reading) -> list[str]:
+    """With a number after each name that has occurred before, if `columns` chooses among them.
+
+    >>> told_apart(["unit", "calm", "unit"], Reading(columns=("calm",)))
+    ['unit', 'calm', 'unit.1']
+    """
+    repeated = [name for name, count in Counter(names).items() if name and count > 1]
+    if not repeated:
+        return list(names)
+    if reading.columns is None:
+        raise DataError(
+            f"More than one column is named {listing(repeated)}. If the names take several rows, "
+            "list them in `header`. Otherwise choose the series with `columns`, or number the "
+            f"repeated names and read them all with {setting(columns=['*'])}."
+        )
+    taken, copies, unique = set(names), Counter[str](), []
+    for name in names:
+        own = name
+        while name and copies[name] and (own := f"{name}.{copies[name]}") in taken:
+            copies[name] += 1
+        copies[name] += 1
+        unique.append(own)
+    asked = (*reading.columns, *reading.named, *(reading.time or ()))
+    if any(matching(pattern, repeated) for pattern in asked):
+        later = [own for own, name in zip(unique, names, strict=True) if own != name]
+        reading.notes.append(
+            f"More than one column is named {listing(repeated)}. The first keeps the name, and "
+            f"the others are {listing(later)}."
+        )
+    return unique
+
+
 def choose_tables(
     titles: Sequence[str], forms: Sequence[Hashable], reading: Reading, default: int
 ) -> list[int]:

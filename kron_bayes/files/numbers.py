@@ -13,20 +13,26 @@ from kron_bayes.files.reading import TEXT, Reading, first_cell, setting, text_co
 MISSING = frozenset(
     {"", "-", "--", "–", "—", ".", "..", "...", ":", "?", "na", "n/a", "n.a.", "nan", "<na>"}
     | {"nat", "null", "none", "missing", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"}
+    | {"#name?", "#null!", "#na", "#n/a n/a"}
 )
+# NaN as C's libraries print it, and the colon of statistical offices with its reason.
+_ABSENT = r"[-+]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1[.,]#(?:ind|[qs]nan)0*)|:(?:[ @].*|[a-z]{1,4})"
+_IS_ABSENT = re.compile(_ABSENT)
 _TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _SPACES = " \u00a0\u202f\u2009'’"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 # Each rewrites one way of dressing a number: typographic minus, currency, accountants' negatives.
 _UNDRESS = [
     ("[−–]", "-"),
+    ("1[.,]#(?:inf|INF)0*$", "inf"),
     (f"^'|[{_SPACES}]*[$€£¥%][{_SPACES}]*", ""),
     (r"^\((.+)\)$", r"-\1"),
     (r"^([0-9.,]+)-$", r"-\1"),
 ]
-# What statistical offices append to a value: "19.9 p" is provisional, ": c" confidential. The
-# letters of "k", "m" and "bn" are not among them, since those change the value.
-_STATUS = r"(?:[ \xa0]+(?:[b-fiprsuz][b-fiprsuz]{0,2}|n)| *[(\[][a-z]{1,3}[)\]]| *\*{1,3}| *@c)$"
+# What statistical offices append to a value: "19.9 p" is provisional, ": c" confidential. Eurostat
+# joins several in alphabetical order. "k", "m" and "bn" are not among them: they change the value.
+_LETTERS = "[b-fiprsuz]{1,3}|b?c?d?e?f?i?p?r?s?u?z?|b?d[mn]|[bi]m|n"
+_STATUS = rf"(?:[ \xa0]+(?:{_LETTERS})(?:@[cnp])?| *[(\[][a-z]{{1,4}}[)\]]| *\*{{1,3}}|@[cnp])$"
 _FLAGGED = re.compile(_STATUS)
 _NOTE_ON_STATUS = "Status marks after values were dropped"
 
@@ -44,7 +50,7 @@ _ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is one of the usual ways to say that there is no value."""
-    return cell.lower() in MISSING or cell.startswith((": ", ":@"))
+    return (cell := cell.lower()) in MISSING or bool(_IS_ABSENT.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -69,7 +75,8 @@ def absent_cells(column: pd.Series, reading: Reading) -> Bools:
     if column.dtype != TEXT:
         return column.isna().to_numpy()
     words = [*MISSING, *(code.lower() for code in reading.missing)]
-    return (column.str.lower().isin(words) | column.str.match(":[ @]")).to_numpy(bool)
+    cells = column.str.lower()
+    return (cells.isin(words) | cells.str.fullmatch(f"(?:{_ABSENT})")).to_numpy(bool)
 
 
 def parse_columns(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -132,8 +139,10 @@ def _parse(
         return _floats(cells), "."
     if cells.isin(list(_TRUTHS)).all():
         return _floats(cells.replace(_TRUTHS)), "."
+    cells = cells.str.replace(r"^(0(?:[.,]0*)?) bn$", r"\1 n", regex=True)  # 0 under either reading
     flagged = cells.str.contains(_STATUS).to_numpy(bool)
-    if flagged.any() and not flagged.all():  # A mark on every cell is a unit, or part of a label.
+    # A mark on every cell is a unit or part of a label, unless the cells are from many columns.
+    if flagged.any() and (not flagged.all() or cells.index.nlevels > 1):
         cells = cells.str.replace(_STATUS, "", regex=True)
     percent = cells.str.endswith("%").to_numpy(bool)
     cells = _undress(cells)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from kron_bayes.arrays import Ints
 from kron_bayes.errors import DataError
+from kron_bayes.files.diaries import is_prompt
 from kron_bayes.files.labels import Labels
 from kron_bayes.files.names import plain
 from kron_bayes.files.numbers import absent_cells, is_number, parse_columns
@@ -77,7 +78,8 @@ class Prompts:
 def day_columns(times: pd.DataFrame, reading: Reading) -> int:
     """How many of the time's columns, before a last one that counts prompts, give the day.
 
-    0 if the time is that of a calendar or a clock. Without subjects, a date is followed by an hour.
+    0 if the time is that of a calendar or a clock. Without subjects, a date is followed by an hour,
+    unless the column is named like a prompt.
     """
     if times.shape[1] < 2:
         return 0
@@ -89,10 +91,11 @@ def day_columns(times: pd.DataFrame, reading: Reading) -> int:
     if head.empty or not all(is_number(str(cell)) for cell in head.iloc[:, -1]):
         return 0
     first = _numbers(head.iloc[:, 0], reading)
+    prompted = reading.by_subject or is_prompt(times.columns[-1])
     if ((first >= 1000) & (first < 3000)).all():  # year, month, day
-        return 3 * (reading.by_subject and len(units) == 4)
+        return 3 * (prompted and len(units) == 4)
     if (first >= 3000).all() or looks_like_date(str(head.iloc[0, 0])):
-        return int(reading.by_subject and len(units) == 2)
+        return int(prompted and len(units) == 2)
     return int(set(units) <= {"", "day"})
 
 

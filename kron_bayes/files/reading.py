@@ -42,6 +42,7 @@ class Reading:
 
     # These are found in the files, and are not options.
     epoch: str = "1899-12-30"  # Day 0 of a workbook's dates.
+    counted: tuple[str, ...] = ()  # Columns of times that stay counts, as our calendar lacks them.
     nested: bool = False  # Whether `table` has been spent on choosing a file in an archive.
     alone: bool = True  # Whether this is the only file.
 

@@ -48,7 +48,7 @@ def group_source(group: str | os.PathLike[str] | None) -> tuple[str | None, Path
     """
     if not isinstance(group, str):
         return None, None if group is None else Path(group)
-    if not re.search(r"(?i)\.(csv|tsv|txt|xlsx?|parquet|dta|sav|rds|rdata|gz|zip)$", group):
+    if not re.search(r"(?i)\.(csv|tsv|txt|xlsx?|parquet|dta|z?sav|por|rds|rdata|gz|zip)$", group):
         return group, None
     column, equals, file = group.partition("=")
     return (column, Path(file)) if equals and not os.path.exists(group) else (None, Path(group))
@@ -58,8 +58,7 @@ def groups_in_file(
     path: Path, column: str | None, subjects: list[str], reading: Reading
 ) -> dict[str, str]:
     """The subjects are in the column that `subject` names, or else in the first."""
-    # With `table`, every cell stays text, as a label must.
-    own = Reading(missing=reading.missing, table=1)
+    own = Reading(missing=reading.missing, table=1, columns=(), group="*")  # All are labels.
     try:
         (table,) = open_tables(path, own)[0].values()
         names = table.columns.tolist()

@@ -54,7 +54,7 @@ def read_table(
     group: FilePath | None = None,
     across_nights: bool = False,
 ) -> pd.DataFrame | list[pd.DataFrame] | Subjects:
-    """Read time series from text, Excel, Parquet, netCDF, NumPy, Stata, MATLAB or R files.
+    """Read time series from text, Excel, Parquet, netCDF, NumPy, SPSS, Stata, MATLAB or R.
 
     What a file shows is detected. What it leaves open raises a `DataError` that names the
     option to set, and whatever is skipped or inferred gives a `KronBayesWarning`.
@@ -65,8 +65,8 @@ def read_table(
         A file, or several.
     time
         The column that holds the time, or several, coarsest first: date and hour; year and
-        quarter; year, month, day, hour; a diary's day and prompt counter. `[]` takes the order
-        of the rows.
+        quarter or week; year, month, day, hour; a diary's day and prompt counter. `[]` takes the
+        order of the rows.
     columns
         The series to keep, in this order: names, modules, nodes, or patterns with `*`.
     module, node, trial
@@ -74,7 +74,8 @@ def read_table(
         Several may name a trial together.
     combine
         What several files are: "trials", more "columns", or "modules" or "subjects" named after
-        the files. The tables of one R or MATLAB file may be "trials" or "subjects" too.
+        the files. The tables of one R or MATLAB file may be "trials" or "subjects" too, and so
+        may the last axis of an array of time × series × subjects.
     start, end
         The first and last time to keep. `end="2012-05-14"` includes that whole day.
     missing

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 import kron_bayes as kb
 from kron_bayes.cli.messages import in_flags
+from kron_bayes.cli.options import split_names
 from kron_bayes.files.reading import setting
 
 FLAGS = re.compile(
@@ -63,6 +65,8 @@ WIDE = long_table(
 )
 ACROSS = WIDE.pivot(index=["item", "unit", "geo"], columns="t", values="Value").reset_index()
 ARRIVALS = pd.Timestamp("2021") + pd.to_timedelta(RNG.integers(1, 900, 400).cumsum(), "s")
+WEEKS = long_table(YEAR=[2021, 2022], WEEK=range(1, 53), REGION=["East", "West"])
+DIARY = long_table(person=[101, 102, 103], dayno=range(1, 11), beep=range(1, 6))
 CASES = {
     "frequency": (MIXED, "--module AREA --node SUBJECT", ["--where FREQUENCY=Q"], (64, 4)),
     "frequency, then keys": (
@@ -100,6 +104,10 @@ CASES = {
     ),
     "irregular": (timed(ARRIVALS), "", ["--resample 10min"], None),
     "irregular numbers": (timed(RNG.uniform(0.1, 1, 200).cumsum()), "", ["--resample 1"], None),
+    "weeks": (WEEKS, "", ["--module REGION --time YEAR,WEEK"], (104, 2)),
+    "subjects": (DIARY, "", ["--subject person --time dayno,beep"], None),
+    "a name twice": (timed(DAYS).set_axis(["t", "a", "a"], axis=1), "", ["--columns '*'"], (70, 2)),
+    "no times": (timed([f"take {n}" for n in range(70)]), "", ["--time ''"], (70, 2)),
     "word": (
         timed(DAYS).astype(str).assign(b=["no data", *RNG.random(69)]),
         "",
@@ -123,6 +131,23 @@ def test_following_the_refusals_leads_to_a_fit(run, fitted, case):
     assert run(*arguments).status == 0
     (y,) = fitted
     assert shape in (None, (y[0] if isinstance(y, list) else y).shape)
+
+
+@pytest.mark.parametrize("command", ["sample", "compare"])
+def test_a_command_without_subjects_is_told_how_to_pool_them(run, fitted, command):
+    DIARY.to_csv("data.csv", index=False)
+    refusal = run(command, "data.csv", "--out", "out").err
+    flags = shlex.split(re.search(r"must, use (.+)\.$", refusal)[1])
+    assert run(command, "data.csv", "--out", "out", *flags).status == 0
+    assert [table.shape for table in fitted[0]] == [(50, 1)] * 3
+
+
+@pytest.mark.parametrize("name", ["step, from 0", "it's", "$t; *"])
+def test_a_shell_hands_on_the_columns_of_a_remedy(name):
+    flags = in_flags(setting(time=name, trial=[name, "b"]))
+    echo = subprocess.run(f"printf '%s\\n' {flags}", shell=True, capture_output=True, text=True)
+    _, time, _, trial = echo.stdout.splitlines()
+    assert (split_names(time), split_names(trial)) == ([name], [name, "b"])
 
 
 def test_the_suggested_table_is_the_next_one(run, fitted):

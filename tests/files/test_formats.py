@@ -71,7 +71,7 @@ def test_of_several_zipped_files_the_largest_is_read(read):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (b"$FL2@(#) SPSS DATA FILE", "SPSS"),
+        (b"\x1c" + bytes(7) + b"ENCRYPTEDSAV", "SPSS file with a password"),
         (b"HEADER RECORD*******LIBRARY", "SAS"),
         (b"CDF\x05\0\0\0\0", "CDF-5"),
         (b"\x80\x04\x95\x05\0\0\0", "pickle"),

@@ -19,7 +19,7 @@ from kron_bayes.files.formats.text import choose_separator, split_lines
 from kron_bayes.files.grid import Row
 from kron_bayes.files.header import count_code_rows, find_header, is_summary, is_value
 from kron_bayes.files.limits import MOST_SERIES
-from kron_bayes.files.names import matching
+from kron_bayes.files.names import label_columns
 from kron_bayes.files.numbers import MISSING, is_missing, is_number, shows_decimal_point
 from kron_bayes.files.reading import Reading, text_columns
 from kron_bayes.files.times.dates import looks_like_date
@@ -61,7 +61,7 @@ def _read(content: bytes, reading: Reading) -> pd.DataFrame | None:
         return None
     names = [" ".join(name.split()) or "column1" for name in rows[0]]
     sample = dict(zip(names, zip(*rows[1:], strict=True), strict=True))
-    labels = {name for pattern in reading.named for name in matching(pattern, names)}
+    labels = label_columns(names, reading)
     numeric = {
         name: cells for name, cells in sample.items() if name not in labels and _is_plain(cells)
     }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.errors import DataError
-from kron_bayes.files.formats.arrays import to_columns
+from kron_bayes.files.formats.arrays import pages, to_columns
 from kron_bayes.files.limits import require_few_cells
 from kron_bayes.files.names import choose_tables, plain
 from kron_bayes.files.reading import Reading
@@ -42,6 +42,8 @@ def read_matlab(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
     titles = [", ".join(group) for group in groups]
     forms = [tuple(value.shape[1:] for value in group.values()) for group in groups]
     chosen = choose_tables(titles, forms, reading, sizes.index(max(sizes)))
+    if len(chosen) == 1 and (parts := pages(groups[chosen[0]], reading)):
+        return {title: _table(part, times, texts, True) for title, part in parts.items()}
     return {titles[at]: _table(groups[at], times, texts, len(chosen) > 1) for at in chosen}
 
 

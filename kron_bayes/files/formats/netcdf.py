@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # All that xarray imports on the way, Dask included if it is there.
 LIBRARIES = ("xarray", "h5netcdf", "h5py", "scipy.io", "cftime", "dask.array", "distributed")
+_IN_A_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86_400}
 # What the netCDF library leaves in a cell that was never written. Bytes have no such value.
 _DEFAULT_FILL = {
     "i2": -32767,
@@ -45,7 +47,7 @@ def read_netcdf(content: bytes, reading: Reading) -> pd.DataFrame:
     keys = [(role, name) for role in ("subject", "trial") for name in reading.keys.get(role, ())]
     rows = [*(select_one(name, dims, role) for role, name in keys), clock]
     first = [select_one(reading.module, dims, "module")] if reading.module else []
-    bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
+    bounds = {_bounds_name(data, str(name)) for name in data.variables}
     variables = {
         str(name): variable.where(_is_valid(stored[name], variable).values)
         for name, variable in data.data_vars.items()
@@ -54,7 +56,7 @@ def read_netcdf(content: bytes, reading: Reading) -> pd.DataFrame:
     }
     if not variables:
         raise DataError(f"No numeric variable runs along {listing(rows)}. Check `time`.")
-    axes = [*(_labels(data[dim]) for dim in rows[:-1]), _times(data[clock], reading)]
+    axes = [*(_labels(data[dim]) for dim in rows[:-1]), _intervals(data, clock, reading)]
     index = pd.MultiIndex.from_product(axes, names=rows)
     if reading.columns is None:
         require_few_series(sum(each.size for each in variables.values()) // len(index), len(index))
@@ -110,6 +112,34 @@ def _labels(coordinate: "xr.DataArray") -> list[str]:
             return error.object.decode("latin-1")
 
     return [text(label).strip() for label in coordinate.values]
+
+
+def _bounds_name(data: "xr.Dataset", name: str) -> str | None:
+    """Tools that cut a file often lose the attribute, and keep the variable."""
+    names = (str(data[name].attrs.get("bounds")), f"{name}_bnds", f"{name}_bounds")
+    return next((each for each in names if each in data.variables), None)
+
+
+def _intervals(data: "xr.Dataset", clock: str, reading: Reading) -> pd.Index:
+    """A mean may be stamped anywhere in its interval, so it is labelled by the interval's start."""
+    stamps, name = data[clock], _bounds_name(data, clock)
+    if name is None or not _is_dated(stamps) or data[name].shape != (stamps.size, 2):
+        return _times(stamps, reading)
+    starts, ends = np.sort(data[name].values.astype(float)).T
+    # Bounds may be unwritten, and sums since the start of a run all have the same lower one.
+    around = (starts <= stamps.values) & (stamps.values <= ends)
+    if not around.all() or len(np.unique(starts)) < len(starts):
+        return _times(stamps, reading)
+    first = _times(stamps.copy(data=starts), reading)
+    unit = stamps.attrs["units"].split()[0].lower().removesuffix("s")
+    days = (ends - starts) / _IN_A_DAY.get(unit, np.nan)
+    if not ((days > 27) & (days < 32)).all():
+        return first
+    # The middle tells the month even if a run began a step before midnight.
+    middle = _times(stamps.copy(data=(starts + ends) / 2), replace(reading, notes=[]))
+    if isinstance(middle, pd.DatetimeIndex):
+        return middle.to_period("M") if middle.day.isin(range(14, 18)).all() else first
+    return middle
 
 
 def _times(coordinate: "xr.DataArray", reading: Reading) -> pd.Index:

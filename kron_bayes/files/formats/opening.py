@@ -9,25 +9,26 @@ from pathlib import Path
 import pandas as pd
 
 from kron_bayes.errors import DataError
-from kron_bayes.files.formats import archives, arrays, excel, frames, matlab, netcdf, r
+from kron_bayes.files.formats import archives, arrays, excel, frames, matlab, netcdf, r, spss
 from kron_bayes.files.formats.clean import read_clean
 from kron_bayes.files.formats.encodings import to_text
 from kron_bayes.files.formats.isolation import isolated
 from kron_bayes.files.formats.text import split_text
 from kron_bayes.files.grid import Grid
 from kron_bayes.files.header import name_columns
-from kron_bayes.files.names import choose_table
+from kron_bayes.files.names import choose_table, told_apart
 from kron_bayes.files.reading import TEXT, Reading
 from kron_bayes.files.stacked import declared_codes, one_table
 
 _PARQUET = rb"PAR1[^\x20-\x7e]"
 _STATA = rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01[\x00\x01]"
+_SPSS = rb"\$FL[23]@|.{456,470}SPSSPORT"
 _NETCDF = rb"CDF[\x01\x02]|\x89HDF"
 # Version 4 has no mark, only a header: the type, two sizes, a flag, and the name's length.
 _MATLAB = rb"MATLAB \d\.\d MAT-file|[\x00-\x34]\x00{3}.{8}\x00{4}[\x02-\x40]\x00{3}[A-Za-z]"
 _R = rb"RD[XAB][23]\r?\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n"
 _UNSUPPORTED = {
-    rb"\$FL[23]@": "an SPSS file",
+    rb".{8}ENCRYPTEDSAV": "an SPSS file with a password",
     rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
     rb"CDF\x05": "a netCDF file in the CDF-5 format",
     rb"ARROW1\x00": "a Feather file",
@@ -74,10 +75,13 @@ def _open(content: bytes, reading: Reading) -> tuple[dict[str, pd.DataFrame], Re
         tables = isolated(matlab.read_matlab, content, reading, "h5py", "scipy.io")
     elif _begins(content, _R):
         tables = r.read_r(content, reading)
+    elif _begins(content, rb"\x93NUMPY") or archives.zip_kind(content) == "npz":
+        choose_table([""], reading)
+        tables = arrays.read_numpy(content, reading)
     else:
         table, reading = _open_one(content, reading)
         return {"": table}, reading
-    return {title: _numbered(table) for title, table in tables.items()}, reading
+    return {title: _numbered(table, reading) for title, table in tables.items()}, reading
 
 
 def _open_one(content: bytes, reading: Reading) -> tuple[pd.DataFrame, Reading]:
@@ -85,20 +89,21 @@ def _open_one(content: bytes, reading: Reading) -> tuple[pd.DataFrame, Reading]:
 
     def only(table: pd.DataFrame) -> pd.DataFrame:
         choose_table([""], reading)
-        return _numbered(table)
+        return _numbered(table, reading)
 
     if begins(_PARQUET):
         return only(frames.read_parquet(content, reading)), reading
     if begins(_STATA):
-        return only(frames.read_stata(content)), reading
+        table, counted = frames.read_stata(content, reading)
+        return only(table), replace(reading, counted=counted)
+    if begins(_SPSS):
+        return only(isolated(spss.read_spss, content, reading, "pyreadstat")), reading
     if begins(_NETCDF):
         table = isolated(netcdf.read_netcdf, content, reading, *netcdf.LIBRARIES)
         return only(table), replace(reading, module=None, node=None)
     for signature, name in _UNSUPPORTED.items():
         if begins(signature):
             raise DataError(f"This is {name}, which cannot be read. Save the table as CSV.")
-    if begins(rb"\x93NUMPY") or archives.zip_kind(content) == "npz":
-        return only(arrays.read_numpy(content)), reading
     if begins(rb"PK\x03\x04"):
         return _from_grid(*excel.read_xlsx(content, reading))
     if begins(rb"\xd0\xcf\x11\xe0"):
@@ -117,11 +122,9 @@ def _from_grid(grid: Grid, reading: Reading) -> tuple[pd.DataFrame, Reading]:
     return table, replace(reading, missing=reading.missing + declared_codes(grid, reading))
 
 
-def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+def _numbered(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Make a typed table like one from text: rows count from 1, and labels are trimmed text."""
-    if table.columns.has_duplicates:
-        name = table.columns[table.columns.duplicated()][0]
-        raise DataError(f"More than one column is named {name!r}. Rename them.")
+    table = table.set_axis(told_apart(table.columns.tolist(), reading), axis=1)
     table = table.set_axis(pd.RangeIndex(1, len(table) + 1))
     for name, dtype in table.dtypes.items():
         if dtype.kind == "m":

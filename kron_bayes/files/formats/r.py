@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.errors import DataError
-from kron_bayes.files.formats.arrays import to_columns
+from kron_bayes.files.formats.arrays import pages, to_columns
 from kron_bayes.files.formats.frames import with_integers
 from kron_bayes.files.names import JOIN, choose_tables
 from kron_bayes.files.reading import Reading
@@ -23,7 +23,12 @@ def read_r(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
 
     classes: Any = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: _instants(_floats(days) * 86_400),
+        "integer64": _integer64,
+        "Date": lambda days, _: _dates(days),
+        "hms": lambda seconds, _: pd.to_timedelta(_floats(seconds), unit="s"),
+        "yearweek": _yearweek,
+        "yearmonth": lambda days, _: _dates(days).to_period("M"),
+        "yearquarter": _yearquarter,
         "POSIXct": _posix,
         "yearmon": lambda years, _: _periods(years, 12),
         "yearqtr": lambda years, _: _periods(years, 4),
@@ -35,14 +40,21 @@ def read_r(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
     objects = rdata.conversion.convert(
         parsed, classes, default_encoding=reading.encoding or "utf-8"
     )
-    tables = dict(_tables(objects, ""))
+    found = dict(_tabular(objects, ""))
+    tables = {name: _table(value, name.rpartition("$")[2] or "y") for name, value in found.items()}
     if not tables:
         raise DataError("The file holds no data frame, matrix or time series. Save one of those.")
     sizes = [table.size for table in tables.values()]
     # Tables that are read together must not name their columns each after itself.
-    titles, alike = list(tables), dict(_tables(objects, "", "y")) if len(tables) > 1 else tables
+    titles = list(tables)
+    alike = {name: _table(value, "y") for name, value in found.items()} if titles[1:] else tables
     forms = [frozenset(table.columns) for table in alike.values()]
     chosen = [titles[at] for at in choose_tables(titles, forms, reading, sizes.index(max(sizes)))]
+    if len(chosen) == 1 and (parts := pages({"y": (array := found[chosen[0]])}, reading)):
+        last = _dimnames(array)[-1]
+        names = parts if last is None or not last.is_unique else map(str, last)
+        pairs = zip(names, parts.values(), strict=True)
+        return {name: with_integers(_table(part["y"], "y")) for name, part in pairs}
     return {name: with_integers((alike if chosen[1:] else tables)[name]) for name in chosen}
 
 
@@ -57,16 +69,22 @@ def _forget_functions(node: Any) -> None:
             pending += node.value
 
 
-def _tables(value: Any, name: str, stem: str = "") -> Iterator[tuple[str, pd.DataFrame]]:
+def _tabular(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     """Lists are searched too: their elements are named as in R, "list$element"."""
     if isinstance(value, dict | list):
         items = value.items() if isinstance(value, dict) else enumerate(value, 1)
         for key, element in items:
-            yield from _tables(element, f"{name}${key}".lstrip("$"), stem)
-    elif isinstance(value, pd.DataFrame):
-        yield name, _with_row_names(value.rename(columns=str))
-    elif np.ndim(value) and np.size(value) > 1 and np.asarray(value).dtype.kind in "biuf":
-        yield name, _with_row_names(_matrix(value, stem or name.rpartition("$")[2] or "y"))
+            yield from _tabular(element, f"{name}${key}".lstrip("$"))
+    elif isinstance(value, pd.DataFrame) or (
+        np.ndim(value) and np.size(value) > 1 and np.asarray(value).dtype.kind in "biuf"
+    ):
+        yield name, value
+
+
+def _table(value: Any, stem: str) -> pd.DataFrame:
+    """Columns without names are numbered after `stem`."""
+    framed = isinstance(value, pd.DataFrame)
+    return _with_row_names(value.rename(columns=str) if framed else _matrix(value, stem))
 
 
 def _with_row_names(table: pd.DataFrame) -> pd.DataFrame:
@@ -77,9 +95,13 @@ def _with_row_names(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(names=table.index.name or "row.names")
 
 
+def _dimnames(value: Any) -> list[Any]:
+    """An index or None for each axis. rdata gives an array that has dimnames as an xarray."""
+    return [value.indexes.get(dim) for dim in getattr(value, "dims", ())] or [None] * np.ndim(value)
+
+
 def _matrix(value: Any, name: str) -> pd.DataFrame:
-    """rdata gives an array that has dimnames as an xarray."""
-    names = [getattr(value, "indexes", {}).get(dim) for dim in getattr(value, "dims", ())]
+    names = _dimnames(value)
     labels = None
     if len(names) > 1 and all(each is not None for each in names[1:]):
         labels = pd.MultiIndex.from_product(names[1:]).map(JOIN.join).tolist()
@@ -89,6 +111,31 @@ def _matrix(value: Any, name: str) -> pd.DataFrame:
 
 def _floats(value: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(value).astype(float), np.nan)
+
+
+def _integer64(doubles: Any, _: Attributes) -> Any:
+    """bit64 keeps an integer in a double's bits, and the lowest one is NA."""
+    integers = np.ascontiguousarray(doubles, float).view("int64")
+    absent = integers == np.iinfo("int64").min
+    if integers.ndim == 1:
+        return pd.arrays.IntegerArray(integers, absent)  # Exact, as a subject's number must be.
+    values = np.where(absent, np.nan, integers)
+    return doubles.copy(data=values) if hasattr(doubles, "dims") else values
+
+
+def _dates(days: Any) -> pd.DatetimeIndex:
+    return _instants(_floats(days) * 86_400)
+
+
+def _yearweek(days: Any, attributes: Attributes) -> pd.PeriodIndex:
+    """tsibble stores a period as its first day. pandas names its kind after its end."""
+    first = int(attributes.get("week_start", [1])[0])  # 1 is Monday
+    return _dates(days).to_period(pd.offsets.Week(weekday=(first - 2) % 7))
+
+
+def _yearquarter(days: Any, attributes: Attributes) -> pd.PeriodIndex:
+    first = int(attributes.get("fiscal_start", [1])[0])
+    return _dates(days).to_period(pd.offsets.QuarterEnd(startingMonth=first - 1 or 12))
 
 
 def _instants(seconds: np.ndarray) -> pd.DatetimeIndex:

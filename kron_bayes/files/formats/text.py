@@ -5,16 +5,17 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import islice
 
 from kron_bayes.errors import DataError
+from kron_bayes.files.formats.row_names import short_header
 from kron_bayes.files.grid import Grid, Row
-from kron_bayes.files.numbers import is_number
 from kron_bayes.files.reading import Reading
 
 # Commas and spaces also occur inside numbers and dates, so they are tried last.
 _SEPARATORS = "\t;|, "
 _SAMPLE_LINES = 200
+_SAMPLE_ROWS = 20  # Enough to get past titles, and seldom as far as footnotes.
 
 
 def split_text(text: str, reading: Reading) -> Grid:
@@ -24,9 +25,9 @@ def split_text(text: str, reading: Reading) -> Grid:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         separator, lines[0] = separator or declared[1], ""
     separator = choose_separator(separator, lines)
-    if separator == " ":
-        _name_first_column(lines)
-    return Grid.of(split_lines(_without_comments(lines, separator), separator))
+    lines = _without_comments(lines, separator)
+    _name_first_column(lines, separator)
+    return Grid.of(split_lines(lines, separator))
 
 
 def choose_separator(given: str | None, lines: list[str]) -> str:
@@ -53,14 +54,11 @@ def split_lines(lines: list[str], separator: str) -> Iterator[Row]:
         raise DataError(f"Line {done + 1} opens a quotation mark that is not closed. Correct it.")
 
 
-def _name_first_column(lines: list[str]) -> None:
-    """Between spaces an empty name cannot be seen, so the header is one cell short, as R's is."""
-    rows = list(split_lines(lines[:_SAMPLE_LINES], " "))
-    for at, (above, row) in enumerate(pairwise(rows)):
-        if len(row) > 1 and all(map(is_number, row[1:])):
-            if len(above) == len(row) - 1 and lines[at].startswith((" ", '"')):
-                lines[at] = '"" ' + lines[at].lstrip()
-            return
+def _name_first_column(lines: list[str], separator: str) -> None:
+    """Give row names the empty heading that other programs write."""
+    rows = list(islice(split_lines(lines, separator), _SAMPLE_ROWS))
+    if (at := short_header(rows, lines, separator)) is not None:
+        lines[at] = f'""{separator}{lines[at].lstrip(" ")}'
 
 
 def _without_comments(lines: list[str], separator: str) -> list[str]:

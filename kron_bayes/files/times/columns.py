@@ -12,6 +12,8 @@ from kron_bayes.files.numbers import is_missing, is_number, parse_columns
 from kron_bayes.files.reading import TEXT, Reading, first_cell, listing
 from kron_bayes.files.times import serials
 from kron_bayes.files.times.dates import CLOCK, MONTHS, add_clock, looks_like_date, parse_dates
+from kron_bayes.files.times.weeks import week_periods
+from kron_bayes.files.times.yearless import count_without_year, lacks_year
 
 _UNIT_NAMES = {
     "year": ("year", "yr", "yyyy"),
@@ -26,6 +28,10 @@ UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names}
 _CLOCK_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 59)}  # Seconds; the largest.
 _COUNTERS = ("date", "datetime", "timestamp", "time", "t", "step", "period")
 TIME_NAMES = frozenset({*_COUNTERS, *UNITS})
+_NUMBERING = "(?:(?:iso|epi|mmwr|calendar)[ _.]?)?"
+_WEEK_YEAR = re.compile(f"{_NUMBERING}(?:year|yr|yyyy)")
+_WEEK = re.compile(f"{_NUMBERING}(?:week|wk)(?:[ _.]?(?:no|nr|num|number|of[ _.]?year))?")
+_DAY_OF_YEAR = re.compile("doy|yday|jday|day[ _.]?of[ _.]?year|julian[ _.]?day")
 _YEAR_HEADING = re.compile(rf"(?:x|yr?)?{serials.YEAR}(?: \[yr\d+\])?", re.IGNORECASE)
 _DURATION = r"(?:\d{1,5} days?,? )?\d{1,6}:[0-5]\d:[0-5]\d(?:\.\d+)?"
 _SAMPLE_ROWS = 20
@@ -61,13 +67,19 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     units = {UNITS[plain(name)]: name for name in names if plain(name) in UNITS}
     clock = [units[unit] for unit in _CLOCK_UNITS if unit in units and "hour" in units]
     worded = [name for name, dtype in zip(names, table.dtypes, strict=True) if dtype.kind in "OM"]
-    if dated := next((name for name in worded if _holds_dates(table[name])), None):
+    dated = next((name for name in worded if _holds_dates(table[name])), None)
+    for name in reading.counted:
+        if name in names and (not dated or table[name].nunique() >= table[dated].nunique()):
+            return [name]
+    if dated:
         if any(":" in cell and "00:00:00" not in cell for cell in _sample(table[dated])):
             return [dated]
         clocks = [name for name in worded if _holds_clock(table[name])][:1] or clock
         # Beside dates that do not repeat, a clock time may be a measurement, such as sunrise.
         repeats = bool(clocks) and table[dated].duplicated().any()
         return [dated, *(name for name in clocks if repeats or plain(name) == "time")]
+    if "day" not in units and (within := _year_and_part(table, "month" in units)):
+        return within + clock if _DAY_OF_YEAR.fullmatch(plain(within[1])) else within
     if "year" in units:
         calendar = ["quarter"] if "month" not in units else ["month", "day"]
         found = [units[unit] for unit in ("year", *calendar) if unit in units]
@@ -83,9 +95,19 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
             reading.notes.append(f"The numbers in {finest!r} were taken as the time. See `time`.")
         return [finest]
     first = table[names[0]]
-    return (
-        names[:1] if _counts_rows(first) or _holds_clock(first) or _holds_durations(first) else []
+    kinds = (_counts_rows, _holds_clock, _holds_durations, lacks_year)
+    return names[:1] if any(holds(first) for holds in kinds) else []
+
+
+def _year_and_part(table: pd.DataFrame, has_months: bool) -> list[str]:
+    """The columns of a year and of its days or weeks; empty if there are none."""
+    years, days, weeks = (
+        [name for name in table.columns.tolist() if pattern.fullmatch(plain(name))]
+        for pattern in (_WEEK_YEAR, _DAY_OF_YEAR, _WEEK)
     )
+    # Beside months, a few numbers are the weeks of a month.
+    parts = days + [name for name in weeks if not has_months or table[name].nunique() > 6]
+    return [years[-1], parts[0]] if years and parts else []
 
 
 def note_other_times(
@@ -177,6 +199,10 @@ def _counts_rows(column: pd.Series) -> bool:
 
 
 def _one_column(column: pd.Series, reading: Reading) -> pd.Index:
+    if column.name in reading.counted:
+        return pd.Index(_numbers(column))
+    if lacks_year(column):
+        return count_without_year(column, reading)
     if column.dtype != TEXT:
         return _typed_dates(column) if _holds_dates(column) else _from_numbers(column, reading)
     if _holds_durations(column):
@@ -232,13 +258,14 @@ def _numbers(column: pd.Series, decimal: str | None = ".") -> pd.Series:
 def _within(column: pd.Series, low: int, high: int, unit: str) -> pd.Series:
     if column.dtype == TEXT:
         words = {name: str(number) for name, number in MONTHS.items()}
-        column = column.str.lower().replace(words).str.removeprefix("q")
+        column = column.str.lower().replace(words).str.replace(r"^[qw](\d)", r"\1", regex=True)
     numbers = _numbers(column)
     bad = column[~numbers.between(low, high) | ((numbers % 1 != 0) & (unit != "hour"))]
     if len(bad):
         raise DataError(
             f"{first_cell(bad)} is not a valid {unit} ({low} to {high}). List in `time` a date "
-            "and a time of day; year, month, day, hour; or a day and a prompt counter."
+            "and a time of day; year, month, day, hour; year and week; or a day and a prompt "
+            "counter."
         )
     return numbers
 
@@ -256,12 +283,21 @@ def _with_time_of_day(days: pd.DatetimeIndex, columns: list[pd.Series]) -> pd.Da
 
 
 def _from_calendar(columns: list[pd.Series]) -> pd.Index:
-    """Year and quarter; or year, month, and then perhaps day and time of day."""
+    """A year and its quarter, week, month or day; after a month its day; then the time of day."""
     years = _within(columns[0], 1000, 2999, "year").astype(int).to_numpy()
     second = columns[1]
     if UNITS.get(plain(str(second.name))) == "quarter" or str(second.iloc[0])[0] in "qQ":
         quarters = _within(second, 1, 4, "quarter").astype(int).to_numpy()
         return pd.PeriodIndex.from_fields(year=years, quarter=quarters, freq="Q")
+    name, distinct = plain(str(second.name)), second.nunique()
+    if _DAY_OF_YEAR.fullmatch(name) or distinct > 53:
+        elapsed = _within(second, 1, 366, "day of the year").to_numpy(int) - 1
+        days = pd.DatetimeIndex((years - 1970).astype("datetime64[Y]") + elapsed.astype("m8[D]"))
+        if (beyond := days.year != years).any():
+            raise DataError(f"{first_cell(second[beyond])} is not a day of its year.")
+        return _with_time_of_day(days, columns[2:])
+    if len(columns) == 2 and (_WEEK.fullmatch(name) or (name not in UNITS and distinct >= 52)):
+        return week_periods(years, _within(second, 1, 53, "week").to_numpy(int), second)
     months = _within(second, 1, 12, "month").astype(int).to_numpy()
     if len(columns) == 2:
         return pd.PeriodIndex.from_fields(year=years, month=months, freq="M")

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from kron_bayes.errors import DataError
 from kron_bayes.files.reading import Reading, first_cell
+from kron_bayes.files.times.weeks import week_periods
 
 # Spelled out because the `calendar` module's names follow the locale.
 _MONTH_NAMES = (
@@ -31,17 +32,18 @@ _STAMP = re.compile(
     rf"(?P<date>.{{6,}}?)(?:(?:,?\s+|t|_)(?=\d\d?(?:[:.h]\d\d|\s*[ap]\.?m)){CLOCK})?"
 )
 _YEAR, _MONTH = r"(?P<year>[12]\d{3})", r"(?P<part>0?[1-9]|1[0-2]|[a-z]{3,9})"
+_WEEK = re.compile(rf"{_YEAR}[- ]?w(?P<part>0?[1-9]|[1-4]\d|5[0-3])")
 _PERIODS = [
     ("quarter", re.compile(rf"{_YEAR}[-/: ]?q(?P<part>[1-4])")),
     ("quarter", re.compile(rf"q(?P<part>[1-4])[-/ ]?{_YEAR}")),
     ("half-year", re.compile(rf"{_YEAR}[- ]?[sh](?P<part>[12])")),
-    ("week", re.compile(rf"{_YEAR}[- ]?w(?P<part>\d\d?)")),
+    ("week", _WEEK),
     ("month", re.compile(rf"{_YEAR}(?:[-/: ]|[-:]?m){_MONTH}")),
     ("month", re.compile(rf"{_MONTH}[-/ ]{_YEAR}")),
     ("month", re.compile(r"(?P<part>[a-z]{3,9})[- ](?P<year>\d\d)")),
 ]
 # A half-year is labelled by its first quarter, since pandas has no such period.
-_FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "half-year": "Q"}
+_FREQUENCIES = {"month": "M", "quarter": "Q", "half-year": "Q"}
 _MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _BEGINS_A_DATE = re.compile(rf"[^a-z]|q\d|mon|tue|wed|thu|fri|sat|sun|{'|'.join(MONTHS)}")
@@ -107,6 +109,9 @@ def _iso_stamps(cells: pd.Series) -> pd.DatetimeIndex | None:
 def _periods(lower: pd.Series, cells: pd.Series) -> pd.PeriodIndex:
     kinds, days = zip(*(_period(cell) or (None, None) for cell in lower.tolist()), strict=True)
     _require(cells, [kind == kinds[0] for kind in kinds], "a period")
+    if kinds[0] == "week":
+        years, weeks = _extract(lower, _WEEK).to_numpy(int).T
+        return week_periods(years, weeks, cells)
     starts = pd.DatetimeIndex(np.array(days, dtype="datetime64[us]"))
     _require_one_century(starts.year, cells)
     if ":" in lower.iloc[0] and kinds[0] == "month" and starts.month.max() == 4 < len(starts):
@@ -140,7 +145,9 @@ def _period(cell: str) -> tuple[str, datetime.date] | None:
         try:
             part = MONTHS.get(found["part"]) or int(found["part"])
             if unit == "week":
-                return unit, datetime.date.fromisocalendar(year, part, 1)
+                return unit, datetime.date.fromisocalendar(year, 1, 1) + datetime.timedelta(
+                    weeks=part - 1
+                )
             return unit, datetime.date(year, _MONTHS_IN[unit] * (part - 1) + 1, 1)
         except ValueError:
             return None

@@ -29,7 +29,10 @@ def calendar_codes(numbers: pd.Series) -> pd.Index | None:
     text = numbers.astype("int64").astype(TEXT)
     # A few numbers like 20011 could be anything, so quarters must come round.
     quarters = {rf"{YEAR}([1-4])": r"\1q\2"} if numbers.nunique() > 4 else {}
-    for pattern, spelling in (_COMPACT | quarters).items():
+    # Likewise weeks, as in 201452 and 201501.
+    turns = (numbers // 100).nunique() > 1 and {1, 52} <= set((numbers % 100).unique())
+    weeks = {rf"{YEAR}(0[1-9]|[1-4]\d|5[0-3])": r"\1w\2"} if turns else {}
+    for pattern, spelling in (_COMPACT | quarters | weeks).items():
         if text.head(1).str.fullmatch(pattern).all() and text.str.fullmatch(pattern).all():
             if pattern == YEAR:
                 return pd.PeriodIndex.from_ordinals(numbers.to_numpy("int64") - 1970, freq="Y")

@@ -98,6 +98,12 @@ def put_in_order(
 
 
 def _inside(stamps: pd.Index, text: str, is_start: bool, reading: Reading) -> Bools:
+    if (
+        reading.counted
+        and stamps.dtype.kind in "if"
+        and (week := re.fullmatch(r"(?i)(\d{4})-?w(\d\d?)", text))
+    ):  # Stata's
+        text = str(52 * (int(week[1]) - 1960) + int(week[2]) - 1)
     if not isinstance(stamps, pd.DatetimeIndex | pd.PeriodIndex):
         return stamps >= float(text) if is_start else stamps <= float(text)
     if re.fullmatch(r"\d{4}", text):
