@@ -31,7 +31,7 @@ _UNDRESS = [
 ]
 # What statistical offices append to a value: "19.9 p" is provisional, ": c" confidential. Eurostat
 # joins several in alphabetical order. "k", "m" and "bn" are not among them: they change the value.
-_LETTERS = "[b-fiprsuz]{1,3}|b?c?d?e?f?i?p?r?s?u?z?|b?d[mn]|[bi]m|n"
+_LETTERS = "[b-fiprsuz]{1,2}|b?c?d?e?f?i?p?r?s?u?z?|b?d[mn]|[bi]m|n"
 _STATUS = rf"(?:[ \xa0]+(?:{_LETTERS})(?:@[cnp])?| *[(\[][a-z]{{1,4}}[)\]]| *\*{{1,3}}|@[cnp])$"
 _FLAGGED = re.compile(_STATUS)
 _NOTE_ON_STATUS = "Status marks after values were dropped"

@@ -12,6 +12,7 @@ import kron_bayes as kb
 from kron_bayes.cli.messages import in_flags
 from kron_bayes.cli.options import split_names
 from kron_bayes.files.reading import setting
+from kron_bayes.files.subjects import trials_in
 
 FLAGS = re.compile(
     r"""(?:with|here,|as in|value:) ((?:--[a-z]+ (?:'[^']*'|\S)+? ?)+?)[.;](?:\s|$)"""
@@ -105,7 +106,7 @@ CASES = {
     "irregular": (timed(ARRIVALS), "", ["--resample 10min"], None),
     "irregular numbers": (timed(RNG.uniform(0.1, 1, 200).cumsum()), "", ["--resample 1"], None),
     "weeks": (WEEKS, "", ["--module REGION --time YEAR,WEEK"], (104, 2)),
-    "subjects": (DIARY, "", ["--subject person --time dayno,beep"], None),
+    "subjects": (DIARY, "", ["--subject person --time dayno,beep"], (5, 1)),
     "a name twice": (timed(DAYS).set_axis(["t", "a", "a"], axis=1), "", ["--columns '*'"], (70, 2)),
     "no times": (timed([f"take {n}" for n in range(70)]), "", ["--time ''"], (70, 2)),
     "word": (
@@ -130,7 +131,7 @@ def test_following_the_refusals_leads_to_a_fit(run, fitted, case):
         arguments += shlex.split(suggested)
     assert run(*arguments).status == 0
     (y,) = fitted
-    assert shape in (None, (y[0] if isinstance(y, list) else y).shape)
+    assert shape in (None, trials_in(y)[0].shape)
 
 
 @pytest.mark.parametrize("command", ["sample", "compare"])
