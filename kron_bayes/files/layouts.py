@@ -29,7 +29,6 @@ from kron_bayes.files.reading import TEXT, Reading, first_cell, listing, setting
 from kron_bayes.files.times.columns import find_time_columns, note_other_times, stamp_rows
 from kron_bayes.files.times.dates import kinds_of_time
 from kron_bayes.files.times.timeline import Rows, in_window, put_in_order
-from kron_bayes.files.times.yearless import lacks_year
 
 Names = dict[tuple[int, str], str]  # A series' name, from its owner's number and its column.
 
@@ -70,7 +69,7 @@ def to_series(table: pd.DataFrame, reading: Reading, module: str | None = None) 
     diary = bool(days or reading.by_subject or len(keys.get("trial", ())) > 1)
     table = answered(table, clock, reading) if diary else table
     times, spare = table[clock], table.drop(columns=[*used, *group, *clock])
-    spare = _without_row_numbers(spare, reading)
+    spare = _without_row_numbers(spare, bool(clock), reading)
     if days:
         labels, stamps, keep = _by_prompt(table, keys, clock, days, module, reading)
     else:
@@ -142,14 +141,21 @@ def _time_columns(table: pd.DataFrame, keys: list[str], reading: Reading) -> lis
     return found if reading.time is None and not clock else clock
 
 
-def _without_row_numbers(spare: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _without_row_numbers(spare: pd.DataFrame, timed: bool, reading: Reading) -> pd.DataFrame:
     """R and pandas write them first, under no name. They skip the rows that were taken out."""
     names = spare.columns[:2].tolist()
     if names[:1] != ["column1"] or names[1:] in ([], ["column2"]) or len(spare) < 3:
         return spare
     numbers = pd.to_numeric(spare["column1"], errors="coerce").astype(float)
     rising = (numbers % 1 == 0).all() and numbers.is_monotonic_increasing and numbers.is_unique
-    return spare.iloc[:, 1:] if rising and "column1" not in (reading.columns or ()) else spare
+    if not rising or "column1" in (reading.columns or ()):
+        return spare
+    if not timed:
+        reading.notes.append(
+            "The first column has no name, and was left out as row numbers. If it is the time, "
+            f"use {setting(time='column1')}."
+        )
+    return spare.iloc[:, 1:]
 
 
 def _whose(table: pd.DataFrame, keys: list[str]) -> Ints:
@@ -182,10 +188,10 @@ def _stamps(times: pd.DataFrame, spare: pd.DataFrame, reading: Reading) -> pd.In
         return stamp_rows(times, reading)
     except DataError as error:
         cells = times.iloc[:, 0]
-        if cells.dtype != TEXT:
-            raise
-        if (kinds := kinds_of_time(cells)) is None:
-            if any(map(is_value, cells.head(20))) or lacks_year(cells):
+        if cells.dtype != TEXT or (kinds := kinds_of_time(cells)) is None:
+            # The hint is for columns that were wrongly taken for the time, not for one bad cell.
+            lone = times.shape[1] == 1 and any(is_value(str(cell)) for cell in cells.head(20))
+            if lone or reading.time is not None or "`time=" in str(error):
                 raise
             in_order = setting(time=[])
             raise DataError(f"{error} Or take the rows in their order with {in_order}.") from None
@@ -281,6 +287,9 @@ def _advice(
     diary = len(time) > 1 and (reading.by_subject or is_diary_time(time[-1]))
     if diary and day_columns(table[time], reading) and tuple(time) != reading.time:
         return setting(time=time)
+    whole = find_time_columns(table.drop(columns=keys), replace(reading, time=None, notes=[]))
+    if set(clock) < set(whole) and set(whole) & set(names):  # such as a week without its year
+        return setting(time=whole)
     # A time that was put together from several columns is shown, so that it can be checked.
     found = {"time": clock} if reading.time is None and len(clock) > 1 else {}
     roles = key_columns.assign_roles(spare, names, reading, dated)

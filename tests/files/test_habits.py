@@ -29,6 +29,13 @@ def test_weeks_run_on_through_new_year(read, spelling, year, weeks, first_day):
     assert y.index.start_time.tolist() == list(pd.date_range(first_day, periods=len(y), freq="7D"))
 
 
+def test_a_window_of_weeks_is_in_the_files_numbering(read):
+    text = rows("year,week", ["2014,52", "2014,53", "2015,1", "2015,2"])
+    assert read(text, start="2015-W01", end="2015-W01")["x"].tolist() == [2.5]
+    with pytest.raises(kb.DataError, match=r"`time=\['year', 'week'\]`"):
+        read(text + "\n2015,52,9", time="week")
+
+
 def test_a_53rd_week_that_no_numbering_has(read):
     with pytest.raises(kb.DataError, match=r"'53' in row 3 .* 2021 has 52"):
         read(rows("year,week", ["2021,52", "2021,53", "2022,1"]))
@@ -44,6 +51,7 @@ def test_a_day_of_the_year(read):
     [
         (["19-03 00:00:05", "19-03 00:00:10", "19-03 00:00:15"], [5, 10, 15]),
         (["Dec 31 23:00", "Jan  1 00:00", "Jan  1 01:00"], [82_800, 86_400, 90_000]),
+        (["19/03,23:00", "20/03,0:00", "20/03,1:00"], [82_800, 86_400, 90_000]),
         (["02/28", "03/01", "03/02"], [0, 1, 2]),
         (["28 Feb", "29 Feb", "1 Mar"], [0, 1, 2]),
         (["01.03.", "02.03.", "04.03."], [0, 1, 3]),
@@ -51,18 +59,24 @@ def test_a_day_of_the_year(read):
 )
 def test_times_without_a_year(read, times, counts):
     with pytest.warns(kb.KronBayesWarning, match="no year"):
-        assert read(rows("logged", times)).index.tolist() == counts
+        assert (
+            read(rows("logged,at" if "," in times[0] else "logged", times)).index.tolist() == counts
+        )
 
 
 @pytest.mark.parametrize("separator", ",;\t ")
 @pytest.mark.parametrize("quote", ['"', ""])
-@pytest.mark.parametrize("names", ["123", "147"])
-def test_rs_row_names_have_no_heading(read, separator, quote, names):
+def test_rs_row_names_have_no_heading(read, separator, quote):
     values = [[0.5, 2], [1.5, 4], [0.25, 3]]
-    lines = ["'calm','tense'", *(f"'{n}',{a},{b}" for n, (a, b) in zip(names, values, strict=True))]
+    lines = ["'calm','tense'", *(f"'{n}',{a},{b}" for n, (a, b) in enumerate(values, 1))]
     y = read("\n".join(lines).replace("'", quote).replace(",", separator))
     assert list(y) == ["calm", "tense"]
     assert_array_equal(y, values)
+
+
+def test_row_numbers_that_skip_are_no_series(read):
+    with pytest.warns(kb.KronBayesWarning, match="left out as row numbers"):
+        assert list(read('"a","b"\n"1",NA,NA\n"4",1.5,2\n"7",2.5,1\n')) == ["a", "b"]
 
 
 def test_row_names_may_be_dates_but_a_split_number_is_no_sign_of_them(read):

@@ -116,6 +116,12 @@ def frame(**columns):
     return rds(R([*columns.values()], names=[*columns], class_=["data.frame"], row_names=rows))
 
 
+def test_r_keeps_both_columns_of_one_name(read):
+    columns = R([R([1.5, 0]), R([2.5, 1])], names=["a", "a"], class_=["data.frame"])
+    columns.attributes["row.names"] = ["1", "2"]
+    assert read(rds(columns)).to_dict("list") == {"a": [1.5, 0], "a.1": [2.5, 1]}
+
+
 def test_rs_64_bit_integers(read):
     bits = np.array([3_000_000_000, -(2**63), -5, 0]).view(float)
     assert_array_equal(read(frame(n=R(bits, class_=["integer64"])))["n"], [3e9, NAN, -5, 0])

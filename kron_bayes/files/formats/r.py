@@ -1,6 +1,7 @@
 """R's .rds and .RData files: data frames, matrices, and the time series ts, zoo and xts."""
 
 import io
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -36,7 +37,7 @@ def read_r(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
         "zoo": _zoo,
     }
     parsed = rdata.parser.parse_file(io.BytesIO(content))
-    _forget_functions(parsed.object)
+    _make_convertible(parsed.object)
     objects = rdata.conversion.convert(
         parsed, classes, default_encoding=reading.encoding or "utf-8"
     )
@@ -58,8 +59,8 @@ def read_r(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
     return {name: with_integers((alike if chosen[1:] else tables)[name]) for name in chosen}
 
 
-def _forget_functions(node: Any) -> None:
-    """A saved workspace often has some, and rdata cannot convert them all."""
+def _make_convertible(node: Any) -> None:
+    """rdata fails on some of a workspace's functions, and keeps one of two like-named elements."""
     pending = [node]
     while pending:
         info = (node := pending.pop()).info
@@ -67,6 +68,20 @@ def _forget_functions(node: Any) -> None:
             info.type = type(info.type).NILVALUE
         elif info.type.name in ("LIST", "VEC"):
             pending += node.value
+            _number_repeated_names(node.attributes)
+
+
+def _number_repeated_names(attributes: Any) -> None:
+    """As R's `make.unique` does. The attributes are a chain of a value and the rest."""
+    while attributes is not None and attributes.info.type.name == "LIST":
+        (value, rest), tag = attributes.value, attributes.tag
+        if (tag.referenced_object or tag).value.value == b"names" and value.info.type.name == "STR":
+            seen = Counter[bytes]()
+            for text in value.value:
+                name = text.value or b""
+                text.value = b"%b.%d" % (name, seen[name]) if seen[name] else text.value
+                seen[name] += 1
+        attributes = rest
 
 
 def _tabular(value: Any, name: str) -> Iterator[tuple[str, Any]]:

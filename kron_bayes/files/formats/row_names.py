@@ -5,7 +5,7 @@ from statistics import mode
 
 from kron_bayes.files.grid import Row
 from kron_bayes.files.names import plain
-from kron_bayes.files.numbers import is_number
+from kron_bayes.files.numbers import is_missing, is_number
 from kron_bayes.files.times.columns import TIME_NAMES
 from kron_bayes.files.times.dates import looks_like_date
 
@@ -21,8 +21,10 @@ def short_header(rows: list[Row], lines: list[str], separator: str) -> int | Non
         return None
     first = widths.index(width := mode(filter(None, reversed(widths))))
     at = next((at for at in reversed(range(first)) if rows[at]), None)
-    if at is None or widths[at] != width - 1 or not any(map(is_number, rows[first][1:])):
+    if at is None or widths[at] != width - 1:
         return None
+    if not any(is_number(cell) or is_missing(cell) for cell in rows[first][1:] if cell):
+        return None  # That is the header, under a title.
     body = [row for row in rows[at + 1 :] if len(row) == width]
     names = [row[0] for row in body]
     if len(set(names)) < len(names) or not any(row[-1].strip() for row in body):

@@ -68,6 +68,7 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     clock = [units[unit] for unit in _CLOCK_UNITS if unit in units and "hour" in units]
     worded = [name for name, dtype in zip(names, table.dtypes, strict=True) if dtype.kind in "OM"]
     dated = next((name for name in worded if _holds_dates(table[name])), None)
+    dated = dated or next((name for name in names[:1] if lacks_year(table[name])), None)
     for name in reading.counted:
         if name in names and (not dated or table[name].nunique() >= table[dated].nunique()):
             return [name]
@@ -95,7 +96,7 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
             reading.notes.append(f"The numbers in {finest!r} were taken as the time. See `time`.")
         return [finest]
     first = table[names[0]]
-    kinds = (_counts_rows, _holds_clock, _holds_durations, lacks_year)
+    kinds = (_counts_rows, _holds_clock, _holds_durations)
     return names[:1] if any(holds(first) for holds in kinds) else []
 
 
@@ -145,6 +146,8 @@ def stamp_rows(table: pd.DataFrame, reading: Reading) -> pd.Index:
     for column in columns:
         if len(blank := column.index[column == "" if column.dtype == TEXT else column.isna()]):
             raise DataError(f"Row {blank[0]} has no time in {column.name!r}. Fill or delete it.")
+    if len(columns) == 2 and lacks_year(columns[0]) and _holds_clock(columns[1]):
+        columns = [(columns[0] + " " + columns[1]).rename(columns[0].name)]
     stamps = _one_column(columns[0], reading)
     if len(columns) == 1:
         return stamps

@@ -13,6 +13,7 @@ from kron_bayes.files.reading import TEXT, Reading
 from kron_bayes.files.times.dates import parse_dates
 from kron_bayes.files.times.resampling import bins, suitable_step
 from kron_bayes.files.times.serials import calendar_codes
+from kron_bayes.files.times.weeks import numbered_week
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,12 @@ def put_in_order(
 
 
 def _inside(stamps: pd.Index, text: str, is_start: bool, reading: Reading) -> Bools:
-    if (
-        reading.counted
-        and stamps.dtype.kind in "if"
-        and (week := re.fullmatch(r"(?i)(\d{4})-?w(\d\d?)", text))
-    ):  # Stata's
-        text = str(52 * (int(week[1]) - 1960) + int(week[2]) - 1)
+    if written := re.fullmatch(r"(?i)(\d{4})[- ]?w(\d\d?)", text):
+        year, week = map(int, written.groups())
+        if reading.counted and stamps.dtype.kind in "if":  # Stata's weeks
+            text = str(52 * (year - 1960) + week - 1)
+        elif isinstance(stamps, pd.PeriodIndex) and stamps.freqstr.startswith("W"):
+            text = str(numbered_week(year, week, stamps).start_time.date())
     if not isinstance(stamps, pd.DatetimeIndex | pd.PeriodIndex):
         return stamps >= float(text) if is_start else stamps <= float(text)
     if re.fullmatch(r"\d{4}", text):

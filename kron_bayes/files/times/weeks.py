@@ -33,6 +33,12 @@ def week_periods(years: Ints, weeks: Ints, cells: pd.Series) -> pd.PeriodIndex:
     return pd.PeriodIndex.from_ordinals(ordinals[best], freq=best)
 
 
+def numbered_week(year: int, week: int, stamps: pd.PeriodIndex) -> pd.Period:
+    """In the numbering of some weekly stamps."""
+    first = _first_week(np.array([year]), stamps.freqstr)[0]
+    return pd.Period(ordinal=first + week - 1, freq=stamps.freqstr)
+
+
 def _first_week(years: Ints, freq: str) -> Ints:
     """The ordinal of each year's first week: the first with four of its days, so with 4 January."""
     fourth = (years - 1970).astype("datetime64[Y]").astype("datetime64[s]") + np.timedelta64(3, "D")

@@ -30,8 +30,8 @@ def count_without_year(column: pd.Series, reading: Reading) -> pd.Index:
     codes, _ = pd.factorize(column)
     cells = column.drop_duplicates()  # Each module of a long table begins the same dates again.
     parts = cells.str.lower().astype(object).str.extract(f"^{_STAMP.pattern}$")
-    orders = {None: ["ab", "ba"], True: ["ab"], False: ["ba"]}[reading.dayfirst]
-    read = [_day_of_year(parts[day], parts[month]) for day, month in orders]
+    orders = {None: ["ab", "ba"], True: ["ab"], False: ["ba"]}[reading.dayfirst]  # day, month
+    read = [_day_of_year(parts[order[0]], parts[order[1]]) for order in orders]
     if not (valid := [_elapsed(days) for days in read if not np.isnan(days).any()]):
         bad = cells[min(map(np.isnan, read), key=np.sum)]
         raise DataError(f"{first_cell(bad)} is not a date like the others. Correct it.")
