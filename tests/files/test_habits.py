@@ -64,6 +64,11 @@ def test_times_without_a_year(read, times, counts):
         )
 
 
+def test_age_groups_are_no_dates(read):
+    with pytest.raises(kb.DataError, match="`module='age'`"):
+        read(rows("age,year", ["1-4,2001", "5-9,2001", "1-4,2002", "5-9,2002"]))
+
+
 @pytest.mark.parametrize("separator", ",;\t ")
 @pytest.mark.parametrize("quote", ['"', ""])
 def test_rs_row_names_have_no_heading(read, separator, quote):

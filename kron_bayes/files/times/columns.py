@@ -68,7 +68,6 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     clock = [units[unit] for unit in _CLOCK_UNITS if unit in units and "hour" in units]
     worded = [name for name, dtype in zip(names, table.dtypes, strict=True) if dtype.kind in "OM"]
     dated = next((name for name in worded if _holds_dates(table[name])), None)
-    dated = dated or next((name for name in names[:1] if lacks_year(table[name])), None)
     for name in reading.counted:
         if name in names and (not dated or table[name].nunique() >= table[dated].nunique()):
             return [name]
@@ -87,6 +86,10 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
         return found + clock if "day" in units else found
     # A capital T is as often a temperature, unless it leads the table.
     named = [name for name in names if bare[name] in _COUNTERS and name != "T"]
+    # Only now, since labels such as the ages "5-9" look the same.
+    if yearless := [name for name in (named or names)[:1] if lacks_year(table[name])]:
+        repeats = table[yearless[0]].duplicated().any()
+        return yearless + [name for name in worded if repeats and _holds_clock(table[name])][:1]
     if named or not names or plain(names[0]) in TIME_NAMES:
         return named[:1] or names[:1]
     coded = [name for name, numbers in _steady(table).items() if serials.spells_time(numbers)]
