@@ -1,6 +1,8 @@
 """A regular time grid: from labels to whole steps ("ticks"), and back."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,12 @@ from kron_bayes.series.wording import counted
 MONDAY = np.datetime64("1970-01-05")  # Counting from here puts phase 0 at midnight on a Monday.
 # Business days count from before any closed day, so that one more moves only the ticks after it.
 EPOCH = np.datetime64("1601-01-01")
-EPOCH_COUNT = -int(np.busday_count(EPOCH, MONDAY))
+MONDAY_TO_FRIDAY = "1111100"
+RULE_YEARS = 1680, 2260  # about those that pandas can hold in nanoseconds
+RULE_STEPS = {"SMS": "half month", "SME": "half month", "RE": "year", "REQ": "quarter"}
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-DATED = ("instant", "wall", "business", "month")
+DATED = ("instant", "wall", "business", "month", "rule")
 FLOAT_TOLERANCE = 0.1  # of a step: printed times such as 0.333 are rounded
 LONGEST_CLOSURE = 7  # weekdays, as at the Chinese New Year; a longer absence is a gap
 
@@ -26,7 +30,8 @@ class Clock:
     """Tick k stands for the count `k × step + offset`. What is counted depends on `kind`:
 
     "integer", "float": the labels themselves; "duration": `unit`s; "instant": `unit`s of UTC;
-    "wall": `unit`s of local time; "business": weekdays but those `closed`; "month": months.
+    "wall": `unit`s of local time; "month": months; "rule": the dates of a pandas offset;
+    "business": the days of `weekmask` but those `closed`, or each time of their `session`.
     """
 
     kind: str = "integer"
@@ -39,31 +44,48 @@ class Clock:
     roll: str | None = None  # "forward" or "backward", if that day avoids weekends
     time_of_day: int = 0  # in `unit`s, where days or months are counted
     closed: tuple[int, ...] | None = None  # days since 1970; None if absent weekdays are gaps
-
-    @property
-    def holidays(self) -> np.ndarray:
-        return np.array(self.closed or (), dtype="M8[D]")
+    weekmask: str = MONDAY_TO_FRIDAY  # 1 for each open day, from Monday
+    holidays: tuple[int, ...] = ()  # days since 1970 that the index's `freq` names, future ones too
+    session: tuple[int, ...] = ()  # a day's times, in `unit`s after it opens at `time_of_day`
+    rule: str | None = None  # such as "SMS-15" or "WOM-3FRI"
 
     def closing(self, index: pd.Index) -> "Clock":
         """With the weekdays that an index passes over as closed, and those that it has as open."""
-        if self.closed is None:
+        if self.closed is None or (self.step > 1 and not self.session):
             return self
-        days = np.sort(self.stamps(index).astype("M8[D]"))
-        counts = np.busday_count(MONDAY, days)
+        days = np.unique(self.days(index))
+        counts = np.busday_count(EPOCH, days, self.weekmask)
         short = np.flatnonzero((np.diff(counts) > 1) & (np.diff(counts) <= LONGEST_CLOSURE + 1))
         absent = [count for at in short for count in range(counts[at] + 1, counts[at + 1])]
-        closed = np.union1d(self.holidays, np.busday_offset(MONDAY, np.array(absent, dtype=int)))
+        passed = np.busday_offset(EPOCH, np.array(absent, dtype=int), "forward", self.weekmask)
+        closed = np.union1d(np.array(self.closed, dtype="M8[D]"), passed)
         return replace(self, closed=tuple(np.setdiff1d(closed, days).astype(int).tolist()))
 
     def is_open(self, index: pd.Index) -> Bools:
-        """False for the labels that fall on a closed day."""
-        if not self.closed:
+        """False for the labels that fall on a closed day, or outside the session."""
+        if self.kind != "business":
             return np.ones(len(index), dtype=bool)
-        return ~np.isin(self.stamps(index).astype("M8[D]"), self.holidays)
+        return self.counts(index) % 1 == 0
+
+    def days(self, index: pd.Index) -> np.ndarray:
+        """The day of each label. A session that runs past midnight has the day that it opens."""
+        opening = np.array(self.time_of_day if self.session else 0, dtype=f"m8[{self.unit}]")
+        return (self.stamps(index) - opening).astype("M8[D]")
 
     @property
     def day_length(self) -> int:
         return int(np.timedelta64(1, "D") / np.timedelta64(1, self.unit))  # type: ignore[call-overload]
+
+    @property
+    def times_a_day(self) -> int:
+        return len(self.session) or 1
+
+    @property
+    def _days_to_monday(self) -> int:
+        return int(np.busday_count(EPOCH, MONDAY, self.weekmask))
+
+    def _calendar(self, shut: tuple[int, ...] | None) -> np.busdaycalendar:
+        return np.busdaycalendar(self.weekmask, np.array(shut or (), dtype="M8[D]"))
 
     def reads(self, index: pd.Index) -> bool:
         """Whether an index holds the sort of label that this clock counts."""
@@ -80,11 +102,15 @@ class Clock:
         stamps = self.stamps(index)
         if self.kind == "month":
             return stamps.astype("M8[M]").astype(np.int64)
+        if self.kind == "rule":
+            return _positions(self.days(index), _rule_dates(self.rule))
         if self.kind == "business":
-            days = stamps.astype("M8[D]")
-            # Half a step marks a weekend as off the grid.
-            counts = np.busday_count(EPOCH, days, holidays=self.holidays) + EPOCH_COUNT
-            return counts - np.where(np.is_busday(days, holidays=self.holidays), 0, 0.5)
+            days, calendar = self.days(index), self._calendar(self.closed)
+            counts = np.busday_count(EPOCH, days, busdaycal=calendar) - self._days_to_monday
+            since_opening = (stamps - days).astype(np.int64) - self.time_of_day
+            within = _positions(since_opening, np.array(self.session)) if self.session else 0
+            within = np.where(np.is_busday(days, busdaycal=calendar), within, -0.5)
+            return counts * self.times_a_day + within
         return (stamps - MONDAY).astype(np.int64)
 
     def stamps(self, index: Any) -> np.ndarray:
@@ -109,7 +135,8 @@ class Clock:
             astray = np.abs(exact - ticks) > FLOAT_TOLERANCE
         else:
             ticks, rest = np.divmod(counts, self.step)
-            offset = 0 if self.kind == "business" else np.sort(rest)[len(rest) // 2]
+            offset = np.sort(rest)[len(rest) // 2]
+            offset = int(offset) if self.kind in ("business", "rule") else offset
             astray = rest != offset
         if astray.any():
             raise DataError(
@@ -136,7 +163,9 @@ class Clock:
         return index.tz_localize(self.zone, ambiguous=first, nonexistent="shift_forward")
 
     def occurs(self, ticks: Ints) -> Bools:
-        """False for the times of day that daylight saving skips."""
+        """False for the times of day that daylight saving skips, and for holidays that are gaps."""
+        if self.kind == "business" and self.holidays and self.closed is None:
+            return ~np.isin(self.days(self.labels(ticks)).astype(int), self.holidays)
         if self.kind != "wall" or self.zone is None or self.step >= self.day_length:
             return np.ones(len(ticks), dtype=bool)
         shown = self.labels(ticks).tz_localize(None)
@@ -152,22 +181,42 @@ class Clock:
     def _dates(self, counts: Ints) -> np.ndarray:
         if self.kind in ("instant", "wall"):
             return MONDAY + counts.astype(f"m8[{self.unit}]")
+        time = np.array(self.time_of_day)
         if self.kind == "business":
-            days = np.busday_offset(EPOCH, counts - EPOCH_COUNT, holidays=self.holidays)
+            counts, within = np.divmod(counts, self.times_a_day)
+            calendar = self._calendar(self.closed)
+            days = np.busday_offset(
+                EPOCH, counts + self._days_to_monday, "forward", busdaycal=calendar
+            )
+            time = time + np.array(self.session or (0,))[within]
+        elif self.kind == "rule":
+            dates = _rule_dates(self.rule)
+            if ((counts < 0) | (counts >= len(dates))).any():
+                raise DataError(
+                    f"The dates of {self.rule} are known from {dates[0]} to {dates[-1]}. Take "
+                    "fewer steps, or number the rows with reset_index(drop=True)."
+                )
+            days = dates[counts]
         else:
             first, following = (m.astype("M8[M]").astype("M8[D]") for m in (counts, counts + 1))
             one = np.timedelta64(1, "D")
             days = np.minimum(first + (self.day - 1) * one, following - one)
             if self.roll:
-                days = np.busday_offset(days, 0, self.roll)  # type: ignore[call-overload]
-        return days + np.array(self.time_of_day, dtype=f"m8[{self.unit}]")
+                calendar = self._calendar(self.holidays)
+                days = np.busday_offset(days, 0, self.roll, busdaycal=calendar)  # type: ignore[call-overload]
+        return days + time.astype(f"m8[{self.unit}]")
 
     def describe(self) -> str:
         """The step in words, such as "15 minutes"."""
         if self.kind in ("integer", "float"):
             return f"{self.step:g}"
+        if self.kind == "business" and len(self.session) > 1:
+            length = self.step * int(np.median(np.diff(self.session)))
+            return Clock("wall", length, unit=self.unit).describe().replace(" ", " business ")
         if self.kind == "business":
             return counted(self.step, "business day")
+        if self.rule:
+            return counted(self.step, RULE_STEPS.get(self.rule.partition("-")[0], "month"))
         if self.kind == "month":
             amount, units = self.step, {"year": 12, "quarter": 3, "month": 1}
         else:
@@ -180,11 +229,23 @@ class Clock:
 
     def phases(self, period: int) -> tuple[str, ...]:
         """Names for the phases: from the calendar where it has some, else 0, 1, …"""
+        open_days = tuple(compress(WEEKDAYS, map(int, self.weekmask)))
         known = {
             ("1 day", 7): WEEKDAYS,
-            ("1 business day", 5): WEEKDAYS[:5],
+            ("1 business day", len(open_days)): open_days,
             ("1 month", 12): MONTHS,
             ("1 quarter", 4): ("Q1", "Q2", "Q3", "Q4"),
         }
         numbers = tuple(map(str, range(period)))
         return known.get((self.describe(), period), numbers) if self.kind in DATED else numbers
+
+
+@cache
+def _rule_dates(rule: str) -> np.ndarray:
+    """Every date of a pandas offset, from a January on, so that phase 0 begins a year."""
+    return pd.date_range(*map(str, RULE_YEARS), freq=rule).to_numpy().astype("M8[D]")
+
+
+def _positions(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Where values lie in a rising grid. Half a step marks those that are off it."""
+    return np.searchsorted(grid, values) - np.where(np.isin(values, grid), 0, 0.5)

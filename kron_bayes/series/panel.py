@@ -267,7 +267,7 @@ class Panel:
             lines.append(f"inputs: {listed(self.input_columns, 8)}")
         if self.same_step:
             lines.append(f"acting in the same step: {listed(self.same_step, 8)}")
-        if closed := {day for trial in self.trials for day in trial.clock.closed or ()}:
+        if closed := {day for trial in self.trials for day in trial.closed_days}:
             lines.append(f"closed: {counted(len(closed), 'weekday')}, which count as no steps")
         lines.append(f"gaps: {self._describe_gaps(steps)}")
         lines += self._describe_transforms()

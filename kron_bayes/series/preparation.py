@@ -17,6 +17,7 @@ from kron_bayes.series.columns import Columns, input_columns, output_columns
 from kron_bayes.series.dependence import dependent_columns
 from kron_bayes.series.drift import drift, level_shifts
 from kron_bayes.series.gaps import fit_filler
+from kron_bayes.series.orientation import transposed
 from kron_bayes.series.panel import Panel
 from kron_bayes.series.persistence import cointegrated, unit_roots
 from kron_bayes.series.spacing import time_index
@@ -79,6 +80,7 @@ def prepare(
     panel, values = replace(panel, same_step=_same_step(same_step, inputs)), _joined(trials)
     messages = (
         *notes,
+        *(transposed(ys) if shape is None else ()),
         *oddities.missing_codes(values, np.fmin.reduce(values), np.fmax.reduce(values), names),
         *oddities.nearly_constant(values[:, : len(columns.names)], columns.names),
         *oddities.long_gaps(missing, names),
@@ -174,9 +176,10 @@ def _trials(
     ys: list[Table], us: list[Table] | None, columns: Columns, inputs: Columns, recipe: Recipe
 ) -> tuple[list[Trial], list[str]]:
     """The trials, and what the user should know about how they were read."""
-    clock = shared_clock(ys, recipe.period)
-    if clock.kind == "business" and not (recipe.period or recipe.season):  # which count weekdays
-        clock = replace(clock, closed=())
+    clock = shared_clock(ys, recipe.period, recipe.season)
+    # A cycle counts weekdays, and so needs the holidays as gaps. A longer step passes over them.
+    if clock.kind == "business" and (clock.step > 1 or not (recipe.period or recipe.season)):
+        clock = replace(clock, closed=clock.holidays)
     trials, notes, dropped = [], [], 0
     for number, (y, u) in enumerate(paired(ys, us), start=1):
         try:

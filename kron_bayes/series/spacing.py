@@ -1,5 +1,6 @@
 """Work out the clock behind a time index."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timezone
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kron_bayes.errors import DataError
+from kron_bayes.series.calendars import named_calendar, seen_calendar
 from kron_bayes.series.clock import Clock
 
 
@@ -38,13 +40,18 @@ def time_index(index: pd.Index | None, role: str) -> pd.Index | None:
     return index
 
 
-def infer_clock(index: Any, period: int | None) -> Clock:
-    """The grid on which most rows are one step apart."""
+def infer_clock(
+    index: Any, period: int | None, season: Sequence[float] = (), others: Sequence[pd.Index] = ()
+) -> Clock:
+    """The grid on which most rows are one step apart. `others` are the other trials' times."""
     if isinstance(index, pd.PeriodIndex):
-        clock = _calendar_clock(index.to_timestamp().sort_values(), period)
+        clock = infer_clock(index.to_timestamp(), period, season, others)
         return replace(clock, frequency=index.freqstr)
     if isinstance(index, pd.DatetimeIndex):
-        return _calendar_clock(index.sort_values(), period)
+        plain = _plain_clock(index.sort_values(), period)
+        own = _own_calendar(index, plain, others)
+        cycles = [*season, period] if period else season
+        return plain if own is None or _counts_shut_times(cycles, own, plain, index) else own
     if isinstance(index, pd.TimedeltaIndex):
         return _stepped(Clock("duration", unit=index.unit), index)
     if index.dtype.kind != "f" or (index == np.rint(index)).all():
@@ -86,7 +93,38 @@ def _fits(clock: Clock, index: pd.Index) -> bool:
     return not (np.diff(clock.counts(index)) % clock.step).any()
 
 
-def _calendar_clock(index: Any, period: int | None) -> Clock:
+def _own_calendar(index: Any, plain: Clock, others: Sequence[pd.Index]) -> Clock | None:
+    """The calendar that `freq` names, or else that the times show, if every trial keeps it."""
+    local = index.tz_localize(None).sort_values()
+    time_of_day = int(local.asi8[0] % plain.day_length)
+    blank = Clock("business", unit=plain.unit, zone=plain.zone, time_of_day=time_of_day)
+    indexes = [index, *(other.dropna() for other in others if plain.reads(other))]
+    named = named_calendar(index.freq, local, blank)
+    if named and all(_holds(named, each) for each in indexes):
+        return named
+    seen = seen_calendar(local, blank)
+    if seen and seen.rule:  # Four weeks may pass for a month, for a while.
+        seen = None if plain.kind != "month" and _fits(plain, index) else _stepped(seen, index)
+    return seen if seen and all(_holds(seen, each) for each in indexes) else None
+
+
+def _holds(clock: Clock, index: pd.Index) -> bool:
+    """Whether all the labels lie on one grid of the clock. Holidays may be among its steps."""
+    counts = replace(clock, closed=clock.holidays if clock.step > 1 else None).counts(index)
+    return not (counts % 1).any() and not (np.diff(counts) % clock.step).any()
+
+
+def _counts_shut_times(cycles: Sequence[float], own: Clock, plain: Clock, index: pd.Index) -> bool:
+    """Whether cycles are in plain steps, as 24 hours are, since none is an open day or week."""
+    if not cycles or own.kind != "business" or not _fits(plain, index):
+        return False
+    if plain.kind == "business" and plain.weekmask == own.weekmask:
+        return False
+    day = own.times_a_day / own.step
+    return not {day, day * own.weekmask.count("1")} & set(cycles)
+
+
+def _plain_clock(index: Any, period: int | None) -> Clock:
     wall = _stepped(Clock("wall", unit=index.unit, zone=_zone_name(index.tz)), index)
     local, day = index.tz_localize(None), wall.day_length
     time_of_day = int(wall.counts(index[:1])[0] % day)

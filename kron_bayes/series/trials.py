@@ -38,6 +38,15 @@ class Trial:
     def times(self) -> pd.Index:
         return self.clock.labels(np.arange(self.start, self.end))
 
+    @property
+    def closed_days(self) -> list[int]:
+        """Those between the first step and the last, in days since 1970."""
+        if not self.clock.closed:
+            return []
+        ends = self.clock.labels(np.array([self.start, self.end - 1]))
+        first, last = self.clock.days(ends).astype(int)
+        return [day for day in self.clock.closed if first < day < last]
+
     def measured(self, differenced: Bools) -> Floats:
         """`values`, with NaN for the bad ones.
 
@@ -68,10 +77,11 @@ def paired(ys: list[Table], us: list[Table] | None) -> list[tuple[Table, Table |
     return [(y, us[at] if us else None) for at, y in enumerate(ys)]
 
 
-def shared_clock(tables: list[Table], period: int | None) -> Clock:
+def shared_clock(tables: list[Table], period: int | None, season: Sequence[float] = ()) -> Clock:
     """The clock of the longest trial, which all the trials must keep."""
     index = time_index(max(tables, key=lambda table: len(table.values)).index, "y")
-    return Clock() if index is None else infer_clock(index, period)
+    others = [table.index for table in tables if table.index is not None]
+    return Clock() if index is None else infer_clock(index, period, season, others)
 
 
 def is_positional(index: pd.Index | None) -> bool:
