@@ -17,7 +17,7 @@ _SHORT_TRIAL = 30  # steps, such as a day of a diary, in which a few absent rows
 
 def require_even_steps(trials: list[pd.DataFrame], period: int | None) -> None:
     """`Network` checks the same, but its remedies are for those who hold a DataFrame."""
-    clock = infer_clock(max(trials, key=len).index, period)
+    clock = infer_clock(max(trials, key=len).index, period, others=[t.index for t in trials])
     sparse = []
     for table in trials:
         try:
