@@ -115,13 +115,14 @@ def _holds(clock: Clock, index: pd.Index) -> bool:
 
 
 def _counts_shut_times(cycles: Sequence[float], own: Clock, plain: Clock, index: pd.Index) -> bool:
-    """Whether cycles are in plain steps, as 24 hours are, since none is an open day or week."""
+    """Whether cycles are in plain steps, as 168 hours are, and not in open days or weeks."""
     if not cycles or own.kind != "business" or not _fits(plain, index):
         return False
     if plain.kind == "business" and plain.weekmask == own.weekmask:
         return False
     day = own.times_a_day / own.step
-    return not {day, day * own.weekmask.count("1")} & set(cycles)
+    whole_week = 7 * plain.day_length / plain.step
+    return whole_week in cycles or not {day, day * own.weekmask.count("1")} & set(cycles)
 
 
 def _plain_clock(index: Any, period: int | None) -> Clock:

@@ -87,6 +87,9 @@ def test_nights_stay_gaps_where_a_session_would_be_a_guess(noise):
     ]:
         panel = prepare([pd.Series(noise(len(index)), index) for index in trials], **options)
         assert np.isnan(panel.outputs[0]).mean() > 0.5
+    weekdays = pd.Series(noise(600), hours[hours.day_of_week < 5])
+    assert len(prepare(weekdays, season=[24, 120]).outputs[0]) == 600
+    assert len(prepare(weekdays, season=[24, 168]).outputs[0]) == 600 + 4 * 48
 
 
 def test_a_late_month_does_not_make_twice_a_month(noise):
