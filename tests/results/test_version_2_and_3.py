@@ -54,3 +54,15 @@ def test_the_rates_of_exceptions_open_in_the_installed_arviz(folder):
 
     summary = az.summary(kb.load(folder / "posterior.nc").idata, var_names=["extra_rate"])
     assert "extra_rate[series]" in summary.index
+
+
+@pytest.mark.parametrize("kind", ["fit", "posterior"])
+def test_the_later_readings_serve_a_file_of_0_2(kind, few_draws):
+    result, (y, *_) = kb.load(FOLDERS[-1] / f"{kind}.nc"), data_in_the_files()
+    past = result.decomposition(kb.Signs({"push": {"a__x": 1}}))
+    assert_allclose(past["mean"].sum("source") + past["rest"], y)
+    assert result.block_probability("a", "b") > 0.99 > result.block_probability("b", "a")
+    causality = result.spectrum(level="module")["mean"].mean("frequency")
+    assert causality.sel(source="a", target="b") > 5 * causality.sel(source="b", target="a")
+    first = result.surprises(y).set_index("time").loc[[DAYS[100]]].iloc[0]
+    assert (first["series"], first["origin"]) == ("b__y", True)
