@@ -13,6 +13,7 @@ from kron_bayes.cli.options import FileOptions, ModelOptions, SeriesOptions, spl
 from kron_bayes.cli.steps import require_even_steps
 from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.files import read_table
+from kron_bayes.files.diaries import IF_ONE_RECORDING
 from kron_bayes.files.names import plain, select
 from kron_bayes.files.reading import listing
 from kron_bayes.files.subjects import Subjects, trials_in
@@ -30,8 +31,9 @@ def _pooling_offered() -> Iterator[None]:
     except DataError as error:
         if not (hint := re.search("`subject=([^`]+)`", str(error))):
             raise
-        pooled = f"To pool the subjects, as commands other than fit must, use `trial={hint[1]}`."
-        raise DataError(f"{error} {pooled}") from error
+        pooled = f" To pool them, as commands other than fit must, use `trial={hint[1]}`."
+        fault, last_resort, _ = str(error).partition(IF_ONE_RECORDING)
+        raise DataError(fault + pooled + last_resort) from error
 
 
 @_pooling_offered()

@@ -138,7 +138,7 @@ def test_following_the_refusals_leads_to_a_fit(run, fitted, case):
 def test_a_command_without_subjects_is_told_how_to_pool_them(run, fitted, command):
     DIARY.to_csv("data.csv", index=False)
     refusal = run(command, "data.csv", "--out", "out").err
-    flags = shlex.split(re.search(r"must, use (.+)\.$", refusal)[1])
+    flags = shlex.split(re.search(r"must, use (.+?)\. ", refusal)[1])
     assert run(command, "data.csv", "--out", "out", *flags).status == 0
     assert [table.shape for table in fitted[0]] == [(50, 1)] * 3
 
