@@ -1,5 +1,7 @@
 """Habits of the programs and offices that write text files."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,7 +76,8 @@ def test_age_groups_are_no_dates(read):
 def test_rs_row_names_have_no_heading(read, separator, quote):
     values = [[0.5, 2], [1.5, 4], [0.25, 3]]
     lines = ["'calm','tense'", *(f"'{n}',{a},{b}" for n, (a, b) in enumerate(values, 1))]
-    y = read("\n".join(lines).replace("'", quote).replace(",", separator))
+    with nullcontext() if quote else pytest.warns(kb.KronBayesWarning, match="one cell short"):
+        y = read("\n".join(lines).replace("'", quote).replace(",", separator))
     assert list(y) == ["calm", "tense"]
     assert_array_equal(y, values)
 

@@ -26,7 +26,7 @@ def split_text(text: str, reading: Reading) -> Grid:
         separator, lines[0] = separator or declared[1], ""
     separator = choose_separator(separator, lines)
     lines = _without_comments(lines, separator)
-    _name_first_column(lines, separator)
+    _name_first_column(lines, separator, reading)
     return Grid.of(split_lines(lines, separator))
 
 
@@ -54,10 +54,15 @@ def split_lines(lines: list[str], separator: str) -> Iterator[Row]:
         raise DataError(f"Line {done + 1} opens a quotation mark that is not closed. Correct it.")
 
 
-def _name_first_column(lines: list[str], separator: str) -> None:
+def _name_first_column(lines: list[str], separator: str, reading: Reading) -> None:
     """Give row names the empty heading that other programs write."""
     rows = list(islice(split_lines(lines, separator), _SAMPLE_ROWS))
     if (at := short_header(rows, lines, separator)) is not None:
+        if not lines[at].startswith((" ", '"')):
+            reading.notes.append(
+                "The header is one cell short, so the first column was taken for row names. If it "
+                "is another column that has no name, name it."
+            )
         lines[at] = f'""{separator}{lines[at].lstrip(" ")}'
 
 
