@@ -21,16 +21,20 @@ from kron_bayes.arrays import Floats
 
 # The order of each published VAR, and its shocks.
 PUBLISHED = {"dy2009": (2, "orthogonal"), "dy2012": (4, "generalized")}
-STEPS = 10
+STEPS, MANY_LAGS = 10, 20
 WINDOW, ROWS = 200, 1000
 
 
-def least_squares_shares(name: str) -> tuple[Floats, Floats]:
-    """Our shares in percent from the coefficients of statsmodels' VAR, and the published ones."""
+def least_squares_shares(name: str, lags: int | None = None) -> tuple[Floats, Floats]:
+    """Our shares in percent from the coefficients of statsmodels' VAR, and the published ones.
+
+    By default the VAR has the published order.
+    """
     from statsmodels.tsa.api import VAR
 
-    folder, (lags, kind) = problems.data_folder() / "spillover", PUBLISHED[name]
-    peer = VAR(pd.read_csv(folder / f"{name}_series.csv", index_col=0).to_numpy()).fit(lags)
+    folder, (order, kind) = problems.data_folder() / "spillover", PUBLISHED[name]
+    series = pd.read_csv(folder / f"{name}_series.csv", index_col=0).to_numpy()
+    peer = VAR(series).fit(lags or order)
     count = peer.neqs
     found = true_shares(peer.coefs, peer.sigma_u, kind)
     table = pd.read_csv(folder / f"{name}_table.csv", index_col=0).to_numpy()
@@ -104,6 +108,8 @@ def spillover(options: argparse.Namespace) -> Iterator[str]:
             f"{np.abs(ours - published).max():.4f} from the published table; our fit "
             f"{own['total']:.1f} ({own['total_lower']:.1f} to {own['total_upper']:.1f})"
         )
+    longer, _ = least_squares_shares("dy2012", MANY_LAGS)
+    yield f"dy2012: least squares with {MANY_LAGS} lags {flows(longer / 100)['total']:.1f}"
 
 
 def bands(options: argparse.Namespace) -> Iterator[str]:
