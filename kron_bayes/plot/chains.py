@@ -68,7 +68,10 @@ def rank(
 
 
 def energy(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """NUTS's energy and its changes. The two densities should be about equally wide."""
+    """NUTS's energy and its changes. The two densities should be about equally wide.
+
+    It tells something only after `sample(indicators=False)`, as NUTS does not move the graph.
+    """
     from kron_bayes.plot import arviz_compat
 
     stats = _checked(posterior).estimate.groups["sample_stats"]

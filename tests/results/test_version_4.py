@@ -38,3 +38,21 @@ def test_a_file_still_means_the_same(kind, few_draws):
     assert (result.forecast(7)["mean"].to_pandas() - y[-7:]).abs().mean().max() < 1.5
     absent = result.edges(candidates=True).set_index(["source", "target"]).loc["c", "a"]
     assert absent["effect_lower"] < 0 < absent["effect_upper"]
+
+
+def diaries_in_the_file():
+    """Six subjects at business hours, of whom the last three have the edge a → b."""
+    hours, rng = pd.date_range("2024-01-02 09:00", periods=121, freq="bh"), np.random.default_rng(5)
+    y = rng.normal(size=(6, len(hours), 2)) + np.arange(6)[:, None, None]
+    y[3:, 1:, 1] += 0.6 * y[3:, :-1, 0]
+    return [pd.DataFrame(each, hours, list("ab")) for each in y]
+
+
+def test_a_file_of_subjects_still_means_the_same(few_draws):
+    fit, y = kb.load(FOLDER / "subjects.nc"), diaries_in_the_file()
+    assert fit.groups == dict(zip("012345", "xxxyyy", strict=True))
+    assert fit.contrast("x", "y")[["source", "target"]].values.tolist() == [["a", "b"]]
+    assert_allclose(fit.subject_coefficients[:, 0, 1, 0], [0, 0, 0, 0.6, 0.6, 0.6], atol=0.15)
+    ahead = fit.forecast(1, subject=2)["mean"].to_pandas()
+    assert ahead.index.tolist() == [y[2].index[-1]]
+    assert_allclose(ahead, 2, atol=0.4)
