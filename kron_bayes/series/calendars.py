@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from kron_bayes.series.clock import MONDAY_TO_FRIDAY, RULE_YEARS, WEEKDAYS, Clock
+from kron_bayes.series.clock import MONDAY_TO_FRIDAY, RULE_YEARS, Clock
 
 RULES = (
     offsets.SemiMonthBegin,
@@ -107,12 +107,15 @@ def _week(days: np.ndarray, clock: Clock) -> Clock | None:
 def _rule(local: Any, clock: Clock) -> Clock | None:
     """Twice a month, or a certain weekday of the month."""
     first, days = local[0], np.unique(local.day)
-    weekday = WEEKDAYS[first.day_of_week].upper()
-    names = [f"WOM-{min((first.day + 6) // 7, 4)}{weekday}", f"LWOM-{weekday}"]
+    rules = [
+        offsets.WeekOfMonth(week=min((first.day - 1) // 7, 3), weekday=first.day_of_week),
+        offsets.LastWeekOfMonth(weekday=first.day_of_week),
+    ]
     months = local.to_period("M").nunique()
     if len(days) > 1 and len(local) >= FULL * 2 * (months - 1):
-        names += [f"SMS-{days[1]}"] * bool(days[1] < 28) + [f"SME-{days[0]}"] * bool(days[0] < 28)
-    for rule in map(pd.tseries.frequencies.to_offset, names):
+        halves = (offsets.SemiMonthBegin, days[1]), (offsets.SemiMonthEnd, days[0])
+        rules += [half(day_of_month=int(day)) for half, day in halves if day < 28]
+    for rule in rules:
         if all(map(rule.is_on_offset, local)):
             return _ruled(clock, rule, local)
     return None

@@ -243,7 +243,12 @@ class Clock:
 @cache
 def _rule_dates(rule: str) -> np.ndarray:
     """Every date of a pandas offset, from a January on, so that phase 0 begins a year."""
-    return pd.date_range(*map(str, RULE_YEARS), freq=rule).to_numpy().astype("M8[D]")
+    name, _, weekday = rule.partition("-")
+    if name == "LWOM":  # which pandas 2 writes, but cannot read
+        freq = pd.offsets.LastWeekOfMonth(weekday=WEEKDAYS.index(weekday.title()))
+    else:
+        freq = rule
+    return pd.date_range(*map(str, RULE_YEARS), freq=freq).to_numpy().astype("M8[D]")
 
 
 def _positions(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
