@@ -52,7 +52,8 @@ def test_a_file_of_subjects_still_means_the_same(few_draws):
     fit, y = kb.load(FOLDER / "subjects.nc"), diaries_in_the_file()
     assert fit.groups == dict(zip("012345", "xxxyyy", strict=True))
     assert fit.contrast("x", "y")[["source", "target"]].values.tolist() == [["a", "b"]]
-    assert_allclose(fit.subject_coefficients[:, 0, 1, 0], [0, 0, 0, 0.6, 0.6, 0.6], atol=0.15)
+    by_least_squares = np.repeat([0.15, 0.64], 3)  # in each group's rows
+    assert_allclose(fit.subject_coefficients[:, 0, 1, 0], by_least_squares, atol=0.05)
     ahead = fit.forecast(1, subject=2)["mean"].to_pandas()
     assert ahead.index.tolist() == [y[2].index[-1]]
     assert_allclose(ahead, 2, atol=0.4)

@@ -31,6 +31,16 @@ def test_common_varying_and_differing_edges_are_told_apart(study):
     assert "Differing between groups: 1 edge (c -> d)" in fit.summary()
 
 
+def test_a_lone_edge_of_one_group_is_a_difference_and_no_spread(simulate):
+    steps = np.tile(0.3 * np.eye(2), (12, 1, 1))
+    steps[6:, 1, 0] = 0.4
+    fit = kb.Network(
+        simulate(steps, 100, 0), lags=2, subjects=True, groups=np.arange(12) // 6
+    )._fit()
+    assert pairs(fit.contrast(0, 1)) == {"ab"}
+    assert fit.varies.max() < 0.5
+
+
 def test_each_subject_has_their_own_edges(study):
     steps, _, _, fit = study
     for subject, edges in fit.subject_edges().groupby("subject"):

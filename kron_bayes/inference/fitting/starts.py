@@ -66,6 +66,8 @@ def offered(problem: Problem, priors: Priors) -> list[Pattern]:
     """The patterns of the candidates, the richest first."""
     structure = problem.structure
     found = patterns(problem.panel, structure, problem.known_edges, _distinct(problem))
+    if problem.panel.subjects:  # "empty" would keep its head start, but have their departures.
+        found = [each for each in found if each.name != "empty"]
     if not priors.tailored:
         return found
     graphs = [each.graph for each in priors.covariates.values()]
