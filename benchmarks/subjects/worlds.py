@@ -62,6 +62,7 @@ WORLDS = {
     "varying": World(common_spread=0.1),
     "all-varying": World(spread=0.1),  # as normal random effects assume
     "ragged": World(common_spread=0.1, ragged=True),
+    "few": World(subjects=6, rows=200, common_spread=0.1),
     "no-difference": World(common_spread=0.1, differences=0),
 }
 

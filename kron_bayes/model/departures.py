@@ -7,7 +7,8 @@ are three kinds of departure. Each is there at its own rate, and then has a vari
 - a *spread*, one variance for the δₖ of all the subjects on an edge;
 - a *personal* edge, whose variance takes the place of the spread for one subject.
 
-As with the edges, a departure that is there is large enough to matter: it has a floor.
+A difference and a spread have another rate where the mean lacks the edge. As with the edges, a
+departure that is there is large enough to matter: it has a floor.
 """
 
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ from kron_bayes.model.hyperparameters import Hyperparameters
 class DepartureLayers(NamedTuple):
     """A number for each state of a departure: its log prior, or how many are in it."""
 
-    indicator: Floats  # (departures, kinds, 2): absent and present
+    indicator: Floats  # (departures, 2, kinds, 2): the mean absent and present; then the departure
     slab: Floats  # (departures, G): on LOG_GRID
 
 
@@ -47,12 +48,19 @@ class Floors(NamedTuple):
         return cls(floor / contrast[:, None], floor * np.sqrt(2 * count / FLOOR), floor * count)
 
 
+def departure_rates(phi: Hyperparameters) -> Any:
+    """(departures, 2, kinds): on an edge that the mean lacks, and on one that it has."""
+    pairs = zip(names.ABSENT_RATES, names.DEPARTURE_RATES, strict=True)
+    return pt.stack([pt.stack([phi[name] for name in pair]) for pair in pairs])
+
+
 def add_variances(
-    phi: Hyperparameters, kind: Ints, unit: Floats, floors: Floors, indicators: bool
+    phi: Hyperparameters, in_mean: Any, kind: Ints, unit: Floats, floors: Floors, indicators: bool
 ) -> list[tuple[Any, Any]]:
     """Add the departures of E edges, each of a `kind` and with a `unit`, to the current model.
 
-    Returns the indicators and the variances: (C, E) of the differences, and (K, E) of the δₖ.
+    `in_mean` has the mean's (E,) indicators. Returns the departures' indicators and variances:
+    (C, E) of the differences, and (K, E) of the δₖ.
     Without `indicators`, every edge differs and spreads by however little, and none is personal.
     """
 
@@ -62,7 +70,8 @@ def add_variances(
         excess = unit * pt.exp(mean + sd * pm.Normal(f"{name}_deviation", dims=dims))
         if not indicators:
             return pt.ones_like(excess), excess
-        present = pm.Bernoulli(f"{name}_indicator", phi[names.rate(name)][kind], dims=dims)
+        rate = departure_rates(phi)[at][in_mean.astype("int64"), kind]
+        present = pm.Bernoulli(f"{name}_indicator", rate, dims=dims)
         return present, floor + excess
 
     count, nothing = len(pm.modelcontext(None).coords[names.SUBJECT]), floors.difference

@@ -19,7 +19,7 @@ from kron_bayes.arrays import Floats
 from kron_bayes.design.patterns import CELL_GROUPS, KINDS, LOG_GRID, Pattern
 from kron_bayes.errors import DataError
 from kron_bayes.model import names
-from kron_bayes.model.departures import DepartureLayers, departure_coords
+from kron_bayes.model.departures import DepartureLayers, departure_coords, departure_rates
 from kron_bayes.model.hyperparameters import Hyperparameters, coords
 from kron_bayes.model.op import LEAN, UNCOMPILED
 from kron_bayes.model.priors import Priors
@@ -69,7 +69,9 @@ class ExpectedDensity:
     @classmethod
     def of_departures(cls, inputs: bool) -> Self:
         count = len(names.DEPARTURES)
-        zeros = DepartureLayers(np.zeros((count, len(KINDS), 2)), np.zeros((count, len(LOG_GRID))))
+        zeros = DepartureLayers(
+            np.zeros((count, 2, len(KINDS), 2)), np.zeros((count, len(LOG_GRID)))
+        )
         return cls(_any_departures(), departure_coords(True), inputs, zeros)
 
     def __call__(self, point: Floats, counts: Any) -> Evaluation:
@@ -146,7 +148,7 @@ def _any_network() -> _Graph:
 def _any_departures() -> _Graph:
     with Priors().new_model(departure_coords(True)):
         phi = Hyperparameters(Priors())
-        rates = pt.stack([phi[names.rate(name)] for name in names.DEPARTURES])
+        rates = departure_rates(phi)
         slab = phi[names.DEPARTURE_SLAB_MEAN], phi[names.DEPARTURE_SLAB_SD]
         return _Graph(phi, [_indicators(rates), _on_grid(*slab, len(names.DEPARTURES))])
 

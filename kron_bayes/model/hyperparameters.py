@@ -22,7 +22,15 @@ from kron_bayes.model.priors import Priors
 DENSITY, NAMED_DENSITY = (1.0, 12.0), (1.0, 1.0)
 MISSING = np.array([(0.5, 6.0)] * 3)  # for each of KINDS
 EXTRA = np.array([(0.25, 80.0), (0.05, 0.5), (0.25, 80.0)])
-DEPARTING = (0.5, 20.0), (0.5, 4.0), (0.5, 50.0)  # for each of `names.DEPARTURES`
+# Subjects depart less often where the mean has no edge. Else, if they are few, a spread about zero
+# would stand in for an edge that they all have.
+DEPARTING = {
+    "difference_rate": (0.5, 20.0),
+    "absent_difference_rate": (0.5, 50.0),
+    "spread_rate": (0.5, 4.0),
+    "absent_spread_rate": (0.1, 20.0),
+    "personal_rate": (0.5, 50.0),
+}
 CENTRE = (np.log(MEDIAN_SCALE), LOG_SD)  # the normal prior of a slab's mean
 SPREAD = (np.log(0.6), 0.4)  # the log-normal prior of its sd
 SLOPE = (0.0, 1.5)  # normal, in log odds for one sd of a covariate
@@ -66,10 +74,7 @@ class Hyperparameters:
             names.EDGE_SLAB_SD: (pm.LogNormal, SPREAD, names.EDGE_KIND),
             names.DEPARTURE_SLAB_MEAN: (pm.Normal, CENTRE, names.DEPARTURE),
             names.DEPARTURE_SLAB_SD: (pm.LogNormal, SPREAD, names.DEPARTURE),
-            **{
-                names.rate(name): (pm.Beta, prior, names.EDGE_KIND)
-                for name, prior in zip(names.DEPARTURES, DEPARTING, strict=True)
-            },
+            **{name: (pm.Beta, prior, names.EDGE_KIND) for name, prior in DEPARTING.items()},
             **{names.slope(g): (pm.Normal, SLOPE, names.covariate(g)) for g in priors.covariates},
         }
 

@@ -26,6 +26,9 @@ CELL_PROBABILITY = "cell_probability"  # a statistic of the step, as is EDGE_PRO
 # among those of the network, and the probability that there is any edge between series.
 FIT, PATTERN, LINKED = "fit_log_evidence", "fit_pattern", "fit_any_edge"
 DEPARTURES = "difference", "spread", "personal"  # of subjects from the mean
+DEPARTURE_RATES = "difference_rate", "spread_rate", "personal_rate"
+# Those on an edge that the mean lacks. A personal edge is as likely there as anywhere.
+ABSENT_RATES = "absent_difference_rate", "absent_spread_rate", "personal_rate"
 DEPARTURE_SLAB_MEAN, DEPARTURE_SLAB_SD = "departure_slab_mean", "departure_slab_sd"
 DEPARTURE, DEPARTING_EDGE, SUBJECT, CONTRAST = "departure", "departing_edge", "subject", "contrast"
 NOISE = "noise_variance"
@@ -54,10 +57,6 @@ def scale(level: str) -> str:
 
 def density(level: str) -> str:
     return f"{level}_density"
-
-
-def rate(departure: str) -> str:
-    return f"{departure}_rate"
 
 
 def slope(graph: str) -> str:

@@ -148,7 +148,7 @@ class FittedModel:
         mean = add_responses(design, evidence.bases, problem.panel, x, present)
         if self.fit.subjects and isinstance(evidence, SubjectEvidence):
             allowed, phi = self._patterns(Priors())[0].listed, self.prior.hyperparameters()
-            mean += add_departures(evidence, problem.panel, allowed, phi, indicators)
+            mean += add_departures(evidence, problem.panel, allowed, present, phi, indicators)
             design = self.fit.subjects.weighted(design, evidence.noise)
         values = np.nan_to_num(observed_values(problem.panel, problem.burn_in))
         mean, sd = (

@@ -19,11 +19,16 @@ from kron_bayes.series import Panel
 
 
 def add_departures(
-    evidence: SubjectEvidence, panel: Panel, allowed: Bools, phi: Hyperparameters, indicators: bool
+    evidence: SubjectEvidence,
+    panel: Panel,
+    allowed: Bools,
+    present: Any,
+    phi: Hyperparameters,
+    indicators: bool,
 ) -> Any:
     """Add `G_difference` and `G_departure` to the current model, for the E `allowed` edges.
 
-    Returns what they add to the (N, T) one-step mean.
+    `present` has the mean's (T, S) indicators. Returns what they add to the (N, T) one-step mean.
     """
     design, sites, (targets, sources) = evidence.design, evidence.sites, np.nonzero(allowed)
     assert design.subjects is not None
@@ -37,12 +42,13 @@ def add_departures(
     }
     pm.modelcontext(None).add_coords(labels | departure_coords(bool(panel.inputs)))
     least = Floors.of(floors(design, evidence.noise)[allowed], sites.group)
-    parts = add_variances(phi, kinds_of(allowed), edge_units(design)[allowed], least, indicators)
+    in_mean, unit = present[targets, sources], edge_units(design)[allowed]
+    parts = add_variances(phi, in_mean, kinds_of(allowed), unit, least, indicators)
     columns = design.columns[targets, sources]
     root = design.per_column(kernel_roots(evidence.bases))[columns]
 
-    def add(name: str, dim: str, present: Any, x: Any) -> Any:
-        return add_gaussian_responses(name, (dim, names.DEPARTING_EDGE, "lag"), root, x, present)
+    def add(name: str, dim: str, departs: Any, x: Any) -> Any:
+        return add_gaussian_responses(name, (dim, names.DEPARTING_EDGE, "lag"), root, x, departs)
 
     responses = add("G_departure", names.SUBJECT, *parts[1])
     if contrasts:

@@ -41,6 +41,20 @@ def test_a_lone_edge_of_one_group_is_a_difference_and_no_spread(simulate):
     assert fit.varies.max() < 0.5
 
 
+def test_a_few_subjects_who_vary_have_common_edges_and_no_sure_difference(simulate):
+    rng, found = np.random.default_rng(0), []
+    for seed in range(6):
+        steps = np.tile(0.3 * np.eye(4), (6, 1, 1))
+        steps[:, [1, 2, 3], [0, 1, 2]] = rng.normal(0.35, 0.15, (6, 3))
+        y = simulate(steps, 120, seed)
+        fit = kb.Network(y, lags=1, subjects=True, groups=np.arange(6) // 3)._fit()
+        assert fit.diagnostics().converged
+        assert not pairs(fit.contrast(0, 1))
+        found += pairs(fit.edges()) - OWN
+    assert set(found) == {"ab", "bc", "cd"}
+    assert len(found) >= 12  # of 18, each of which a t-test over six subjects puts near t = 5
+
+
 def test_each_subject_has_their_own_edges(study):
     steps, _, _, fit = study
     for subject, edges in fit.subject_edges().groupby("subject"):

@@ -50,7 +50,7 @@ def coding_of(group: Ints) -> Floats:
 class Own(NamedTuple):
     """The posterior of each subject, in the kernels' bases. All begin with (K, T)."""
 
-    information: Floats  # (K, T, S, r): with `score`, the cavities of the δₖ
+    information: Floats  # (K, T, S, r): with `score`, the δₖ's cavities, at their group's mean
     score: Floats
     departure: Floats  # (K, T, S, r): the mean of δₖ
     departure_covariance: Floats  # (K, T, S, r, r)
@@ -100,7 +100,7 @@ class Cohort:
         score = (moments[..., -1] - (gram @ mean[..., None])[..., 0]).reshape(by_source)
         overlap, own = gram @ root, diagonal_blocks(gram, rank)
         information = own - outer_blocks(overlap, rank)
-        cavity, departure = without_sites(information, score, x), x[..., None] * score
+        cavity, departure = without_sites(own, score, x), x[..., None] * score
 
         variance = x[..., None, None]
         inherited = outer_blocks(root - x.repeat(rank, axis=1)[..., None] * overlap, rank)

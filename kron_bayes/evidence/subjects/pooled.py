@@ -22,7 +22,7 @@ from kron_bayes.evidence.tables import EdgeEvidence
 class Groups(NamedTuple):
     """The posterior of what the subjects of a group share, in the kernels' bases."""
 
-    cavities: EdgeEvidence  # (C, T, S, r): of the differences
+    cavities: EdgeEvidence  # (1 + C, T, S, r): of μ and of the differences
     means: Floats  # (T, G, d): of μ with each group's difference
     roots: list[Floats]  # (G, d, a) a target: of their joint covariance
 
@@ -66,7 +66,7 @@ class Pooled:
             diagonal_blocks(found.moments[:, :-1, :-1], rank), score, variances
         )
         layers = len(x), shares.shape[1], x.shape[1], rank
-        cavities = (a.reshape(layers).swapaxes(0, 1)[1:] for a in vars(evidence).values())
+        cavities = (a.reshape(layers).swapaxes(0, 1) for a in vars(evidence).values())
         means = shares @ (variances[..., None] * score).reshape(*layers[:2], -1)
         roots = found.root.reshape(*layers[:2], self._size, -1)
         return Groups(EdgeEvidence(*cavities), means, [np.tensordot(shares, r, 1) for r in roots])

@@ -16,7 +16,6 @@ from kron_bayes.design.patterns import (
     on_grid,
 )
 from kron_bayes.design.structure import Structure
-from kron_bayes.evidence.tables import EdgeEvidence
 from kron_bayes.inference.fitting.beliefs import Beliefs
 from kron_bayes.inference.fitting.departures import DepartureBeliefs
 from kron_bayes.inference.fitting.faint import MOST_PAIRS, faint_share
@@ -111,14 +110,21 @@ class Candidate:
             self.beliefs.turn_to(shortlisted(self.pattern, state))
         listed = self.listed = np.hstack([self.beliefs.pattern.listed, self._driven])
         evidence = cavities(state, listed)
-        present, variance, log_evidence, log_prior = self._believe(evidence)
+        if self.departures:
+            departing = self.departures.tables(state, self.floor)
+            tables = departing.of_mean[listed]
+        else:
+            tables = Tables.of(evidence, self.unit[listed], self.floor[listed]).log_bayes_factors
+        present, variance, log_evidence, log_prior = self._believe(tables)
 
         # The regression has counted each site, in whose place its edge's own prior belongs.
         sites = evidence.log_bayes_factors(state.x[listed][:, None]).sum()
         self.log_evidence = noise.log_evidence(state) - sites + log_evidence
         following, residual = noise.stepped(state), 0.0
         if self.departures:
-            moved = self.departures.update(state)
+            moved = self.departures.update(
+                departing, *map(self.beliefs.placed, (present, variance))
+            )
             following = replace(state, evidence=moved.evidence, noise=moved.evidence.noise)
             self.log_evidence += moved.log_evidence
             log_prior, residual = log_prior + moved.log_prior, moved.residual
@@ -134,8 +140,8 @@ class Candidate:
         )
         self._shared.tick()
 
-    def _believe(self, evidence: EdgeEvidence) -> tuple[Floats, Floats, float, float]:
-        """Update the beliefs and the hyperparameters from the cavities of the E listed edges.
+    def _believe(self, tables: Floats) -> tuple[Floats, Floats, float, float]:
+        """Update the beliefs and the hyperparameters from the (E, G) tables of the listed edges.
 
         Returns the edges' (E,) probabilities and their variances if present; the log evidence over
         that of no edge; and the log prior of the candidate and of its hyperparameters.
@@ -144,7 +150,6 @@ class Candidate:
         factor = np.nonzero(listed)[1] - self.pattern.listed.shape[1]
         direct = factor < 0
         unit, floor = self.unit[listed], self.floor[listed]
-        tables = Tables.of(evidence, unit, floor).log_bayes_factors
 
         of_edges = Tables(tables[direct])
         for _ in range(1 if self.objective > -np.inf else FIRST_CLIMBS):
