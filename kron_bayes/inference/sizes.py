@@ -51,7 +51,7 @@ def full_graph_bytes(targets: int, sources: int, rank: int) -> float:
 
 def subject_bytes(subjects: int, groups: int, targets: int, sources: int) -> float:
     """Each subject's tables and posteriors, and the pooled moments, at a usual rank."""
-    return 8.0 * targets * sources * (400 * subjects + 300 * sources * (1 + groups) ** 2)
+    return 8.0 * targets * sources * (500 * subjects + 300 * sources * (1 + groups) ** 2)
 
 
 def explicit_bytes(design: Design) -> float:

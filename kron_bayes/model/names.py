@@ -44,6 +44,7 @@ RESPONSES = {
 # Variables and dims whose names a user's model cannot have.
 TAKEN = {INDICATOR, SLAB, SCALE, LEVEL, SLAB_GROUP, EDGE, EDGE_KIND, EDGE_INDICATOR, EDGE_SCALE}
 TAKEN |= {EDGE_EXCESS, EDGE_DEVIATION, "target", "source", "lag", "G"}
+TAKEN |= {*DEPARTURE_RATES, *ABSENT_RATES, DEPARTURE_SLAB_MEAN, DEPARTURE_SLAB_SD}
 KERNELS = {SERIES: "kernel", INPUTS: "input_kernel", OWN: "own_kernel", FACTORS: "factor_kernel"}
 
 

@@ -55,6 +55,14 @@ def test_a_few_subjects_who_vary_have_common_edges_and_no_sure_difference(simula
     assert len(found) >= 12  # of 18, each of which a t-test over six subjects puts near t = 5
 
 
+def test_a_group_that_never_recorded_a_series_leaves_its_common_edge(simulate):
+    for seed in range(3):
+        y = simulate([[[0.3, 0], [0.4, 0.3]]] * 6, 80, seed)
+        y[0]["b"] = y[1]["b"] = np.nan
+        fit = kb.Network(y, lags=1, subjects=True, groups=np.arange(6) // 2)._fit()
+        assert pairs(fit.edges()) - OWN == {"ab"}
+
+
 def test_each_subject_has_their_own_edges(study):
     steps, _, _, fit = study
     for subject, edges in fit.subject_edges().groupby("subject"):

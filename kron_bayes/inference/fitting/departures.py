@@ -115,10 +115,10 @@ class DepartureBeliefs:
 def first_evidence(
     allowed: Bools, group: Ints, noise: Floats, client: object, design: Design
 ) -> SubjectEvidence:
-    """Groups may differ on every edge and subjects on none, so that what is shared comes first."""
+    """Without any departure, so that what all share comes first."""
     contrasts, count = coding_of(group).shape[1], len(group)
-    x = np.tile(allowed * edge_units(design) * 0.25 / allowed.shape[1], (contrasts, 1, 1))
-    sites = Departures(group, x, np.zeros((count, *allowed.shape)), np.tile(noise, (count, 1)))
+    of_groups, of_subjects = (np.zeros((n, *allowed.shape)) for n in (contrasts, count))
+    sites = Departures(group, of_groups, of_subjects, np.tile(noise, (count, 1)))
     return SubjectEvidence(design, sites, noise, client=client)
 
 

@@ -1,4 +1,4 @@
-"""The states of an edge's departures, summed out exactly from their tables.
+"""The states of an edge's departures, summed out from their tables.
 
 The mean, the groups' differences and the subjects' personal edges are independent given the edge's
 spread. So the sums run over the spread's variances, the first of which is zero.
