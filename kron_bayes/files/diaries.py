@@ -18,7 +18,7 @@ _DAY = re.compile(rf"(?:day|date|week|month|period|wave|phase|burst|session){_NU
 _PROMPT = re.compile(rf"(?:beep|prompt|ping|occasion|notification){_NUMBERED}")
 _COUNTER = re.compile(rf"(?:step|t|time|signal|obs){_NUMBERED}")
 _WIDEST = 100  # columns that are looked at
-_REPEATS = 0.02  # the share of the rows that may repeat a time by mistake
+REPEATS = 0.02  # the share of the rows that may repeat a time by mistake
 IF_ONE_RECORDING = " If they are one, choose the series with `columns`."
 
 
@@ -36,7 +36,7 @@ def diary_options(table: pd.DataFrame, dated: bool) -> dict:
         known = is_person(name)
         if len(time) > 1 and (known or (_in_runs(who) and table.duplicated(time).any())):
             return {"subject": name, "time": time}
-        if time and known and not dated:
+        if time and known and not dated and (_in_runs(who) or table.duplicated(time).any()):
             return {"subject": name, "time": time[0]}
         if known and _in_runs(who) and not (dated and table[name].dtype == TEXT):
             return {"subject": name}
@@ -47,7 +47,9 @@ def diary_time(table: pd.DataFrame, who: Ints) -> list[str]:
     """The columns of the days and the counter that tell apart the rows of each of `who`."""
     names = table.columns[:_WIDEST].tolist()
     for counter in _named(_PROMPT, names) + _named(_COUNTER, names):
-        if pd.to_numeric(table[counter].head(20), errors="coerce").isna().all():
+        counts = pd.to_numeric(table[counter].astype(TEXT), errors="coerce").dropna()
+        # Prompts are counted in whole numbers from 0 or 1, unlike a "ping" that is measured.
+        if counts.empty or (is_prompt(counter) and ((counts % 1).any() or counts.min() > 1)):
             continue
         days: list[str] = []
         parts = who
@@ -63,7 +65,7 @@ def diary_time(table: pd.DataFrame, who: Ints) -> list[str]:
             splits = 1.5 * (parts.max() + 1) <= finer.max() + 1 <= len(finer) / 2
             if splits and (named or _in_runs(finer)):
                 days, parts = [*days, name], finer
-        if pd.Index(_crossed(parts, table[counter])).duplicated().mean() <= _REPEATS:
+        if pd.Index(_crossed(parts, table[counter])).duplicated().mean() <= REPEATS:
             return [*days, counter]
     return []
 
@@ -76,6 +78,11 @@ def is_diary_time(name: str) -> bool:
 def is_prompt(name: str) -> bool:
     """Whether a column's name is that of a prompt counter, and of nothing else."""
     return bool(_PROMPT.fullmatch(plain(name)))
+
+
+def is_counter(name: str) -> bool:
+    """Whether a column's name is that of a prompt counter or of a step."""
+    return is_prompt(name) or bool(_COUNTER.fullmatch(plain(name)))
 
 
 def is_person(name: str) -> bool:

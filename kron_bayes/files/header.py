@@ -27,6 +27,9 @@ def name_columns(grid: Grid, reading: Reading) -> pd.DataFrame:
     width = grid.positions.shape[1]
     if reading.header is None:
         rows = grid[: min(_SAMPLE_ROWS, max(12, _SAMPLE_CELLS // width))].rows()
+        if reading.only_labels and not any(is_value(cell) for row in rows for cell in row):
+            at = rows.index(max(rows, key=_filled))  # under any title
+            return _tidy(grid[at + 1 :], rows[at], reading)
         heads, start = find_header(rows, reading)
         body = grid[start:]
     elif absent := set(reading.header) - {0, *grid.numbers.tolist()}:

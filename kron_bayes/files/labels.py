@@ -8,7 +8,7 @@ import pandas as pd
 from kron_bayes.arrays import Bools, Ints
 from kron_bayes.errors import DataError
 from kron_bayes.files.names import JOIN, natural_order, plain
-from kron_bayes.files.numbers import absent_cells
+from kron_bayes.files.numbers import absent_keys
 from kron_bayes.files.reading import TEXT, Reading
 
 
@@ -78,7 +78,7 @@ def as_labels(column: pd.Series, reading: Reading) -> list[str]:
     """Each cell as a subject's or a group's name; "" where it has no value."""
     texts = _whole(column.astype(TEXT).fillna("")).str.replace(r"\s+", " ", regex=True)
     # A treatment may well be called "none".
-    absent = absent_cells(column, reading) & (texts.str.lower() != "none").to_numpy(bool)
+    absent = absent_keys(column, reading) & (texts.str.lower() != "none").to_numpy(bool)
     return texts.mask(absent, "").tolist()
 
 

@@ -177,10 +177,15 @@ def _by_prompt(
         keys = keys | {"trial": keys.get("trial", []) + periods}
     prompts = Prompts.read(table[clock[-days - 1 :]], reading)
     labels, _ = label_rows(table, keys, prompts.slots, module, reading)
+    if prompts.days.dtype == object and (reading.start or reading.end):
+        raise DataError(
+            f"`start` and `end` need dates or numbers, and the days are named like "
+            f"{prompts.days[0]!r}. Choose days with `where`."
+        )
     keep, _ = in_window(prompts.days, reading)
     if reading.by_subject and not reading.across_nights:
         return prompts.by_day(labels), pd.Index(prompts.counts[keep]), keep
-    return labels, prompts.across_nights(labels)[keep], keep
+    return labels, prompts.across_nights(labels, reading)[keep], keep
 
 
 def _stamps(times: pd.DataFrame, spare: pd.DataFrame, reading: Reading) -> pd.Index:

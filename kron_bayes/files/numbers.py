@@ -79,6 +79,18 @@ def absent_cells(column: pd.Series, reading: Reading) -> Bools:
     return (cells.isin(words) | cells.str.fullmatch(f"(?:{_ABSENT})")).to_numpy(bool)
 
 
+def absent_keys(column: pd.Series, reading: Reading) -> Bools:
+    """As `absent_cells`, for days, prompts or groups.
+
+    A code is meant for the series. Here it counts only if it lies apart from the other numbers.
+    """
+    numbers = pd.to_numeric(column.astype(TEXT), errors="coerce").astype(float)
+    codes = pd.to_numeric(pd.Series(reading.missing, dtype=object), errors="coerce").dropna()
+    coded = numbers.isin(codes)
+    among = numbers.between(numbers[~coded].min() - 1, numbers[~coded].max() + 1)
+    return np.where(coded, ~among, absent_cells(column, reading))
+
+
 def parse_columns(cells: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The columns that hold numbers, as floats, with NaN for what is missing."""
     if all(dtype == np.float64 for dtype in cells.dtypes.unique()):

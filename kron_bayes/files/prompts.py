@@ -7,10 +7,10 @@ import pandas as pd
 
 from kron_bayes.arrays import Ints
 from kron_bayes.errors import DataError
-from kron_bayes.files.diaries import is_prompt
+from kron_bayes.files.diaries import REPEATS, is_counter, is_diary_time, is_prompt
 from kron_bayes.files.labels import Labels
 from kron_bayes.files.names import plain
-from kron_bayes.files.numbers import absent_cells, is_number, parse_columns
+from kron_bayes.files.numbers import absent_keys, is_number, parse_columns
 from kron_bayes.files.reading import TEXT, Reading, first_cell
 from kron_bayes.files.times.columns import UNITS, stamp_rows
 from kron_bayes.files.times.dates import looks_like_date
@@ -54,7 +54,7 @@ class Prompts:
         names = [name.removesuffix(".0") for name in names.astype(str)]
         return labels.split(order, np.array(names, dtype=object)[day])
 
-    def across_nights(self, labels: Labels) -> pd.Index:
+    def across_nights(self, labels: Labels, reading: Reading) -> pd.Index:
         """Steps in which the first prompt of a day follows the last of the day before."""
         if self._runs_on(labels):
             return pd.Index(self.counts)
@@ -62,6 +62,7 @@ class Prompts:
             elapsed = (self.days - self.days.min()).days
         elif self.days.dtype.kind in "if" and not (self.days % 1).to_numpy().any():
             elapsed = self.days - self.days.min()
+            self._note_days_of_month(labels, reading)
         else:
             raise DataError(
                 f"Days such as {str(self.days[0])!r} do not tell which one follows which. Give "
@@ -69,10 +70,20 @@ class Prompts:
             )
         return pd.Index(elapsed.to_numpy(int) * (np.ptp(self.counts) + 1) + self.counts)
 
+    def _note_days_of_month(self, labels: Labels, reading: Reading) -> None:
+        """Such as 29, 30, 31, 1, 2, which would be put in the wrong order."""
+        days = pd.Series(self.days).groupby(labels.trial)
+        spans = (days.min() == 1) & days.max().between(28, 31)
+        if self.days.max() <= 31 and (spans & (2 * days.nunique() < days.max())).any():
+            reading.notes.append(
+                "The days look like those of two months, but were put in the order of their "
+                "numbers. If they are, give their dates in `time`."
+            )
+
     def _runs_on(self, labels: Labels) -> bool:
         """Whether the counter goes on from day to day, and does not start again."""
         rows = pd.DataFrame({"trial": labels.trial, "count": self.counts, "day": self.days})
-        return not rows.drop_duplicates().duplicated(["trial", "count"]).any()
+        return rows.drop_duplicates().duplicated(["trial", "count"]).mean() <= REPEATS
 
 
 def day_columns(times: pd.DataFrame, reading: Reading) -> int:
@@ -86,8 +97,8 @@ def day_columns(times: pd.DataFrame, reading: Reading) -> int:
     units = [UNITS.get(name, "hour" * (name in _CLOCK_NAMES)) for name in map(plain, times)]
     if units[-1] not in ("", "day"):
         return 0
-    head = times[~absent_cells(times.iloc[:, -1], reading)].head(20)
-    head = head[~absent_cells(head.iloc[:, 0], reading)]
+    head = times[~absent_keys(times.iloc[:, -1], reading)].head(20)
+    head = head[~absent_keys(head.iloc[:, 0], reading)]
     if head.empty or not all(is_number(str(cell)) for cell in head.iloc[:, -1]):
         return 0
     first = _numbers(head.iloc[:, 0], reading)
@@ -96,13 +107,16 @@ def day_columns(times: pd.DataFrame, reading: Reading) -> int:
         return 3 * (prompted and len(units) == 4)
     if (first >= 3000).all() or looks_like_date(str(head.iloc[0, 0])):
         return int(prompted and len(units) == 2)
-    return int(set(units) <= {"", "day"})
+    # Columns such as "YY" and "MM" are a calendar's, of which the year is refused.
+    named = is_counter(times.columns[-1]) or (is_diary_time(times.columns[0]) and len(units) == 2)
+    years = not is_counter(times.columns[-1]) and (_numbers(head.iloc[:, -1], reading) > 1000).all()
+    return int(set(units) <= {"", "day"} and bool(prompted or reading.trial or named) and not years)
 
 
 def answered(table: pd.DataFrame, clock: list[str], reading: Reading) -> pd.DataFrame:
     """Without the rows that have no time, as a diary's unanswered prompts often have none."""
     for name in clock:
-        absent = absent_cells(table[name], reading)
+        absent = absent_keys(table[name], reading)
         if absent.all():
             raise DataError(f"The column {name!r} is empty. Check `time`.")
         if absent.any():
@@ -129,5 +143,5 @@ def with_unanswered(trials: list[pd.DataFrame]) -> list[pd.DataFrame]:
 
 def _numbers(column: pd.Series, reading: Reading) -> np.ndarray:
     """All NaN for a column of text."""
-    parsed = parse_columns(column.to_frame(), replace(reading, notes=[]))
+    parsed = parse_columns(column.to_frame(), replace(reading, missing=(), notes=[]))
     return np.full(len(column), np.nan) if parsed.empty else parsed.to_numpy()[:, 0]

@@ -44,6 +44,7 @@ class Reading:
     epoch: str = "1899-12-30"  # Day 0 of a workbook's dates.
     counted: tuple[str, ...] = ()  # Columns of times that stay counts, as our calendar lacks them.
     nested: bool = False  # Whether `table` has been spent on choosing a file in an archive.
+    only_labels: bool = False  # Whether the table needs no numbers, as one of groups does not.
     alone: bool = True  # Whether this is the only file.
 
     @property

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from kron_bayes.errors import DataError
+from kron_bayes.files.diaries import is_person
 from kron_bayes.files.formats.opening import open_tables
 from kron_bayes.files.labels import as_labels
 from kron_bayes.files.names import matching, plain, select_one
@@ -57,17 +58,11 @@ def group_source(group: str | os.PathLike[str] | None) -> tuple[str | None, Path
 def groups_in_file(
     path: Path, column: str | None, subjects: list[str], reading: Reading
 ) -> dict[str, str]:
-    """The subjects are in the column that `subject` names, or else in the first."""
-    own = Reading(missing=reading.missing, table=1, columns=(), group="*")  # All are labels.
+    """The subjects are in the column that `subject` names, or else in one that lists them."""
+    own = Reading(missing=reading.missing, table=1, columns=(), group="*", only_labels=True)
     try:
         (table,) = open_tables(path, own)[0].values()
-        names = table.columns.tolist()
-        key = (matching(reading.subject or "", names) or names)[0]
-        known = {_spelling(name): name for name in subjects}
-        who = [
-            name if name in subjects else known.get(_spelling(name))
-            for name in as_labels(table[key], own)
-        ]
+        key, who = _subject_column(table, reading.subject, subjects, own)
         table = table.drop(columns=key).set_axis(who)[[name is not None for name in who]]
         if table.empty:
             raise DataError(
@@ -103,9 +98,30 @@ def one_group_each(pairs: Pairs, subjects: list[str]) -> dict[str, str]:
     return {name: found[name] for name in subjects}
 
 
+def _subject_column(
+    table: pd.DataFrame, name: str | None, subjects: list[str], reading: Reading
+) -> tuple[str, list[str | None]]:
+    """And each row's subject. Row numbers, which have no heading, can pass for numbered ones."""
+    exact, spelled = set(subjects), {_spelling(each): each for each in subjects}
+    listed = {
+        key: [
+            each if each in exact else spelled.get(_spelling(each))
+            for each in as_labels(table[key], reading)
+        ]
+        for key in matching(name or "", table.columns.tolist()) or table.columns.tolist()
+    }
+    counts = {key: len(exact.intersection(who)) for key, who in listed.items()}
+    rivals = [key for key in listed if counts[key] == max(counts.values())]
+    key = next(filter(is_person, rivals), None) or min(rivals, key="column1".__eq__)
+    if len(rivals) > 1 and not is_person(key):
+        reading.notes.append(f"The subjects were taken from {key!r}.")
+    return key, listed[key]
+
+
 def _only(table: pd.DataFrame, path: Path, reading: Reading) -> str:
     """The one column that can be the groups: a score has nearly as many values as subjects."""
     names = table.columns.tolist()
+    names = names[1:] if names[0] == "column1" and len(names) > 1 else names  # row names
     few = [name for name in names if 2 <= table[name].nunique() <= len(table) ** 0.5 + 1]
     found = names if len(names) == 1 else matching("group", names) or few
     if len(found) != 1:

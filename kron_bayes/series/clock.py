@@ -102,6 +102,8 @@ class Clock:
         stamps = self.stamps(index)
         if self.kind == "month":
             return stamps.astype("M8[M]").astype(np.int64)
+        if self.rule and "WOM" in self.rule:  # One date a month, which any other day stands for.
+            return (stamps.astype("M8[M]") - np.datetime64(f"{RULE_YEARS[0]}-01")).astype(np.int64)
         if self.kind == "rule":
             return _positions(self.days(index), _rule_dates(self.rule))
         if self.kind == "business":
@@ -138,6 +140,12 @@ class Clock:
             offset = np.sort(rest)[len(rest) // 2]
             offset = int(offset) if self.kind in ("business", "rule") else offset
             astray = rest != offset
+        if astray.any() and not (is_open := self.is_open(index)).all():
+            raise DataError(
+                f"{index[np.argmin(is_open)]} lies outside the calendar of the other rows, which "
+                "have no such day or time. Drop that row; or, to count every step, fit a table "
+                "that has empty rows for them, as `asfreq` gives it."
+            )
         if astray.any():
             raise DataError(
                 f"The rows are not evenly spaced: the step is {self.describe()}, but "

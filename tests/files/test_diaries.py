@@ -90,6 +90,78 @@ def test_groups_from_a_file_of_their_own(read, tmp_path):
         read(DIARY, **KEYS, group=file)
 
 
+@pytest.mark.parametrize(
+    ("people", "names"),
+    [
+        ('"","id","arm"\n"1",2,"cbt"\n"2",1,"control"\n', "12"),
+        ("Our study\nwho,arm\nB,cbt\nA,control\n", "AB"),
+        ("arm,who\ncbt,B\ncontrol,A\n", "AB"),
+    ],
+)
+def test_a_file_of_groups_may_have_row_numbers_or_no_number_at_all(read, tmp_path, people, names):
+    (tmp_path / "people.csv").write_text(people)
+    rows = "".join(f"{who},1,{beep},{beep}\n" for who in names for beep in (1, 2))
+    y = read("person,day,beep,calm\n" + rows, **KEYS, group=tmp_path / "people.csv")
+    assert y.groups == dict(zip(names, ["control", "cbt"], strict=True))
+
+
+@pytest.mark.parametrize("remark", ["", "Our study\n"], ids=["typed", "text"])
+def test_a_missing_code_counts_in_a_key_only_if_it_lies_apart(read, remark):
+    text = "person,arm,day,beep,calm\n1,0,8,8,1\n1,0,9,8,9\n1,0,9,9,2\n1,0,9,-99,3\n2,1,9,9,4\n"
+    with pytest.warns(kb.KronBayesWarning, match="1 row.s. with no 'beep'"):
+        y = read(remark + text, **KEYS, group="arm", missing=[0, 9, -99])
+    assert steps(y["1"]) == [{8: 1}, {9: 2}]
+    assert y.groups == {"1": "0", "2": "1"}
+
+
+def test_one_mistyped_count_does_not_start_every_counter_again(read):
+    rows = [f"1,{1 + at // 5},{at + 1},{at}\n" for at in range(60)]
+    rows[10] = "1,3,10,10\n"
+    with pytest.raises(kb.DataError, match="repeat an earlier time"):
+        read("person,day,beep,calm\n" + "".join(rows), **KEYS, across_nights=True)
+
+
+def test_days_of_two_months_are_not_joined_without_a_word(read):
+    rows = "".join(f"1,{day},{beep},{day}\n" for day in (30, 31, 1, 2) for beep in (1, 2))
+    with pytest.warns(kb.KronBayesWarning, match="two months"):
+        read("person,day,beep,calm\n" + rows, **KEYS, across_nights=True)
+
+
+def test_named_days_take_no_window(read):
+    with pytest.raises(kb.DataError, match="named like 'day1'"):
+        read("person,day,beep,calm\n1,day1,1,4\n1,day1,2,5\n", **KEYS, start=2)
+
+
+@pytest.mark.parametrize("names", [["YY", "MM"], ["month", "yr4"]])
+def test_a_calendar_is_not_taken_for_days_and_prompts(read, names):
+    table = pd.DataFrame({"YY": [99, 99, 0], "MM": [11, 12, 1], "yr4": [1999, 1999, 2000]})
+    with pytest.raises(kb.DataError, match="not a valid year"):
+        read(table.assign(month=table["MM"], a=[3, 1, 2]).to_csv(index=False), time=names)
+
+
+@pytest.mark.parametrize(
+    ("time", "times", "name", "least"),
+    [
+        ("timestamp", pd.date_range("2024", periods=60, freq="8h"), "ping", 20),
+        ("t", range(60), "pp", 0),
+        ("time", range(60), "person", 0),
+        ("year", range(1950, 2010), "doy", 100),
+    ],
+)
+def test_a_measurement_that_is_named_like_a_key_stays_a_series(read, time, times, name, least):
+    values = least + np.arange(60) * 7 % 9
+    y = read(pd.DataFrame({time: times, name: values, "b": values / 7}).to_csv(index=False))
+    assert_array_equal(y[name], values)
+
+
+def test_a_matrix_outside_the_cells_is_read_by_default(tmp_path):
+    cells, data = np.empty(2, dtype=object), np.arange(8.0).reshape(4, 2) ** 2
+    cells[:] = [np.eye(9), np.eye(9)]
+    savemat(tmp_path / "work.mat", {"data": data, "results": cells})
+    with pytest.warns(kb.KronBayesWarning, match="only number 1 was read"):
+        assert_array_equal(kb.read_table(tmp_path / "work.mat"), data)
+
+
 def test_the_keys_of_a_diary_are_not_taken_for_series(read):
     keys = pd.MultiIndex.from_product([[7, 8], [1, 2], [1, 2, 3]], names=["code", "dayno", "beep"])
     text = pd.DataFrame({"calm": np.arange(12) % 5}, keys).to_csv()

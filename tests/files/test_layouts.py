@@ -150,3 +150,34 @@ def test_numpy_archives(tmp_path):
     np.testing.assert_array_equal(table.iloc[:, :4], WIDE)
     np.savez(path, y=CUBE, u=np.empty((6, 0)))
     assert kb.read_table(path).shape == (6, 4)
+
+
+def test_a_months_name_and_a_number_are_days_if_the_number_runs_through_the_month(read):
+    days, months = pd.date_range("2023", periods=70), pd.period_range("2001", periods=70, freq="M")
+    table = pd.DataFrame({"date": days.strftime("%b %d"), "a": np.arange(70) % 9})
+    with pytest.warns(kb.KronBayesWarning, match="no year"):
+        y = read(table.to_csv(index=False))
+    assert y["a"].to_dict() == table["a"].to_dict()
+    assert read(table.assign(date=months.strftime("%b %y")).to_csv(index=False)).index.equals(
+        months
+    )
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["1-4", "5-9", "10-14", "15-19"],
+        ["4-1", "1-3", "2-2", "4-2"],
+        ["01/13", "02/13", "03/13", "04/13"],
+    ],
+)
+def test_labels_that_look_like_days_without_a_year_are_left_out(read, labels):
+    with pytest.warns(kb.KronBayesWarning, match="Columns of text were left out: 'label'"):
+        y = read(pd.DataFrame({"label": labels, "a": [3, 1, 4, 1]}).to_csv(index=False))
+    assert y["a"].to_dict() == {0: 3, 1: 1, 2: 4, 3: 1}
+
+
+def test_an_indented_header_may_lack_its_last_name(read):
+    with pytest.warns(kb.KronBayesWarning, match="left out"):
+        y = read(" year a b\n 1990 -2.1 0.3 P\n 1991 0.5 0.4 P\n 1992 0.7 0.1 F\n")
+    assert y["a"].tolist() == [-2.1, 0.5, 0.7]

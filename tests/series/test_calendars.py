@@ -128,3 +128,18 @@ def test_a_saved_fit_keeps_its_calendar(noise, tmp_path, index):
     later = fit.forecast(5, y=y[ROWS:-5])
     assert later.indexes["time"].tolist() == index[-5:].tolist()
     assert_allclose(fit.predict(y[ROWS:]), fit.predict(y)[ROWS:])
+
+
+def test_a_weekday_of_the_month_takes_inputs_by_their_month():
+    rng, fridays = np.random.default_rng(0), dates("WOM-3FRI")
+    y, u = (pd.DataFrame(rng.normal(size=(len(fridays), 2)), fridays) for _ in range(2))
+    u = u.add_prefix("u")
+    for months in (fridays.to_period("M"), fridays.to_period("M").to_timestamp()):
+        assert_array_equal(prepare(y, u.set_axis(months)).trials[0].values[:, 2:], u)
+
+
+def test_a_new_row_outside_the_calendar_is_named():
+    days = dates(offsets.CDay(weekmask="Mon Tue Wed Thu Fri Sat"))
+    y = pd.DataFrame(np.random.default_rng(0).normal(size=(len(days), 2)), days)
+    with pytest.raises(kb.DataError, match="2024-01-07 00:00:00 lies outside the calendar"):
+        prepare(y).read(y.asfreq("D"), None)

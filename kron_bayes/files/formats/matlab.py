@@ -38,13 +38,20 @@ def read_matlab(content: bytes, reading: Reading) -> dict[str, pd.DataFrame]:
             "read: save them as CSV, with writetable."
         )
     groups = list(tables.values())
-    sizes = [("y" in group, sum(value.size for value in group.values())) for group in groups]
+    sizes = [_precedence(group, reading) for group in groups]
     titles = [", ".join(group) for group in groups]
     forms = [tuple(value.shape[1:] for value in group.values()) for group in groups]
     chosen = choose_tables(titles, forms, reading, sizes.index(max(sizes)))
     if len(chosen) == 1 and (parts := pages(groups[chosen[0]], reading)):
         return {title: _table(part, times, texts, True) for title, part in parts.items()}
     return {titles[at]: _table(groups[at], times, texts, len(chosen) > 1) for at in chosen}
+
+
+def _precedence(group: Variables, reading: Reading) -> tuple[bool, bool, int]:
+    """The default is `y`; then a table outside any cell, unless subjects are sought; by size."""
+    name, first = next(iter(group.items()))
+    size = sum(value.size for value in group.values())
+    return "y" in group, size > len(first) and not (_element(name) or reading.combine), size
 
 
 def _table(chosen: Variables, times: Variables, texts: Variables, several: bool) -> pd.DataFrame:

@@ -31,11 +31,13 @@ def short_header(rows: list[Row], lines: list[str], separator: str) -> int | Non
         return None
     quoted = all(line.startswith('"') for line in (lines[at], lines[first]))
     numbered = all(map(str.isdecimal, names))
-    if (quoted and numbered) or (separator == " " and lines[at].startswith((" ", '"'))):
+    indented = separator == " " and lines[at].startswith((" ", '"'))
+    timed = plain(rows[at][0]) in TIME_NAMES
+    if (quoted and numbered) or (indented and (not timed or all(map(is_number, body[0][1:])))):
         return at
     if is_number(rows[at][0]):
         return None
     counts = numbered and names[0] == "1" and all(int(a) < int(b) for a, b in pairwise(names))
-    if plain(rows[at][0]) in TIME_NAMES:
+    if timed:
         return at if counts and looks_like_date(body[0][1]) else None
     return at if quoted or (counts and len(names) > 2) else None

@@ -13,7 +13,7 @@ from kron_bayes.files.reading import TEXT, Reading, first_cell, listing
 from kron_bayes.files.times import serials
 from kron_bayes.files.times.dates import CLOCK, MONTHS, add_clock, looks_like_date, parse_dates
 from kron_bayes.files.times.weeks import week_periods
-from kron_bayes.files.times.yearless import count_without_year, lacks_year
+from kron_bayes.files.times.yearless import count_without_year, lacks_year, steps_like_days
 
 _UNIT_NAMES = {
     "year": ("year", "yr", "yyyy"),
@@ -87,7 +87,8 @@ def find_time_columns(table: pd.DataFrame, reading: Reading) -> list[str]:
     # A capital T is as often a temperature, unless it leads the table.
     named = [name for name in names if bare[name] in _COUNTERS and name != "T"]
     # Only now, since labels such as the ages "5-9" look the same.
-    if yearless := [name for name in (named or names)[:1] if lacks_year(table[name])]:
+    yearless = [name for name in (named or names)[:1] if lacks_year(table[name])]
+    if yearless and (named or steps_like_days(table[yearless[0]], reading)):
         repeats = table[yearless[0]].duplicated().any()
         return yearless + [name for name in worded if repeats and _holds_clock(table[name])][:1]
     if named or not names or plain(names[0]) in TIME_NAMES:
@@ -111,7 +112,7 @@ def _year_and_part(table: pd.DataFrame, has_months: bool) -> list[str]:
     )
     # Beside months, a few numbers are the weeks of a month.
     parts = days + [name for name in weeks if not has_months or table[name].nunique() > 6]
-    return [years[-1], parts[0]] if years and parts else []
+    return [years[-1], parts[0]] if years and parts and not table[years[-1]].is_unique else []
 
 
 def note_other_times(

@@ -1,6 +1,7 @@
 """Dates without a year, as logs have them, counted in days or seconds."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,35 @@ from kron_bayes.files.times.dates import CLOCK, MONTHS, add_clock, looks_like_da
 
 _PART = rf"\d\d?|{'|'.join(MONTHS)}"
 _STAMP = re.compile(rf"(?P<a>{_PART})[-/. ] *(?P<b>{_PART})\.?(?:,? +(?P<clock>{CLOCK}))?")
+_NAMED_DAY = r"^(?P<month>[a-z]+)[- ](?P<day>\d\d)$"
 _MONTH_LENGTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LEAP_DAY = 59  # counted from 0
 
 
 def lacks_year(column: pd.Series) -> bool:
     """Whether a column begins like "19-03 08:00:05" or "Mar 19 08:00"."""
-    return column.dtype == TEXT and all(
-        _STAMP.fullmatch(cell.lower()) and not is_number(cell) and not looks_like_date(cell)
-        for cell in column.head(3)
-    )
+    head = column.head(3)
+    if column.dtype != TEXT or not all(_STAMP.fullmatch(cell.lower()) for cell in head):
+        return False
+    if not any(is_number(cell) or looks_like_date(cell) for cell in head):
+        return True
+    # "Jan 01" is a month of 2001, unless the number runs to the month's end and the name stays.
+    parts = column.drop_duplicates().str.lower().astype(object).str.extract(_NAMED_DAY)
+    stays = (parts["month"] == parts["month"].shift()).mean() > 0.5
+    return stays and parts["month"].nunique() > 1 and 28 <= pd.to_numeric(parts["day"]).max() <= 31
+
+
+def steps_like_days(column: pd.Series, reading: Reading) -> bool:
+    """Whether cells such as "5-9" are dates, and not ages or scores: in order, on a grid."""
+    if ":" in column.iloc[0]:
+        return True
+    try:
+        days = count_without_year(column, replace(reading, notes=[])).unique()
+    except DataError:
+        return False
+    steps = np.abs(np.diff(days))
+    in_order = days.is_monotonic_increasing or days.is_monotonic_decreasing
+    return in_order and len(steps) > 0 and not (steps % steps.min()).any()
 
 
 def count_without_year(column: pd.Series, reading: Reading) -> pd.Index:
