@@ -22,6 +22,7 @@ from kron_bayes.files.reading import listing
 from kron_bayes.files.subjects import Subjects, trials_in
 from kron_bayes.files.table import EmptySeries
 from kron_bayes.results.result import Result
+from kron_bayes.series.tables import read_trials
 
 
 def premises(result: Result, known: ForecastOptions, file: FileOptions) -> dict[str, Any]:
@@ -55,8 +56,9 @@ def path_table(paths: xr.Dataset | xr.DataArray) -> pd.DataFrame:
 
 def prediction_table(result: Result, prob: float | list[float], **rows: Any) -> pd.DataFrame:
     """The `path_table` of one trial's predictions, beside the `value` that each row has."""
-    found = result.predict(prob=prob, **rows)
-    return path_table(found.assign(value=(("time", "target"), rows["y"].to_numpy())))
+    found, (given,) = result.predict(prob=prob, **rows), read_trials(rows["y"], "y")
+    values = given.values[result.panel.open_rows(given)]
+    return path_table(found.assign(value=(("time", "target"), values)))
 
 
 def by_trial(

@@ -36,7 +36,8 @@ def predict(record: Record, y: Any, u: Any, prob: Any = None) -> Any:
         rows = steps + trial.start - whole.start
         paths = _paths(record, whole, rows.min(), None if prob is None else np.ravel(prob))
         if prob is None:
-            found.append(paths[rows][:, np.argsort(columns)])
+            found.append(np.full((len(table.values), len(columns)), np.nan))
+            found[-1][panel.open_rows(table)] = paths[rows][:, np.argsort(columns)]
         else:
             times = times_of(panel, table, trial, steps)
             found.append(fan(paths[:, :, rows], prob, times, panel.columns))

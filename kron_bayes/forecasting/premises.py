@@ -49,7 +49,7 @@ def _new_rows(panel: Panel, y: Table, u: Table | None, steps: int) -> tuple[Tria
         unlabelled = is_positional(index) or time_index(y.index, "y") is None
         if unlabelled and len(u.values) in (rows, rows + steps):
             values = panel.u_columns.take(u, "u")
-            trial.values[at, count:] = values[:rows]
+            trial.values[at, count:] = values[:rows][panel.open_rows(y)]
             u = replace(u, values=u.values[rows:], index=None) if len(values) > rows else None
         elif index is None:
             raise DataError(

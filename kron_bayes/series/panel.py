@@ -28,6 +28,7 @@ from kron_bayes.series.trials import (
     lay_out,
     paired,
     shared_clock,
+    without_shut_rows,
 )
 from kron_bayes.series.wording import counted, listed, plural, quoted
 
@@ -223,7 +224,7 @@ class Panel:
         return np.concatenate([part.reshape(*front, -1) for part in parts], axis=-1)
 
     def read(self, y: Any, u: Any = None) -> list[tuple[Trial, Ints, list[int]]]:
-        """New data as trials, each with the step of every given row and where each column was."""
+        """New data as trials, each with the step of every open row and where each column was."""
         if (u is None) == bool(self.input_columns):
             raise DataError(
                 f"The network has the inputs {quoted(self.input_columns)}: pass them as u."
@@ -313,12 +314,20 @@ class Panel:
             return names
         return tuple(phase + JOIN + name for phase in self.levels[0] for name in names)
 
+    def open_rows(self, y: Table) -> Bools:
+        """False for the rows at times that the fitted calendar has shut."""
+        clock, index = self.trials[0].clock, time_index(y.index, "y")
+        if index is None or not clock.reads(index):
+            return np.ones(len(y.values), dtype=bool)
+        return clock.closing(index).is_open(index)
+
     def lay_out(self, y: Table, u: Table | None) -> tuple[Trial, Ints]:
-        """A new trial, and the step of each row of y in it.
+        """A new trial, and the step of each open row of y in it.
 
         Times that cannot be compared with the fitted ones begin where those began, unless a
         baseline that was found shows where they belong.
         """
+        y, u = without_shut_rows(y, u, self.open_rows(y))
         fitted, index = self.trials[0], time_index(y.index, "y")
         columns = self.y_columns, self.u_columns
         numbered = is_positional(index) and fitted.clock.step != 1

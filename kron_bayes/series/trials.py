@@ -1,13 +1,14 @@
 """Put the rows of y and u on one regular grid."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from kron_bayes.arrays import Bools, Floats, Ints
-from kron_bayes.errors import DataError
+from kron_bayes.errors import DataError, KronBayesWarning
 from kron_bayes.series.clock import Clock
 from kron_bayes.series.columns import Columns
 from kron_bayes.series.spacing import infer_clock, time_index
@@ -117,6 +118,24 @@ def lay_out(
             values[:, count:] = inputs_at(u, inputs, clock, start + np.arange(len(values)))
     require_finite(values, columns.names + inputs.names)
     return trial, steps
+
+
+def without_shut_rows(y: Table, u: Table | None, is_open: Bools) -> tuple[Table, Table | None]:
+    """New rows at shut times are no steps. If all are, `Clock.place` is left to refuse them."""
+    if y.index is None or is_open.all() or not is_open.any():
+        return y, u
+    if len(lost := y.index[~is_open & ~np.isnan(y.values).all(axis=1)]):
+        warnings.warn(
+            f"Left out: {counted(len(lost), 'row')} of y outside the calendar of the fitted rows; "
+            f"the first is at {lost[0]}. To count such times as steps, fit a table that has empty "
+            "rows for them, as `asfreq` gives it.",
+            KronBayesWarning,
+            stacklevel=2,
+        )
+    if u is not None and is_positional(time_index(u.index, "u")):
+        _require_same_length(u, len(is_open), "y")
+        u = replace(u, values=u.values[is_open], index=None)
+    return replace(y, values=y.values[is_open], index=y.index[is_open]), u
 
 
 def inputs_at(u: Table, inputs: Columns, clock: Clock, wanted: Ints) -> Floats:

@@ -122,6 +122,15 @@ def test_new_rows_are_predicted_and_a_fault_is_found(ask, fit, rows):
     assert ask("surprises new.csv --threshold 0.0001 --end 2024-07-09")[0].empty
 
 
+def test_new_rows_on_a_day_off_are_left_out_with_a_word(ask, rows):
+    working = rows.loc[rows.index.day_of_week < 6, SERIES]
+    kb.Network(working[:"2024-06-30"], **QUICK).fit(progressbar=False).save("fit.nc")
+    rows["2024-07-01":"2024-07-10"].to_csv("new.csv")
+    table, told = ask("predict new.csv")
+    assert "1 row of y outside the calendar" in told
+    assert_allclose(table["value"], working["2024-07-01":"2024-07-10"].to_numpy().ravel())
+
+
 def test_each_subject_of_a_file_is_predicted_as_themselves(ask, rows):
     people = {
         name: rows[SERIES][at::3].reset_index(drop=True) + at for at, name in enumerate("abc")

@@ -138,8 +138,35 @@ def test_a_weekday_of_the_month_takes_inputs_by_their_month():
         assert_array_equal(prepare(y, u.set_axis(months)).trials[0].values[:, 2:], u)
 
 
-def test_a_new_row_outside_the_calendar_is_named():
+def test_new_rows_that_all_lie_outside_the_calendar_are_refused():
     days = dates(offsets.CDay(weekmask="Mon Tue Wed Thu Fri Sat"))
     y = pd.DataFrame(np.random.default_rng(0).normal(size=(len(days), 2)), days)
     with pytest.raises(kb.DataError, match="2024-01-07 00:00:00 lies outside the calendar"):
-        prepare(y).read(y.asfreq("D"), None)
+        prepare(y).read(y.asfreq("D").loc["2024-01-07"::7], None)
+
+
+@pytest.mark.parametrize("dated_inputs", [True, False])
+@pytest.mark.parametrize(
+    ("freq", "every"), [(offsets.CDay(weekmask="Mon Tue Wed Thu Fri Sat"), "D"), ("bh", "h")]
+)
+def test_new_rows_at_shut_times_are_no_steps(freq, every, dated_inputs):
+    rng, index = np.random.default_rng(0), dates(freq)
+    u = pd.DataFrame({"push": rng.normal(size=len(index))}, index)
+    y = pd.DataFrame(rng.normal(size=(len(index), 2)), index).add(u["push"].shift(1), axis=0)
+    fit = kb.Network(y[:ROWS], u[:ROWS], lags=1).fit(refine=False)
+    assert fit.edges()["source"].eq("push").any()
+    y, u = y[ROWS:], u[ROWS:]
+    full, inputs = y.asfreq(every, fill_value=9.0), u.asfreq(every, fill_value=9.0)
+    inputs = inputs if dated_inputs else inputs.to_numpy()
+
+    expected = fit.predict(y, u).reindex(full.index)
+    assert_allclose(fit.predict(y.asfreq(every), inputs), expected)  # Empty rows need no warning.
+    for read in (
+        lambda y, u: fit.predict(y, u).dropna(),
+        lambda y, u: fit.predict(y, u, prob=0.9),
+        lambda y, u: fit.forecast(1, y=y, u=u),
+        lambda y, u: fit.surprises(y, u, threshold=0.5),
+    ):
+        with pytest.warns(kb.KronBayesWarning, match=f"{len(full) - len(y)} rows of y outside"):
+            found = read(full, inputs)
+        assert found.equals(read(y, u))
